@@ -1,0 +1,1 @@
+"""Models: what a user writes down. Nothing here derives or simulates."""

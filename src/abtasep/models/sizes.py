@@ -1,0 +1,59 @@
+"""Ring sizes and densities as users give them."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from abtasep.errors import InputError, quoted
+from abtasep.models.expressions import fraction, whole_number
+
+MAX_SITES = 200_000_000
+MAX_POINTS = 100_000
+
+
+def read_density(value: Any) -> Fraction:
+    density = fraction(value, "density")
+    if not 0 <= density <= 1:
+        raise InputError(f"density must be from 0 to 1 (cars per site), got {quoted(value)}")
+    return density
+
+
+def read_values(values: Any, what: str) -> list[Fraction]:
+    """One number, several, or text such as "0.1,1/5" or "START:STOP:COUNT"."""
+    if not isinstance(values, str):
+        items = list(values) if isinstance(values, Iterable) else [values]
+    elif ":" in values:
+        parts = values.split(":")
+        if len(parts) != 3:
+            raise InputError(f"{what}: a range is START:STOP:COUNT, got {quoted(values)}")
+        start, stop = (fraction(part, what) for part in parts[:2])
+        count = whole_number(parts[2], f"the count of a {what} range", 1, MAX_POINTS)
+        return [start + (stop - start) * step / max(count - 1, 1) for step in range(count)]
+    else:
+        items = values.split(",")
+    if not 1 <= len(items) <= MAX_POINTS:
+        raise InputError(f"{what} needs 1 to {MAX_POINTS:,} values")
+    return [fraction(item, what) for item in items]
+
+
+def read_densities(values: Any) -> list[Fraction]:
+    densities = read_values(values, "density")
+    if isinstance(values, str) and "," in values and any(d > 1 and d.denominator == 1 for d in densities):
+        raise InputError(
+            f"density must be from 0 to 1, got {quoted(values)}. A comma separates densities; "
+            "for a decimal comma write a point, as in 0.5"
+        )
+    return [read_density(density) for density in densities]
+
+
+def ring_size(sites: Any, cars: Any, density: Any) -> tuple[int, int]:
+    """Sites and cars, from either `cars` or `density`."""
+    sites = whole_number(sites, "sites", 2, MAX_SITES)
+    if (cars is None) == (density is None):
+        raise InputError("give either the number of cars (--cars) or the density (--density), and not both")
+    if cars is None:
+        return sites, round(read_density(density) * sites)
+    cars = whole_number(cars, "cars", 0, 10**18)
+    if cars > sites:
+        raise InputError(f"more cars ({cars}) than sites ({sites}); a site holds one car at most")
+    return sites, cars
