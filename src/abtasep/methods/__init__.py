@@ -1,0 +1,1 @@
+"""The jobs that put theory and simulation side by side."""

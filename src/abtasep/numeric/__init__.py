@@ -1,0 +1,1 @@
+"""Numbers from derived formulas, in float64 or to any precision."""

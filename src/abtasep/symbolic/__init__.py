@@ -1,0 +1,1 @@
+"""Derivations in SymPy, and their translation into numeric functions."""
