@@ -117,3 +117,9 @@ class Model(ABC):
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in self._spelled_parameters().items())
         return f"<{type(self).__name__} {self.name}({values})>"
+
+
+def models_meta(models: Sequence[Model]) -> dict[str, Any]:
+    """What reproduces one model, or a ring of several."""
+    metas = [model._meta() for model in models]
+    return metas[0] if len(metas) == 1 else {key: [meta[key] for meta in metas] for key in metas[0]}

@@ -73,3 +73,7 @@ def bonds_of(model: LatticeModel, *, symbolic: bool = False) -> Bonds:
 
     moves = tuple(Move(*change, rate, hop(*change)) for change, rate in rates.items() if rate != 0)
     return Bonds(len(model.species) + model.is_open, cars, model.is_open, moves)
+
+
+def holds_its_cars(model: LatticeModel) -> bool:
+    return not model.is_open and bonds_of(model).conserves_cars

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
@@ -34,7 +34,9 @@ _MARKS = {
 
 def builtin_models() -> list[str]:
     """The names that `load_model` knows without a file."""
-    return sorted(file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml"))
+    return sorted(
+        file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml")
+    )
 
 
 def _decode(raw: bytes) -> str:
@@ -115,3 +117,27 @@ def load_model(source: ModelLike, parameters: Mapping[Any, Any] | None = None) -
     else:
         raise InputError(f"expected a model, a built-in name or a path, got {quoted(source)}")
     return model.with_parameters(parameters) if parameters else model
+
+
+def load_lattice(source: ModelLike, parameters: Mapping[Any, Any] | None, job: str) -> LatticeModel:
+    model = load_model(source, parameters)
+    if not isinstance(model, LatticeModel):
+        raise InputError(f"{job} needs a lattice model, such as abtasep; {quoted(model.name)} is a queue")
+    return model
+
+
+def load_queue(source: ModelLike, parameters: Mapping[Any, Any] | None, job: str) -> QueueModel:
+    model = load_model(source, parameters)
+    if not isinstance(model, QueueModel):
+        raise InputError(f"{job} needs a queue model, such as mm1; {quoted(model.name)} is a lattice model")
+    return model
+
+
+def load_queues(sources: Sequence[ModelLike], parameters: Mapping[Any, Any] | None) -> list[QueueModel]:
+    """The queues of a ring, which may differ."""
+    queues = [load_queue(source, parameters, "a ring of several models") for source in sources]
+    if len({queue.clients for queue in queues}) != 1:
+        raise InputError(
+            "a ring needs at least one queue, and all its queues must have the same kind of clients"
+        )
+    return queues

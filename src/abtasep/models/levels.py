@@ -98,7 +98,9 @@ class Levels:
             guilty = [
                 str(entry)
                 for entry in self.entries
-                if entry.table == "arrivals" and entry.when(level) and entry.source in (None, self.phases[phase])
+                if entry.table == "arrivals"
+                and entry.when(level)
+                and entry.source in (None, self.phases[phase])
             ]
             raise InputError(
                 f"{' and '.join(guilty)}: the probabilities from phase {self.phases[phase]!r} "
@@ -126,7 +128,9 @@ def _evaluate(entry: Entry, value: sp.Expr, levels: NDArray[np.int64]) -> NDArra
         constants = {r: sp.Dummy() for r in value.atoms(sp.Rational) if r not in (1, -1)}
         function = sp.lambdify([N, *constants.values()], value.xreplace(constants), "numpy")
         raw = function(levels.astype(np.longdouble), *(np.longdouble(str(r.evalf(25))) for r in constants))
-        column = np.array(np.broadcast_to(np.where(np.imag(raw) == 0, np.real(raw), np.nan), levels.shape), float)
+        column = np.array(
+            np.broadcast_to(np.where(np.imag(raw) == 0, np.real(raw), np.nan), levels.shape), float
+        )
     doubtful = np.flatnonzero(~(column >= 0) | (column > LARGEST_RATE))
     if doubtful.size:
         careful = sp.lambdify([N], value, "mpmath")
@@ -163,4 +167,6 @@ def levels_of(model: QueueModel, *, symbolic: bool = False, free_arrivals: bool 
     """Bind all parameters, or only the chosen ones if `symbolic`. `free_arrivals` keeps `lambda` a symbol."""
     if free_arrivals and "lambda" in model.parameters:
         model = model._without("lambda")
-    return Levels(model.phases, model.entries, tuple(_bind(model, entry, symbolic) for entry in model.entries))
+    return Levels(
+        model.phases, model.entries, tuple(_bind(model, entry, symbolic) for entry in model.entries)
+    )

@@ -117,7 +117,9 @@ class QueueModel(Model):
         entries: list[Entry] = []
         for table, lines in {"arrivals": arrivals, "departures": departures, "switches": switches}.items():
             if isinstance(lines, str) or not isinstance(lines, Sequence):
-                raise InputError(f"{table} must be a list of entries, such as [{{ {_VALUE_KEY[table]} = 1 }}]")
+                raise InputError(
+                    f"{table} must be a list of entries, such as [{{ {_VALUE_KEY[table]} = 1 }}]"
+                )
             entries += (self._read_entry(table, index, line) for index, line in enumerate(lines, 1))
         if not departures:
             raise InputError("the queue has no departures; add one, such as departures = [{ rate = 1 }]")
@@ -139,7 +141,9 @@ class QueueModel(Model):
                 raise InputError(f"{what}: {unknown('phase', phase, self.phases)}")
         when = _read_condition(fields.get("when", "n >= 1" if table == "departures" else "n >= 0"), what)
         if table == "departures" and when(0):
-            raise InputError(f'{what} is a departure from an empty queue (n = 0); add "and n >= 1" to its when')
+            raise InputError(
+                f'{what} is a departure from an empty queue (n = 0); add "and n >= 1" to its when'
+            )
         value = expressions.expression(fields.get(value_key, 1), [*self._settable(), "n"], what)
         return Entry(table, position, source, target, value, when)
 

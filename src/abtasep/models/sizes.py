@@ -1,11 +1,14 @@
 """Ring sizes and densities as users give them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
 from abtasep.errors import InputError, quoted
+from abtasep.models.configurations import read_configuration
 from abtasep.models.expressions import fraction, whole_number
+from abtasep.models.lattice import LatticeModel
+from abtasep.models.queue import QueueModel
 
 MAX_SITES = 200_000_000
 MAX_POINTS = 100_000
@@ -56,4 +59,38 @@ def ring_size(sites: Any, cars: Any, density: Any) -> tuple[int, int]:
     cars = whole_number(cars, "cars", 0, 10**18)
     if cars > sites:
         raise InputError(f"more cars ({cars}) than sites ({sites}); a site holds one car at most")
+    return sites, cars
+
+
+def road_size(model: LatticeModel, sites: Any, cars: Any, density: Any, start: Any) -> tuple[int, int, Any]:
+    """Sites, cars and the starting configuration, if `start` is one. An open road starts empty otherwise."""
+    if model.is_open and (cars is not None or density is not None):
+        raise InputError(
+            "an open road finds its own density: leave out --cars and --density, and give --sites"
+        )
+    if start is None:
+        return (*ring_size(sites, 0 if model.is_open else cars, density), None)
+    wanted = None if sites is None else whole_number(sites, "sites", 2, MAX_SITES)
+    state = read_configuration(model, start, wanted)
+    if cars is not None or density is not None:
+        read_configuration(model, start, *ring_size(len(state), cars, density))
+    return len(state), int((state < len(model.cars)).sum()), state
+
+
+def queues_and_clients(model: QueueModel, sites: int, cars: int) -> tuple[int, int]:
+    return (sites - cars, cars) if model.clients == "cars" else (cars, sites - cars)
+
+
+def ring_of_queues_size(queues: Sequence[QueueModel], sites: Any, cars: Any, density: Any) -> tuple[int, int]:
+    """Sites and cars of a ring around which `queues` repeat. Without `sites`, each appears once."""
+    if sites is None:
+        if cars is None or queues[0].clients == "holes":
+            raise InputError("a ring of queues needs its size: give --sites and --cars")
+        sites = len(queues) + whole_number(cars, "cars", 0, MAX_SITES)
+    sites, cars = ring_size(sites, cars, density)
+    count, _ = queues_and_clients(queues[0], sites, cars)
+    if count % len(queues):
+        raise InputError(
+            f"this ring has {count} queues, which is no multiple of the {len(queues)} models given"
+        )
     return sites, cars

@@ -1,0 +1,66 @@
+"""A lattice model at a size, and the choice of kernel for it."""
+
+from typing import Any
+
+import numpy as np
+
+from abtasep.errors import InputError, unknown
+from abtasep.models.bonds import bonds_of
+from abtasep.models.lattice import LatticeModel
+from abtasep.sim.car_form import car_tables
+from abtasep.sim.engine import EVENT_WORK, Engine, State
+from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
+from abtasep.sim.thinning import Thinning
+
+KERNELS = ("auto", "thinning", "rejection-free")
+# One draw picks the car and its outcome. The rarest outcome must keep this many of the values left.
+LEAST_RESOLUTION = 1e7
+
+
+class Road:
+    """A ring, or an open road whose state ends with the wall."""
+
+    tally_size = 4
+
+    def __init__(
+        self, model: LatticeModel, sites: int, cars: int, kernel: str = "auto", start: State | str = "uniform"
+    ) -> None:
+        if kernel not in KERNELS:
+            raise unknown("kernel", kernel, KERNELS)
+        self.size, self.cars, self._kernel, self._start = sites, cars, kernel, start
+        self.bonds = bonds_of(model)
+        self._bond_tables = bond_tables(self.bonds)
+        tables = car_tables(self.bonds) if cars else None
+        is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
+        self._car_tables = tables if is_resolved else None
+        if kernel == "thinning" and cars and self._car_tables is None:
+            raise InputError(
+                "thinning needs a ring with one kind of hole, cars that see only whether they have room, "
+                "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
+            )
+
+    def start(self, generator: np.random.Generator) -> State:
+        """Unless given: the first species of car among the first of hole, or a jam of the last species."""
+        state: Any = np.full(self.size + self.bonds.is_open, self.bonds.cars, np.uint8)
+        if not isinstance(self._start, str):
+            state[: self.size] = self._start
+        elif self._start == "jam":
+            first = (self.size - self.cars) // 2
+            state[first : first + self.cars] = self.bonds.cars - 1
+        else:
+            state[: self.cars] = 0
+            generator.shuffle(state[: self.size])
+        state[self.size :] = self.bonds.species - 1
+        return state
+
+    def activity(self, state: State) -> float:
+        tables = self._bond_tables
+        return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
+
+    def engine(self, state: State, generator: np.random.Generator) -> Engine:
+        tables = self._car_tables
+        if tables is not None and self._kernel != "rejection-free":
+            pays = self.cars * tables.rates.max() < EVENT_WORK * self.activity(state)
+            if pays or self._kernel == "thinning":
+                return Thinning(tables, state, generator)
+        return RejectionFree(self._bond_tables, state, generator)

@@ -1,0 +1,219 @@
+"""One simulated point: its set-up, and its replicas pooled into a result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from abtasep.errors import InputError
+from abtasep.models.base import models_meta
+from abtasep.models.configurations import spell_configuration
+from abtasep.models.expressions import whole_number
+from abtasep.models.files import ModelLike, load_model, load_queues
+from abtasep.models.lattice import LatticeModel
+from abtasep.models.levels import levels_of
+from abtasep.models.queue import QueueModel
+from abtasep.models.sizes import queues_and_clients, ring_of_queues_size, road_size
+from abtasep.results import Result
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, State, System
+from abtasep.sim.queue_ring import QueueRing
+from abtasep.sim.random import Seed, read_seed
+from abtasep.sim.road import Road
+from abtasep.sim.run import Run, choose_schedule
+from abtasep.sim.statistics import BINS, covariance, doubts, estimate
+from abtasep.workers import Steps, read_workers, run_steps
+
+DEFAULT_SITES, DEFAULT_DENSITY = 1_000, "1/5"
+MAX_REPLICAS = 100_000
+LEAST_HOPS = 200
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Result):
+    """Estimates with one standard error each. If `converged` is false, `warnings` say why.
+
+    `events` counts the transitions in the measured time of all replicas. `recordings` has one entry for each
+    observer. `configuration` is the first replica's final state; pass the result as `start` to go on from it.
+    """
+
+    sites: int
+    cars: int | None
+    density: float | None
+    flow: float
+    flow_error: float
+    variance: float
+    variance_error: float
+    events: int
+    time: float
+    burn_in: float
+    replicas: int
+    converged: bool
+    meta: dict[str, Any]
+    recordings: tuple[Any, ...] = ()
+    _final: tuple[tuple[str, ...], State] | None = field(default=None, compare=False)
+
+    kind = "estimate"
+    _columns = (
+        *("sites", "cars", "density", "flow", "flow_error", "variance", "variance_error"),
+        *("events", "time", "burn_in", "replicas", "kind", "converged"),
+    )
+
+    @property
+    def configuration(self) -> str | None:
+        return spell_configuration(*self._final) if self._final else None
+
+
+class Replicas:
+    """Independent runs of one system."""
+
+    def __init__(
+        self, system: System, time: Any, burn_in: Any, replicas: Any, rng: Seed, effort: float = 1
+    ) -> None:
+        self.count, self.seed = whole_number(replicas, "replicas", 1, MAX_REPLICAS), read_seed(rng)
+        self.schedule = choose_schedule(system, time, burn_in, effort)
+        self.runs = [Run(system, self.schedule, self.seed, index) for index in range(self.count)]
+        self.weights = np.ones(self.count)
+
+    def jobs(self) -> list[Steps]:
+        return [self._job(run) for run in self.runs]
+
+    def _job(self, run: Run) -> Iterator[float]:
+        yield from run.steps()
+        if run.index and run.position:
+            run.position.state = np.empty(0)
+
+    def series(self) -> Floats:
+        """The tallies per replica and unit of time, by (entry, run, bin)."""
+        tallies = np.array([run.position.tallies[1:] for run in self.runs if run.position])
+        return np.moveaxis(tallies, 2, 0) / self.weights[:, None] * (BINS / self.schedule.time)
+
+    def total(self, entry: int) -> int:
+        return int(sum(run.position.tallies[1:, entry].sum() for run in self.runs if run.position))
+
+    def warnings(self, *watched: Floats) -> list[str]:
+        found = list(dict.fromkeys(text for series in watched for text in doubts(series, self.weights)))
+        if self.total(EVENTS) == 0 and all(run.is_frozen for run in self.runs):
+            return []
+        if any(run.is_frozen for run in self.runs):
+            return ["the run reached a state in which nothing can move; the flow from there on is 0"]
+        if self.total(EVENTS) < LEAST_HOPS or (
+            self.series()[FLOW].all() and 0 <= self.total(HOPS) < LEAST_HOPS / 4
+        ):
+            return ["the run is too short: it saw too few hops for an error bar; raise the time"]
+        return found
+
+    def meta(self, warnings: list[str]) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "time": self.schedule.time,
+            "burn_in": self.schedule.burn_in,
+            "replicas": self.count,
+            "kernels": sorted(set().union(*(run.kernels for run in self.runs))),
+            "warnings": warnings,
+        }
+
+
+class Point:
+    """A model at a size, ready to run."""
+
+    def __init__(
+        self,
+        model: ModelLike | Sequence[ModelLike],
+        parameters: Mapping[Any, Any] | None = None,
+        *,
+        sites: Any = None,
+        cars: Any = None,
+        density: Any = None,
+        start: Any = None,
+        kernel: str = "auto",
+    ) -> None:
+        self.models: Sequence[Any] = (
+            load_queues(model, parameters)
+            if isinstance(model, list | tuple)
+            else [load_model(model, parameters)]  # type: ignore[arg-type]
+        )
+        first: Any = self.models[0]
+        self.model: Any = first
+        if isinstance(start, Simulation):
+            start = start.configuration
+        is_named = start is None or (isinstance(start, str) and start in ("uniform", "jam"))
+        self.is_open = isinstance(first, LatticeModel) and first.is_open
+        if is_named and len(self.models) == 1:
+            sites = DEFAULT_SITES if sites is None else sites
+            density = DEFAULT_DENSITY if cars is None and density is None and not self.is_open else density
+        self.system: System
+        if isinstance(first, QueueModel):
+            if start is not None or kernel != "auto":
+                raise InputError("a start and a kernel can be chosen for lattice models only")
+            self.sites, self.cars = ring_of_queues_size(self.models, sites, cars, density)
+            kinds = [levels_of(queue) for queue in self.models]
+            self.system = QueueRing(kinds, *queues_and_clients(first, self.sites, self.cars))
+        else:
+            self.sites, self.cars, state = road_size(first, sites, cars, density, None if is_named else start)
+            self.system = Road(
+                first, self.sites, self.cars, kernel, (start or "uniform") if is_named else state
+            )
+        self.start = (start or "uniform") if is_named else spell_configuration(first.species, state)
+
+    def result(self, replicas: Replicas, recordings: tuple[Any, ...] = ()) -> Simulation:
+        series, weights, bonds = replicas.series(), replicas.weights, self.sites - self.is_open
+        flow = estimate(series[HOPS] / bonds, weights)
+        spread = covariance(series[FLOW], series[FLOW], series[FLOW_SQUARED], weights)
+        is_constant = spread.value < 1e-13 * series[FLOW_SQUARED].mean()
+        warnings = replicas.warnings(series[HOPS], series[FLOW])
+        position, final, is_fixed = replicas.runs[0].position, None, True
+        if isinstance(self.system, Road) and position:
+            final = (self.model.species, np.atleast_2d(position.state)[0, : self.sites])
+            is_fixed = self.system.bonds.conserves_cars and not self.is_open
+        size = {"sites": self.sites, "cars": self.cars, "start": self.start}
+        return Simulation(
+            sites=self.sites,
+            cars=self.cars if is_fixed else None,
+            density=self.cars / self.sites if is_fixed else None,
+            flow=float(flow.value),
+            flow_error=float(flow.error),
+            variance=0.0 if is_constant else float(spread.value) * self.sites / bonds**2,
+            variance_error=0.0 if is_constant else float(spread.error) * self.sites / bonds**2,
+            events=replicas.total(EVENTS),
+            time=replicas.schedule.time,
+            burn_in=replicas.schedule.burn_in,
+            replicas=replicas.count,
+            converged=not warnings,
+            meta=models_meta(self.models) | size | replicas.meta(warnings),
+            recordings=recordings,
+            _final=final,
+        )
+
+
+def simulate(
+    model: ModelLike | Sequence[ModelLike] = "abtasep",
+    parameters: Mapping[Any, Any] | None = None,
+    *,
+    sites: int | None = None,
+    cars: int | None = None,
+    density: Any = None,
+    time: Any = None,
+    burn_in: Any = None,
+    replicas: int = 1,
+    rng: Seed = None,
+    workers: int | None = None,
+    start: Any = None,
+    kernel: str = "auto",
+    progress: bool = False,
+) -> Simulation:
+    """Simulate a lattice model, or a ring of queues, exactly in continuous time.
+
+    The default size is 1,000 sites at density 1/5. A list of queue models makes a ring of unequal queues.
+    `time` is the measured time of each replica, after `burn_in`; the defaults take about a second.
+    `start` is "uniform", "jam", a configuration such as "AOBO", or an earlier result; with any but the first,
+    `burn_in` defaults to 0. `kernel` is "auto", "thinning" or "rejection-free".
+    One seed (`rng`) gives one result, whatever the number of `workers`.
+    """
+    threads = read_workers(workers)
+    point = Point(model, parameters, sites=sites, cars=cars, density=density, start=start, kernel=kernel)
+    if burn_in is None and point.start != "uniform":
+        burn_in = 0
+    runs = Replicas(point.system, time, burn_in, replicas, rng)
+    run_steps(runs.jobs(), threads, "simulating", progress)
+    return point.result(runs)
