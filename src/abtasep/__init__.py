@@ -1,1 +1,34 @@
+"""Derive, compute and simulate stochastic traffic models. The names listed here are the whole public API."""
 
+import importlib
+from typing import Any
+
+from abtasep._version import __version__ as __version__
+
+# Loaded on first use: SymPy, numba and Matplotlib each take longer to import than `--help` may.
+_NAMES = {
+    "errors": "AbtasepError InputError LimitError ConvergenceError",
+    "results": "Table",
+    "models.files": "load_model builtin_models",
+    "models.lattice": "LatticeModel multi_speed",
+    "models.queue": "QueueModel",
+    "symbolic.jam": "jam_theory",
+    "symbolic.codegen": "NumericFunction",
+    "sim.simulation": "simulate",
+    "sim.queue_simulation": "simulate_alone",
+    "methods.diagram": "fundamental_diagram",
+    "plot.canvas": "save_plot",
+    "plot.diagram": "plot_diagram",
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'abtasep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"abtasep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from abtasep.errors import InputError, quoted
 
+TABLE_SUFFIXES = (".csv", ".json")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
 
 def _scratch_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
@@ -16,7 +19,9 @@ def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
     """The path, once it is known to have one of `suffixes` and to be writable."""
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:
-        raise InputError(f"cannot tell the format of {quoted(path)}: end its name with {' or '.join(suffixes)}")
+        raise InputError(
+            f"cannot tell the format of {quoted(path)}: end its name with {' or '.join(suffixes)}"
+        )
     try:
         target = target.resolve()
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

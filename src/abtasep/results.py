@@ -12,10 +12,9 @@ from typing import Any, ClassVar
 
 from abtasep._version import __version__
 from abtasep.errors import unknown
-from abtasep.output import check_output, write_atomically
+from abtasep.output import TABLE_SUFFIXES, check_output, write_atomically
 
 FORMAT_VERSION = 1
-TABLE_SUFFIXES = (".csv", ".json")
 
 
 def _stored(value: Any) -> Any:
@@ -130,6 +129,10 @@ class Result:
 
     _columns: ClassVar[tuple[str, ...]]
     meta: dict[str, Any]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.meta.get("warnings", ()))
 
     def table(self) -> Table:
         return make_table([{name: getattr(self, name) for name in self._columns}], **self.meta)

@@ -61,14 +61,16 @@ class _Closure:
         slope = 1
 
         def excess_braking(braked: Any) -> Any:
-            excess = []
+            excess: list[Any] = []
 
             def excess_length(load: Any) -> Any:
                 excess[:] = self.residuals(load, braked)
                 return excess[0]
 
             nonlocal slope
-            point[0], slope = increasing_root(excess_length, point[0], self._resolution(point[0]), slope, self.top_load)
+            point[0], slope = increasing_root(
+                excess_length, point[0], self._resolution(point[0]), slope, self.top_load
+            )
             return excess[1]
 
         point[1], _ = increasing_root(excess_braking, point[1], 5 * self.tolerance, high=0 * self.mean)
@@ -76,7 +78,9 @@ class _Closure:
     def solve(self, guess: _Guess) -> JamPoint:
         start = list(map(self.arithmetic.number, guess.point))
         guess.point = list(start)
-        guess.is_smooth = guess.is_smooth and broyden_pair(self.residuals, guess.point, guess.jacobian, self._resolution)
+        guess.is_smooth = guess.is_smooth and broyden_pair(
+            self.residuals, guess.point, guess.jacobian, self._resolution
+        )
         if not guess.is_smooth:
             guess.point = start
             self._bracket(guess.point)
@@ -94,10 +98,12 @@ def _with_condensate(sums: Sums, mean: Any, gap: Any) -> Sums:
     """
     missing = max(mean * sums.total - sums.slope, 0 * mean)
     weight = missing * gap
-    return Sums(sums.total + weight, sums.slope + missing, sums.bend + 2 * missing / gap, sums.braked + weight)
+    return Sums(
+        sums.total + weight, sums.slope + missing, sums.bend + 2 * missing / gap, sums.braked + weight
+    )
 
 
-def _effective(rates: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+def effective_rates(rates: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
     """Where all cars end up with one speed, equal rates that give the same diagram."""
     mu_a, mu_b, gamma, delta = rates
     if gamma == 0 and delta == 0 and mu_a != mu_b:
@@ -112,7 +118,7 @@ def _effective(rates: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
 
 def jam_point(rates: Sequence[sp.Expr], density: Fraction, digits: int | None = None) -> JamPoint:
     """The jam theory at exact rates (mu_a, mu_b, gamma, delta): floats good to 11 digits, or Decimals."""
-    rates = _effective(rates)
+    rates = effective_rates(rates)
     if density in (0, 1) or not any(rates):
         return JamPoint(*[rounded(0, digits)] * 4)
     sizes = [float(rate) for rate in rates if rate]
@@ -127,7 +133,9 @@ def jam_point(rates: Sequence[sp.Expr], density: Fraction, digits: int | None = 
             if digits is None and _confirmed(point, rates, density, guess):
                 return point
     guard = math.ceil(2 * math.log10(spread) - math.log10(edge))
-    return JamPoint(*to_digits(lambda arithmetic: _Closure(rates, density, arithmetic, 10**4).solve(guess), digits, guard))
+    return JamPoint(
+        *to_digits(lambda arithmetic: _Closure(rates, density, arithmetic, 10**4).solve(guess), digits, guard)
+    )
 
 
 def _confirmed(point: JamPoint, rates: Sequence[Any], density: Fraction, guess: _Guess) -> bool:

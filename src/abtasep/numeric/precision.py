@@ -52,7 +52,9 @@ def read_digits(digits: Any) -> int | None:
 
 
 def agree(first: Sequence[Any], second: Sequence[Any], tolerance: Any) -> bool:
-    return all(a == b or abs(a - b) <= tolerance * min(abs(a), abs(b)) for a, b in zip(first, second, strict=True))
+    return all(
+        a == b or abs(a - b) <= tolerance * min(abs(a), abs(b)) for a, b in zip(first, second, strict=True)
+    )
 
 
 def rounded(value: Any, digits: int | None) -> float | Decimal:
@@ -63,7 +65,9 @@ def rounded(value: Any, digits: int | None) -> float | Decimal:
         return Decimal(mpmath.nstr(to_mpf(value), digits, strip_zeros=False)) if value else Decimal(0)
 
 
-def to_digits(compute: Callable[[Arithmetic], Sequence[Any]], digits: int | None, guard: int = 0) -> list[Any]:
+def to_digits(
+    compute: Callable[[Arithmetic], Sequence[Any]], digits: int | None, guard: int = 0
+) -> list[Any]:
     """Raise the working precision until two runs of `compute` agree beyond `digits`. None gives floats.
 
     `guard` is the number of digits that the caller expects to lose.

@@ -46,7 +46,10 @@ def increasing_root(
 
 
 def broyden_pair(
-    function: Callable[[Any, Any], tuple[Any, Any]], point: list[Any], jacobian: list[Any], resolution: Callable[[Any], Any]
+    function: Callable[[Any, Any], tuple[Any, Any]],
+    point: list[Any],
+    jacobian: list[Any],
+    resolution: Callable[[Any], Any],
 ) -> bool:
     """Try for a root of two equations, updating `point` and the row-major `jacobian` in place.
 
@@ -67,7 +70,10 @@ def broyden_pair(
         point[:] = point[0] + dx, point[1] + dy
         new_f, new_g = function(*point)
         if size > 30 * tolerance:
-            u, v = ((miss / (dx * dx + dy * dy)) for miss in (new_f - f - a * dx - b * dy, new_g - g - c * dx - d * dy))
+            u, v = (
+                (miss / (dx * dx + dy * dy))
+                for miss in (new_f - f - a * dx - b * dy, new_g - g - c * dx - d * dy)
+            )
             jacobian[:] = a + u * dx, b + u * dy, c + v * dx, d + v * dy
         f, g = new_f, new_g
     return False

@@ -43,7 +43,9 @@ def level_flux(levels: Levels, level: Any) -> sp.Eq:
 def landing_law(blocks: Blocks) -> sp.Matrix | None:
     """The law of the phase after a departure, if that does not depend on the phase before it."""
     rates = service_rates(blocks)
-    laws = [(blocks.departures[row, :] / rate).applyfunc(sp.cancel) for row, rate in enumerate(rates) if rate != 0]
+    laws = [
+        (blocks.departures[row, :] / rate).applyfunc(sp.cancel) for row, rate in enumerate(rates) if rate != 0
+    ]
     return laws[0] if laws and all(law == laws[0] for law in laws) else None
 
 

@@ -19,7 +19,9 @@ class NumericFunction:
 
     def __init__(self, arguments: Sequence[sp.Symbol], expressions: sp.Expr | Sequence[sp.Expr]) -> None:
         self._is_single = isinstance(expressions, sp.Expr) and not isinstance(expressions, sp.MatrixBase)
-        formulas = [sp.sympify(item, strict=True) for item in ([expressions] if self._is_single else expressions)]
+        formulas = [
+            sp.sympify(item, strict=True) for item in ([expressions] if self._is_single else expressions)
+        ]
         for formula in formulas:
             if formula.atoms(sp.core.function.AppliedUndef):
                 raise InputError(f"cannot evaluate {formula}: it holds an unknown function")
@@ -32,7 +34,9 @@ class NumericFunction:
 
     def _generate(self, module: str) -> Callable[..., Any]:
         results = self._results[0] if self._is_single else self._results
-        return sp.lambdify(self._arguments, results, module, cse=lambda _: (self._shared, results), docstring_limit=0)
+        return sp.lambdify(
+            self._arguments, results, module, cse=lambda _: (self._shared, results), docstring_limit=0
+        )
 
     @cached_property
     def float64(self) -> Callable[..., Any]:

@@ -248,7 +248,9 @@ class JamTheory:
             return sp.expand(Z * (formula.diff(Z) + sum(formula.diff(a) * b for a, b in pairwise(_JET))))
 
         parts = self._phase_parts.subs(G(Z), _JET[0])
-        whole, first, second = (sp.cancel(self._moment_function(parts).diff(T, k).subs(T, 0)) for k in range(3))
+        whole, first, second = (
+            sp.cancel(self._moment_function(parts).diff(T, k).subs(T, 0)) for k in range(3)
+        )
         h_s, h_t = along_s(sp.log(whole)), first / whole
         return [h_s, h_t, along_s(h_s), along_s(h_t), sp.expand(second / whole - h_t**2)]
 

@@ -1,0 +1,3 @@
+from abtasep.cli import run
+
+run()

@@ -1,0 +1,98 @@
+"""The command line's grammar. Values stay text here, so that the library reads them exactly."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from abtasep._version import __version__
+from abtasep.errors import unknown
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--parameter": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+        "help": "set a parameter; repeats",
+    },
+    "--density": {"help": "cars per site"},
+    "--sites": {"help": "cars + holes"},
+    "--cars": {"help": "the number of cars"},
+    "--method": {
+        "action": "append",
+        "help": "a list of: simulation, exact, product-form, jam, car-queue, hydro, refined",
+    },
+    "--digits": {"help": "give this many digits, all of them right"},
+    "--order": {"help": "the order of the refined theory"},
+    "--time": {"help": "measured time of each replica (default: about a second of work)"},
+    "--burn-in": {"help": "time before measuring starts"},
+    "--replicas": {"default": "1", "help": "independent runs, pooled (default 1)"},
+    "--seed": {"help": "a whole number that reproduces the run (default: drawn, and kept in meta)"},
+    "--workers": {"help": "cores to use (default: all)"},
+    "--start": {"help": "uniform, jam, or a configuration such as AOBO"},
+    "--kernel": {"default": "auto", "help": "auto, thinning or rejection-free"},
+    "--alone": {"action": "store_true", "help": "one queue, with Poisson arrivals at rate -p lambda=VALUE"},
+    "--plot": {"metavar": "FILE", "help": "draw the result as PNG, SVG or PDF"},
+    "--json": {"action": "store_true", "help": 'print {"rows": [...], "meta": {...}} instead of a table'},
+    "--out": {"metavar": "FILE", "help": "also write the rows as CSV or JSON"},
+}
+_RUN = "--time --burn-in --replicas --seed --workers"
+_DENSITIES = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
+_MODEL = {
+    "nargs": "?",
+    "default": "abtasep",
+    "metavar": "MODEL",
+    "help": "a built-in name (default abtasep) or a file",
+}
+_MODELS = {
+    "nargs": "*",
+    "metavar": "MODEL",
+    "help": _MODEL["help"] + "; several queues make a ring of unequal ones",
+}
+
+# Each command: its summary, the shared options that it takes, and its own.
+_COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
+    "fd": (
+        "the fundamental diagram, by theory and simulation",
+        f"--parameter --method --sites --digits --order {_RUN} --plot",
+        {"model": _MODEL, "--density": _DENSITIES},
+    ),
+    "simulate": (
+        "simulate one point",
+        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone",
+        {"model": _MODELS},
+    ),
+    "models": (
+        "list the built-in models, or print one",
+        "",
+        {"model": {"nargs": "?", "metavar": "MODEL", "help": "print this model's file"}},
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            self.error(str(unknown(action.dest, value, action.choices)))
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(prog="abtasep", description="Derive, compute and simulate stochastic traffic models.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (summary, shared, own) in _COMMANDS.items():
+        # Abbreviations would stop working as options are added.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        options = own | {flag: own.get(flag, _OPTIONS[flag]) for flag in [*shared.split(), "--json", "--out"]}
+        for flag, settings in options.items():
+            command.add_argument(*(["-p"] if flag == "--parameter" else []), flag, **settings)
+    parsed, extra = parser.parse_known_args(arguments)
+    if parsed.command is None:
+        parser.print_help()
+        parser.exit(2)
+    if extra:
+        command = commands.choices[parsed.command]
+        command.error(str(unknown("option", extra[0], command._option_string_actions)))
+    return parsed

@@ -1,0 +1,76 @@
+import pytest
+import sympy as sp
+
+import abtasep as ab
+from abtasep.models.files import model_from_dict, model_text
+
+TEXT = model_text("abtasep")
+
+
+def load(tmp_path, content):
+    path = tmp_path / "mine.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return ab.load_model(path)
+
+
+@pytest.mark.parametrize("name", ab.builtin_models())
+def test_a_model_survives_its_own_dictionary(name):
+    stored = ab.load_model(name).to_dict()
+    assert model_from_dict(stored, name).to_dict() == stored
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.encode("utf-16-be"),
+        TEXT.replace("\n", "\r\n"),
+        ("# modèle à deux vitesses\n" + TEXT).encode("cp1252"),
+        TEXT.replace("->", "→"),
+        TEXT.replace('"AO -> OA" = "mu_a"', '  " A O  ->OA "\u00a0=  " mu_a "'),
+    ],
+    ids=["mark", "utf-16", "utf-16-be", "crlf", "legacy", "arrow", "spaces"],
+)
+def test_files_read_the_same_however_saved(tmp_path, content):
+    assert load(tmp_path, content).to_dict() == ab.load_model("abtasep").to_dict()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("mu_b = 10", "mu_b = 10,5", "decimal comma"),
+        ('= "gamma"', '= "0,5"', "decimal comma"),
+        ('= "gamma"', '= "gama"', "Did you mean 'gamma'"),
+        ('= "gamma"', '= "-gamma"', "negative"),
+        ('= "gamma"', '= "1/(gamma - 10)"', "finite"),
+        ('= "gamma"', "= nan", "finite"),
+        ('= "gamma"', '= "9**9**9"', "too large"),
+        ('= "gamma"', "= \"__import__('os').getcwd()\"", "unknown function"),
+        ('= "gamma"', '= "' + "(" * 10_000 + "1" + ")" * 10_000 + '"', "longer than"),
+        ('= "gamma"', '= "' + "(" * 100 + "1" + ")" * 100 + '"', "nested"),
+        ("BO -> AO", "BO AO", "arrow"),
+        ("BO -> AO", "BO -> A", "both sides"),
+        ("BO -> AO", "BO -> XO", "unknown species"),
+        ("holes =", "hole =", "Did you mean 'holes'"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_bad_files_name_the_cause(tmp_path, old, new, message):
+    with pytest.raises(ab.InputError, match=message):
+        load(tmp_path, TEXT.replace(old, new))
+
+
+def test_any_identifier_names_a_parameter_and_numbers_are_exact():
+    parameters = {"N": 0.1, "E": "1/3", "μ": 2}
+    model = ab.LatticeModel(cars=["A"], holes=["O"], parameters=parameters, rules={"AO -> OA": "N*E*μ"})
+    assert {symbol.name for symbol in model.rules[0].rate.free_symbols} == set(parameters)
+    assert list(model.parameters.values()) == [sp.Rational(1, 10), sp.Rational(1, 3), 2]
+
+
+def test_two_speeds_are_the_papers_model():
+    tables = [
+        ab.fundamental_diagram(m, density=0.2, method="jam")
+        for m in ("abtasep", ab.multi_speed([100, 10], 10, 1))
+    ]
+    assert tables[0].rows == tables[1].rows
