@@ -17,6 +17,14 @@ from abtasep.output import TABLE_SUFFIXES, check_output, write_atomically
 FORMAT_VERSION = 1
 
 
+def _spelled(value: Any) -> str:
+    if not hasattr(value, "free_symbols"):
+        return str(value)
+    from abtasep.spelling import spelled_formula
+
+    return spelled_formula(value)
+
+
 def _stored(value: Any) -> Any:
     """Strict JSON has no infinity, and its numbers stop at float64: anything else becomes text."""
     if isinstance(value, Mapping):
@@ -25,7 +33,7 @@ def _stored(value: Any) -> Any:
         return [_stored(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
-    return value if value is None or isinstance(value, bool | int | str) else str(value)
+    return value if value is None or isinstance(value, bool | int | str) else _spelled(value)
 
 
 def _csv_cell(value: Any) -> Any:
@@ -37,8 +45,10 @@ def _csv_cell(value: Any) -> Any:
 def _shown(column: str, value: Any) -> str:
     if value is None:
         return "-"
+    if isinstance(value, list):
+        return ", ".join(_shown(column, item) for item in value)
     if not isinstance(value, float):
-        return str(value)
+        return _spelled(value)
     if column == "relative_error":
         return f"{value:+.2%}"
     return f"{value:.2g}" if column.endswith("_error") or column == "residual" else f"{value:.10g}"

@@ -1,10 +1,13 @@
 """One function for each command. `abtasep` loads its names on first use, which keeps start-up short."""
 
 from argparse import Namespace
+from functools import cache
 from typing import Any
 
 import abtasep
-from abtasep.cli.showing import assignments, check_outputs, given, refuse, show
+from abtasep.cli.parser import OBSERVERS
+from abtasep.output import PLOT_SUFFIXES, check_output
+from abtasep.cli.showing import wrote, assignments, check_outputs, given, refuse, show
 from abtasep.results import make_table
 
 _RUN = "time burn_in replicas seed workers"
@@ -44,13 +47,63 @@ def simulate(options: Namespace) -> None:
     check_outputs(options)
     model, parameters = _one_or_many(options.model), assignments(options.parameter)
     size = given(options, "sites cars density start")
+    if not options.observe:
+        refuse(options, "plot every", "needs something to record, such as --observe space-time")
     if options.alone or (
         "lambda" in parameters and not size and isinstance(abtasep.load_model(model), abtasep.QueueModel)
     ):
-        refuse(options, "sites cars density start", "is for a ring, and --alone runs one queue")
+        refuse(options, "sites cars density start observe", "is for a ring, and --alone runs one queue")
         result = abtasep.simulate_alone(model, parameters, progress=True, **given(options, _RUN))
     else:
         result = abtasep.simulate(
             model, parameters, progress=True, **size, **given(options, f"{_RUN} kernel")
         )
     show(options, result.table())
+
+
+def exact(options: Namespace) -> None:
+    check_outputs(options)
+    result = abtasep.exact(
+        _one_or_many(options.model),
+        assignments(options.parameter),
+        progress=True,
+        **given(options, "sites cars density start digits rational symbolic current"),
+    )
+    deviations = cache(lambda: result.current_deviations(options.theta))
+    special = {None: result.table, "full-gap": lambda: result.gap(merged=False), "current": deviations}
+    table = (special.get(options.show) or getattr(result, options.show.replace("-", "_")))()
+    if options.show is None and len(options.model) > 1:
+        table.rows[0]["mean_lengths"] = result.mean_lengths().column("mean_length")
+    show(options, table, lambda: abtasep.plot_current(deviations()))
+
+
+def derive(options: Namespace) -> None:
+    check_outputs(options)
+    parameters = assignments(options.parameter)
+    result = abtasep.derive(options.model, parameters)
+    picture = abtasep.plot_state_graph(options.model, parameters) if options.plot else None
+    text = result.latex() if options.latex else repr(result)
+    show(options, result.table(latex=options.latex), lambda: picture, text)
+
+
+def deviations(options: Namespace) -> None:
+    check_outputs(options)
+    settings = given(options, "density flow sites digits")
+    table = abtasep.large_deviations(options.model, assignments(options.parameter), progress=True, **settings)
+    show(options, table, lambda: abtasep.plot_deviations(table))
+
+
+def figure(options: Namespace) -> None:
+    from abtasep import figures
+
+    if options.name is None:
+        refuse(options, "out source", f"needs a figure's name: {', '.join(figures.figure_names())}")
+        rows = [{"name": name, "shows": figures.script(name).__doc__} for name in figures.figure_names()]
+        return show(options, make_table(rows))
+    if options.source:
+        return print(figures.source(options.name), end="")
+    draw, path = figures.script(options.name).draw, options.out or f"{options.name}.png"
+    check_output(path, PLOT_SUFFIXES)
+    abtasep.save_plot(draw(), path)
+    options.out = None
+    return show(options, make_table([{"figure": options.name, "file": path}]))

@@ -49,6 +49,22 @@ _MODELS = {
     "help": _MODEL["help"] + "; several queues make a ring of unequal ones",
 }
 
+OBSERVERS = {
+    "space-time": "SpaceTime",
+    "profile": "Profile",
+    "jam-sizes": "JamSizes",
+    "largest-jam": "LargestJam",
+    "flow-histogram": "FlowHistogram",
+    "hysteresis": "Hysteresis",
+    "loop-detector": "LoopDetector",
+}
+_OBSERVABLES = "law flow-law species profile jams correlations queue-law mean-lengths gap full-gap current"
+
+
+def _flag(summary: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": summary}
+
+
 # Each command: its summary, the shared options that it takes, and its own.
 _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     "fd": (
@@ -58,8 +74,48 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     ),
     "simulate": (
         "simulate one point",
-        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone",
-        {"model": _MODELS},
+        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot",
+        {
+            "model": _MODELS,
+            "--observe": {"choices": list(OBSERVERS), "metavar": "WHAT", "help": f"record one of: {' '.join(OBSERVERS)}"},
+            "--every": {"help": "time between samples; for the loop detector, its window"},
+        },
+    ),
+    "exact": (
+        "solve a finite ring or an open road exactly",
+        "--parameter --sites --cars --density --digits --plot",
+        {
+            "model": _MODELS,
+            "--start": {"help": "a configuration such as AOBO, to choose among closed classes"},
+            "--rational": _flag("give exact fractions"),
+            "--symbolic": _flag("give formulas in the parameters left unset"),
+            "--current": _flag("add current_variance; --plot draws the current's large deviations"),
+            "--theta": {"default": "-1:1:21", "help": "tilts of the current, as --theta=START:STOP:COUNT"},
+            "--show": {"choices": _OBSERVABLES.split(), "metavar": "TABLE", "help": f"one of: {_OBSERVABLES}"},
+        },
+    ),
+    "derive": (
+        "derive a model's theory",
+        "--parameter",
+        {
+            "model": _MODEL,
+            "--latex": _flag("print LaTeX"),
+            "--plot": {"metavar": "FILE", "help": "draw the queue's state graph"},
+        },
+    ),
+    "deviations": (
+        "the rate function K(flow | density) of a ring of queues",
+        "--parameter --sites --digits --plot",
+        {"model": _MODEL, "--density": _DENSITIES, "--flow": _DENSITIES},
+    ),
+    "figure": (
+        "redraw one of the paper's figures, or list them",
+        "",
+        {
+            "name": {"nargs": "?", "metavar": "NAME"},
+            "--source": _flag("print the figure's script instead"),
+            "--out": {"metavar": "FILE", "help": "PNG, SVG or PDF (default: NAME.png)"},
+        },
     ),
     "models": (
         "list the built-in models, or print one",
@@ -85,7 +141,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     for name, (summary, shared, own) in _COMMANDS.items():
         # Abbreviations would stop working as options are added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        options = own | {flag: own.get(flag, _OPTIONS[flag]) for flag in [*shared.split(), "--json", "--out"]}
+        options = own | {flag: own.get(flag) or _OPTIONS[flag] for flag in [*shared.split(), "--json", "--out"]}
         for flag, settings in options.items():
             command.add_argument(*(["-p"] if flag == "--parameter" else []), flag, **settings)
     parsed, extra = parser.parse_known_args(arguments)

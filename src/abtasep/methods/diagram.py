@@ -105,6 +105,8 @@ def fundamental_diagram(
     reference = next((name for name in ("simulation", "exact") if name in methods), None)
     wanted = [(name, d) for name in theories for d in (on_ring if name == "exact" else densities)]
     wanted += [(name, d) for name in theories for d in on_ring if reference]
+    # The densest rings have the most states: if one is refused, let that come first.
+    wanted.sort(key=lambda job: (job[0] != "exact", abs(job[1] - Fraction(2, 3)) if job[0] == "exact" else 0))
     values: dict[tuple[str, Fraction], dict[str, Any]] = {}
     with progress_bar("theory", len(set(wanted)), progress) as report:
         for name, d in dict.fromkeys(wanted):

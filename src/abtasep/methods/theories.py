@@ -5,8 +5,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from abtasep.errors import InputError
+from abtasep.methods.exact import exact
 from abtasep.models.files import AnyModel
 from abtasep.models.two_speed import two_speed_rates
+from abtasep.models.mappings import as_queue, queue_of
+from abtasep.models.queue import QueueModel
+from abtasep.numeric.large_ring import LargeRing
 from abtasep.numeric.jam import effective_rates, jam_point
 
 Theory = Callable[[Fraction], dict[str, Any]]
@@ -35,9 +39,38 @@ def _jam(model: AnyModel, settings: Settings) -> Theory:
     return values
 
 
-THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {"jam": _jam}
+def _product_form(model: AnyModel, settings: Settings) -> Theory:
+    try:
+        queue = queue_of(model)
+    except InputError as error:
+        raise InputError(f"the method 'product-form' needs queues, but {error}") from None
+    return LargeRing(queue, settings.digits).diagram
+
+
+def _car_queue(model: AnyModel, settings: Settings) -> Theory:
+    if isinstance(model, QueueModel) and model.clients != "holes":
+        raise InputError(f"the method 'car-queue' needs queues that are cars; for {model.name!r} use product-form")
+    return LargeRing(model if isinstance(model, QueueModel) else as_queue(model, "cars"), settings.digits).diagram
+
+
+def _exact(model: AnyModel, settings: Settings) -> Theory:
+    def values(density: Fraction) -> dict[str, Any]:
+        result = exact(model, sites=settings.sites, density=density, digits=settings.digits)
+        return {"flow": result.flow, "variance": result.variance, "kind": result.kind}
+
+    return values
+
+
+THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {
+    "exact": _exact,
+    "product-form": _product_form,
+    "jam": _jam,
+    "car-queue": _car_queue,
+}
 METHODS = ("simulation", *THEORIES)
 
 
 def default_methods(model: AnyModel) -> list[str]:
+    if isinstance(model, QueueModel):
+        return ["jam" if two_speed_rates(model) else "product-form", "simulation"]
     return ["jam", "simulation"] if two_speed_rates(model) else ["simulation"]

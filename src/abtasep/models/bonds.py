@@ -34,10 +34,10 @@ class Bonds:
 
     @property
     def conserves_cars(self) -> bool:
-        return all(self._count(move.before) == self._count(move.after) for move in self.moves)
+        return all(map(self.keeps_count, self.moves))
 
-    def _count(self, pair: Pair) -> int:
-        return sum(site < self.cars for site in pair)
+    def keeps_count(self, move: Move) -> bool:
+        return sum(site < self.cars for site in move.before) == sum(site < self.cars for site in move.after)
 
     def by_pair(self) -> dict[Pair, list[Move]]:
         grouped = defaultdict(list)

@@ -133,11 +133,11 @@ def load_queue(source: ModelLike, parameters: Mapping[Any, Any] | None, job: str
     return model
 
 
-def load_queues(sources: Sequence[ModelLike], parameters: Mapping[Any, Any] | None) -> list[QueueModel]:
-    """The queues of a ring, which may differ."""
-    queues = [load_queue(source, parameters, "a ring of several models") for source in sources]
+def load_models(source: ModelLike | Sequence[ModelLike], parameters: Mapping[Any, Any] | None) -> list[Any]:
+    """One model, or the queues of a ring if they differ."""
+    if not isinstance(source, list | tuple):
+        return [load_model(source, parameters)]  # type: ignore[arg-type]
+    queues = [load_queue(item, parameters, "a ring of several models") for item in source]
     if len({queue.clients for queue in queues}) != 1:
-        raise InputError(
-            "a ring needs at least one queue, and all its queues must have the same kind of clients"
-        )
+        raise InputError("a ring needs at least one queue, and all its queues must have the same kind of clients")
     return queues

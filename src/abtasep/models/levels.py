@@ -1,8 +1,8 @@
 """A queue model lowered to matrices, level by level: as formulas, or as checked tables of floats."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import mpmath
@@ -79,6 +79,17 @@ class Levels:
         beyond = sp.Dummy(nonnegative=True)
         return substitute(substitute(value, {N: self.threshold + beyond}), {beyond: N - self.threshold})
 
+    def entered(self, top: int, evaluate: Callable[[Entry, sp.Expr, Any], Any], dtype: type) -> Blocks:
+        """What the entries alone put in levels 0 to `top`; `evaluate` gives a formula's values at some levels."""
+        blocks = Blocks(*(np.zeros((top + 1, *[len(self.phases)] * 2), dtype) for _ in range(3)))
+        for entry, value in zip(self.entries, self.values):
+            truth = np.array(entry.when.truth)
+            levels = np.flatnonzero(truth[np.minimum(np.arange(top + 1), len(truth) - 1)])
+            column = evaluate(entry, value, levels)
+            for source, target in self._cells(entry):
+                getattr(blocks, entry.table)[levels, source, target] += column
+        return blocks
+
     def table(self, top: int) -> Blocks:
         """Float arrays indexed by (level, phase, phase) for levels 0 to `top`, every value checked."""
         if LAMBDA in self.symbols:
@@ -86,13 +97,7 @@ class Levels:
         size = len(self.phases)
         if (top + 1) * size**2 > MAX_TABLE_CELLS:
             raise LimitError(f"this queue is limited to {MAX_TABLE_CELLS // size**2 - 1:,} clients")
-        blocks = Blocks(*(np.zeros((top + 1, size, size)) for _ in range(3)))
-        for entry, value in zip(self.entries, self.values):
-            truth = np.array(entry.when.truth)
-            levels = np.flatnonzero(truth[np.minimum(np.arange(top + 1), len(truth) - 1)])
-            column = _evaluate(entry, value, levels)
-            for source, target in self._cells(entry):
-                getattr(blocks, entry.table)[levels, source, target] += column
+        blocks = self.entered(top, _evaluate, float)
         left_over = 1 - blocks.arrivals.sum(axis=2)
         for level, phase in np.argwhere(left_over < -_ROUNDING)[:1]:
             guilty = [
@@ -122,15 +127,30 @@ def _crossings(extreme: sp.Expr) -> list[int]:
     return [level for level in levels if level <= MAX_THRESHOLD]
 
 
+_OPERATIONS: dict[type, Any] = {
+    sp.Add: np.add,
+    sp.Mul: np.multiply,
+    sp.Pow: np.power,
+    sp.Min: np.minimum,
+    sp.Max: np.maximum,
+    sp.exp: np.exp,
+    sp.log: np.log,
+}
+
+
+def _at_levels(value: sp.Expr, levels: Any) -> Any:
+    if value == N:
+        return levels
+    if value.func not in _OPERATIONS:
+        return np.longdouble(str(value.evalf(25)) if value.is_real else "nan")
+    parts = [_at_levels(part, levels) for part in value.args]
+    return reduce(_OPERATIONS[value.func], parts) if parts[1:] else _OPERATIONS[value.func](*parts)
+
+
 def _evaluate(entry: Entry, value: sp.Expr, levels: NDArray[np.int64]) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
         # Extended precision keeps powers such as x**n in range for longer, and rounding below float64's.
-        constants = {r: sp.Dummy() for r in value.atoms(sp.Rational) if r not in (1, -1)}
-        function = sp.lambdify([N, *constants.values()], value.xreplace(constants), "numpy")
-        raw = function(levels.astype(np.longdouble), *(np.longdouble(str(r.evalf(25))) for r in constants))
-        column = np.array(
-            np.broadcast_to(np.where(np.imag(raw) == 0, np.real(raw), np.nan), levels.shape), float
-        )
+        column = np.array(np.broadcast_to(_at_levels(value, levels.astype(np.longdouble)), levels.shape), float)
     doubtful = np.flatnonzero(~(column >= 0) | (column > LARGEST_RATE))
     if doubtful.size:
         careful = sp.lambdify([N], value, "mpmath")

@@ -1,5 +1,7 @@
 """The graph of a queue's states: which of them recur, and whether the queue is stable."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
@@ -9,14 +11,20 @@ from abtasep.errors import InputError
 from abtasep.models.levels import Blocks, Levels
 
 
-def closed_classes(graph: coo_array, start: int | None = None) -> list[NDArray[np.int64]]:
-    """The sets of nodes that cannot be left, among those reached from `start` if that is given."""
-    _, labels = connected_components(graph, connection="strong")
-    reached = (
-        labels if start is None else labels[breadth_first_order(graph, start, return_predecessors=False)]
-    )
-    leaky = labels[graph.row[labels[graph.row] != labels[graph.col]]]
-    return [np.flatnonzero(labels == label) for label in np.setdiff1d(reached, leaky)]
+def closed_labels(graph: Any, start: int | None = None) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Each node's class, and the classes that cannot be left, among those reached from `start` if given."""
+    graph = graph.tocsr()
+    count, labels = connected_components(graph, connection="strong")
+    if count == 1:
+        return labels, labels[:1]
+    reached = labels if start is None else labels[breadth_first_order(graph, start, return_predecessors=False)]
+    sources = np.repeat(labels, np.diff(graph.indptr))
+    return labels, np.setdiff1d(reached, sources[sources != labels[graph.indices]])
+
+
+def closed_classes(graph: Any, start: int | None = None) -> list[NDArray[np.int64]]:
+    labels, closed = closed_labels(graph, start)
+    return [np.flatnonzero(labels == label) for label in closed[:100]]
 
 
 def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:

@@ -3,14 +3,17 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import mpmath
+import numpy as np
+import sympy as sp
 
-from abtasep.errors import ConvergenceError
+from abtasep.errors import ConvergenceError, InputError, quoted
 from abtasep.models.expressions import whole_number
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 
@@ -32,6 +35,19 @@ class Arithmetic:
     def bind(self, function: NumericFunction) -> Callable[..., Any]:
         return function.float64 if self.is_float else function._mpf
 
+    def array(self, values: Any) -> Any:
+        return np.asarray(values, float) if self.is_float else np.frompyfunc(self.number, 1, 1)(np.asarray(values, object))
+
+    def exps(self, values: Any) -> Any:
+        return np.exp(values) if self.is_float else np.frompyfunc(self.exp, 1, 1)(values)
+
+    def logs(self, values: Any) -> Any:
+        return np.log(values) if self.is_float else np.frompyfunc(self.log, 1, 1)(values)
+
+    def denoised(self, value: Any, scale: Any) -> Any:
+        """0 for a difference of terms of size `scale` that is only their rounding."""
+        return value if abs(value) > 1e3 * self.epsilon * abs(scale) else 0 * abs(value)
+
     @property
     def nats(self) -> float:
         """The precision, as a natural logarithm."""
@@ -39,6 +55,15 @@ class Arithmetic:
 
 
 FLOAT64 = Arithmetic(True, 2.0**-52, float, math.exp, math.log, math.sqrt)
+
+
+def to_fraction(value: Any) -> Fraction:
+    if isinstance(value, sp.Expr) and not value.is_Rational:
+        raise InputError(f"{quoted(value)} is not rational, so neither is the result; ask for --digits instead")
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+RATIONAL = Arithmetic(False, 0, to_fraction, math.exp, math.log, math.sqrt)
 
 
 @contextmanager
@@ -82,3 +107,17 @@ def to_digits(
         extra += 10 if previous is None else extra
         previous = values
     raise ConvergenceError(f"no two working precisions agreed to {digits or 16} digits")
+
+
+class IllConditioned(ArithmeticError):
+    """float64 would lose too many digits here."""
+
+
+def float_or_digits(compute: Callable[[Arithmetic], Sequence[Any]], digits: int | None, guard: int = 0) -> list[Any]:
+    """As `to_digits`, but in float64 if no digits are asked for and `compute` does not object."""
+    if digits is None:
+        with suppress(IllConditioned, OverflowError, ZeroDivisionError), np.errstate(all="ignore"):
+            values = list(map(float, compute(FLOAT64)))
+            if not any(map(math.isnan, values)):
+                return values
+    return to_digits(compute, digits, guard)

@@ -8,7 +8,7 @@ import numpy as np
 
 from abtasep.errors import InputError, LimitError
 from abtasep.models.expressions import fraction
-from abtasep.sim.engine import NO_PAUSES, STRETCH_WORK, Engine, Floats, State, System
+from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Floats, State, System
 from abtasep.sim.random import stream
 from abtasep.sim.statistics import BINS
 
@@ -38,8 +38,8 @@ class Position:
 
 
 class Watcher(Protocol):
-    def follow(self, engine: Engine, since: float, duration: float, splitter: Any) -> Iterator[None]:
-        """Advance through the pauses that fall in this stretch of measured time."""
+    def follow(self, engine: Engine, since: float, duration: float, hops: int, splitter: Any) -> Iterator[None]:
+        """Advance through the pauses that fall in this stretch of measured time, which starts after `hops`."""
 
 
 @dataclass
@@ -79,7 +79,8 @@ class Run:
                 engine.begin(duration)
                 if self.watcher and at.part:
                     since = (at.part - 1) * schedule.length(1) + at.into
-                    yield from (0.0 for _ in self.watcher.follow(engine, since, duration, splitter))
+                    hops = int(at.tallies[1:, HOPS].sum())
+                    yield from (0.0 for _ in self.watcher.follow(engine, since, duration, hops, splitter))
                 yield from (0.0 for _ in engine.advance(NO_PAUSES, None))
                 at.tallies[at.part] += engine.tally()
                 at.part, at.into = (at.part + 1, 0.0) if duration == left else (at.part, at.into + duration)

@@ -1,7 +1,7 @@
 """One simulated point: its set-up, and its replicas pooled into a result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from abtasep.errors import InputError
 from abtasep.models.base import models_meta
 from abtasep.models.configurations import spell_configuration
 from abtasep.models.expressions import whole_number
-from abtasep.models.files import ModelLike, load_model, load_queues
+from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
@@ -19,6 +19,7 @@ from abtasep.results import Result
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, State, System
 from abtasep.sim.queue_ring import QueueRing
 from abtasep.sim.random import Seed, read_seed
+from abtasep.sim.recording import Observer, Recording, Sampler, Scene, start_recorders
 from abtasep.sim.road import Road
 from abtasep.sim.run import Run, choose_schedule
 from abtasep.sim.statistics import BINS, covariance, doubts, estimate
@@ -50,7 +51,7 @@ class Simulation(Result):
     replicas: int
     converged: bool
     meta: dict[str, Any]
-    recordings: tuple[Any, ...] = ()
+    recordings: tuple[Recording, ...] = ()
     _final: tuple[tuple[str, ...], State] | None = field(default=None, compare=False)
 
     kind = "estimate"
@@ -128,13 +129,8 @@ class Point:
         start: Any = None,
         kernel: str = "auto",
     ) -> None:
-        self.models: Sequence[Any] = (
-            load_queues(model, parameters)
-            if isinstance(model, list | tuple)
-            else [load_model(model, parameters)]  # type: ignore[arg-type]
-        )
-        first: Any = self.models[0]
-        self.model: Any = first
+        self.models = load_models(model, parameters)
+        self.model = first = self.models[0]
         if isinstance(start, Simulation):
             start = start.configuration
         is_named = start is None or (isinstance(start, str) and start in ("uniform", "jam"))
@@ -156,7 +152,7 @@ class Point:
             )
         self.start = (start or "uniform") if is_named else spell_configuration(first.species, state)
 
-    def result(self, replicas: Replicas, recordings: tuple[Any, ...] = ()) -> Simulation:
+    def result(self, replicas: Replicas) -> Simulation:
         series, weights, bonds = replicas.series(), replicas.weights, self.sites - self.is_open
         flow = estimate(series[HOPS] / bonds, weights)
         spread = covariance(series[FLOW], series[FLOW], series[FLOW_SQUARED], weights)
@@ -181,7 +177,6 @@ class Point:
             replicas=replicas.count,
             converged=not warnings,
             meta=models_meta(self.models) | size | replicas.meta(warnings),
-            recordings=recordings,
             _final=final,
         )
 
@@ -200,6 +195,7 @@ def simulate(
     workers: int | None = None,
     start: Any = None,
     kernel: str = "auto",
+    observe: Observer | Sequence[Observer] = (),
     progress: bool = False,
 ) -> Simulation:
     """Simulate a lattice model, or a ring of queues, exactly in continuous time.
@@ -208,6 +204,7 @@ def simulate(
     `time` is the measured time of each replica, after `burn_in`; the defaults take about a second.
     `start` is "uniform", "jam", a configuration such as "AOBO", or an earlier result; with any but the first,
     `burn_in` defaults to 0. `kernel` is "auto", "thinning" or "rejection-free".
+    Each observer in `observe` adds an entry to the result's `recordings`, and leaves the run as it is.
     One seed (`rng`) gives one result, whatever the number of `workers`.
     """
     threads = read_workers(workers)
@@ -215,5 +212,17 @@ def simulate(
     if burn_in is None and point.start != "uniform":
         burn_in = 0
     runs = Replicas(point.system, time, burn_in, replicas, rng)
-    run_steps(runs.jobs(), threads, "simulating", progress)
-    return point.result(runs)
+    observers = list(observe) if isinstance(observe, list | tuple) else [observe]
+    if not observers:
+        run_steps(runs.jobs(), threads, "simulating", progress)
+        return point.result(runs)
+    if not isinstance(point.system, Road):
+        raise InputError("observers watch lattice models; for a ring of queues see `exact`, or simulate_alone")
+    scene = Scene(point.model, point.system.bonds, point.sites, point.cars, runs.schedule.time, runs.count)
+    recorders = start_recorders(observers, scene)
+    for run in runs.runs:
+        run.watcher = Sampler(recorders, scene, run.index)
+    # One after another, since the replicas share the recorders.
+    run_steps([(share / runs.count for job in runs.jobs() for share in job)], 1, "simulating", progress)
+    result = point.result(runs)
+    return replace(result, recordings=tuple(recorder.recording(result.meta) for recorder in recorders))

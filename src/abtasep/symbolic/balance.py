@@ -6,6 +6,7 @@ import sympy as sp
 
 from abtasep.models.levels import Blocks, Levels
 from abtasep.models.queue import LAMBDA
+from abtasep.symbolic.rational import tidy
 
 
 def service_rates(blocks: Blocks) -> sp.Matrix:
@@ -42,11 +43,9 @@ def level_flux(levels: Levels, level: Any) -> sp.Eq:
 
 def landing_law(blocks: Blocks) -> sp.Matrix | None:
     """The law of the phase after a departure, if that does not depend on the phase before it."""
-    rates = service_rates(blocks)
-    laws = [
-        (blocks.departures[row, :] / rate).applyfunc(sp.cancel) for row, rate in enumerate(rates) if rate != 0
-    ]
-    return laws[0] if laws and all(law == laws[0] for law in laws) else None
+    rates = service_rates(blocks).applyfunc(tidy)
+    laws = [(blocks.departures[row, :] / rate).applyfunc(tidy) for row, rate in enumerate(rates) if rate != 0]
+    return laws[0] if laws and all(not any((law - laws[0]).applyfunc(tidy)) for law in laws) else None
 
 
 def restart_matrix(blocks: Blocks, landing: sp.Matrix) -> sp.Matrix:

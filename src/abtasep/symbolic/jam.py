@@ -13,6 +13,7 @@ from abtasep.models.queue import LAMBDA, N, QueueModel
 from abtasep.symbolic import balance
 from abtasep.symbolic.codegen import NumericFunction
 from abtasep.symbolic.ensemble import S, T
+from abtasep.symbolic.printing import NamedResults
 
 RATES = MU_A, MU_B, GAMMA, DELTA = sp.symbols("mu_a mu_b gamma delta")
 LAMBDA_A, P, R, Z, PI_0 = sp.symbols("lambda_a p r z pi_0")
@@ -26,8 +27,8 @@ def _inverse(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
     return sp.Matrix([[d, -b], [-c, a]]), sp.expand(a * d - b * c)
 
 
-class JamTheory:
-    """Each attribute is a SymPy expression, equation or matrix, derived when first read.
+class JamTheory(NamedResults):
+    """The jam queue's theory.
 
     Symbols: `mu_a mu_b gamma delta`; `lambda` and `lambda_a`, the arrival rates of all cars and of fast ones;
     `pi_0`, the weight of the empty queue; `g(z)`, the generating function of its length; `r`, the `decay`;
@@ -60,18 +61,6 @@ class JamTheory:
         model = load_model("jam-queue")
         assert isinstance(model, QueueModel)
         self._levels = levels_of(model, symbolic=True)
-
-    def latex(self, name: str) -> str:
-        """One of `NAMES` as LaTeX."""
-        return sp.latex(self[name])
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self.NAMES:
-            raise unknown("result", name, self.NAMES)
-        return getattr(self, name)
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{name}: {self[name]}" for name in self.NAMES)
 
     @cached_property
     def balance(self) -> tuple[sp.Eq, ...]:

@@ -1,0 +1,149 @@
+"""A finite system as a Markov chain: counted, checked against the limits, built, and solved."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep.models.bonds import bonds_of
+from abtasep.models.configurations import spell_configuration
+from abtasep.models.lattice import LatticeModel
+from abtasep.models.levels import levels_of
+from abtasep.models.queue_graph import closed_labels
+from abtasep.models.sizes import queues_and_clients
+from abtasep.numeric.cell_ring import CellRing, count_states, lattice_cells, lattice_loads, queue_cells
+from abtasep.numeric.chain_solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
+from abtasep.numeric.chain_states import Chain, build_chain
+from abtasep.numeric.level_weights import level_blocks
+from abtasep.numeric.precision import FLOAT64
+
+MAX_STATES, MAX_STATE_CELLS = 12_000_000, 250_000_000  # about 8 GB
+MAX_CELLS, MAX_CLIENTS = 2_000, 300
+MAX_RATIONAL_STATES, MAX_DIGITS_STATES = 1_500, 120_000
+MAX_SYMBOLIC_STATES = (400, 130, 70, 44, 30)  # by the number of symbols, up to four
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The kind of number asked for; float64 if none is."""
+
+    digits: int | None = None
+    rational: bool = False
+    symbolic: bool = False
+
+
+@dataclass(frozen=True)
+class ExactChain:
+    """`cars` is None if they enter and leave. `start` picks among closed classes."""
+
+    models: Sequence[Any]
+    sites: int
+    cars: int | None
+    start: Any
+    numbers: Numbers
+    current: bool = False
+    is_merged: bool = True
+    progress: bool = False
+
+    @property
+    def is_lattice(self) -> bool:
+        return isinstance(self.models[0], LatticeModel)
+
+    def _lives(self, clients: int) -> list[Any]:
+        return [level_blocks(levels_of(queue), clients, FLOAT64)[1] for queue in self.models]
+
+    def _count(self, sites: int, cars: int | None) -> float:
+        first = self.models[0]
+        if self.is_lattice:
+            is_merged = self.is_merged and not first.is_open
+            return count_states([lattice_loads(first, cars)], sites, cars or 0, is_merged) if sites <= MAX_CELLS else np.inf
+        queues, clients = queues_and_clients(first, sites, cars or 0)
+        if queues > MAX_CELLS or clients > MAX_CLIENTS:
+            return np.inf
+        loads, copies = [np.nonzero(live)[0] for live in self._lives(clients)], max(queues // len(self.models), 1)
+        return count_states(loads, copies, clients, self.is_merged and len(self.models) == 1)
+
+    def _limit(self) -> tuple[Callable[[int], float], str]:
+        first, numbers = self.models[0], self.numbers
+        if numbers.symbolic:
+            rates = [move.rate for move in bonds_of(first, symbolic=True).moves] if self.is_lattice else []
+            symbols = set().union(*(rate.free_symbols for rate in rates))
+            count = len(symbols if self.is_lattice else {s for q in self.models for s in levels_of(q, symbolic=True).symbols})
+            most = MAX_SYMBOLIC_STATES[count] if count <= 4 else max(8, 120 // count - 6)
+            most //= 2 if self.current and count > 1 else 1
+            return lambda _: most, f"a formula in {count} symbols (set some with -p to go further)"
+        if numbers.rational or numbers.digits:
+            most = MAX_RATIONAL_STATES if numbers.rational else MAX_DIGITS_STATES
+            return lambda _: most, "rationals" if numbers.rational else "more digits than float64 has"
+        bonds = bonds_of(first) if self.is_lattice else None
+        moves = max(1, len(bonds.moves) / bonds.species**2) if bonds else len(first.phases)
+        return lambda sites: min(MAX_STATES, MAX_STATE_CELLS // (sites * moves)), "8 GB of memory"
+
+    def check_size(self) -> int:
+        """The number of states, if it is within the limit."""
+        (limit, what), count = self._limit(), self._count(self.sites, self.cars)
+        if count <= limit(self.sites):
+            return int(count)
+
+        def cars_on(sites: int) -> int | None:
+            return None if self.cars is None else round(self.cars * sites / self.sites)
+
+        # The count grows unevenly, as the cars come in whole numbers: halve the range, then step down.
+        fits, too_many = 2, min(self.sites, MAX_CELLS + 1)
+        while too_many - fits > 1:
+            middle = min((fits + too_many) // 2, 2 * fits)
+            fits, too_many = (middle, too_many) if self._count(middle, cars_on(middle)) <= limit(middle) else (fits, middle)
+        size = f"{fits} sites" + ("" if self.cars is None else f" with {cars_on(fits)} cars")
+        found = f"{count:,}" if count < 10**15 else "far too many"
+        raise LimitError(
+            f"this system has {found} states, past the limit for {what}, which is {int(limit(fits)):,}. "
+            f"The largest that would do at this density is {size}"
+        )
+
+    @cached_property
+    def cells(self) -> CellRing:
+        first, symbolic = self.models[0], self.numbers.symbolic
+        if self.is_lattice:
+            return lattice_cells(first, self.sites, self.cars, symbolic=symbolic, is_merged=self.is_merged)
+        queues, clients = queues_and_clients(first, self.sites, self.cars or 0)
+        kinds = [levels_of(queue, symbolic=symbolic) for queue in self.models]
+        return queue_cells(kinds, self._lives(clients), queues // len(kinds), clients, self.is_merged)
+
+    def spell(self, word: Any) -> str:
+        if self.is_lattice:
+            return spell_configuration(self.cells.names, word[: self.sites].astype(np.uint8))
+        return " ".join(f"{n}:{phase}" for n, phase in map(self.cells.names.__getitem__, word))
+
+    @cached_property
+    def chain(self) -> Chain:
+        """On the one closed class."""
+        count, start = self.check_size(), self.start
+        if start is not None and self.models[0].is_open:
+            start = np.append(start, len(self.cells.names))
+        chain, first = build_chain(self.cells, count, start, self.progress)
+        labels, closed = closed_labels(chain.matrix(np.ones(len(chain.rates))), first)
+        if len(closed) > 1:
+            examples = " or ".join(self.spell(chain.words[np.argmax(labels == label)]) for label in closed[:3])
+            mend = "give a starting configuration with --start" if start is None else "this start can end in several: give one inside a class"
+            raise InputError(
+                f"the system has {len(closed):,} closed classes of states, so its steady state depends on where it "
+                f"starts; {mend if self.is_lattice else 'add a switch that joins them'}, such as {examples}"
+            )
+        kept = labels == closed[0]
+        return chain if kept.all() else chain.restricted(kept)
+
+    def solve(self, use: Callable[[Solver], Any]) -> Any:
+        """Apply `use` to a solver. If float64 fails on a small chain, rationals take over."""
+        chain, (digits, rational, symbolic) = self.chain, vars(self.numbers).values()
+        if symbolic or rational:
+            return use(SymbolicSolver(chain) if symbolic else Solver(chain))
+        if digits is None or len(chain) > 300:
+            try:
+                return use(FloatSolver(chain, self.progress) if digits is None else RefinedSolver(chain, digits))
+            except ConvergenceError:
+                if len(chain) > MAX_RATIONAL_STATES:
+                    raise
+        return use(RoundedSolver(chain, digits))
