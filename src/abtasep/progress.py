@@ -20,6 +20,8 @@ def progress_bar(label: str, total: float, show: bool) -> Iterator[Report]:
         delay=1.5 if is_terminal else 4,
         mininterval=0.2 if is_terminal else 4,
         leave=False,
-        bar_format="{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} left" if total else "{desc}: step {n}, {elapsed} gone",
+        bar_format="{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} left"
+        if total
+        else "{desc}: step {n}, {elapsed} gone",
     ) as bar:
         yield bar.update

@@ -6,8 +6,8 @@ from typing import Any
 
 import abtasep
 from abtasep.cli.parser import OBSERVERS
+from abtasep.cli.showing import assignments, check_outputs, given, refuse, show
 from abtasep.output import PLOT_SUFFIXES, check_output
-from abtasep.cli.showing import wrote, assignments, check_outputs, given, refuse, show
 from abtasep.results import make_table
 
 _RUN = "time burn_in replicas seed workers"
@@ -53,12 +53,22 @@ def simulate(options: Namespace) -> None:
         "lambda" in parameters and not size and isinstance(abtasep.load_model(model), abtasep.QueueModel)
     ):
         refuse(options, "sites cars density start observe", "is for a ring, and --alone runs one queue")
-        result = abtasep.simulate_alone(model, parameters, progress=True, **given(options, _RUN))
-    else:
-        result = abtasep.simulate(
-            model, parameters, progress=True, **size, **given(options, f"{_RUN} kernel")
-        )
-    show(options, result.table())
+        alone = abtasep.simulate_alone(model, parameters, progress=True, **given(options, _RUN))
+        return show(options, alone.table())
+    observers = [getattr(abtasep, OBSERVERS[options.observe])(options.every)] if options.observe else []
+    settings = size | given(options, f"{_RUN} kernel")
+    result = abtasep.simulate(model, parameters, observe=observers, progress=True, **settings)
+    if not observers:
+        return show(options, result.table())
+    (recording,) = result.recordings
+    table = (
+        recording.table()
+        if options.json or options.out or recording.size <= 60
+        else make_table([], **result.meta)
+    )
+    table.meta["simulation"] = result.table().rows[0]
+    text = "\n\n".join(map(repr, [result, recording, table][: 2 + (recording.size <= 60)]))
+    return show(options, table, lambda: abtasep.plot_recording(recording), text)
 
 
 def exact(options: Namespace) -> None:

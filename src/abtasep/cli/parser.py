@@ -77,7 +77,11 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot",
         {
             "model": _MODELS,
-            "--observe": {"choices": list(OBSERVERS), "metavar": "WHAT", "help": f"record one of: {' '.join(OBSERVERS)}"},
+            "--observe": {
+                "choices": list(OBSERVERS),
+                "metavar": "WHAT",
+                "help": f"record one of: {' '.join(OBSERVERS)}",
+            },
             "--every": {"help": "time between samples; for the loop detector, its window"},
         },
     ),
@@ -91,7 +95,11 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--symbolic": _flag("give formulas in the parameters left unset"),
             "--current": _flag("add current_variance; --plot draws the current's large deviations"),
             "--theta": {"default": "-1:1:21", "help": "tilts of the current, as --theta=START:STOP:COUNT"},
-            "--show": {"choices": _OBSERVABLES.split(), "metavar": "TABLE", "help": f"one of: {_OBSERVABLES}"},
+            "--show": {
+                "choices": _OBSERVABLES.split(),
+                "metavar": "TABLE",
+                "help": f"one of: {_OBSERVABLES}",
+            },
         },
     ),
     "derive": (
@@ -141,7 +149,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     for name, (summary, shared, own) in _COMMANDS.items():
         # Abbreviations would stop working as options are added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        options = own | {flag: own.get(flag) or _OPTIONS[flag] for flag in [*shared.split(), "--json", "--out"]}
+        options = own | {
+            flag: own.get(flag) or _OPTIONS[flag] for flag in [*shared.split(), "--json", "--out"]
+        }
         for flag, settings in options.items():
             command.add_argument(*(["-p"] if flag == "--parameter" else []), flag, **settings)
     parsed, extra = parser.parse_known_args(arguments)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import abtasep as ab
 
 PANELS = {
-    "(a) density 0.35": {f"{sites:,} sites": (sites, 0.35) for sites in (200, 1_000, 5_000)},
+    "(a) density 0.35": {f"{sites:,} sites": (sites, 0.35) for sites in (400, 1_000, 5_000)},
     "(b) 5,000 sites": {f"density {density}": (5_000, density) for density in (0.2, 0.25, 0.5)},
 }
 
@@ -14,8 +14,16 @@ def draw(effort: float = 1) -> Figure:
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     for ax, (title, rings) in zip(figure.subplots(1, 2), PANELS.items()):
         for sites, density in rings.values():
-            time = 1e8 / sites * effort
-            run = ab.simulate(sites=sites, density=density, time=time, burn_in=time / 4, observe=ab.JamSizes(), rng=1, progress=True)
+            time = 3e7 / sites * effort
+            run = ab.simulate(
+                sites=sites,
+                density=density,
+                time=time,
+                burn_in=time / 4,
+                observe=ab.JamSizes(),
+                rng=1,
+                progress=True,
+            )
             ab.plot_recording(run.recordings[0], ax, theory=ab.jam_sizes(sites=sites, density=density))
         ax.legend(ax.lines[::3], rings, frameon=False)
         ax.set(title=title, ylim=(1e-10, 1))

@@ -16,7 +16,17 @@ def draw(effort: float = 1) -> Figure:
     figure = Figure(figsize=(11, 8), layout="constrained")
     for ax, (title, model, rates, sites, time) in zip(figure.subplots(2, 2).flat, PANELS):
         observer = ab.SpaceTime(columns=600)
-        run = ab.simulate(model, rates, sites=sites, density=0.2, time=time * effort, burn_in=0, observe=observer, rng=1, progress=True)
+        run = ab.simulate(
+            model,
+            rates,
+            sites=sites,
+            density=0.2,
+            time=time * effort,
+            burn_in=0,
+            observe=observer,
+            rng=1,
+            progress=True,
+        )
         ab.plot_recording(run.recordings[0], ax).set_title(title)
     return figure
 

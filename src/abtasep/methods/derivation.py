@@ -64,7 +64,9 @@ def _lattice_results(model: LatticeModel) -> dict[str, Any]:
     for servers in ("holes", "cars"):
         try:
             queues.append(as_queue(model, servers))
-            found[f"{servers}_as_queues"] = "exact" + (": what follows is about that queue" if not queues[1:] else "")
+            found[f"{servers}_as_queues"] = "exact" + (
+                ": what follows is about that queue" if not queues[1:] else ""
+            )
         except InputError as error:
             found[f"{servers}_as_queues"] = str(error)
     try:

@@ -21,7 +21,9 @@ _FLOWS = 30
 
 def _inside(density: Fraction) -> Fraction:
     if density in (0, 1):
-        raise InputError("an empty or a full ring has no fluctuations: give densities strictly between 0 and 1")
+        raise InputError(
+            "an empty or a full ring has no fluctuations: give densities strictly between 0 and 1"
+        )
     return density
 
 
@@ -46,7 +48,10 @@ def large_deviations(
     typical = {d: ring.diagram(d)["flow"] for d in densities}
     if flow is None:
         step = Fraction(f"{2 * float(max(typical.values())) / _FLOWS:.1g}")
-        flows = [step * (k + Fraction(1, 2)) for k in range(math.ceil(2 * float(max(typical.values())) / (step or 1)) or 1)]
+        flows = [
+            step * (k + Fraction(1, 2))
+            for k in range(math.ceil(2 * float(max(typical.values())) / (step or 1)) or 1)
+        ]
     else:
         flows = read_values(flow, "flow")
     if len(densities) * len(flows) > MAX_POINTS:
@@ -55,9 +60,15 @@ def large_deviations(
     with progress_bar("tilting", len(densities) * len(flows), progress) as report:
         for d in densities:
             spacing = flow_step(ring.levels_at(d))
-            shared = {"flow_step": spacing and float(spacing / sites), "typical_flow": typical[d], "kind": ring.kind}
+            shared = {
+                "flow_step": spacing and float(spacing / sites),
+                "typical_flow": typical[d],
+                "kind": ring.kind,
+            }
             for value in flows:
-                rows.append({"density": float(d), "flow": float(value)} | ring.deviation(d, value, sites) | shared)
+                rows.append(
+                    {"density": float(d), "flow": float(value)} | ring.deviation(d, value, sites) | shared
+                )
                 report(1)
     return make_table(rows, **loaded._meta(), sites=sites, digits=ring.digits)
 
@@ -76,8 +87,13 @@ def tilted_law(
     ring, top = LargeRing(queue_of(loaded), read_digits(digits)), whole_number(levels, "levels", 1, 20_000)
     wanted = None if flow is None else fraction(flow, "flow")
     if wanted is not None and ring.place(d, wanted) is not True:
-        raise InputError(f"no finite tilt gives the flow {flow} at this density: it is at or past the edge of what can occur")
+        raise InputError(
+            f"no finite tilt gives the flow {flow} at this density: it is at or past the edge of what can occur"
+        )
     states = [(n, phase) for n in range(top + 1) for phase in ring.queue.phases]
     law = ring.tilted_law(d, wanted, top)
-    rows = [{"n": n, "phase": phase, "probability": value, "kind": ring.kind} for (n, phase), value in zip(states, law)]
+    rows = [
+        {"n": n, "phase": phase, "probability": value, "kind": ring.kind}
+        for (n, phase), value in zip(states, law)
+    ]
     return make_table(rows, **loaded._meta(), density=float(d), flow=wanted and float(wanted))

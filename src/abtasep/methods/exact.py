@@ -96,7 +96,9 @@ class ExactSolution(Result):
     def mean_lengths(self) -> Table:
         """One row for each queue model given."""
         pairs = enumerate(zip(self._system.models, self._best.mean_lengths()))
-        return self._table([{"queue": index, "model": queue.name, "mean_length": mean} for index, (queue, mean) in pairs])
+        return self._table(
+            [{"queue": index, "model": queue.name, "mean_length": mean} for index, (queue, mean) in pairs]
+        )
 
     def gap(self, *, merged: bool = True) -> Table:
         """The slowest relaxation rate and its angular frequency, in float64.
@@ -118,7 +120,15 @@ class ExactSolution(Result):
         bonds = self.sites - getattr(self._system.models[0], "is_open", False)
         for value in thetas:
             scgf, current = spectrum.tilted(value)
-            rows.append({"theta": value, "scgf": scgf, "current": current, "flow": current / bonds, "rate": value * current - scgf})
+            rows.append(
+                {
+                    "theta": value,
+                    "scgf": scgf,
+                    "current": current,
+                    "flow": current / bonds,
+                    "rate": value * current - scgf,
+                }
+            )
         return self._table(rows)
 
 

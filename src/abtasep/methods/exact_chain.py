@@ -59,11 +59,18 @@ class ExactChain:
         first = self.models[0]
         if self.is_lattice:
             is_merged = self.is_merged and not first.is_open
-            return count_states([lattice_loads(first, cars)], sites, cars or 0, is_merged) if sites <= MAX_CELLS else np.inf
+            return (
+                count_states([lattice_loads(first, cars)], sites, cars or 0, is_merged)
+                if sites <= MAX_CELLS
+                else np.inf
+            )
         queues, clients = queues_and_clients(first, sites, cars or 0)
         if queues > MAX_CELLS or clients > MAX_CLIENTS:
             return np.inf
-        loads, copies = [np.nonzero(live)[0] for live in self._lives(clients)], max(queues // len(self.models), 1)
+        loads, copies = (
+            [np.nonzero(live)[0] for live in self._lives(clients)],
+            max(queues // len(self.models), 1),
+        )
         return count_states(loads, copies, clients, self.is_merged and len(self.models) == 1)
 
     def _limit(self) -> tuple[Callable[[int], float], str]:
@@ -71,7 +78,11 @@ class ExactChain:
         if numbers.symbolic:
             rates = [move.rate for move in bonds_of(first, symbolic=True).moves] if self.is_lattice else []
             symbols = set().union(*(rate.free_symbols for rate in rates))
-            count = len(symbols if self.is_lattice else {s for q in self.models for s in levels_of(q, symbolic=True).symbols})
+            count = len(
+                symbols
+                if self.is_lattice
+                else {s for q in self.models for s in levels_of(q, symbolic=True).symbols}
+            )
             most = MAX_SYMBOLIC_STATES[count] if count <= 4 else max(8, 120 // count - 6)
             most //= 2 if self.current and count > 1 else 1
             return lambda _: most, f"a formula in {count} symbols (set some with -p to go further)"
@@ -95,7 +106,11 @@ class ExactChain:
         fits, too_many = 2, min(self.sites, MAX_CELLS + 1)
         while too_many - fits > 1:
             middle = min((fits + too_many) // 2, 2 * fits)
-            fits, too_many = (middle, too_many) if self._count(middle, cars_on(middle)) <= limit(middle) else (fits, middle)
+            fits, too_many = (
+                (middle, too_many)
+                if self._count(middle, cars_on(middle)) <= limit(middle)
+                else (fits, middle)
+            )
         size = f"{fits} sites" + ("" if self.cars is None else f" with {cars_on(fits)} cars")
         found = f"{count:,}" if count < 10**15 else "far too many"
         raise LimitError(
@@ -126,8 +141,14 @@ class ExactChain:
         chain, first = build_chain(self.cells, count, start, self.progress)
         labels, closed = closed_labels(chain.matrix(np.ones(len(chain.rates))), first)
         if len(closed) > 1:
-            examples = " or ".join(self.spell(chain.words[np.argmax(labels == label)]) for label in closed[:3])
-            mend = "give a starting configuration with --start" if start is None else "this start can end in several: give one inside a class"
+            examples = " or ".join(
+                self.spell(chain.words[np.argmax(labels == label)]) for label in closed[:3]
+            )
+            mend = (
+                "give a starting configuration with --start"
+                if start is None
+                else "this start can end in several: give one inside a class"
+            )
             raise InputError(
                 f"the system has {len(closed):,} closed classes of states, so its steady state depends on where it "
                 f"starts; {mend if self.is_lattice else 'add a switch that joins them'}, such as {examples}"
@@ -142,7 +163,9 @@ class ExactChain:
             return use(SymbolicSolver(chain) if symbolic else Solver(chain))
         if digits is None or len(chain) > 300:
             try:
-                return use(FloatSolver(chain, self.progress) if digits is None else RefinedSolver(chain, digits))
+                return use(
+                    FloatSolver(chain, self.progress) if digits is None else RefinedSolver(chain, digits)
+                )
             except ConvergenceError:
                 if len(chain) > MAX_RATIONAL_STATES:
                     raise

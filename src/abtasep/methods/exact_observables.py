@@ -60,26 +60,40 @@ class ChainObservables:
 
     def law(self) -> Rows:
         if len(self.chain) > MAX_LISTED:
-            raise LimitError(f"the law is listed for up to {MAX_LISTED:,} states; its observables have no such limit")
+            raise LimitError(
+                f"the law is listed for up to {MAX_LISTED:,} states; its observables have no such limit"
+            )
         words, shown = self.chain.words, self.solver.shown
         rotations = np.ones(len(words), int)
         for period in sp.divisors(words.shape[1])[::-1] if self.system.cells.is_merged else []:
             rotations[(words == np.roll(words, period, axis=1)).all(axis=1)] = period
         return [
-            {"configuration": self.system.spell(word), "rotations": int(count), "probability": shown(weight / self.solver.total)}
+            {
+                "configuration": self.system.spell(word),
+                "rotations": int(count),
+                "probability": shown(weight / self.solver.total),
+            }
             for word, count, weight in zip(words, rotations, self.solver.weights)
         ]
 
     def species(self) -> Rows:
         self._needs(True, "species")
-        return [{"species": name, "density": self.solver.shown(value)} for name, value in zip(self.system.cells.names, self._occupations(0))]
+        return [
+            {"species": name, "density": self.solver.shown(value)}
+            for name, value in zip(self.system.cells.names, self._occupations(0))
+        ]
 
     def profile(self) -> Rows:
         self._needs(True, "a profile")
         model, sites, shown = self.system.models[0], self.system.sites, self.solver.shown
-        laws = [self._occupations(site, sites) for site in range(sites)] if self.is_open else [self._occupations(0)] * sites
+        laws = (
+            [self._occupations(site, sites) for site in range(sites)]
+            if self.is_open
+            else [self._occupations(0)] * sites
+        )
         return [
-            {"site": site, "density": shown(law[: len(model.cars)].sum())} | {f"density_{name}": shown(value) for name, value in zip(model.species, law)}
+            {"site": site, "density": shown(law[: len(model.cars)].sum())}
+            | {f"density_{name}": shown(value) for name, value in zip(model.species, law)}
             for site, law in enumerate(laws)
         ]
 
@@ -96,7 +110,10 @@ class ChainObservables:
             moves = chain.moves[chain.starts[state] : chain.starts[state + 1]]
             law[sp.Add(*(chain.rates[move] * int(chain.hops[move]) for move in moves)) / self.bonds] += weight
         flows = sorted(law) if all(flow.is_number for flow in law) else list(law)
-        return [{"flow": solver.shown(solver.number(flow)), "probability": solver.shown(law[flow] / solver.total)} for flow in flows]
+        return [
+            {"flow": solver.shown(solver.number(flow)), "probability": solver.shown(law[flow] / solver.total)}
+            for flow in flows
+        ]
 
     def jams(self) -> Rows:
         self._needs(True, "jams")
@@ -105,7 +122,9 @@ class ChainObservables:
         for first in range(0, len(self.chain), _BLOCK):
             states = self.chain.words[first : first + _BLOCK, :sites].astype(np.uint8)
             rows, lengths, leaders = jams(states, kinds, self.is_open)
-            counts = counts + solver.grouped(lengths * kinds + leaders, solver.weights[first + rows], (sites + 1) * kinds)
+            counts = counts + solver.grouped(
+                lengths * kinds + leaders, solver.weights[first + rows], (sites + 1) * kinds
+            )
         return [
             {
                 "length": key // kinds,
@@ -132,7 +151,11 @@ class ChainObservables:
         self._needs(False, "the law of a queue")
         cells, law = self.system.cells, self._occupations(kind, len(self.system.models))
         states = zip(cells.names, law, cells.allowed[kind])
-        return [{"n": n, "phase": phase, "probability": self.solver.shown(value)} for (n, phase), value, fits in states if fits]
+        return [
+            {"n": n, "phase": phase, "probability": self.solver.shown(value)}
+            for (n, phase), value, fits in states
+            if fits
+        ]
 
     def mean_lengths(self) -> list[Any]:
         self._needs(False, "a mean length")

@@ -28,7 +28,12 @@ class ProductObservables:
             return [flow / self.sites, variance / self.sites, flow / queues, whole, *ring.mean_lengths()]
 
         values = compute(RATIONAL) if numbers.rational else float_or_digits(compute, numbers.digits)
-        names = ("flow", "variance", "throughput", "partition_function" if numbers.rational else "log_partition_function")
+        names = (
+            "flow",
+            "variance",
+            "throughput",
+            "partition_function" if numbers.rational else "log_partition_function",
+        )
         self.values, self._mean_lengths = dict(zip(names, values)), values[len(names) :]
 
     def mean_lengths(self) -> list[Any]:
@@ -41,10 +46,14 @@ class ProductObservables:
         return compute(RATIONAL) if self.numbers.rational else to_digits(compute, self.numbers.digits)
 
     def _with_logs(self, values: Any, arithmetic: Arithmetic) -> list[Any]:
-        return [] if arithmetic is RATIONAL else [arithmetic.denoised(arithmetic.log(value), 1) for value in values]
+        return (
+            []
+            if arithmetic is RATIONAL
+            else [arithmetic.denoised(arithmetic.log(value), 1) for value in values]
+        )
 
     def queue_law(self, kind: int) -> Rows:
-        states = []
+        states: list[Any] = []
 
         def read(laws: RingLaws, arithmetic: Arithmetic) -> list[Any]:
             law = laws.queue_law(kind)
@@ -63,12 +72,17 @@ class ProductObservables:
             flows[:] = joint
             weights = np.array(list(joint.values()))
             law = weights / weights.sum()
-            return [*law, *(weights if arithmetic is RATIONAL else self._with_logs([*law, *weights], arithmetic))]
+            return [
+                *law,
+                *(weights if arithmetic is RATIONAL else self._with_logs([*law, *weights], arithmetic)),
+            ]
 
         values, is_rational = self._from_laws(read), self.numbers.rational
         shown: Any = to_fraction if is_rational else lambda value: rounded(value, self.numbers.digits)
         names = ["partition_function"] if is_rational else ["log_probability", "log_partition_function"]
-        return _with_columns([{"flow": shown(flow / self.sites)} for flow in flows], values, ["probability", *names])
+        return _with_columns(
+            [{"flow": shown(flow / self.sites)} for flow in flows], values, ["probability", *names]
+        )
 
 
 def _with_columns(rows: Rows, values: list[Any | Fraction], names: list[str]) -> Rows:

@@ -46,7 +46,10 @@ def jam_sizes(
     number of such jams per site, as `JamSizes` records it; `fast_share` is the chance of a fast leader.
     """
     loaded = load_model(model, parameters)
-    rates, (sites, cars) = effective_rates(two_speeds(loaded, "the theory of jam sizes")), ring_size(sites, cars, density)
+    rates, (sites, cars) = (
+        effective_rates(two_speeds(loaded, "the theory of jam sizes")),
+        ring_size(sites, cars, density),
+    )
     if not 0 < cars < sites or not all(rates[::2]):
         raise InputError("jam sizes need a ring with cars and holes, and cars that move")
     point, holes = jam_point(rates, Fraction(cars, sites)), sites - cars
@@ -54,14 +57,28 @@ def jam_sizes(
     logs, saddle = lengths.exact_logs(holes, cars), np.exp(lengths.saddle_logs(holes, cars)).tolist()
     rows = []
     for length, (log, fast) in enumerate(zip(np.logaddexp.reduce(logs, axis=1).tolist(), logs[:, 0])):
-        row = {"length": length, "probability": math.exp(log), "per_site": math.exp(log) * holes / sites}
+        row: dict[str, Any] = {
+            "length": length,
+            "probability": math.exp(log),
+            "per_site": math.exp(log) * holes / sites,
+        }
         row["fast_share"] = math.exp(fast - log) if length and log > -math.inf else None
-        rows.append(row | {"saddle": saddle[length] if length < cars else None, "kind": "exact" if rates[0] == rates[1] else "approximation"})
+        rows.append(
+            row
+            | {
+                "saddle": saddle[length] if length < cars else None,
+                "kind": "exact" if rates[0] == rates[1] else "approximation",
+            }
+        )
     return make_table(rows, **loaded._meta(), sites=sites, cars=cars)
 
 
 def jam_waiting_time(
-    model: ModelLike = "abtasep", parameters: Mapping[Any, Any] | None = None, *, size: Any = "1,3,10,30,100", rng: Seed = None
+    model: ModelLike = "abtasep",
+    parameters: Mapping[Any, Any] | None = None,
+    *,
+    size: Any = "1,3,10,30,100",
+    rng: Seed = None,
 ) -> Table:
     """The time that a fast car spends in a jam of fixed `size`: section 2.4's approximation, and a simulation."""
     loaded, seed = load_model(model, parameters), read_seed(rng)
@@ -71,7 +88,10 @@ def jam_waiting_time(
     theory, rows = NumericFunction([SIZE, *RATES], jam_interior().waiting_time), []
     for cars in (whole_number(value, "the size of a jam", 1, 10_000) for value in read_values(size, "size")):
         means = waiting_times(np.array(rates, float), cars, BINS, max(20_000, 30 * cars), stream(seed, cars))
-        (time, error), approximation = map(float, estimate(means[None])), float(theory.mpmath(cars, *rates).real)
+        (time, error), approximation = (
+            map(float, estimate(means[None])),
+            float(theory.mpmath(cars, *rates).real),
+        )
         row = {"size": cars, "approximation": approximation, "simulated": time, "simulated_error": error}
         rows.append(row | {"relative_error": approximation / time - 1})
     return make_table(rows, **loaded._meta(), seed=seed)

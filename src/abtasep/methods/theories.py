@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from abtasep.errors import InputError
 from abtasep.methods.exact import exact
 from abtasep.models.files import AnyModel
-from abtasep.models.two_speed import two_speed_rates
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queue import QueueModel
-from abtasep.numeric.large_ring import LargeRing
+from abtasep.models.two_speed import two_speed_rates
 from abtasep.numeric.jam import effective_rates, jam_point
+from abtasep.numeric.large_ring import LargeRing
 
 Theory = Callable[[Fraction], dict[str, Any]]
 
@@ -49,8 +49,12 @@ def _product_form(model: AnyModel, settings: Settings) -> Theory:
 
 def _car_queue(model: AnyModel, settings: Settings) -> Theory:
     if isinstance(model, QueueModel) and model.clients != "holes":
-        raise InputError(f"the method 'car-queue' needs queues that are cars; for {model.name!r} use product-form")
-    return LargeRing(model if isinstance(model, QueueModel) else as_queue(model, "cars"), settings.digits).diagram
+        raise InputError(
+            f"the method 'car-queue' needs queues that are cars; for {model.name!r} use product-form"
+        )
+    return LargeRing(
+        model if isinstance(model, QueueModel) else as_queue(model, "cars"), settings.digits
+    ).diagram
 
 
 def _exact(model: AnyModel, settings: Settings) -> Theory:

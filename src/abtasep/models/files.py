@@ -139,5 +139,7 @@ def load_models(source: ModelLike | Sequence[ModelLike], parameters: Mapping[Any
         return [load_model(source, parameters)]  # type: ignore[arg-type]
     queues = [load_queue(item, parameters, "a ring of several models") for item in source]
     if len({queue.clients for queue in queues}) != 1:
-        raise InputError("a ring needs at least one queue, and all its queues must have the same kind of clients")
+        raise InputError(
+            "a ring needs at least one queue, and all its queues must have the same kind of clients"
+        )
     return queues

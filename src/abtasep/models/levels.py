@@ -150,7 +150,9 @@ def _at_levels(value: sp.Expr, levels: Any) -> Any:
 def _evaluate(entry: Entry, value: sp.Expr, levels: NDArray[np.int64]) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
         # Extended precision keeps powers such as x**n in range for longer, and rounding below float64's.
-        column = np.array(np.broadcast_to(_at_levels(value, levels.astype(np.longdouble)), levels.shape), float)
+        column = np.array(
+            np.broadcast_to(_at_levels(value, levels.astype(np.longdouble)), levels.shape), float
+        )
     doubtful = np.flatnonzero(~(column >= 0) | (column > LARGEST_RATE))
     if doubtful.size:
         careful = sp.lambdify([N], value, "mpmath")

@@ -21,7 +21,9 @@ def _mapped(model: LatticeModel, servers: str) -> QueueModel:
     if model.is_open:
         raise refuse("the road is open")
     if len(clients) > 1:
-        raise refuse(f"their clients come in {len(clients)} species, whose order a queue's length does not hold")
+        raise refuse(
+            f"their clients come in {len(clients)} species, whose order a queue's length does not hold"
+        )
     if {"n", "lambda"} & model.parameters.keys():
         raise refuse("a queue reserves the names n and lambda; rename that parameter")
     departures: list[dict[str, Any]] = []
@@ -40,7 +42,9 @@ def _mapped(model: LatticeModel, servers: str) -> QueueModel:
     entries = []
     for (old, new), rates in switches.items():
         if len({rates.get(phase, 0) for phase in phases}) > 1:
-            raise refuse(f"{old} turns into {new} at a rate that depends on the species of the {server} {side} it")
+            raise refuse(
+                f"{old} turns into {new} at a rate that depends on the species of the {server} {side} it"
+            )
         for neighbour, when in ((clients[0], "n >= 1"), (phases[0], "n == 0")):
             if neighbour in rates:
                 entries.append({"from": old, "to": new, "rate": rates[neighbour], "when": when})

@@ -17,7 +17,9 @@ def closed_labels(graph: Any, start: int | None = None) -> tuple[NDArray[np.int3
     count, labels = connected_components(graph, connection="strong")
     if count == 1:
         return labels, labels[:1]
-    reached = labels if start is None else labels[breadth_first_order(graph, start, return_predecessors=False)]
+    reached = (
+        labels if start is None else labels[breadth_first_order(graph, start, return_predecessors=False)]
+    )
     sources = np.repeat(labels, np.diff(graph.indptr))
     return labels, np.setdiff1d(reached, sources[sources != labels[graph.indices]])
 

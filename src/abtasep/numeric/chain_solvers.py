@@ -27,7 +27,9 @@ class Solver:
     def __init__(self, chain: Chain) -> None:
         self.chain, self.zero = chain, self.number(sp.S.Zero)
         known = {rate: self.number(rate) for rate in set(chain.rates)}
-        self.rates = np.array([known[rate] for rate in chain.rates], type(self.zero) if isinstance(self.zero, float) else object)
+        self.rates = np.array(
+            [known[rate] for rate in chain.rates], type(self.zero) if isinstance(self.zero, float) else object
+        )
         self.weights = self._stationary() if len(chain) > 1 else np.array([self.zero + 1])
         self.total = self.weights.sum()
 
@@ -56,7 +58,9 @@ class Solver:
         """-Q with 1 added to its first entry, which pins that state's unknown and changes no other."""
         chain = self.chain
         rows = [[self.zero] * len(chain) for _ in range(len(chain))]
-        for source, target, rate in zip(chain.sources().tolist(), chain.targets.tolist(), self.rates[chain.moves]):
+        for source, target, rate in zip(
+            chain.sources().tolist(), chain.targets.tolist(), self.rates[chain.moves]
+        ):
             rows[source][source] += rate
             rows[target if is_transposed else source][source if is_transposed else target] -= rate
         rows[0][0] += 1
@@ -80,7 +84,9 @@ class RoundedSolver(Solver):
         super().__init__(chain)
 
     def number(self, value: sp.Expr) -> Any:
-        return super().number(value if value.is_Rational else sp.Rational(value.evalf((self.digits or 16) + 30)))
+        return super().number(
+            value if value.is_Rational else sp.Rational(value.evalf((self.digits or 16) + 30))
+        )
 
     def shown(self, value: Any) -> Any:
         return rounded(to_fraction(value), self.digits)
@@ -142,7 +148,11 @@ class FloatSolver(Solver):
         return row_sums(self.chain.starts, self.chain.moves, np.asarray(by_move, float))
 
     def variance(self, values: Any) -> Any:
-        return self.mean((values - self.mean(values)) ** 2) if np.ptp(values) > 1e-14 * abs(values).max() else 0.0
+        return (
+            self.mean((values - self.mean(values)) ** 2)
+            if np.ptp(values) > 1e-14 * abs(values).max()
+            else 0.0
+        )
 
     def _stationary(self) -> Any:
         chain = self.chain
@@ -167,7 +177,9 @@ class FloatSolver(Solver):
         corrector = Corrector(chain.matrix(self.rates), is_transposed=False, progress=self.progress)
 
         def correction(potential: Any) -> tuple[Any, float]:
-            miss = flows + np.bincount(sources, rates * (potential[chain.targets] - potential[sources]), len(chain))
+            miss = flows + np.bincount(
+                sources, rates * (potential[chain.targets] - potential[sources]), len(chain)
+            )
             for _ in range(2):  # the second pass removes the rounding of the first
                 miss -= self.mean(miss)
             change = corrector(miss)
@@ -212,7 +224,9 @@ class RefinedSolver(RoundedSolver):
         chain, sources, rates = self.chain, self.chain.sources(), self.rates[self.chain.moves]
 
         def miss_of(potential: Any) -> Any:
-            miss = flows + self.grouped(sources, rates * (potential[chain.targets] - potential[sources]), len(chain))
+            miss = flows + self.grouped(
+                sources, rates * (potential[chain.targets] - potential[sources]), len(chain)
+            )
             return miss - self.mean(miss)
 
         return self._refined(flows * 0, miss_of, False)

@@ -21,7 +21,9 @@ def _rightmost(matrix: Any, count: int, start: Any, dense_limit: int) -> tuple[A
         shift = abs(matrix.diagonal()).max()
         try:
             shifted = matrix / shift + diags_array(np.ones(len(start)))
-            values, vectors = eigs(shifted, count, which="LR", v0=start, ncv=20 + 5 * count, maxiter=3_000, tol=1e-14)
+            values, vectors = eigs(
+                shifted, count, which="LR", v0=start, ncv=20 + 5 * count, maxiter=3_000, tol=1e-14
+            )
         except ArpackError:
             raise ConvergenceError("the eigenvalue solver did not converge; try a smaller ring") from None
         values = (values - 1) * shift
@@ -32,7 +34,9 @@ def _rightmost(matrix: Any, count: int, start: Any, dense_limit: int) -> tuple[A
 class Spectrum:
     def __init__(self, chain: Chain) -> None:
         if len(chain) > MAX_STATES:
-            raise LimitError(f"eigenvalues are limited to {MAX_STATES:,} states, and this chain has {len(chain):,}")
+            raise LimitError(
+                f"eigenvalues are limited to {MAX_STATES:,} states, and this chain has {len(chain):,}"
+            )
         self.chain, self.rates = chain, np.array(list(map(float, chain.rates)))
         self.leaving = diags_array(chain.matrix(self.rates).sum(axis=1))
         self._right = self._left = np.ones(len(chain))
@@ -52,8 +56,12 @@ class Spectrum:
         rates = self.rates * np.exp(theta * self.chain.hops)
         matrix = self.chain.matrix(rates) - self.leaving
         self._right, self._left = (
-            abs(_rightmost(side, 1, start, 100)[1][:, 0]) for side, start in ((matrix, self._right), (matrix.T, self._left))
+            abs(_rightmost(side, 1, start, 100)[1][:, 0])
+            for side, start in ((matrix, self._right), (matrix.T, self._left))
         )
         overlap = self._left @ self._right
-        value, slope = (self._left @ (part @ self._right) / overlap for part in (matrix, self.chain.matrix(rates * self.chain.hops)))
+        value, slope = (
+            self._left @ (part @ self._right) / overlap
+            for part in (matrix, self.chain.matrix(rates * self.chain.hops))
+        )
         return float(value) if theta else 0.0, float(slope)

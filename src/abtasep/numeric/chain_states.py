@@ -98,7 +98,9 @@ def _count_edges(words: Any, by_pair: Any, symbols: int) -> Any:
 
 
 @kernel
-def _fill_edges(words: Any, edge: int, index: Any, by_pair: Any, after: Any, targets: Any, moves: Any) -> None:
+def _fill_edges(
+    words: Any, edge: int, index: Any, by_pair: Any, after: Any, targets: Any, moves: Any
+) -> None:
     below, loads, is_merged, ranks, buckets, shift = index
     cells = words.shape[1]
     twice = np.empty(2 * cells, np.uint16)
@@ -111,7 +113,10 @@ def _fill_edges(words: Any, edge: int, index: Any, by_pair: Any, after: Any, tar
             for move in range(by_pair[left * len(loads) + right], by_pair[left * len(loads) + right + 1]):
                 twice[here] = twice[here + cells] = after[move, 0]
                 twice[ahead] = twice[ahead + cells] = after[move, 1]
-                targets[edge], moves[edge] = _number(twice, below, loads, is_merged, ranks, buckets, shift), move
+                targets[edge], moves[edge] = (
+                    _number(twice, below, loads, is_merged, ranks, buckets, shift),
+                    move,
+                )
                 edge += 1
             twice[here] = twice[here + cells] = left
             twice[ahead] = twice[ahead + cells] = right
@@ -135,7 +140,9 @@ class Chain:
         return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
 
     def matrix(self, by_move: Any) -> csr_array:
-        matrix = csr_array((by_move[self.moves], self.targets.copy(), self.starts.astype(np.int32)), shape=(len(self),) * 2)
+        matrix = csr_array(
+            (by_move[self.moves], self.targets.copy(), self.starts.astype(np.int32)), shape=(len(self),) * 2
+        )
         matrix.sum_duplicates()
         return matrix
 
@@ -144,7 +151,13 @@ class Chain:
         degrees, numbers = np.diff(self.starts), np.cumsum(kept, dtype=np.int32) - 1
         edges = np.repeat(kept, degrees)
         starts = np.append(0, np.cumsum(degrees[kept]))
-        return replace(self, words=self.words[kept], starts=starts, targets=numbers[self.targets[edges]], moves=self.moves[edges])
+        return replace(
+            self,
+            words=self.words[kept],
+            starts=starts,
+            targets=numbers[self.targets[edges]],
+            moves=self.moves[edges],
+        )
 
 
 def build_chain(ring: CellRing, count: int, start: Any, progress: bool) -> tuple[Chain, int | None]:
@@ -170,5 +183,12 @@ def build_chain(ring: CellRing, count: int, start: Any, progress: bool) -> tuple
         yield 1
 
     run_steps(list(map(fill, range(0, count, _CHUNK))), read_workers(None), "listing states", progress)
-    chain = Chain(words, starts, targets, used, [move.rate for move in moves], np.array([move.hop for move in moves], int))
+    chain = Chain(
+        words,
+        starts,
+        targets,
+        used,
+        [move.rate for move in moves],
+        np.array([move.hop for move in moves], int),
+    )
     return chain, None if start is None else _find(np.tile(start, 2).astype(np.uint16), index)

@@ -20,7 +20,10 @@ _FAR = 10**80
 
 @lru_cache(maxsize=256)
 def rate_range(levels: Levels, mean: Fraction) -> tuple[Any, Any]:
-    """The least and the greatest, as (value, slope in the mean length), good to 60 digits. One very long queue stands in for a condensate."""
+    """The least and the greatest, as (value, slope in the mean length), good to 60 digits.
+
+    One very long queue stands in for a condensate.
+    """
     top = levels.threshold + len(levels.phases) + 200
     with working_digits(DIGITS) as arithmetic:
         blocks, live = level_blocks(levels, top, arithmetic)
@@ -29,7 +32,11 @@ def rate_range(levels: Levels, mean: Fraction) -> tuple[Any, Any]:
         tail, centre = function_of_level(tuple(service_rates(levels.at(N)))), int(mean)
         for level in {centre, centre + 1, *(int(top * 1.2**k) for k in range(60)), _FAR}:
             if level > top:
-                points += [(level, arithmetic.number(rate)) for rate, alive in zip(tail.mpmath(level), live[-1]) if alive]
+                points += [
+                    (level, arithmetic.number(rate))
+                    for rate, alive in zip(tail.mpmath(level), live[-1])
+                    if alive
+                ]
         target = arithmetic.number(mean)
         least, slope = _upper_hull([(level, -rate) for level, rate in points], target)
         return (-least, -slope), _upper_hull(points, target)
@@ -40,7 +47,11 @@ def _upper_hull(points: list[tuple[int, Any]], target: Any) -> Any:
     for x, y in sorted(points):
         while hull and (
             hull[-1][0] == x
-            or (hull[1:] and (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0]) >= (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]))
+            or (
+                hull[1:]
+                and (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0])
+                >= (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0])
+            )
         ):
             hull.pop()
         hull.append((x, y))
@@ -57,7 +68,10 @@ def flow_step(levels: Levels) -> Fraction | None:
     with working_digits(20) as arithmetic:
         live = level_blocks(levels, top, arithmetic)[1]
     tail = [tidy(rate) for rate, alive in zip(service_rates(levels.at(N)), live[-1]) if alive]
-    rates = [(int(level), tidy(service_rates(levels.at(int(level)))[int(phase)])) for level, phase in np.argwhere(live)]
+    rates = [
+        (int(level), tidy(service_rates(levels.at(int(level)))[int(phase)]))
+        for level, phase in np.argwhere(live)
+    ]
     first = next(rate for level, rate in rates if level == 1)
     gaps = [rate - level * first for level, rate in rates]
     if not all(rate.is_polynomial(N) for rate in tail) or not all(gap.is_Rational for gap in gaps):

@@ -36,12 +36,23 @@ class FiniteRing:
     """`kinds` each appear `copies` times. Weights are those at lambda = 1, with 1 for an empty queue."""
 
     def __init__(self, kinds: Sequence[Levels], copies: int, clients: int, arithmetic: Arithmetic) -> None:
-        self.copies, self.clients, self.queues, self.arithmetic = copies, clients, copies * len(kinds), arithmetic
+        self.copies, self.clients, self.queues, self.arithmetic = (
+            copies,
+            clients,
+            copies * len(kinds),
+            arithmetic,
+        )
         if len(kinds) * clients > MAX_CELLS:
-            raise LimitError(f"with {len(kinds)} kinds of queue, the limit is {MAX_CELLS // len(kinds):,} clients")
-        if arithmetic is RATIONAL and (clients > MAX_RATIONAL_CLIENTS or clients * self.queues > MAX_RATIONAL_SIZE):
+            raise LimitError(
+                f"with {len(kinds)} kinds of queue, the limit is {MAX_CELLS // len(kinds):,} clients"
+            )
+        if arithmetic is RATIONAL and (
+            clients > MAX_RATIONAL_CLIENTS or clients * self.queues > MAX_RATIONAL_SIZE
+        ):
             most = min(MAX_RATIONAL_CLIENTS, MAX_RATIONAL_SIZE // self.queues)
-            raise LimitError(f"with {self.queues:,} queues, rationals are limited to {most:,} clients; use --digits")
+            raise LimitError(
+                f"with {self.queues:,} queues, rationals are limited to {most:,} clients; use --digits"
+            )
         self.weights = [product_weights(kind, clients, arithmetic) for kind in kinds]
         if arithmetic is RATIONAL:
             self.arrivals: Any = Fraction(1)
@@ -54,7 +65,7 @@ class FiniteRing:
         while True:
             self._log_scales: list[Any] = []
             self._convolve([self._rounded_series(kind, bits) for kind in self.weights])
-            if self._terms[0].sum() >> bits + needed or self.queues == 1 and self._terms[0].sum() >> needed:
+            if self._terms[0].sum() >> bits + needed or (self.queues == 1 and self._terms[0].sum() >> needed):
                 return
             bits *= 2
             if arithmetic.is_float and bits > 500:
@@ -62,28 +73,39 @@ class FiniteRing:
 
     def _exact_series(self, weights: Weights) -> Window:
         terms = np.cumprod([Fraction(1), *(1 / weights.mean_rates[1:])])
-        return Window(flint.fmpq_poly([flint.fmpq(*term.as_integer_ratio()) for term in terms]), self.clients, None)
+        return Window(
+            flint.fmpq_poly([flint.fmpq(*term.as_integer_ratio()) for term in terms]), self.clients, None
+        )
 
     def _rounded_series(self, weights: Weights, bits: int) -> Window:
         arithmetic = self.arithmetic
-        logs = np.append(0 * self.arrivals, np.cumsum(arithmetic.logs(self.arrivals / weights.mean_rates[1:])))
+        logs = np.append(
+            0 * self.arrivals, np.cumsum(arithmetic.logs(self.arrivals / weights.mean_rates[1:]))
+        )
         self._log_scales.append(logs.max())
         kept = np.flatnonzero(logs - logs.max() > -bits * math.log(2))
         scaled = arithmetic.exps(logs[kept[0] : kept[-1] + 1] - logs.max()) * arithmetic.number(2**bits)
-        return Window(flint.fmpz_poly(list(map(int, scaled.tolist()))), self.clients, bits, int(kept[0]), -bits)
+        return Window(
+            flint.fmpz_poly(list(map(int, scaled.tolist()))), self.clients, bits, int(kept[0]), -bits
+        )
 
     def _convolve(self, series: list[Window]) -> None:
         first, clients = series[0], self.clients
-        one = Window(first.polynomial * 0 + (1 << (first.bits or 0)), clients, first.bits, 0, -(first.bits or 0))
+        one = Window(
+            first.polynomial * 0 + (1 << (first.bits or 0)), clients, first.bits, 0, -(first.bits or 0)
+        )
         others = all_but_one(series, self.copies, one, Window.__mul__, Window.beside)
         # For each kind of queue: its weight at each length, times that of the other queues holding the rest.
         self._spans = [(own.offset, min(own.offset + own.polynomial.degree(), clients)) for own in series]
         self._terms = [
-            np.array(own.polynomial.coeffs()[: high - low + 1], object) * np.array(rest.coefficients(clients - high, clients - low)[::-1], object)
+            np.array(own.polynomial.coeffs()[: high - low + 1], object)
+            * np.array(rest.coefficients(clients - high, clients - low)[::-1], object)
             for own, rest, (low, high) in zip(series, others, self._spans)
         ]
         whole = first.polynomial * others[0].polynomial
-        self._whole = Window(whole, clients, first.bits, first.offset + others[0].offset, first.exponent + others[0].exponent)
+        self._whole = Window(
+            whole, clients, first.bits, first.offset + others[0].offset, first.exponent + others[0].exponent
+        )
 
     @property
     def partition_function(self) -> Fraction:
@@ -95,7 +117,9 @@ class FiniteRing:
         arithmetic, whole = self.arithmetic, self._whole
         (leading,) = whole.coefficients(self.clients, self.clients)
         size = int(leading).bit_length()
-        log = arithmetic.log(arithmetic.number(Fraction(int(leading), 2**size))) + (size + whole.exponent) * arithmetic.log(arithmetic.number(2))
+        log = arithmetic.log(arithmetic.number(Fraction(int(leading), 2**size))) + (
+            size + whole.exponent
+        ) * arithmetic.log(arithmetic.number(2))
         terms = log, self.copies * sum(self._log_scales), -self.clients * arithmetic.log(self.arrivals)
         return arithmetic.denoised(sum(terms), sum(map(abs, terms)) + self.queues)
 
@@ -103,7 +127,11 @@ class FiniteRing:
         """The mean, for each kind of queue, of values given by length."""
         means = []
         for terms, (low, high), column in zip(self._terms, self._spans, values):
-            law = np.array(list(map(int, terms)), float) if self.arithmetic is FLOAT64 else self.arithmetic.array(terms)
+            law = (
+                np.array(list(map(int, terms)), float)
+                if self.arithmetic is FLOAT64
+                else self.arithmetic.array(terms)
+            )
             means.append(law / law.sum() @ column[low : high + 1])
         return means
 
@@ -118,7 +146,9 @@ class FiniteRing:
         """
         whole, queues, number = self._whole, self.queues, self.arithmetic.number
         single, pair = (whole[self.clients - k] / whole[self.clients] for k in (1, 2))
-        squares = self.copies * sum(self._means([(kind.shares * kind.rates**2).sum(axis=1) for kind in self.weights]))
+        squares = self.copies * sum(
+            self._means([(kind.shares * kind.rates**2).sum(axis=1) for kind in self.weights])
+        )
         variance = squares + number(queues * (queues - 1) * pair - (queues * single) ** 2) * self.arrivals**2
         if self.arithmetic.is_float and not variance > 1e-3 * squares > 0:
             raise IllConditioned

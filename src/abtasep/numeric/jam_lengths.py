@@ -51,7 +51,15 @@ class JamLengths:
         radius = spectral_radius(step, FLOAT64)
         logs = np.append(0, np.cumsum(-np.log(means[1:] * radius)))
         head = atoms_of(FLOAT64, logs[:-1], np.arange(top, dtype=float), shares[:-1], rates[:-1])
-        tilt = Tilt(Law(FLOAT64, 1 / radius, head, tail=GeometricTail(top, logs[-1], shares[-1], step / radius, rates[-1])), 1)
+        tilt = Tilt(
+            Law(
+                FLOAT64,
+                1 / radius,
+                head,
+                tail=GeometricTail(top, logs[-1], shares[-1], step / radius, rates[-1]),
+            ),
+            1,
+        )
         actions = []
         for length in range(clients):
             tilt.mean = (clients - length) / queues

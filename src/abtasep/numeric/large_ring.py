@@ -15,7 +15,14 @@ from abtasep.numeric import feasible_flows
 from abtasep.numeric.legendre import Tilt
 from abtasep.numeric.level_weights import has_product_form, product_weights
 from abtasep.numeric.lone_law import LoneQueue
-from abtasep.numeric.precision import FLOAT64, Arithmetic, IllConditioned, float_or_digits, rounded, working_digits
+from abtasep.numeric.precision import (
+    FLOAT64,
+    Arithmetic,
+    IllConditioned,
+    float_or_digits,
+    rounded,
+    working_digits,
+)
 from abtasep.numeric.product_law import product_law
 from abtasep.numeric.queue_law import Cumulants, Law
 from abtasep.symbolic.ensemble import deviation_function, diagram_function, share_function
@@ -54,7 +61,9 @@ class LargeRing:
             if self.is_exact:
                 law = self._product_law(arithmetic)
                 if law is None:
-                    raise InputError("the service rate falls to 0, so all clients end in one queue and nothing flows")
+                    raise InputError(
+                        "the service rate falls to 0, so all clients end in one queue and nothing flows"
+                    )
             else:
                 lone = self._once("lone", arithmetic, lambda: LoneQueue(self.levels, arithmetic))
                 law, self._arrivals = lone.law_with_mean(mean, self._arrivals)
@@ -75,14 +84,14 @@ class LargeRing:
         return flow, arithmetic.denoised(variance, share * tt)
 
     def diagram(self, density: Fraction) -> dict[str, Any]:
-        values = {"kind": self.kind}
+        values: dict[str, Any] = {"kind": self.kind}
         law = self._product_law(FLOAT64) if self.is_exact else None
         if density in (0, 1) or (self.is_exact and law is None):
             zero = rounded(0, self.digits)
             return values | {"flow": zero, "variance": zero}
 
         def compute(arithmetic: Arithmetic) -> list[Any]:
-            tilt, cumulants, _, _ = self._typical(density, arithmetic)
+            _, cumulants, _, _ = self._typical(density, arithmetic)
             share = arithmetic.number(self.shares(density)[0])
             flow, variance = self._variance(share, cumulants, arithmetic)
             if arithmetic.is_float and not variance > 1e-3 * share * cumulants.tt:
@@ -120,7 +129,10 @@ class LargeRing:
         """Whether the flow can occur; or, if it lies on an edge of those that can, that edge's intercept and slope."""
         share, mean = self.shares(density)
         with working_digits(feasible_flows.DIGITS) as arithmetic:
-            edges, rate = feasible_flows.rate_range(self.levels_at(density), mean), arithmetic.number(flow / share)
+            edges, rate = (
+                feasible_flows.rate_range(self.levels_at(density), mean),
+                arithmetic.number(flow / share),
+            )
             for value, slope in edges:
                 if abs(rate - value) <= 1e-50 * abs(value):
                     return value - slope * arithmetic.number(mean), slope
@@ -130,11 +142,13 @@ class LargeRing:
         """I(d) and its lambda. Unless the model sets one, lambda is the one that fits the density, and I is 0."""
         tilt, _, action, fitted = self._typical(density, arithmetic)
         if not (self.is_exact and "lambda" in self.queue.parameters):
-            return 0 * action, fitted
+            return abs(0 * action), fitted
         chosen = arithmetic.number(self.queue.parameters["lambda"])
         s = arithmetic.log(chosen / tilt.law.scale)
         if tilt.law.is_bounded and (s > 0 or (s == 0 and not tilt.law.can_condense)):
-            raise InputError(f"lambda = {float(chosen):g} is unstable: as n grows the queue serves only {float(tilt.law.scale):g}")
+            raise InputError(
+                f"lambda = {float(chosen):g} is unstable: as n grows the queue serves only {float(tilt.law.scale):g}"
+            )
         terms = action, -s * tilt.mean, tilt.law.cumulants(s, 0 * s).h
         return arithmetic.denoised(sum(terms), sum(map(abs, terms))), chosen
 
@@ -166,7 +180,9 @@ class LargeRing:
             queues = arithmetic.number(share * sites), arithmetic.number(share)
             return [*values, arithmetic.bind(deviation_function())(*queues, rate_k, typical.ss, *found[3:])]
 
-        values = dict.fromkeys(names) | dict(zip(names, float_or_digits(compute, self.digits, self._guard(density))))
+        values = dict.fromkeys(names) | dict(
+            zip(names, float_or_digits(compute, self.digits, self._guard(density)))
+        )
         if values["K"] == math.inf:
             values["probability_density"] = rounded(0, self.digits)
         return values
@@ -176,7 +192,11 @@ class LargeRing:
 
         def compute(arithmetic: Arithmetic) -> list[Any]:
             tilt, found, _, arrivals = self._typical(density, arithmetic)
-            found = tilt.at(0 * arrivals) if flow is None else tilt.with_rate(arithmetic.number(flow / self.shares(density)[0]), found.t)
+            found = (
+                tilt.at(0 * arrivals)
+                if flow is None
+                else tilt.with_rate(arithmetic.number(flow / self.shares(density)[0]), found.t)
+            )
             if self.is_exact:
                 shares, rates, means = product_weights(self.levels, top, arithmetic)
             else:

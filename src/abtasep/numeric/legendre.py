@@ -25,8 +25,11 @@ class Tilt:
 
     def at(self, t: Any) -> Cumulants:
         """The cumulants at the s that gives the mean length. Past the critical length, h_ss is infinite."""
-        self.t, found = t, []
-        self.is_condensed = self.law.can_condense and (critical := self.law.cumulants(0 * t, t)).s <= self.mean
+        self.t = t
+        found: list[Cumulants] = []
+        self.is_condensed = (
+            self.law.can_condense and (critical := self.law.cumulants(0 * t, t)).s <= self.mean
+        )
         if self.is_condensed:
             self.s = 0 * t
             return critical._replace(ss=self.arithmetic.number(mpmath.inf))

@@ -32,7 +32,9 @@ def _capacity(tail: Blocks, live: Any, arrival_rate: Any) -> Any:
     up, down, switches = (block[np.ix_(live, live)] for block in tail)
     moves = up * arrival_rate + down + switches
     classes = closed_classes(coo_array(moves > 0))
-    return min(_stationary(moves[np.ix_(members, members)]) @ down[members].sum(axis=1) for members in classes)
+    return min(
+        _stationary(moves[np.ix_(members, members)]) @ down[members].sum(axis=1) for members in classes
+    )
 
 
 def _descent(up: Any, down: Any, leaving: Any, epsilon: Any) -> Any:
@@ -70,7 +72,11 @@ class LoneQueue:
 
     def _far_blocks(self, arrival_rate: Any) -> Blocks:
         tail = self.levels.at(N)
-        formulas = tuple(cell.subs(LAMBDA, sp.Float(arrival_rate, self.arithmetic.nats)) for block in tail for cell in block)
+        formulas = tuple(
+            cell.subs(LAMBDA, sp.Float(arrival_rate, self.arithmetic.nats))
+            for block in tail
+            for cell in block
+        )
         with working_digits(round(self.arithmetic.nats)):
             cells = function_of_level(formulas).mpmath(10 ** min(round(self.arithmetic.nats), 80))
         return Blocks(*self.arithmetic.array(cells).reshape(3, *tail.arrivals.shape))
@@ -145,7 +151,9 @@ class LoneQueue:
         if abs(excess(position)) * (1 + mean) > 1e-6 or not isinstance(found["law"], Law):
             beyond = [excess(position + step) and found["law"] for step in (-1e-6, 1e-6)]
             reason = next((f": {error}" for error in beyond if isinstance(error, InputError)), "")
-            raise (InputError if reason else ConvergenceError)(f"no arrival rate gives the queue this density{reason}")
+            raise (InputError if reason else ConvergenceError)(
+                f"no arrival rate gives the queue this density{reason}"
+            )
         return found["law"], found["rate"]
 
     def weights(self, arrival_rate: Any, top: int) -> Weights:
@@ -153,5 +161,8 @@ class LoneQueue:
         tail = self.law(arrival_rate).tail
         assert tail is not None
         blocks, live = self._blocks(max(top + 2, tail.start), arrival_rate)
-        shares, rates = self._fold(blocks, live, arrival_rate)[1][: top + 1], blocks.departures.sum(axis=2)[: top + 1]
+        shares, rates = (
+            self._fold(blocks, live, arrival_rate)[1][: top + 1],
+            blocks.departures.sum(axis=2)[: top + 1],
+        )
         return Weights(shares, rates, (shares * rates).sum(axis=1))

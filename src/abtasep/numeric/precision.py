@@ -36,7 +36,11 @@ class Arithmetic:
         return function.float64 if self.is_float else function._mpf
 
     def array(self, values: Any) -> Any:
-        return np.asarray(values, float) if self.is_float else np.frompyfunc(self.number, 1, 1)(np.asarray(values, object))
+        return (
+            np.asarray(values, float)
+            if self.is_float
+            else np.frompyfunc(self.number, 1, 1)(np.asarray(values, object))
+        )
 
     def exps(self, values: Any) -> Any:
         return np.exp(values) if self.is_float else np.frompyfunc(self.exp, 1, 1)(values)
@@ -59,7 +63,9 @@ FLOAT64 = Arithmetic(True, 2.0**-52, float, math.exp, math.log, math.sqrt)
 
 def to_fraction(value: Any) -> Fraction:
     if isinstance(value, sp.Expr) and not value.is_Rational:
-        raise InputError(f"{quoted(value)} is not rational, so neither is the result; ask for --digits instead")
+        raise InputError(
+            f"{quoted(value)} is not rational, so neither is the result; ask for --digits instead"
+        )
     return Fraction(int(value.numerator), int(value.denominator))
 
 
@@ -113,7 +119,9 @@ class IllConditioned(ArithmeticError):
     """float64 would lose too many digits here."""
 
 
-def float_or_digits(compute: Callable[[Arithmetic], Sequence[Any]], digits: int | None, guard: int = 0) -> list[Any]:
+def float_or_digits(
+    compute: Callable[[Arithmetic], Sequence[Any]], digits: int | None, guard: int = 0
+) -> list[Any]:
     """As `to_digits`, but in float64 if no digits are asked for and `compute` does not object."""
     if digits is None:
         with suppress(IllConditioned, OverflowError, ZeroDivisionError), np.errstate(all="ignore"):

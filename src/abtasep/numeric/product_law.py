@@ -32,7 +32,9 @@ def _gregory(order: int) -> list[Fraction]:
     numbers = [Fraction(1)]
     for n in range(1, order + 1):
         numbers.append(sum((-1) ** (k + 1) * numbers[n - k] / (k + 1) for k in range(1, n + 1)))  # type: ignore[arg-type]
-    differences = [sum(numbers[k + 1] * (-1) ** (k - j) * math.comb(k, j) for k in range(j, order)) for j in range(order)]
+    differences = [
+        sum(numbers[k + 1] * (-1) ** (k - j) * math.comb(k, j) for k in range(j, order)) for j in range(order)
+    ]
     return [Fraction(j == 0) - weight for j, weight in enumerate(differences)]
 
 
@@ -50,7 +52,9 @@ class _Tail:
         self.width = math.ceil(self.nats / 4)
 
     def step_at(self, level: Any) -> Any:
-        return np.array(function_of_level(tuple(self.step)).mpmath(level), object).reshape(self.step.shape) * mpmath.mpf(1)
+        return np.array(function_of_level(tuple(self.step)).mpmath(level), object).reshape(
+            self.step.shape
+        ) * mpmath.mpf(1)
 
     def find_radius(self) -> None:
         """Set the arrival rate at which the measure stops existing, and the power at which it then falls."""
@@ -94,7 +98,9 @@ class _Tail:
 
         with working_digits(digits):
             nodes = self.nats / math.log(4 * math.pi * self.width) / 2 + 1
-            rule = GaussLegendre(mpmath.mp).get_nodes(0, 1, math.ceil(math.log2(nodes / 3)) + 1, mpmath.mp.prec)
+            rule = GaussLegendre(mpmath.mp).get_nodes(
+                0, 1, math.ceil(math.log2(nodes / 3)) + 1, mpmath.mp.prec
+            )
             integral = -mpmath.mpf(log) - correction(mpmath.mpf(level))
         for first in count(level, 8 * self.width):
             if first > middle + self.width * (self.nats + 20) * (1 if can_condense else 2):
@@ -107,7 +113,9 @@ class _Tail:
                     y, slope = place(u + 1)
                     rows.append([mpmath.log(slope) - integral - correction(y), y, *at._mpf(y)])
             table = self.arithmetic.array(rows)
-            yield atoms_of(self.arithmetic, table[:, 0], table[:, 1], table[:, 2 : 2 + size], table[:, 2 + size :])
+            yield atoms_of(
+                self.arithmetic, table[:, 0], table[:, 1], table[:, 2 : 2 + size], table[:, 2 + size :]
+            )
 
 
 def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
@@ -117,13 +125,17 @@ def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
     if not tail.radius:
         return None
     is_bounded = tail.radius < mpmath.inf
-    scale = arithmetic.number(tail.radius) if is_bounded else product_weights(levels, 1, arithmetic).mean_rates[1]
+    scale = (
+        arithmetic.number(tail.radius) if is_bounded else product_weights(levels, 1, arithmetic).mean_rates[1]
+    )
 
     def stretch(low: int, high: int) -> tuple[Atoms, Any, Any]:
         """Levels from `low` up to but without `high`; and that level's logarithmic weight and shares."""
         shares, rates, means = product_weights(levels, high, arithmetic)
         logs = np.concatenate([[0 * scale], np.cumsum(arithmetic.logs(scale / means[1:]))])
-        atoms = atoms_of(arithmetic, logs[low:high], arithmetic.array(range(low, high)), shares[low:high], rates[low:high])
+        atoms = atoms_of(
+            arithmetic, logs[low:high], arithmetic.array(range(low, high)), shares[low:high], rates[low:high]
+        )
         return atoms, logs, shares[high]
 
     if not (tail.step.has(N) or tail.rates.has(N)):
@@ -146,4 +158,6 @@ def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
 
     first = max(tail.start + 1, 64)
     ratio = arithmetic.number(mpmath.exp(-min(tail.power - 2, 1e3) / tail.width)) if can_condense else None
-    return Law(arithmetic, scale, stretch(0, first)[0], more=more(first), is_bounded=is_bounded, last_ratio=ratio)
+    return Law(
+        arithmetic, scale, stretch(0, first)[0], more=more(first), is_bounded=is_bounded, last_ratio=ratio
+    )

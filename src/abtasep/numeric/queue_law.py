@@ -35,7 +35,12 @@ class Atoms(NamedTuple):
 def atoms_of(arithmetic: Arithmetic, logs: Any, lengths: Any, shares: Any, rates: Any) -> Atoms:
     """From each level's logarithmic weight and length, and its phases' shares and rates."""
     level, phase = np.nonzero(shares > 0)
-    return Atoms(logs[level] + arithmetic.logs(shares[level, phase]), lengths[level], rates[level, phase], 0 * logs[level])
+    return Atoms(
+        logs[level] + arithmetic.logs(shares[level, phase]),
+        lengths[level],
+        rates[level, phase],
+        0 * logs[level],
+    )
 
 
 def joined(*parts: Atoms) -> Atoms:
@@ -70,7 +75,9 @@ class GeometricTail:
         kept = mass > 0
         extra = once[kept] / mass[kept]
         logs = arithmetic.logs(mass[kept]) + self.log - extra * s
-        return Atoms(logs, extra + self.start, self.rates[kept], twice[kept] / mass[kept] + extra - extra * extra)
+        return Atoms(
+            logs, extra + self.start, self.rates[kept], twice[kept] / mass[kept] + extra - extra * extra
+        )
 
 
 class Law:
@@ -111,7 +118,11 @@ class Law:
 
     def _weights(self, s: Any, t: Any) -> tuple[Atoms, Any, Any]:
         while True:
-            atoms = joined(self.head, self._in_tail(self.tail.atoms(s, self.arithmetic))) if self.tail else self.head
+            atoms = (
+                joined(self.head, self._in_tail(self.tail.atoms(s, self.arithmetic)))
+                if self.tail
+                else self.head
+            )
             logs = atoms.logs + atoms.lengths * s + atoms.rates * t
             top = logs.max()
             weights = self.arithmetic.exps(logs - top)
@@ -135,4 +146,6 @@ class Law:
             length += law[final] @ atoms.lengths[final] * self._last_ratio / (1 - self._last_ratio)
         away, off = atoms.lengths - length, atoms.rates - rate
         spread = law @ (away * away + atoms.spreads)
-        return Cumulants(top + self.arithmetic.log(total), length, rate, spread, law @ (away * off), law @ (off * off))
+        return Cumulants(
+            top + self.arithmetic.log(total), length, rate, spread, law @ (away * off), law @ (off * off)
+        )

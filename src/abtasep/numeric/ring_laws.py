@@ -14,7 +14,6 @@ import numpy as np
 import sympy as sp
 
 from abtasep.errors import LimitError
-from abtasep.models.levels import Levels
 from abtasep.models.queue import N
 from abtasep.numeric.level_weights import product_weights
 from abtasep.numeric.precision import RATIONAL, Arithmetic
@@ -30,10 +29,17 @@ class RingLaws:
     """In rationals, or in mpmath numbers by way of FLINT's floating-point polynomials."""
 
     def __init__(
-        self, kinds: Sequence[Any], copies: int, clients: int, arithmetic: Arithmetic, weigh: Any = product_weights
+        self,
+        kinds: Sequence[Any],
+        copies: int,
+        clients: int,
+        arithmetic: Arithmetic,
+        weigh: Any = product_weights,
     ) -> None:
         if clients * len(kinds) > 50 * MAX_LAW_CLIENTS or clients > MAX_LAW_CLIENTS:
-            raise LimitError(f"whole laws are limited to {min(MAX_LAW_CLIENTS, 50 * MAX_LAW_CLIENTS // len(kinds)):,} clients")
+            raise LimitError(
+                f"whole laws are limited to {min(MAX_LAW_CLIENTS, 50 * MAX_LAW_CLIENTS // len(kinds)):,} clients"
+            )
         self.kinds, self.copies, self.clients, self.is_exact = kinds, copies, clients, arithmetic is RATIONAL
         self.states = []
         for kind in kinds:
@@ -88,7 +94,9 @@ class RingLaws:
             nonlocal work
             work += len(first) * len(second) * (self.clients + 30)
             if work > MAX_JOINT_WORK:
-                raise LimitError("the flow takes too many values on this ring for its whole law; try a smaller ring")
+                raise LimitError(
+                    "the flow takes too many values on this ring for its whole law; try a smaller ring"
+                )
             for (a, left), (b, right) in ((x, y) for x in first.items() for y in second.items()):
                 if (product := self._times(left, right)).length():
                     into[a + b] = into[a + b] + product if a + b in into else product
@@ -105,13 +113,17 @@ class RingLaws:
                 return found
 
             # From the last rate back: the law of `count` queues that use the rates from this one on.
-            later = {count: {groups[-1][0] * count: series} for count, series in enumerate(powers(len(groups) - 1))}
+            later = {
+                count: {groups[-1][0] * count: series} for count, series in enumerate(powers(len(groups) - 1))
+            }
             for group in range(len(groups) - 2, -1, -1):
                 sums: dict[int, dict[Any, Any]] = defaultdict(dict)
                 for count, law in later.items():
                     for more in range(self.copies - count + 1) if group else [self.copies - count]:
                         if law and more < len(powers(group)):
-                            own = {groups[group][0] * more: powers(group)[more] * math.comb(count + more, more)}
+                            own = {
+                                groups[group][0] * more: powers(group)[more] * math.comb(count + more, more)
+                            }
                             multiply(own, law, sums[count + more])
                 later = sums
             return later[self.copies]

@@ -55,7 +55,13 @@ def power(base: Any, exponent: int, one: Any, times: Callable[[Any, Any], Any]) 
     return result
 
 
-def all_but_one(factors: Sequence[Any], copies: int, one: Any, times: Callable[[Any, Any], Any], trim: Callable[[Any, Any], Any] = lambda rest, _: rest) -> list[Any]:
+def all_but_one(
+    factors: Sequence[Any],
+    copies: int,
+    one: Any,
+    times: Callable[[Any, Any], Any],
+    trim: Callable[[Any, Any], Any] = lambda rest, _: rest,
+) -> list[Any]:
     """For each factor: the product of `copies` of every factor, less one copy of that one.
 
     `trim(rest, own)` may drop the part of `rest` that its product with `own` does not need.
@@ -66,6 +72,9 @@ def all_but_one(factors: Sequence[Any], copies: int, one: Any, times: Callable[[
         tree.append([times(*row[k : k + 2]) if k + 1 < len(row) else row[k] for k in range(0, len(row), 2)])
     outside = [power(tree[-1][0], copies - 1, one, times)]
     for row in reversed(tree[:-1]):
-        outside = [times(outside[k // 2], row[k ^ 1]) if k ^ 1 < len(row) else outside[k // 2] for k in range(len(row))]
+        outside = [
+            times(outside[k // 2], row[k ^ 1]) if k ^ 1 < len(row) else outside[k // 2]
+            for k in range(len(row))
+        ]
         outside = list(map(trim, outside, row))
     return outside

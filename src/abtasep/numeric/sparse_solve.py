@@ -97,7 +97,9 @@ class Corrector:
 
     def __call__(self, right: Any) -> Any:
         with np.errstate(all="ignore"):
-            solution = lu_solve(self._factors, right, check_finite=False) if self._factors else self._iterate(right)
+            solution = (
+                lu_solve(self._factors, right, check_finite=False) if self._factors else self._iterate(right)
+            )
         if solution is None or not np.isfinite(solution).all():
             raise ConvergenceError(NOT_CONVERGED)
         return solution
@@ -115,7 +117,9 @@ class Corrector:
             if not np.linalg.norm(operator @ solution - target) < 100 * _REDUCTION:
                 # Steadier, but it keeps many vectors.
                 depth = min(60, 200_000_000 // size // 3)
-                solution, failed = gcrotmk(operator, target, m=depth, maxiter=4 * MAX_ITERATIONS // depth, **options)
+                solution, failed = gcrotmk(
+                    operator, target, m=depth, maxiter=4 * MAX_ITERATIONS // depth, **options
+                )
                 if failed:
                     return None
         return solution * norm / self._scale

@@ -20,7 +20,9 @@ def plot_deviations(table: Table, ax: Axes | None = None) -> Axes:
         return finish(ax, name, "K, per queue", title_of(table.meta))
     grid = np.full((len(rows), len(columns)), np.inf)
     grid[row, column] = rate
-    mesh = ax.pcolormesh(columns, rows, np.ma.masked_invalid(grid), norm=PowerNorm(0.5, vmin=0), cmap="viridis_r")
+    mesh = ax.pcolormesh(
+        columns, rows, np.ma.masked_invalid(grid), norm=PowerNorm(0.5, vmin=0), cmap="viridis_r"
+    )
     ax.figure.colorbar(mesh, ax=ax, label="K, per queue (blank: infinite)")
     ax.plot(density, typical, color="black", label=f"diagram ({table.rows[0]['kind']})")
     return finish(ax, "density", "flow", title_of(table.meta))

@@ -22,11 +22,19 @@ Labels = tuple[str, str]
 def paint_species(ax: Axes, densities: dict[str, Any], extent: Sequence[float]) -> None:
     """Densities by (time, place), each in its species' colour on white."""
     anchors = np.array([to_rgb(colour) for colour in _SPEEDS])
-    shades = np.linspace(0, 2, len(densities)) if len(densities) > 2 else np.arange(len(densities)) + (len(densities) == 1)
-    colours = [[float(np.interp(shade, range(3), channel)) for channel in anchors.T] for shade in shades]
-    image = 1 - sum(values[..., None].astype(np.float32) * (1 - np.array(colour, np.float32)) for values, colour in zip(densities.values(), colours))
+    shades = (
+        np.linspace(0, 2, len(densities))
+        if len(densities) > 2
+        else np.arange(len(densities)) + (len(densities) == 1)
+    )
+    colours: Any = [[float(np.interp(shade, range(3), channel)) for channel in anchors.T] for shade in shades]
+    image = 1 - sum(
+        values[..., None].astype(np.float32) * (1 - np.array(colour, np.float32))
+        for values, colour in zip(densities.values(), colours)
+    )
     ax.imshow(np.clip(image, 0, 1), extent=tuple(extent), aspect="auto", interpolation="antialiased")  # type: ignore[arg-type]
-    ax.legend(handles=[Patch(color=colour, label=literal(name)) for name, colour in zip(densities, colours)][:8], loc="upper right", fontsize="small")  # type: ignore[arg-type]
+    patches = [Patch(color=colour, label=literal(name)) for name, colour in zip(densities, colours)]
+    ax.legend(handles=patches[:8], loc="upper right", fontsize="small")
 
 
 def _species(recording: Recording) -> dict[str, Any]:
@@ -52,7 +60,9 @@ def _profile(ax: Axes, recording: Recording) -> Labels:
 def _jam_sizes(ax: Axes, recording: Recording) -> Labels:
     counts = np.bincount(recording["length"], recording["per_site"], 2)
     # Long jams are rare: pool lengths in widening bins.
-    edges = np.unique(np.append(np.rint(1.12 ** np.arange(np.log(len(counts)) / np.log(1.12))), len(counts))).astype(int)
+    edges = np.unique(
+        np.append(np.rint(1.12 ** np.arange(np.log(len(counts)) / np.log(1.12))), len(counts))
+    ).astype(int)
     means = np.add.reduceat(counts, edges[:-1]) / np.diff(edges)
     ax.plot(((edges[:-1] + edges[1:] - 1) / 2)[means > 0], means[means > 0], "o", ms=3.5, label="simulation")
     ax.set(xscale="log", yscale="log")
@@ -66,13 +76,18 @@ def _largest_jam(ax: Axes, recording: Recording) -> Labels:
 
 
 def _flow_histogram(ax: Axes, recording: Recording) -> Labels:
-    columns = (recording[name] for name in ("flow", "probability_density", "probability_density_error"))
-    ax.errorbar(*columns, fmt="o", ms=3, label="simulation")
+    flow, height, error = (
+        recording[name] for name in ("flow", "probability_density", "probability_density_error")
+    )
+    ax.errorbar(flow, height, error, fmt="o", ms=3, label="simulation")
     return "instantaneous flow", "probability density"
 
 
 def _hysteresis(ax: Axes, recording: Recording) -> Labels:
-    for name, symbol, colour, area in (("free_flow", "Φ₂", COLOURS[4], "free_area_rate"), ("flow", "Φ₁", COLOURS[0], "area_rate")):
+    for name, symbol, colour, area in (
+        ("free_flow", "Φ₂", COLOURS[4], "free_area_rate"),
+        ("flow", "Φ₁", COLOURS[0], "area_rate"),
+    ):
         label = f"{symbol}: area per time {recording[area]:.2g} ± {recording[area + '_error']:.1g}"
         ax.plot(recording["density"][0], recording[name][0], lw=0.3, color=colour, label=label)
     return "density", "flow per site"
@@ -81,7 +96,9 @@ def _hysteresis(ax: Axes, recording: Recording) -> Labels:
 def _loop_detector(ax: Axes, recording: Recording) -> Labels:
     ax.plot(recording["occupancy"].ravel(), recording["flow"].ravel(), "o", ms=3, label="at the detector")
     spread, label = recording["space_flow_variance"] ** 0.5, "all bonds, ± one standard deviation"
-    ax.errorbar(recording["mean_occupancy"], recording["mean_space_flow"], spread, fmt="s", color="black", label=label)
+    ax.errorbar(
+        recording["mean_occupancy"], recording["mean_space_flow"], spread, fmt="s", color="black", label=label
+    )
     return "occupancy", f"flow in a window of {recording['window']:g}"
 
 

@@ -52,7 +52,9 @@ def waiting_times(rates: Any, size: int, bins: int, cars_per_bin: int, generator
 
 
 @kernel
-def open_jam(rates: Any, arrivals: float, fast_share: float, bins: int, cars_per_bin: int, generator: Any) -> Any:
+def open_jam(
+    rates: Any, arrivals: float, fast_share: float, bins: int, cars_per_bin: int, generator: Any
+) -> Any:
     """With Poisson arrivals, by bin: the mean time that a car spends in the jam, and the share that leaves fast."""
     ahead, means = 0.0, np.zeros((2, bins + 1))
     for car in range((bins + 1) * cars_per_bin):

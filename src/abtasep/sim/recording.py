@@ -61,6 +61,11 @@ class Recording:
             raise unknown("recorded quantity", name, known)
         return known[name]
 
+    @property
+    def size(self) -> int:
+        """The number of recorded points."""
+        return math.prod(np.broadcast_shapes(*(array.shape for array in self.data.values())))
+
     def table(self) -> Table:
         """One row for each recorded point."""
         columns = [array.ravel().tolist() for array in np.broadcast_arrays(*self.data.values())]
@@ -69,7 +74,9 @@ class Recording:
 
     def __repr__(self) -> str:
         shape = " × ".join(map(str, np.broadcast_shapes(*(array.shape for array in self.data.values()))))
-        return repr(make_table([{"recording": f"{self.observer}, {shape}: {', '.join(self.data)}"} | self.summary]))
+        return repr(
+            make_table([{"recording": f"{self.observer}, {shape}: {', '.join(self.data)}"} | self.summary])
+        )
 
 
 class Recorder(ABC):
@@ -81,7 +88,9 @@ class Recorder(ABC):
         self.scene = scene
         self.every = scene.time / default_samples if every is None else float(fraction(every, "every"))
         if not 0 < self.every <= scene.time * (1 + 1e-12):
-            raise InputError(f"the sampling interval must be positive and at most the time ({scene.time:g}), got {every}")
+            raise InputError(
+                f"the sampling interval must be positive and at most the time ({scene.time:g}), got {every}"
+            )
         most = min(MAX_BYTES / bytes_per_sample if bytes_per_sample else math.inf, MAX_SAMPLES)
         if scene.time / self.every > most:
             raise LimitError(
@@ -104,13 +113,19 @@ class Recorder(ABC):
 
     def need_samples(self, count: int, what: str = "samples") -> None:
         if count < 8:
-            raise InputError(f"'{self.name}' needs at least 8 {what} for an error bar: raise the time, or take them more often")
+            raise InputError(
+                f"'{self.name}' needs at least 8 {what} for an error bar: raise the time, or take them more often"
+            )
 
 
 def _with_errors(found: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in found.items():
-        flat |= {name: value.value, f"{name}_error": value.error} if isinstance(value, Estimate) else {name: value}
+        flat |= (
+            {name: value.value, f"{name}_error": value.error}
+            if isinstance(value, Estimate)
+            else {name: value}
+        )
     return flat
 
 
@@ -152,7 +167,9 @@ class TimeBins:
     def counts(self) -> tuple[Any, Floats]:
         """The keys, and their counts per sample by (bin, key)."""
         keys = sorted(self._sums)
-        return np.array(keys, int), self.per_sample(np.array([self._sums[key] for key in keys]).reshape(-1, self.count).T)
+        return np.array(keys, int), self.per_sample(
+            np.array([self._sums[key] for key in keys]).reshape(-1, self.count).T
+        )
 
     def per_sample(self, sums: Floats) -> Floats:
         return sums / self._seen.reshape(-1, *[1] * (sums.ndim - 1))
@@ -161,7 +178,9 @@ class TimeBins:
 def series_mean(series: Floats) -> Estimate:
     """Of samples by (replica, time), however many."""
     edges = np.linspace(0, series.shape[1], min(BINS, series.shape[1]) + 1).astype(int)
-    return Estimate(series.mean(), estimate(np.add.reduceat(series, edges[:-1], axis=1) / np.diff(edges)).error)
+    return Estimate(
+        series.mean(), estimate(np.add.reduceat(series, edges[:-1], axis=1) / np.diff(edges)).error
+    )
 
 
 class Sampler:
@@ -171,12 +190,16 @@ class Sampler:
         self._recorders, self._scene, self._replica = recorders, scene, replica
         self._next = [0] * len(recorders)
 
-    def follow(self, engine: Engine, since: float, duration: float, hops: int, splitter: Any) -> Iterator[None]:
+    def follow(
+        self, engine: Engine, since: float, duration: float, hops: int, splitter: Any
+    ) -> Iterator[None]:
         width, end = self._scene.sites + self._scene.bonds.is_open, since + duration
         room = max(1, _BATCH_BYTES // (width + 50))
         is_final = end >= self._scene.time * (1 - 1e-14)
         while True:
-            lasts = [each.last if is_final else min(each.last, int(end / each.every)) for each in self._recorders]
+            lasts = [
+                each.last if is_final else min(each.last, int(end / each.every)) for each in self._recorders
+            ]
             due = [np.arange(first, min(last + 1, first + room)) for first, last in zip(self._next, lasts)]
             wanted = [numbers * each.every for numbers, each in zip(due, self._recorders)]
             times = np.unique(np.concatenate(wanted))[:room]

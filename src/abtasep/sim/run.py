@@ -38,7 +38,9 @@ class Position:
 
 
 class Watcher(Protocol):
-    def follow(self, engine: Engine, since: float, duration: float, hops: int, splitter: Any) -> Iterator[None]:
+    def follow(
+        self, engine: Engine, since: float, duration: float, hops: int, splitter: Any
+    ) -> Iterator[None]:
         """Advance through the pauses that fall in this stretch of measured time, which starts after `hops`."""
 
 

@@ -217,7 +217,9 @@ def simulate(
         run_steps(runs.jobs(), threads, "simulating", progress)
         return point.result(runs)
     if not isinstance(point.system, Road):
-        raise InputError("observers watch lattice models; for a ring of queues see `exact`, or simulate_alone")
+        raise InputError(
+            "observers watch lattice models; for a ring of queues see `exact`, or simulate_alone"
+        )
     scene = Scene(point.model, point.system.bonds, point.sites, point.cars, runs.schedule.time, runs.count)
     recorders = start_recorders(observers, scene)
     for run in runs.runs:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from abtasep.errors import unknown
 from abtasep.models.files import load_model
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import LAMBDA, N, QueueModel

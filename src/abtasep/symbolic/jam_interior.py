@@ -32,9 +32,11 @@ def _drift(places: Sequence[sp.Expr]) -> sp.Expr:
 
 def _relaxed(rate: sp.Expr, source: sp.Expr, start: sp.Expr) -> sp.Expr:
     """The solution of y' = source - rate y, for a source that is a sum of exponentials in time."""
-    forced = sp.S.Zero
-    for decay, amplitude in sp.collect(sp.expand_mul(source), list(source.atoms(sp.exp)), evaluate=False).items():
-        forced += sp.factor(amplitude / (rate + decay.diff(TIME) / decay)) * decay
+    hidden = {decay: sp.Dummy() for decay in source.atoms(sp.exp)}
+    terms = source.xreplace(hidden)
+    forced = sp.factor(terms.subs(dict.fromkeys(hidden.values(), 0))) / rate
+    for decay, dummy in hidden.items():
+        forced += sp.factor(terms.diff(dummy)) / sp.expand(rate + decay.exp.diff(TIME)) * decay
     return forced + (start - forced.subs(TIME, 0)) * sp.exp(-rate * TIME)
 
 
@@ -45,7 +47,17 @@ class JamInterior(NamedResults):
     `waiting_time`, for a jam of `s` cars, is an approximation: it takes exp(-delta E T) for E exp(-delta T).
     """
 
-    NAMES = ("equations", "generating_equations", "p_1", "phi", "psi", "steady_p", "steady_q", "leading_times", "waiting_time")
+    NAMES = (
+        "equations",
+        "generating_equations",
+        "p_1",
+        "phi",
+        "psi",
+        "steady_p",
+        "steady_q",
+        "leading_times",
+        "waiting_time",
+    )
 
     @cached_property
     def equations(self) -> tuple[sp.Eq, ...]:
@@ -99,7 +111,9 @@ class JamInterior(NamedResults):
         for (car, ahead), (new, _), rate, hop in bonds.moves:
             if ahead >= bonds.cars:
                 (hops if hop else switches)[car, 0 if hop else new] += rate
-        return field.matrix(linear.inverse(linear.outflow(field.array(switches), field.array(hops))).sum(axis=1))
+        return field.matrix(
+            linear.inverse(linear.outflow(field.array(switches), field.array(hops))).sum(axis=1)
+        )
 
     @cached_property
     def waiting_time(self) -> sp.Expr:

@@ -4,7 +4,7 @@ With weights lambda^n w(n), the second condition fixes w(n + 1) from w(n). The f
 the departures from level n + 1 must give back w(n).
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -71,12 +71,16 @@ class _Walk:
             return
         row, phase = np.argwhere(residuals.astype(bool))[0]
         residual = self.queue.field.expression(residuals[row, phase] / self.weights[0][row].sum())
-        yield _Obstacle(Failure(condition, level, self.queue.levels.phases[phase], residual), minor, residuals)
+        yield _Obstacle(
+            Failure(condition, level, self.queue.levels.phases[phase], residual), minor, residuals
+        )
 
     def obstacles(self, top: int) -> Iterator[_Obstacle]:
         queue = self.queue
         if len(self.weights) == 1:
-            yield from self._require(-self.weights[0] @ linear.outflow(queue.at(0).switches, queue.at(0).departures), 2, 0)
+            yield from self._require(
+                -self.weights[0] @ linear.outflow(queue.at(0).switches, queue.at(0).departures), 2, 0
+            )
         for level in range(len(self.weights) - 1, top + 1):
             self.weights.append(self.weights[-1] @ queue.step(level))
             above = queue.at(level + 1)
@@ -113,7 +117,9 @@ class _Walk:
         step = queue.step(N) * queue.live(N).astype(int)[:, None]
         return Verdict(
             "holds",
-            weights=tuple(field.matrix(weights / self.weights[0].sum()) for weights in self.weights[: start + 1]),
+            weights=tuple(
+                field.matrix(weights / self.weights[0].sum()) for weights in self.weights[: start + 1]
+            ),
             step=field.matrix(step),
             direction=field.matrix(space / space.sum()) if len(space) == 1 else None,
         )
@@ -147,7 +153,9 @@ class _Search:
         if not good:
             return Verdict("fails", obstacle.failure)
         conditions = tuple(dict.fromkeys(option for verdict in good for option in verdict.conditions))
-        return replace(max(good, key=lambda v: bool(v.weights)), failure=obstacle.failure, conditions=conditions)
+        return replace(
+            max(good, key=lambda v: bool(v.weights)), failure=obstacle.failure, conditions=conditions
+        )
 
     def _where_zero(self, queue: QueueAlgebra, factor: Ratio, earlier: Solution) -> list[Verdict] | None:
         """The verdicts that cover the zeros of a factor, or None if no unknown leads to definite ones."""
@@ -155,7 +163,9 @@ class _Search:
         symbols = [s for s in formula.free_symbols if formula.is_polynomial(s) and not formula.diff(s).has(s)]
         slopes = {symbol: field(formula.diff(symbol)) for symbol in symbols}
         # Probabilities, which sit inside rates, make the best unknowns.
-        for symbol in sorted(symbols, key=lambda s: (not field.sign(slopes[s]), s in queue.levels.values, s.name)):
+        for symbol in sorted(
+            symbols, key=lambda s: (not field.sign(slopes[s]), s in queue.levels.values, s.name)
+        ):
             self.branches += 1
             if self.branches > MAX_BRANCHES:
                 break
@@ -196,13 +206,19 @@ def _unsolved(queue: QueueAlgebra, obstacle: _Obstacle, earlier: Solution) -> Ve
         return Verdict("undecided")
     for found in walk.obstacles(queue.tail_start + queue.size):
         for cell in filter(None, found.residuals.flat):
-            doubtful = [queue.field.expanded(part.top) for part in queue.field.factors(cell) if not queue.field.sign(part)]
+            doubtful = [
+                queue.field.expanded(part.top)
+                for part in queue.field.factors(cell)
+                if not queue.field.sign(part)
+            ]
             if not doubtful:
                 return Verdict("fails")
             equations.append(sp.Eq(sp.Mul(*doubtful), 0, evaluate=False))
     if walk.is_blind or not all(equation.free_symbols for equation in equations):
         return Verdict("undecided")
-    return Verdict("conditional", conditions=((*(sp.Eq(*pair) for pair in earlier.items()), *dict.fromkeys(equations)),))
+    return Verdict(
+        "conditional", conditions=((*(sp.Eq(*pair) for pair in earlier.items()), *dict.fromkeys(equations)),)
+    )
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """Formulas as text and as LaTeX. A user's names and words stay words."""
 
 import re
+import unicodedata
 from typing import Any
 
 import sympy as sp
@@ -9,8 +10,17 @@ from sympy.printing.str import StrPrinter
 
 from abtasep.errors import unknown
 
-_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}"}
-_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψω", re.split(" ", "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega")))
+_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+}
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
 
 
 def escaped(words: str) -> str:
@@ -43,7 +53,11 @@ class _Latex(LatexPrinter):
             return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{escaped(text)}}}"
 
         match = re.fullmatch(r"([^\W_\d]+)(?:_(\w+)|(\d+))", name)
-        return f"{word(match[1])}_{{{word(match[2] or match[3])}}}" if match else word(name).replace("_", r"\_", name == "_")
+        return (
+            f"{word(match[1])}_{{{word(match[2] or match[3])}}}"
+            if match
+            else word(name).replace("_", r"\_", name == "_")
+        )
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return self._name(symbol.name)

@@ -21,7 +21,9 @@ _S, _T = S.as_dummy(), T.as_dummy()  # a user's parameter may be called s or t
 class ProductForm:
     """`values` are the parameters' defaults. They only choose among roots, and tell which signs to assume."""
 
-    def __init__(self, levels: Levels, verdict: Verdict, clients: str, values: dict[sp.Symbol, sp.Expr]) -> None:
+    def __init__(
+        self, levels: Levels, verdict: Verdict, clients: str, values: dict[sp.Symbol, sp.Expr]
+    ) -> None:
         assert verdict.step is not None
         self.levels, self.clients, self.values = levels.with_values(verdict.solution), clients, values
         self.weights, self.step, self.direction = verdict.weights, verdict.step, verdict.direction
@@ -54,7 +56,9 @@ class ProductForm:
         if self.is_geometric and self.mean_rate.has(N):
             return (self.weights[-1] * self.step ** (K - self.start)).subs(K, N).applyfunc(tidy)
         product = sp.Product(1 / self.mean_rate.subs(N, K), (K, self.start + 1, N))
-        if self.mean_rate.is_rational_function(N) and max(map(lambda p: sp.degree(p, N), sp.fraction(self.mean_rate))) <= 1:
+        if self.mean_rate.is_rational_function(N) and all(
+            sp.degree(part, N) <= 1 for part in sp.fraction(self.mean_rate)
+        ):
             product = product.doit()
         return self.direction * (sum(self.weights[-1]) * product)
 
@@ -137,11 +141,21 @@ class ProductForm:
         equation = sp.numer(tidy(c["h_s"] - formulas.clients_per_queue))
         degree = sp.degree(equation, X) if equation.is_polynomial(X) else sp.oo
         if degree > 2:
-            return {"x_at_density": sp.Eq(c["h_s"], formulas.clients_per_queue), "flow": flow, "variance": formulas.variance}
+            return {
+                "x_at_density": sp.Eq(c["h_s"], formulas.clients_per_queue),
+                "flow": flow,
+                "variance": formulas.variance,
+            }
         variance = tidy(formulas.variance.xreplace(derivatives))
         sample = self.values | {DENSITY: sp.S.Half}
-        roots = [root for root in sp.roots(sp.Poly(equation, X), multiple=True) if root.subs(sample).evalf() > 0]
+        roots = [
+            root for root in sp.roots(sp.Poly(equation, X), multiple=True) if root.subs(sample).evalf() > 0
+        ]
         root = min(roots, key=lambda root: root.subs(sample).evalf())
         if degree == 2:
             return {"x_at_density": root, "flow": tidy(flow.subs(X, root)), "variance": variance}
-        return {"x_at_density": tidy(root), "flow": tidy(flow.subs(X, root)), "variance": tidy(variance.subs(X, root))}
+        return {
+            "x_at_density": tidy(root),
+            "flow": tidy(flow.subs(X, root)),
+            "variance": tidy(variance.subs(X, root)),
+        }

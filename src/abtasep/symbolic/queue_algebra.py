@@ -42,7 +42,9 @@ class QueueAlgebra:
     def _live(self) -> Any:
         low = self.threshold + self.size + 1
         patterns = [self.at(level if level <= low else N) for level in range(low + 30 + 3 * self.size)]
-        return live_states(Blocks(*(np.array(part).astype(bool) for part in zip(*patterns))), self.levels.phases)
+        return live_states(
+            Blocks(*(np.array(part).astype(bool) for part in zip(*patterns))), self.levels.phases
+        )
 
     def live(self, level: Any) -> Any:
         """The phases that recur at a level; at a symbolic one, at any from `tail_start` on."""
@@ -71,5 +73,7 @@ class QueueAlgebra:
         return step
 
     def has_negative_rate(self) -> bool:
-        cells = (cell for level in range(self.tail_start + 1) for block in self.at(level) for cell in block.flat)
+        cells = (
+            cell for level in range(self.tail_start + 1) for block in self.at(level) for cell in block.flat
+        )
         return any(self.field.sign(cell) < 0 for cell in cells)

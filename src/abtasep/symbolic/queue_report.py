@@ -19,7 +19,9 @@ from abtasep.symbolic.queue_algebra import QueueAlgebra
 from abtasep.symbolic.reversibility import reversibility
 
 MAX_LEVELS_SHOWN = 8
-_NOT_NECESSARY = "These conditions are sufficient, not necessary: their failure alone does not rule out a product form."
+_NOT_NECESSARY = (
+    "These conditions are sufficient, not necessary: their failure alone does not rule out a product form."
+)
 
 
 def _balance(queue: QueueAlgebra) -> list[sp.Eq]:
@@ -27,13 +29,22 @@ def _balance(queue: QueueAlgebra) -> list[sp.Eq]:
     levels, equations = queue.levels, []
     low: list[Any] = list(range(queue.tail_start + 1))
     dead = {
-        weight: 0 for n in range(len(low) + 1) for weight, live in zip(balance.weights(levels, n), queue.live(n)) if not live
+        weight: 0
+        for n in range(len(low) + 1)
+        for weight, live in zip(balance.weights(levels, n), queue.live(n))
+        if not live
     }
     for shift in (-1, 0, 1):
-        dead |= {weight: 0 for weight, live in zip(balance.weights(levels, N + shift), queue.live(N)) if not live}
+        dead |= {
+            weight: 0 for weight, live in zip(balance.weights(levels, N + shift), queue.live(N)) if not live
+        }
     for level in [*low[: min(queue.tail_start, MAX_LEVELS_SHOWN)], N]:
         sides = zip(*balance.balance_sides(levels, level), queue.live(level))
-        equations += [sp.Eq(out.xreplace(dead), into.xreplace(dead), evaluate=False) for out, into, live in sides if live]
+        equations += [
+            sp.Eq(out.xreplace(dead), into.xreplace(dead), evaluate=False)
+            for out, into, live in sides
+            if live
+        ]
     return equations
 
 
@@ -53,7 +64,9 @@ def _reversibility(queue: QueueAlgebra) -> dict[str, Any]:
 def _verdict(verdict: Verdict) -> dict[str, Any]:
     found: dict[str, Any] = {"partial_balance": verdict.status}
     if verdict.conditions:
-        found["conditions"] = [option[0] if len(option) == 1 else sp.And(*option) for option in verdict.conditions]
+        found["conditions"] = [
+            option[0] if len(option) == 1 else sp.And(*option) for option in verdict.conditions
+        ]
     if verdict.checked_level is not None:
         found["checked_up_to"] = f"n = {verdict.checked_level}; beyond it, neither proved nor refuted"
     if failure := verdict.failure:
@@ -80,7 +93,9 @@ def _without_partial_balance(queue: QueueAlgebra) -> dict[str, Any]:
     elif queue.is_homogeneous:
         step, size = sp.MatrixSymbol("R", queue.size, queue.size), queue.size
         staying = balance.leaving(tail) + LAMBDA * sp.eye(size)
-        left = sp.MatAdd(sp.ImmutableMatrix(LAMBDA * tail.arrivals), step**2 * sp.ImmutableMatrix(tail.departures))
+        left = sp.MatAdd(
+            sp.ImmutableMatrix(LAMBDA * tail.arrivals), step**2 * sp.ImmutableMatrix(tail.departures)
+        )
         found["recursion"] = "weights(n + 1) = weights(n) R, with the least nonnegative solution R of:"
         found["recursion_matrix"] = sp.Eq(left, step * sp.ImmutableMatrix(staying), evaluate=False)
     if queue.is_homogeneous:

@@ -86,7 +86,9 @@ class Ratio:
 class Field:
     """Turns SymPy expressions into `Ratio`s and back. `positive` symbols help to decide signs."""
 
-    def __init__(self, positive: Collection[sp.Symbol] = (), max_terms: int = MAX_TERMS, variables: int = 64) -> None:
+    def __init__(
+        self, positive: Collection[sp.Symbol] = (), max_terms: int = MAX_TERMS, variables: int = 64
+    ) -> None:
         self.max_terms, self._positive = max_terms, {symbol: sp.Dummy(positive=True) for symbol in positive}
         self._ring = flint.fmpz_mpoly_ctx.get(("x", variables), "lex")
         self._atoms: list[sp.Expr] = []
@@ -141,7 +143,9 @@ class Field:
         """So that (a/b)**n, a**n and b**n are seen to be related."""
         scale, rest = sp.factor(base).as_coeff_Mul()
         powers = list(rest.as_powers_dict().items()) if rest != 1 else []
-        if scale < 0 or not all(times.is_Integer and self._is_positive(part) for part, times in sp.sympify(powers)):
+        if scale < 0 or not all(
+            times.is_Integer and self._is_positive(part) for part, times in sp.sympify(powers)
+        ):
             return [(base, 1)]
         powers += sp.factorrat(scale, limit=1000).items()
         return [(sp.sympify(part), int(times)) for part, times in powers]
@@ -158,7 +162,10 @@ class Field:
             used = [atom for atom, degree in zip(self._atoms, polynomial.degrees()) if degree > 0]
             if len(signs) == 1 and all(map(self._is_positive, used)):
                 result *= signs.pop()
-            elif all(atom.is_number for atom in used) and abs(number := self.expanded(polynomial).evalf(60)) > 1e-45:
+            elif (
+                all(atom.is_number for atom in used)
+                and abs(number := self.expanded(polynomial).evalf(60)) > 1e-45
+            ):
                 result *= 1 if number > 0 else -1
             else:
                 return 0
@@ -174,12 +181,17 @@ class Field:
 
     def _long_sum(self, polynomial: Any) -> sp.Expr:
         """SymPy would spend seconds on simplifying terms that are known to be in their simplest form."""
-        table = [[atom**power for power in range(degree + 1)] for atom, degree in zip(self._atoms, polynomial.degrees())]
+        table = [
+            [atom**power for power in range(degree + 1)]
+            for atom, degree in zip(self._atoms, polynomial.degrees())
+        ]
         order = sorted((factor for row in table for factor in row[1:]), key=cmp_to_key(sp.Basic.compare))
         ranks = [[order.index(factor) if power else -1 for power, factor in enumerate(row)] for row in table]
         terms = []
         for powers, value in polynomial.terms():
-            factors = [order[rank] for rank in sorted(row[power] for row, power in zip(ranks, powers) if power)]
+            factors = [
+                order[rank] for rank in sorted(row[power] for row, power in zip(ranks, powers) if power)
+            ]
             terms.append(sp.Mul._from_args([sp.Integer(int(value))] * (value != 1) + factors, True))
         return sp.Add._from_args(terms, True)
 
@@ -187,7 +199,9 @@ class Field:
         if len(polynomial) > LONG_SUM and all(atom.is_Symbol for atom in self._atoms):
             return self._long_sum(polynomial)
         terms = [
-            sp.Mul(int(coefficient), *(atom ** int(power) for atom, power in zip(self._atoms, powers) if power))
+            sp.Mul(
+                int(coefficient), *(atom ** int(power) for atom, power in zip(self._atoms, powers) if power)
+            )
             for powers, coefficient in polynomial.terms()
         ]
         return sp.Add(*terms)
@@ -196,13 +210,21 @@ class Field:
         """In factors, as far as they are cheap to find."""
         scale, parts = sp.S.One, []
         for polynomial, side in ((value.top, 1), (value.bottom, -1)):
-            content, factors = polynomial.factor() if len(polynomial) < 300 else polynomial.factor_squarefree()
+            content, factors = (
+                polynomial.factor() if len(polynomial) < 300 else polynomial.factor_squarefree()
+            )
             scale *= sp.Integer(int(content)) ** side
             parts += [self.expanded(factor) ** (side * int(times)) for factor, times in factors]
         # 1 - density reads better than -(density - 1).
         for index, part in enumerate(parts):
             base, times = part.as_base_exp()
-            if scale < 0 and base.is_Add and len(base.args) < 9 and times.is_odd and any(term.could_extract_minus_sign() for term in base.args):
+            if (
+                scale < 0
+                and base.is_Add
+                and len(base.args) < 9
+                and times.is_odd
+                and any(term.could_extract_minus_sign() for term in base.args)
+            ):
                 scale, parts[index] = -scale, (-base) ** times
         return sp.Mul(scale, *parts)
 

@@ -21,13 +21,15 @@ class Reversibility(NamedTuple):
 
     is_reversible: bool | None
     cycle: tuple[tuple[Any, str], ...] = ()
-    forwards: sp.Expr | None = None
-    backwards: sp.Expr | None = None
+    forwards: sp.Expr = None
+    backwards: sp.Expr = None
 
 
 def state_graph(queue: QueueAlgebra, window: Sequence[Any]) -> Graph:
     """The rates between the live states of consecutive levels."""
-    graph: Graph = {(level, int(phase)): {} for level in window for phase in np.flatnonzero(queue.live(level))}
+    graph: Graph = {
+        (level, int(phase)): {} for level in window for phase in np.flatnonzero(queue.live(level))
+    }
     for (level, phase), edges in graph.items():
         for block, step in zip(queue.at(level), (1, -1, 0)):
             for target, rate in enumerate(block[phase]):
@@ -73,10 +75,14 @@ def reversibility(queue: QueueAlgebra) -> Reversibility:
         graph = state_graph(queue, window)
         if cycle := _uneven_cycle(graph):
             products = (
-                sp.Mul(*(queue.field.expression(graph[a][b]) if b in graph[a] else 0 for a, b in pairwise(way)))
+                sp.Mul(
+                    *(queue.field.expression(graph[a][b]) if b in graph[a] else 0 for a, b in pairwise(way))
+                )
                 for way in (cycle, cycle[::-1])
             )
-            return Reversibility(False, tuple((level, queue.levels.phases[phase]) for level, phase in cycle), *products)
+            return Reversibility(
+                False, tuple((level, queue.levels.phases[phase]) for level, phase in cycle), *products
+            )
         # Short cycles generate all others if every edge has its reverse, and windows overlap in connected sets.
         overlap = state_graph(queue, window[:-1])
         is_covered &= all(node in graph[target] for node, edges in graph.items() for target in edges)

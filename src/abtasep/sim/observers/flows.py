@@ -82,12 +82,17 @@ class _Hysteresis(Recorder):
         super().__init__(scene, every, 5_000, 64 * scene.replicas)
         self.need_samples(self.last)
         flows, is_car = scene.flow_table(), np.arange(scene.bonds.species) < scene.bonds.cars
-        by_left = (np.outer(column, np.ones(len(flows))) / scene.sites for column in (is_car, flows.max(axis=1) * is_car))
+        by_left = (
+            np.outer(column, np.ones(len(flows))) / scene.sites
+            for column in (is_car, flows.max(axis=1) * is_car)
+        )
         self.tables = [flows / (scene.sites - scene.bonds.is_open), *by_left]
         self.paths = np.zeros((3, scene.replicas, self.last + 1))
 
     def record(self, batch: Batch) -> None:
-        self.paths[:, batch.replica, batch.numbers] = [bond_sums(batch.states, table) for table in self.tables]
+        self.paths[:, batch.replica, batch.numbers] = [
+            bond_sums(batch.states, table) for table in self.tables
+        ]
 
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         flow, density, free = self.paths
@@ -97,8 +102,15 @@ class _Hysteresis(Recorder):
             x, y = density - density.mean(), height - height.mean()
             return series_mean((x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]) / (2 * self.every))
 
-        data = {"replica": np.arange(self.scene.replicas)[:, None], "time": np.arange(self.last + 1) * self.every}
-        summary = {"mean_density": series_mean(density), "area_rate": area_rate(flow), "free_area_rate": area_rate(free)}
+        data = {
+            "replica": np.arange(self.scene.replicas)[:, None],
+            "time": np.arange(self.last + 1) * self.every,
+        }
+        summary = {
+            "mean_density": series_mean(density),
+            "area_rate": area_rate(flow),
+            "free_area_rate": area_rate(free),
+        }
         return data | {"density": density, "flow": flow, "free_flow": free}, summary
 
 
@@ -110,15 +122,27 @@ class _LoopDetector(Recorder):
     name = "loop-detector"
 
     def __init__(self, scene: Scene, observer: LoopDetector) -> None:
-        sites, is_open, self.looks = scene.sites, scene.bonds.is_open, whole_number(observer.looks, "looks", 1, 10**6)
-        self.window = scene.time / 200 if observer.window is None else float(fraction(observer.window, "window"))
+        sites, is_open, self.looks = (
+            scene.sites,
+            scene.bonds.is_open,
+            whole_number(observer.looks, "looks", 1, 10**6),
+        )
+        self.window = (
+            scene.time / 200 if observer.window is None else float(fraction(observer.window, "window"))
+        )
         super().__init__(scene, self.window / self.looks, 1, 64 * scene.replicas / self.looks)
         self.windows = self.last // self.looks
         self.need_samples(self.windows, "windows")
         wall = scene.bonds.species - 1 if is_open else -1
         if not all(scene.bonds.keeps_count(move) or wall in move.before for move in scene.bonds.moves):
-            raise InputError("a loop detector needs a road that cars enter and leave only at its ends, or a ring")
-        self.site = (sites - 1) // 2 if observer.site is None else whole_number(observer.site, "site", 0, sites - 1 - is_open)
+            raise InputError(
+                "a loop detector needs a road that cars enter and leave only at its ends, or a ring"
+            )
+        self.site = (
+            (sites - 1) // 2
+            if observer.site is None
+            else whole_number(observer.site, "site", 0, sites - 1 - is_open)
+        )
         places = np.arange(sites)
         self.positions = places if is_open else (places - self.site - 1) % sites
         self.beyond = (places > self.site) * int(is_open)
@@ -127,16 +151,26 @@ class _LoopDetector(Recorder):
 
     def record(self, batch: Batch) -> None:
         cars, bonds = self.scene.bonds.cars, self.scene.sites - self.scene.bonds.is_open
-        np.add.at(self.occupied[batch.replica], -(-batch.numbers // self.looks), batch.states[:, self.site] < cars)
+        np.add.at(
+            self.occupied[batch.replica], -(-batch.numbers // self.looks), batch.states[:, self.site] < cars
+        )
         ends = batch.numbers % self.looks == 0
         states, hops = batch.states[ends], batch.hops[ends]
-        passed = (hops - car_sums(states, cars, self.positions)) // bonds + car_sums(states, cars, self.beyond)
+        passed = (hops - car_sums(states, cars, self.positions)) // bonds + car_sums(
+            states, cars, self.beyond
+        )
         self.counts[:, batch.replica, batch.numbers[ends] // self.looks] = passed, hops / bonds
 
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         flow, space_flow = np.diff(self.counts) / self.window
         series = {"flow": flow, "space_flow": space_flow, "occupancy": self.occupied[:, 1:-1] / self.looks}
         summary = {f"mean_{name}": series_mean(values) for name, values in series.items()}
-        summary |= {f"{name}_variance": series_mean((series[name] - series[name].mean()) ** 2) for name in ("flow", "space_flow")}
-        data = {"replica": np.arange(self.scene.replicas)[:, None], "time": np.arange(1, self.windows + 1) * self.window}
+        summary |= {
+            f"{name}_variance": series_mean((series[name] - series[name].mean()) ** 2)
+            for name in ("flow", "space_flow")
+        }
+        data = {
+            "replica": np.arange(self.scene.replicas)[:, None],
+            "time": np.arange(1, self.windows + 1) * self.window,
+        }
         return data | series, summary | {"window": self.window, "site": self.site}

@@ -56,9 +56,17 @@ class _JamSizes(Recorder):
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         (keys, counts), names = self.bins.counts(), self.scene.model.cars
         (lengths, leaders), total = np.divmod(keys, len(names)), counts.sum(axis=1)
-        data = {"length": lengths, "leader": np.array(names)[leaders], "per_site": estimate(counts[None] / self.scene.sites)}
-        led = {f"led_by_{name}": _ratio(counts @ (leaders == index), total) for index, name in enumerate(names)}
-        return data | {"probability": _ratio(counts, total)}, {"mean_length": _ratio(counts @ lengths, total)} | led
+        data = {
+            "length": lengths,
+            "leader": np.array(names)[leaders],
+            "per_site": estimate(counts[None] / self.scene.sites),
+        }
+        led = {
+            f"led_by_{name}": _ratio(counts @ (leaders == index), total) for index, name in enumerate(names)
+        }
+        return data | {"probability": _ratio(counts, total)}, {
+            "mean_length": _ratio(counts @ lengths, total)
+        } | led
 
 
 class _LargestJam(Recorder):
@@ -74,5 +82,8 @@ class _LargestJam(Recorder):
         np.maximum.at(self.lengths[batch.replica], batch.numbers[rows], lengths)
 
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        data = {"replica": np.arange(self.scene.replicas)[:, None], "time": np.arange(self.last + 1) * self.every}
+        data = {
+            "replica": np.arange(self.scene.replicas)[:, None],
+            "time": np.arange(self.last + 1) * self.every,
+        }
         return data | {"length": self.lengths}, {"mean_length": series_mean(self.lengths.astype(float))}

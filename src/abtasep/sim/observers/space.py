@@ -1,5 +1,6 @@
 """Where the cars are."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +45,12 @@ class _Blocks:
         self.shape, self.centres = (count, len(self.names)), (self.edges[1:] + self.edges[:-1] - 1) / 2
 
     def densities(self, batch: Batch) -> Any:
-        counts = column_counts(batch.states, self.edges, self.scene.bonds.species)[..., : self.scene.bonds.cars]
-        return np.concatenate([counts.sum(axis=2, keepdims=True), counts], axis=2) / np.diff(self.edges)[:, None]
+        counts = column_counts(batch.states, self.edges, self.scene.bonds.species)[
+            ..., : self.scene.bonds.cars
+        ]
+        return (
+            np.concatenate([counts.sum(axis=2, keepdims=True), counts], axis=2) / np.diff(self.edges)[:, None]
+        )
 
 
 class _SpaceTime(Recorder):
@@ -53,7 +58,7 @@ class _SpaceTime(Recorder):
 
     def __init__(self, scene: Scene, observer: SpaceTime) -> None:
         self.blocks = _Blocks(scene, observer.columns, 10**9)
-        super().__init__(scene, observer.every, 500, 24 * np.prod(self.blocks.shape))
+        super().__init__(scene, observer.every, 500, 24 * math.prod(self.blocks.shape))
         self.sums, self.squares = (np.zeros((self.last + 1, *self.blocks.shape)) for _ in range(2))
 
     def record(self, batch: Batch) -> None:
@@ -64,11 +69,16 @@ class _SpaceTime(Recorder):
 
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         count = self.scene.replicas
-        data: dict[str, Any] = {"time": np.arange(self.last + 1)[:, None] * self.every, "site": self.blocks.centres}
+        data: dict[str, Any] = {
+            "time": np.arange(self.last + 1)[:, None] * self.every,
+            "site": self.blocks.centres,
+        }
         for index, name in enumerate(self.blocks.names):
             data[name] = mean = self.sums[..., index] / count
             if count > 1:
-                data[name] = Estimate(mean, np.sqrt((self.squares[..., index] / count - mean**2).clip(0) / (count - 1)))
+                data[name] = Estimate(
+                    mean, np.sqrt((self.squares[..., index] / count - mean**2).clip(0) / (count - 1))
+                )
         return data, {}
 
 
@@ -77,7 +87,10 @@ class _Profile(Recorder):
 
     def __init__(self, scene: Scene, observer: Profile) -> None:
         super().__init__(scene, observer.every, 20_000)
-        self.blocks, self.bins = _Blocks(scene, observer.columns, 200_000 // len(scene.model.cars)), TimeBins(self)
+        self.blocks, self.bins = (
+            _Blocks(scene, observer.columns, 200_000 // len(scene.model.cars)),
+            TimeBins(self),
+        )
         self.sums = np.zeros((self.bins.count, *self.blocks.shape))
 
     def record(self, batch: Batch) -> None:
@@ -87,4 +100,6 @@ class _Profile(Recorder):
     def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         series = self.bins.per_sample(self.sums)[None]
         data = {name: estimate(series[..., index]) for index, name in enumerate(self.blocks.names)}
-        return {"site": self.blocks.centres} | data, {"mean_density": estimate(series[..., 0] @ np.diff(self.blocks.edges) / self.scene.sites)}
+        return {"site": self.blocks.centres} | data, {
+            "mean_density": estimate(series[..., 0] @ np.diff(self.blocks.edges) / self.scene.sites)
+        }
