@@ -6,7 +6,7 @@ from typing import Any
 
 import abtasep
 from abtasep.cli.parser import OBSERVERS
-from abtasep.cli.showing import assignments, check_outputs, given, refuse, show
+from abtasep.cli.showing import assignments, check_outputs, given, refuse, show, show_recording
 from abtasep.output import PLOT_SUFFIXES, check_output
 from abtasep.results import make_table
 
@@ -60,15 +60,7 @@ def simulate(options: Namespace) -> None:
     result = abtasep.simulate(model, parameters, observe=observers, progress=True, **settings)
     if not observers:
         return show(options, result.table())
-    (recording,) = result.recordings
-    table = (
-        recording.table()
-        if options.json or options.out or recording.size <= 60
-        else make_table([], **result.meta)
-    )
-    table.meta["simulation"] = result.table().rows[0]
-    text = "\n\n".join(map(repr, [result, recording, table][: 2 + (recording.size <= 60)]))
-    return show(options, table, lambda: abtasep.plot_recording(recording), text)
+    return show_recording(options, result.recordings[0], result.table())
 
 
 def exact(options: Namespace) -> None:
@@ -101,6 +93,26 @@ def deviations(options: Namespace) -> None:
     settings = given(options, "density flow sites digits")
     table = abtasep.large_deviations(options.model, assignments(options.parameter), progress=True, **settings)
     show(options, table, lambda: abtasep.plot_deviations(table))
+
+
+def wave(options: Namespace) -> None:
+    check_outputs(options)
+    result = abtasep.wave(
+        options.model, assignments(options.parameter), **given(options, "density sites digits")
+    )
+    show(
+        options,
+        result.profile(options.profile) if options.profile else result.table(),
+        lambda: abtasep.plot_wave(result),
+    )
+
+
+def pde(options: Namespace) -> None:
+    check_outputs(options)
+    settings = given(options, "density amplitude time sites cells samples replicas seed")
+    show_recording(
+        options, abtasep.solve_pde(options.model, assignments(options.parameter), progress=True, **settings)
+    )
 
 
 def figure(options: Namespace) -> None:

@@ -116,6 +116,36 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         "--parameter --sites --digits --plot",
         {"model": _MODEL, "--density": _DENSITIES, "--flow": _DENSITIES},
     ),
+    "wave": (
+        "the travelling wave of the mean field, for -p eta= -p kappa= -p nu=, or the model's rates and --sites",
+        "--parameter --sites --digits --plot",
+        {
+            "model": _MODEL,
+            "--density": {"default": "0.7", "help": "the mean density (default 0.7)"},
+            "--profile": {
+                "nargs": "?",
+                "const": "201",
+                "metavar": "POINTS",
+                "help": "give the densities along the ring",
+            },
+        },
+    ),
+    "pde": (
+        "evolve the mean field on a ring",
+        "--parameter --sites --seed --plot",
+        {
+            "model": _MODEL,
+            "--density": {
+                "required": True,
+                "help": "the start: one value, or those of equal stretches, as 0.8,0.2",
+            },
+            "--amplitude": {"help": "add one period of a sine"},
+            "--time": {"required": True, "help": "how long to evolve"},
+            "--cells": {"help": "finite volumes (default: up to 500)"},
+            "--samples": {"help": "times to record (default 200)"},
+            "--replicas": {"help": "compare with the mean of this many simulations"},
+        },
+    ),
     "figure": (
         "redraw one of the paper's figures, or list them",
         "",

@@ -59,3 +59,18 @@ def show(
         if draw and options.plot:
             abtasep.save_plot(draw(), options.plot)
             wrote(options.plot)
+
+
+def show_recording(options: Namespace, recording: Any, run: Table | None = None) -> None:
+    """A person gets the summary, and the rows only if they are few. Files get them all."""
+    is_short = recording.size <= 60
+    table = recording.table() if options.json or options.out or is_short else Table((), recording.meta)
+    if run:
+        table.meta["simulation"] = run.rows[0]
+    parts = [run, recording, table if is_short else None]
+    show(
+        options,
+        table,
+        lambda: abtasep.plot_recording(recording),
+        "\n\n".join(repr(part) for part in parts if part),
+    )

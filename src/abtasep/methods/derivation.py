@@ -4,13 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from abtasep.errors import InputError, unknown
+import sympy as sp
+
+from abtasep.errors import InputError, LimitError, unknown
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.mappings import as_queue
+from abtasep.models.two_speed import two_speed_rates
 from abtasep.results import Table, make_table
+from abtasep.symbolic.hydro import MeanField
 from abtasep.symbolic.printing import as_latex, as_text, escaped
 from abtasep.symbolic.queue_report import queue_results
+from abtasep.symbolic.wave import ETA, KAPPA, NU, wave_theory
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +63,34 @@ class Derivation:
         return self.latex()
 
 
-def _lattice_results(model: LatticeModel) -> dict[str, Any]:
+def _hydrodynamics(model: LatticeModel) -> dict[str, Any]:
+    try:
+        found = MeanField(model, symbolic=True).results()
+    except LimitError as error:
+        return {"hydrodynamics": str(error)}
+    rates, theory = two_speed_rates(model, symbolic=True), wave_theory()
+    if rates and len(model.cars) == 2 and all(rates) and rates[0] != rates[1]:
+        ratios = {ETA: rates[1] / rates[0], KAPPA: rates[3] / rates[2]}
+        known = {symbol: value for symbol, value in ratios.items() if value.is_number}
+        found["waves"] = (
+            "rho(x + upsilon t) on a ring of length 1, at flux phi, with the fast speed as the unit"
+        )
+        found["rescaling"] = [
+            sp.Eq(*pair) for pair in (*ratios.items(), (NU, rates[2] * sp.Symbol("sites") / rates[1]))
+        ]
+        for name in theory.NAMES:
+            value = theory[name]
+            found[name] = (
+                [part.subs(known) for part in value]
+                if isinstance(value, tuple)
+                else value
+                if isinstance(value, str)
+                else value.subs(known)
+            )
+    return found
+
+
+def _mapping_results(model: LatticeModel) -> dict[str, Any]:
     found: dict[str, Any] = {}
     queues = []
     for servers in ("holes", "cars"):
@@ -78,6 +110,10 @@ def _lattice_results(model: LatticeModel) -> dict[str, Any]:
 def derive(model: ModelLike, parameters: Mapping[Any, Any] | None = None) -> Derivation:
     """Derive a model's theory. Parameters stay symbols unless set; those with a positive default are positive."""
     loaded = load_model(model, parameters)
-    results = _lattice_results(loaded) if isinstance(loaded, LatticeModel) else queue_results(loaded)
+    results = (
+        _mapping_results(loaded) | _hydrodynamics(loaded)
+        if isinstance(loaded, LatticeModel)
+        else queue_results(loaded)
+    )
     symbols = [name for name in loaded.parameters if name not in loaded._chosen]
     return Derivation(results, loaded._meta() | {"symbolic": symbols, "kind": "exact"})

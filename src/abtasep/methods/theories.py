@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from abtasep.errors import InputError
 from abtasep.methods.exact import exact
-from abtasep.models.files import AnyModel
+from abtasep.models.files import AnyModel, load_lattice
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queue import QueueModel
 from abtasep.models.two_speed import two_speed_rates
 from abtasep.numeric.jam import effective_rates, jam_point
 from abtasep.numeric.large_ring import LargeRing
+from abtasep.numeric.uniform_state import UniformState
+from abtasep.symbolic.hydro import MeanField
 
 Theory = Callable[[Fraction], dict[str, Any]]
 
@@ -57,6 +59,12 @@ def _car_queue(model: AnyModel, settings: Settings) -> Theory:
     ).diagram
 
 
+def _hydro(model: AnyModel, settings: Settings) -> Theory:
+    lattice = load_lattice(model, None, "the method 'hydro'")
+    state, kind = UniformState(MeanField(lattice)), "exact" if len(lattice.species) == 2 else "approximation"
+    return lambda density: state.diagram(density, settings.digits) | {"kind": kind}
+
+
 def _exact(model: AnyModel, settings: Settings) -> Theory:
     def values(density: Fraction) -> dict[str, Any]:
         result = exact(model, sites=settings.sites, density=density, digits=settings.digits)
@@ -70,6 +78,7 @@ THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {
     "product-form": _product_form,
     "jam": _jam,
     "car-queue": _car_queue,
+    "hydro": _hydro,
 }
 METHODS = ("simulation", *THEORIES)
 

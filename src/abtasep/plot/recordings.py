@@ -19,7 +19,7 @@ _SPEEDS = ("#56B4E9", "#D55E00", "#1a1a1a")
 Labels = tuple[str, str]
 
 
-def paint_species(ax: Axes, densities: dict[str, Any], extent: Sequence[float]) -> None:
+def _paint_species(ax: Axes, densities: dict[str, Any], extent: Sequence[float]) -> None:
     """Densities by (time, place), each in its species' colour on white."""
     anchors = np.array([to_rgb(colour) for colour in _SPEEDS])
     shades = (
@@ -42,8 +42,22 @@ def _species(recording: Recording) -> dict[str, Any]:
 
 
 def _space_time(ax: Axes, recording: Recording) -> Labels:
-    paint_species(ax, _species(recording), (0, recording.meta["sites"], recording["time"].max(), 0))
+    _paint_species(ax, _species(recording), (0, recording.meta["sites"], recording["time"].max(), 0))
     return "site", "time"
+
+
+def _pde(ax: Axes, recording: Recording) -> Labels:
+    site, times, density = recording["site"], recording["time"].ravel(), recording["density"]
+    if "simulated" not in recording.data:
+        image = ax.imshow(
+            density, extent=(0, recording.meta["sites"], times[-1], 0), aspect="auto", cmap="cividis_r"
+        )
+        ax.figure.colorbar(image, ax=ax, label="density")
+        return "site", "time"
+    for index, colour in zip(sorted({0, len(times) // 2, len(times) - 1}), COLOURS):
+        ax.plot(site, density[index], color=colour, label=f"time {times[index]:.3g}")
+        ax.plot(site, recording["simulated"][index], ".", ms=2.5, color=colour)
+    return "site (lines: PDE; points: particles)", "density"
 
 
 def _profile(ax: Axes, recording: Recording) -> Labels:
@@ -104,6 +118,7 @@ def _loop_detector(ax: Axes, recording: Recording) -> Labels:
 
 _PICTURES: dict[str, Callable[[Axes, Recording], Labels]] = {
     "space-time": _space_time,
+    "pde": _pde,
     "profile": _profile,
     "jam-sizes": _jam_sizes,
     "largest-jam": _largest_jam,

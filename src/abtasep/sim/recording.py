@@ -70,7 +70,9 @@ class Recording:
         """One row for each recorded point."""
         columns = [array.ravel().tolist() for array in np.broadcast_arrays(*self.data.values())]
         rows = (dict(zip(self.data, row)) for row in zip(*columns))
-        return make_table(rows, **self.meta, observer=self.observer, summary=self.summary, kind="estimate")
+        return make_table(
+            rows, **{"kind": "estimate"} | self.meta, observer=self.observer, summary=self.summary
+        )
 
     def __repr__(self) -> str:
         shape = " × ".join(map(str, np.broadcast_shapes(*(array.shape for array in self.data.values()))))
