@@ -24,6 +24,8 @@ def inverse(matrices: Any) -> Any:
 
 def outflow(switches: Any, departures: Any) -> Any:
     """Weights times this matrix: the flux out by departures and switches, less the flux in by switches."""
+    # A switch to the same phase would be added and then subtracted, which costs small rates their digits.
+    switches = switches * (1 - np.eye(switches.shape[-1], dtype=int))
     return identity_like(switches) * (switches.sum(axis=-1) + departures.sum(axis=-1))[..., None] - switches
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import abtasep
 from abtasep.cli.parser import OBSERVERS
-from abtasep.cli.showing import assignments, check_outputs, given, refuse, show, show_recording
+from abtasep.cli.showing import assignments, check_outputs, given, refuse, show, show_recording, wrote
 from abtasep.output import PLOT_SUFFIXES, check_output
 from abtasep.results import make_table
 
@@ -112,6 +112,38 @@ def pde(options: Namespace) -> None:
     settings = given(options, "density amplitude time sites cells samples replicas seed")
     show_recording(
         options, abtasep.solve_pde(options.model, assignments(options.parameter), progress=True, **settings)
+    )
+
+
+def check(options: Namespace) -> int:
+    check_outputs(options)
+    settings = given(options, "sites cars density seed depth timeout")
+    finding = abtasep.check(options.model, options.statement, assignments(options.parameter), **settings)
+    show(options, finding.table())
+    return {"holds": 0, "false": 1}.get(finding.verdict, 3)
+
+
+def verify(options: Namespace) -> int:
+    from abtasep.verification.paper import REPORT_SUFFIXES, selected
+
+    check_outputs(options)
+    if options.list:
+        refuse(options, "report", "needs verdicts: leave out --list")
+        names = ("id", "section", "equation", "statement")
+        show(
+            options,
+            make_table({name: getattr(claim, name) for name in names} for claim in selected(options.claims)),
+        )
+        return 0
+    if options.report:
+        check_output(options.report, REPORT_SUFFIXES)
+    result = abtasep.verify(*options.claims, progress=True, **given(options, "seed depth timeout"))
+    if options.report:
+        result.save_report(options.report)
+        wrote(options.report)
+    show(options, result.table(), text=repr(result))
+    return (
+        0 if result.passed else 1 if any(finding.derivation == "failed" for finding in result.findings) else 3
     )
 
 

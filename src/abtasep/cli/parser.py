@@ -31,11 +31,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--start": {"help": "uniform, jam, or a configuration such as AOBO"},
     "--kernel": {"default": "auto", "help": "auto, thinning or rejection-free"},
     "--alone": {"action": "store_true", "help": "one queue, with Poisson arrivals at rate -p lambda=VALUE"},
+    "--depth": {"help": "multiply the points drawn and the length of the runs (default 1)"},
+    "--timeout": {"help": "seconds for each witness, which is then undecided (default 120 at depth 1)"},
     "--plot": {"metavar": "FILE", "help": "draw the result as PNG, SVG or PDF"},
     "--json": {"action": "store_true", "help": 'print {"rows": [...], "meta": {...}} instead of a table'},
     "--out": {"metavar": "FILE", "help": "also write the rows as CSV or JSON"},
 }
 _RUN = "--time --burn-in --replicas --seed --workers"
+_FIXED_SEED = {"help": "of the points and the simulations (default 0)"}
 _DENSITIES = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
 _MODEL = {
     "nargs": "?",
@@ -144,6 +147,32 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--cells": {"help": "finite volumes (default: up to 500)"},
             "--samples": {"help": "times to record (default 200)"},
             "--replicas": {"help": "compare with the mean of this many simulations"},
+        },
+    ),
+    "check": (
+        "prove or refute a formula; exits 0 if it holds, 1 if it is false, 3 if undecided",
+        "--parameter --sites --cars --density --depth --timeout",
+        {
+            "model": {"metavar": "MODEL", "help": "a built-in name or a file"},
+            "statement": {
+                "metavar": "'QUANTITY = FORMULA'",
+                "help": "flow, variance, current_variance, h, weight or weight_PHASE",
+            },
+            "--seed": _FIXED_SEED,
+        },
+    ),
+    "verify": (
+        "judge each statement of the paper; exits 0 if all of our derivations pass",
+        "--depth --timeout",
+        {
+            "claims": {
+                "nargs": "*",
+                "metavar": "ID",
+                "help": "claims, or sections such as 2, 4.3, A, toolkit (default: all)",
+            },
+            "--report": {"metavar": "FILE", "help": "write one HTML page, or Markdown"},
+            "--list": _flag("list the claims without judging them"),
+            "--seed": _FIXED_SEED,
         },
     ),
     "figure": (

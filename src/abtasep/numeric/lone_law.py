@@ -37,7 +37,7 @@ def _capacity(tail: Blocks, live: Any, arrival_rate: Any) -> Any:
     )
 
 
-def _descent(up: Any, down: Any, leaving: Any, epsilon: Any) -> Any:
+def _descent(up: Any, down: Any, leaving: Any, live: Any, epsilon: Any) -> Any:
     """The law of the phase on first reaching the level below: Latouche and Ramaswami's logarithmic reduction."""
     staying = linear.inverse(leaving)
     rise, fall = staying @ up, staying @ down
@@ -47,7 +47,7 @@ def _descent(up: Any, down: Any, leaving: Any, epsilon: Any) -> Any:
             return descent
         returns = rise @ fall + fall @ rise
         rise, fall = rise @ rise, fall @ fall
-        staying = linear.inverse(linear.outflow(returns, rise + fall))
+        staying = linear.inverse(on_live_states(linear.outflow(returns, rise + fall), live))
         rise, fall = staying @ rise, staying @ fall
         descent, pending = descent + pending @ fall, pending @ rise
     raise ConvergenceError("the queue is too close to its capacity")
@@ -86,7 +86,7 @@ class LoneQueue:
         up, down, switches = blocks.arrivals * arrival_rate, blocks.departures, blocks.switches
         mask = live.astype(int)[:, :, None]
         leaving = on_live_states(linear.outflow(switches[-1], up[-1] + down[-1]), live[-1])
-        descent = _descent(up[-1] * mask[-1], down[-1] * mask[-1], leaving, self.arithmetic.epsilon)
+        descent = _descent(up[-1] * mask[-1], down[-1] * mask[-1], leaving, live[-1], self.arithmetic.epsilon)
         steps = []
         for level in range(len(up) - 1, 0, -1):
             # Excursions above a level act on it as switches.

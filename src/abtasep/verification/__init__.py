@@ -1,0 +1,1 @@
+"""Claims, the witnesses that judge them, and the report."""

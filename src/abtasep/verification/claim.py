@@ -1,0 +1,145 @@
+"""A claim: a statement, its parameters' domain, and the ways to the same quantity."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from abtasep.errors import InputError
+from abtasep.models.expressions import expression
+from abtasep.symbolic.codegen import NumericFunction, to_mpf
+from abtasep.verification.domain import Point, strategy_of
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`formula` is what is claimed, and `derived` what the model gives. Either may be left out.
+
+    Each is text, a SymPy expression, a list of those, a function of nothing that returns one, or a function of a
+    point that returns numbers. `formula` may also be a SymPy inequality. `domain` maps each name to an interval
+    `(low, high)`, a `range`, or a hypothesis strategy; `where(point)` narrows it. A point maps the names to values.
+
+    The witnesses: `numeric(point)` computes the quantity by another route, to `digits` digits;
+    `simulate(point, rng, effort)` returns an estimate and its standard error; and the symbolic witness proves
+    formula = derived, or else all of `proof(formula)`, a list of inequalities and of expressions that must vanish.
+    `given` maps further names that the formulas use to functions of the point.
+
+    An `approximation` is measured instead of refuted, unless it misses by more than the relative error `within`.
+    A refuted formula is a `misprint` if one is derived in its place, unless it is an `assertion`; then it is `false`.
+    """
+
+    id: str
+    statement: str
+    _: KW_ONLY
+    domain: Mapping[str, Any] = field(default_factory=dict)
+    where: Callable[[Point], Any] | None = None
+    formula: Any = None
+    derived: Any = None
+    given: Mapping[str, Callable[[Point], Any]] = field(default_factory=dict)
+    proof: Callable[[Any], Any] | None = None
+    numeric: Callable[[Point], Any] | None = None
+    simulate: Callable[[Point, int, float], Any] | None = None
+    why_not_simulated: str = ""
+    digits: int = 20
+    approximation: bool = False
+    within: float | None = None
+    assertion: bool = False
+    section: str = ""
+    equation: str = ""
+    reads_a_missing_figure: bool = False
+
+    def __post_init__(self) -> None:
+        if self.formula is None and self.derived is None:
+            raise InputError(f"the claim {self.id!r} has neither a formula nor a derivation")
+        strategy_of(self.domain)
+        for form in (self.formula, self.derived):
+            if isinstance(form, str):
+                self.read(form)
+
+    def read(self, text: str) -> sp.Expr:
+        return expression(text, [*self.domain, *self.given], f"the formula of {self.id!r}")
+
+
+def numbers(values: Any) -> list[Any]:
+    """Whatever a witness returned, as a flat list at the working precision."""
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    if isinstance(values, list | tuple):
+        return [number for value in values for number in numbers(value)]
+    return [
+        values
+        if isinstance(values, mpmath.mpc)
+        else to_mpf(int(values) if isinstance(values, bool) else values)
+    ]
+
+
+class Candidate:
+    """One side of a claim, which can be evaluated at a point."""
+
+    def __init__(self, claim: Claim, form: Any) -> None:
+        self.claim, self._form = claim, form
+        self.is_computed = inspect.isroutine(form) and bool(inspect.signature(form).parameters)
+        self._known: dict[Point, list[Any] | None] = {}
+
+    @cached_property
+    def expressions(self) -> list[sp.Basic]:
+        """Empty if it is computed point by point."""
+        if self.is_computed:
+            return []
+        form = self._form() if inspect.isroutine(self._form) else self._form
+        parts = form if isinstance(form, list | tuple | sp.MatrixBase) else [form]
+        found = [
+            self.claim.read(part) if isinstance(part, str) else sp.sympify(part, strict=True)
+            for part in parts
+        ]
+        # Derivations use private symbols, and users may give theirs assumptions.
+        return [
+            part.xreplace({symbol: sp.Symbol(symbol.name) for symbol in part.free_symbols}) for part in found
+        ]
+
+    @property
+    def is_inequality(self) -> bool:
+        return any(not isinstance(part, sp.Expr) for part in self.expressions)
+
+    @property
+    def shown(self) -> list[Any]:
+        """Expressions, or words."""
+        if not self.is_computed and "expressions" not in vars(self):
+            return ["not derived in time"]
+        return self.expressions or [inspect.getdoc(self._form) or "computed at each point"]
+
+    @cached_property
+    def symbols(self) -> list[sp.Symbol]:
+        return sorted(set().union(*(part.free_symbols for part in self.expressions)), key=str)
+
+    @cached_property
+    def _function(self) -> NumericFunction:
+        names = [sp.Symbol(name) for name in (*self.claim.domain, *self.claim.given)]
+        parts = [
+            part if isinstance(part, sp.Expr) else sp.Piecewise((1, part), (0, True))
+            for part in self.expressions
+        ]
+        return NumericFunction([name for name in names if name in self.symbols], parts)
+
+    def at(self, point: Point) -> list[Any] | None:
+        """None where it is not defined."""
+        if point not in self._known:
+            self._known[point] = self._evaluate(point)
+        return self._known[point]
+
+    def _evaluate(self, point: Point) -> list[Any] | None:
+        if self.is_computed:
+            values = self._form(point)
+            return None if values is None else numbers(values)
+        used = {symbol.name for symbol in self.symbols}
+        arguments = [point[name] for name in self.claim.domain if name in used]
+        arguments += [function(point) for name, function in self.claim.given.items() if name in used]
+        try:
+            values = numbers(self._function.mpmath(*arguments))
+        except (ZeroDivisionError, OverflowError):
+            return None
+        return values if all(map(mpmath.isfinite, values)) else None

@@ -1,0 +1,189 @@
+"""From the witnesses' testimony to a verdict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep.models.expressions import fraction, whole_number
+from abtasep.numeric.precision import working_digits
+from abtasep.results import Result
+from abtasep.sim.random import Seed, read_seed
+from abtasep.symbolic.printing import as_text
+from abtasep.verification.claim import Candidate, Claim
+from abtasep.verification.witnesses import (
+    FALSE_ALARM,
+    Counterexample,
+    OutOfTime,
+    Testimony,
+    Witnesses,
+    time_limit,
+)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Finding(Result):
+    """`verdict` is holds, misprint, false, approximation or undecided, and `evidence` says how strongly.
+
+    `derivation` (passed, failed, undecided or none) is about the derived side: whether numerics and simulation bore
+    it out. `error` is the largest relative error measured for an approximation. `detects` is the smallest relative
+    error that the simulation would have caught, and `false_alarm_rate` its chance of refuting what is true.
+    """
+
+    claim: Claim
+    verdict: str
+    evidence: str
+    derivation: str
+    symbolic: str
+    numeric: str
+    simulation: str
+    counterexample: str | None
+    error: float | None
+    detects: float | None
+    false_alarm_rate: float
+    sides: tuple[list[Any], list[Any]]
+    meta: dict[str, Any]
+
+    _columns = (
+        *(
+            "id",
+            "section",
+            "equation",
+            "statement",
+            "verdict",
+            "evidence",
+            "printed",
+            "derived",
+            "counterexample",
+        ),
+        *("error", "derivation", "symbolic", "numeric", "simulation", "detects"),
+    )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("printed", "derived"):
+            return "; ".join(map(as_text, self.sides[name == "derived"])) or None
+        if name in self._columns:
+            return getattr(self.claim, name) or None
+        raise AttributeError(name)
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict == "holds"
+
+
+def _heard(witness: Callable[[], Testimony], seconds: float) -> Testimony:
+    try:
+        with time_limit(seconds):
+            return witness()
+    except OutOfTime:
+        return Testimony("undecided", f"out of time after {seconds:g} s")
+    except (LimitError, ConvergenceError) as error:
+        return Testimony("undecided", str(error))
+
+
+def _measured(witnesses: Witnesses, formula: Candidate) -> Testimony:
+    """The worst miss of an approximation, against simulation."""
+    misses = []
+    for point in witnesses.points:
+        if (claimed := formula.at(point)) and (estimate := witnesses.estimate(point)):
+            misses += [Counterexample(point, *values) for values in zip(claimed, *estimate) if values[1]]
+    if not misses:
+        return Testimony("undecided", "no run converged")
+    worst = max(misses, key=lambda miss: abs(miss.claimed / miss.found - 1))
+    return Testimony(
+        "measured", f"at {len(witnesses.points)} point{'s' * (len(witnesses.points) > 1)}", worst
+    )
+
+
+def _verdict(claim: Claim, outcomes: dict[str, str], printed: list[Any]) -> tuple[str, str]:
+    refuters = [name for name, outcome in outcomes.items() if outcome == "refuted"]
+    has_derived = claim.derived is not None
+    if set(refuters) - {"symbolic"} and (has_derived or outcomes["symbolic"] == "proved"):
+        return "undecided", "the witnesses disagree with the derivation"
+    if outcomes["simulation"] == "measured":
+        return "approximation", "error measured by simulation"
+    if refuters:
+        verdict = "misprint" if has_derived and not claim.assertion else "false"
+        return verdict, "refuted by simulation" if refuters == [
+            "simulation"
+        ] else "refuted by a counterexample"
+    if outcomes["symbolic"] == "proved":
+        return "holds", "proved"
+    # Where both sides are stated, only their comparison speaks for the formula.
+    is_compared = claim.formula is not None and (has_derived or outcomes["symbolic"] == "agrees")
+    if outcomes["symbolic" if is_compared else "numeric"] == "agrees" and not claim.approximation:
+        if any(part.has(sp.Min, sp.Max) for part in printed if not isinstance(part, str)):
+            return "undecided", "agrees at the points drawn, but min and max can hide a difference"
+        return "holds", "confirmed numerically, not proved"
+    if outcomes["simulation"] == "not refuted" and not is_compared:
+        return "undecided" if claim.formula is not None else "holds", "not refuted by simulation"
+    return "undecided", "no witness could decide"
+
+
+def _testimony(witnesses: Witnesses, formula: Any, derived: Any, seconds: float) -> dict[str, Testimony]:
+    claim, tested = witnesses.claim, derived or formula
+    heard = {"symbolic": Testimony("absent"), "numeric": _heard(lambda: witnesses.numeric(tested), seconds)}
+    if formula and not derived and heard["numeric"].outcome == "refuted":
+        heard["symbolic"] = Testimony("absent", "there is nothing left to prove")
+    elif formula and not claim.approximation:
+        heard["symbolic"] = _heard(lambda: witnesses.symbolic(formula, derived), seconds)
+    if claim.within or not claim.approximation:
+        heard["simulation"] = _heard(lambda: witnesses.simulation(tested, claim.within or 0), seconds)
+    if claim.approximation and (not claim.within or heard["simulation"].outcome == "not refuted"):
+        heard["simulation"] = _heard(lambda: _measured(witnesses, tested), seconds)
+    return heard
+
+
+def hear(witnesses: Witnesses, seconds: float) -> Finding:
+    claim = witnesses.claim
+    formula, derived = (
+        None if form is None else Candidate(claim, form) for form in (claim.formula, claim.derived)
+    )
+    with working_digits(claim.digits + 40):
+        heard = _testimony(witnesses, formula, derived, seconds)
+        sides = (formula.shown if formula else [], derived.shown if derived else [])
+        outcomes = {name: testimony.outcome for name, testimony in heard.items()}
+        verdict, evidence = _verdict(claim, outcomes, sides[0])
+        example = next(
+            (testimony.counterexample for testimony in heard.values() if testimony.counterexample), None
+        )
+        is_open = verdict == "undecided" or "undecided" in (outcomes["numeric"], outcomes["simulation"])
+        derivation = "failed" if "disagree" in evidence else "undecided" if is_open else "passed"
+        return Finding(
+            claim=claim,
+            verdict=verdict,
+            evidence=evidence,
+            derivation=derivation if derived or derivation == "failed" else "none",
+            symbolic=str(heard["symbolic"]),
+            numeric=str(heard["numeric"]),
+            simulation=str(heard["simulation"]),
+            counterexample=str(example) if example else None,
+            error=float(abs(example.claimed / example.found - 1))
+            if example and verdict == "approximation"
+            else None,
+            detects=witnesses.detects if outcomes["simulation"] == "not refuted" else None,
+            false_alarm_rate=witnesses.comparisons * FALSE_ALARM,
+            sides=sides,
+            meta={"seed": witnesses.seed, "depth": witnesses.depth, "timeout": seconds},
+        )
+
+
+def read_settings(rng: Seed, depth: Any, timeout: Any) -> dict[str, Any]:
+    depth = whole_number(depth, "depth", 1, 100)
+    seconds = 120.0 * depth**2 if timeout is None else float(fraction(timeout, "timeout"))
+    if not 0 < seconds <= 1e7:
+        raise InputError(f"the timeout must be from 0 to 1e7 seconds, got {timeout}")
+    return {"seed": read_seed(rng), "depth": depth, "timeout": seconds}
+
+
+def judge(claim: Claim, *, rng: Seed = 0, depth: int = 1, timeout: Any = None) -> Finding:
+    """Hear each witness of a claim. `depth` multiplies the points and the length of the runs.
+
+    A witness gets `timeout` seconds (default 120 at depth 1), and is then undecided.
+    """
+    if not isinstance(claim, Claim):
+        raise InputError(f"expected a Claim, got {type(claim).__name__}")
+    meta = read_settings(rng, depth, timeout)
+    return hear(Witnesses(claim, meta["seed"], meta["depth"]), meta["timeout"])

@@ -1,0 +1,142 @@
+"""Findings as plain text, Markdown, and one HTML page whose formulas are MathML."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+
+from abtasep.symbolic.printing import as_latex
+from abtasep.verification.judge import Finding
+
+_TITLE = "What holds in the paper"
+_PREAMBLE = (
+    "This concerns the preprint dated May 2010 of Furtlehner, Lasgouttes and Samsonov, One-dimensional Particle "
+    "Processes with Acceleration/Braking Asymmetry, and not its later journal version. It is written by "
+    "abtasep verify, which computes every verdict. The preprint's source has no figures: † marks a verdict that rests "
+    "on our reading of a missing one. The section called toolkit tests results that the paper does not have."
+)
+_STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; color: #222 }
+article { border-left: 5px solid #009E73; padding: .1em 1em; margin: 1em 0; background: #f7f7f7 }
+.misprint, .false { border-color: #D55E00 } .approximation { border-color: #0072B2 } .undecided { border-color: #888 }
+h3 { margin: .5em 0 0; font-size: 1em } p { margin: .4em 0 } small { color: #555 }
+.sides { display: flex; gap: 1em }
+.sides > div { flex: 1; min-width: 0; overflow-x: auto; background: white; padding: .5em }
+math { display: block math; width: max-content; margin: .4em 0; font-size: 1.1em }
+"""
+_LONGEST = 400
+
+
+def _notes(finding: Finding) -> Iterator[str]:
+    if finding.error is not None:
+        yield f"Largest error measured: {finding.error:.1%}, {finding.counterexample}."
+    elif finding.counterexample:
+        yield (
+            f"Counterexample {finding.counterexample}."
+            if finding.counterexample.startswith("at ")
+            else f"Counterexample: {finding.counterexample}."
+        )
+
+
+def _witnesses(finding: Finding) -> str:
+    heard = {name: getattr(finding, name) for name in ("symbolic", "numeric", "simulation")}
+    return "; ".join(f"{name}: {text}" for name, text in heard.items() if text != "absent")
+
+
+def _heading(finding: Finding) -> str:
+    place = f" ({finding.equation})" if finding.equation else ""
+    return f"{finding.id}{place}: {finding.verdict}{' †' * finding.claim.reads_a_missing_figure}"
+
+
+def _sides(finding: Finding) -> list[tuple[str, list[Any]]]:
+    """Both if they differ, and otherwise one."""
+    sides = [(name, parts) for name, parts in zip(("printed", "derived"), finding.sides) if parts]
+    return sides[:1] if finding.verdict in ("holds", "approximation") else sides
+
+
+def _sections(findings: Sequence[Finding]) -> Iterator[tuple[str, Iterator[Finding]]]:
+    for section, group in groupby(findings, lambda finding: finding.claim.section):
+        kind = "Section " if section[:1].isdigit() else "Appendix " if len(section) == 1 else ""
+        yield f"{kind}{section.capitalize()}" or "Your claims", group
+
+
+def as_plain_text(findings: Sequence[Finding]) -> str:
+    cells = [("section", "equation", "id", "verdict", "evidence")]
+    cells += [(f.section or "-", f.equation or "-", f.id, f.verdict, f.evidence) for f in findings]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    for index, finding in enumerate(findings, 1):
+        details = []
+        if finding.verdict != "holds" or len(findings) <= 3:
+            details = [
+                finding.statement,
+                *(f"{name}: {getattr(finding, name)}" for name, _ in _sides(finding)),
+                *_notes(finding),
+            ]
+            details += [_witnesses(finding)] * (len(findings) <= 3 or finding.verdict == "undecided")
+        lines[index] += "".join(
+            f"\n    {text if len(text) <= _LONGEST else text[:_LONGEST] + '...'}" for text in details
+        )
+    return "\n".join(lines)
+
+
+def as_markdown(findings: Sequence[Finding], summary: str) -> str:
+    def words(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>|$#&]", r"\\\g<0>", " ".join(text.split()))
+
+    blocks = [f"# {_TITLE}", _PREAMBLE, words(summary)]
+    for title, group in _sections(findings):
+        blocks.append(f"## {words(title)}")
+        for finding in group:
+            blocks += [f"### {words(_heading(finding))}", words(finding.statement)]
+            shown = [
+                f"- {name}: "
+                + ", ".join(
+                    words(part) if isinstance(part, str) else f"$`{as_latex(part)}`$" for part in parts
+                )
+                for name, parts in _sides(finding)
+            ]
+            blocks.append(
+                "\n".join([*shown, *(f"- {words(text)}" for text in (*_notes(finding), _witnesses(finding)))])
+            )
+    return "\n\n".join(blocks) + "\n"
+
+
+def _mathml(part: Any) -> str:
+    if isinstance(part, str):
+        return f"<p>{html.escape(part)}</p>"
+    safe = {s: sp.Symbol(re.sub(r"\W", "?", s.name)) for s in part.free_symbols if not s.name.isidentifier()}
+    text = sp.mathml(part.xreplace(safe), printer="presentation")
+    # Browsers have dropped <mfenced>, which older SymPy writes.
+    return (
+        "<math>"
+        + re.sub(r"<mfenced[^>]*>", "<mrow><mo>(</mo>", text).replace("</mfenced>", "<mo>)</mo></mrow>")
+        + "</math>"
+    )
+
+
+def as_html(findings: Sequence[Finding], summary: str) -> str:
+    body = [f"<h1>{_TITLE}</h1><p>{html.escape(_PREAMBLE)}</p><p><b>{html.escape(summary)}</b></p>"]
+    for title, group in _sections(findings):
+        body.append(f"<h2>{html.escape(title)}</h2>")
+        for finding in group:
+            sides = "".join(
+                f"<div><small>{name}</small>{''.join(map(_mathml, parts))}</div>"
+                for name, parts in _sides(finding)
+            )
+            notes = "".join(f"<p>{html.escape(text)}</p>" for text in _notes(finding))
+            body.append(
+                f'<article class="{finding.verdict}" '
+                f'id="{html.escape(finding.id)}"><h3>{html.escape(_heading(finding))}</h3>'
+                f'<p>{html.escape(finding.statement)}</p><div class="sides">{sides}</div>{notes}'
+                f"<p><small>{html.escape(_witnesses(finding))}</small></p></article>"
+            )
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{_TITLE}</title>'
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n'
+        + "\n".join(body)
+        + "\n</body></html>\n"
+    )

@@ -1,0 +1,142 @@
+"""Each claim is judged here once, and its witnesses are then shown wrong formulas."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from dataclasses import replace
+from itertools import combinations
+
+import mpmath
+import pytest
+import sympy as sp
+
+import abtasep as ab
+from abtasep.verification.claim import Candidate
+from abtasep.verification.claims import CLAIMS
+from abtasep.verification.judge import hear
+from abtasep.verification.witnesses import Witnesses
+
+# From an audit of the paper made apart from this project, except dense-limit. All other claims hold.
+EXPECTED = {
+    "misprint": "wave-equation wave-p rho-1 shock-quadratic product-form-denominator example-1-labels "
+    "example-1-level-1 example-1-tail example-2-split example-2-measure tasep-h "
+    "grand-canonical-variance direct-variance "
+    "phi p-1 psi jam-h-st jam-h-tt saddle-point saddle-form taylor-term dual-hessian",
+    "false": "roots-above continuous-share q-positive two-roots example-2-rate jam-partial-balance",
+    "approximation": "dense-limit waiting-time uniform-flow frozen-labels jam-diagram cluster-sizes",
+}
+VERDICTS = {name: verdict for verdict, names in EXPECTED.items() for name in names.split()}
+
+
+def scaled(candidate, index, factor):
+    def change(values):
+        return values and [value * factor if place == index else value for place, value in enumerate(values)]
+
+    if candidate.is_computed:
+        return Candidate(candidate.claim, lambda point: change(candidate.at(point)))
+    return Candidate(candidate.claim, change(candidate.expressions))
+
+
+def swapped(candidate):
+    """With the first two rates that it is not symmetric in exchanged."""
+    rates = [s for s in candidate.symbols if re.match(r"mu|gamma|delta|lambda|q\d|v_|eta|kappa", s.name)]
+    for a, b in combinations(rates, 2):
+        parts = [part.xreplace({a: b, b: a}) for part in candidate.expressions]
+        yield Candidate(candidate.claim, parts)
+
+
+def differs(mutant, original, points, least):
+    pairs = [pair for point in points for pair in zip(mutant.at(point) or [], original.at(point) or [])]
+    return any(abs(a - b) > least * abs(b) for a, b in pairs)
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.id)
+def test_claim_and_its_mutants(claim):
+    witnesses = Witnesses(claim, seed=0, depth=1, shrinks=False)
+    finding = hear(witnesses, seconds=600)
+    assert finding.verdict == VERDICTS.get(claim.id, "holds"), finding
+    assert finding.derivation in ("passed", "none"), finding
+    assert claim.simulate or claim.why_not_simulated
+    with mpmath.workdps(60):
+        truth = Candidate(claim, claim.formula if claim.derived is None else claim.derived)
+        if truth.is_inequality:
+            if finding.holds:
+                assert witnesses.symbolic(Candidate(claim, ~truth.expressions[0]), None).outcome == "refuted"
+            return
+        size, points = len(truth.at(witnesses.points[0])), witnesses.points[:3]
+        mutants = [
+            scaled(truth, index, factor) for index in range(size) for factor in (-1, sp.Rational(21, 20))
+        ]
+        mutants = [mutant for mutant in mutants if differs(mutant, truth, points, 0)]
+        mutants += [mutant for mutant in swapped(truth) if differs(mutant, truth, points, 0.1)][:1]
+        assert mutants or claim.assertion
+        for mutant in mutants:
+            if claim.formula is not None and claim.derived is not None:
+                assert witnesses.symbolic(mutant, truth).outcome == "refuted"
+            if claim.numeric:
+                assert witnesses.numeric(mutant).outcome == "refuted"
+            if claim.simulate and not claim.approximation:
+                assert witnesses.simulation(mutant).outcome == "refuted"
+
+
+def test_ids_are_unique_and_the_audit_is_covered():
+    ids = [claim.id for claim in CLAIMS]
+    assert len(set(ids)) == len(ids)
+    assert VERDICTS.keys() <= set(ids)
+
+
+def test_a_misprint_is_a_finding_and_leaves_no_files(command):
+    result = command("verify rho-1 A --json")
+    assert (result.status, result.meta["passed"], os.listdir()) == (0, True, [])
+    assert {row["section"] for row in result.rows} == {"2.5", "A"}
+    assert re.match(r"at eta = 1/2, kappa = 1/2, nu = 1, upsilon = 1,", result.rows[0]["counterexample"])
+
+
+def test_a_wrong_derivation_fails_the_run(command, monkeypatch):
+    (claim,) = (claim for claim in CLAIMS if claim.id == "drain-rate")
+    monkeypatch.setattr("abtasep.verification.paper.CLAIMS", [replace(claim, derived="mu_b", formula="mu_b")])
+    result = command("verify --json")
+    assert (result.status, result.rows[0]["verdict"], result.rows[0]["derivation"]) == (
+        1,
+        "undecided",
+        "failed",
+    )
+
+
+def test_a_witness_out_of_time_is_undecided():
+    def slow(point):
+        while True:
+            time.sleep(0.01)
+
+    finding = ab.judge(ab.Claim("slow", "", formula=1, numeric=slow), timeout=0.2)
+    assert (finding.verdict, finding.numeric) == ("undecided", "undecided (out of time after 0.2 s)")
+
+
+def test_reports_stand_alone_and_keep_text_as_text(tmp_path):
+    mine = ab.Claim("<b>", "<script>alert(1)</script> *", domain={"x": (1, 2)}, formula="x", derived="x^2")
+    result = ab.verify("rho-1", "example-2-rate", mine)
+    for name in ("r.html", "r.md"):
+        result.save_report(tmp_path / name)
+        text = (tmp_path / name).read_text("utf-8")
+        assert "May 2010" in text
+        assert "†" in text
+        assert not re.search(r"(?<!\\)<script|http|src=", text)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_a_browser_typesets_the_report(tmp_path):
+    ab.verify("drain-rate").save_report(page := tmp_path / "r.html")
+    probe = "<script>const [a, b] = [...document.querySelector('mfrac').children].map(e => e.getBoundingClientRect());"
+    page.write_text(page.read_text("utf-8") + probe + "document.title = a.bottom <= b.top</script>", "utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    flags += [
+        "--no-first-run",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+    shown = subprocess.run(
+        ["chromium", *flags, "--dump-dom", page.as_uri()], capture_output=True, timeout=120
+    )
+    assert b"<title>true</title>" in shown.stdout
