@@ -7,7 +7,7 @@ from abtasep._version import __version__ as __version__
 
 # Loaded on first use: SymPy, numba and Matplotlib each take longer to import than `--help` may.
 _NAMES = {
-    "errors": "AbtasepError InputError LimitError ConvergenceError",
+    "errors": "AbtasepError InputError LimitError StorageError ConvergenceError",
     "results": "Table",
     "models.files": "load_model builtin_models",
     "models.lattice": "LatticeModel multi_speed",
@@ -37,6 +37,10 @@ _NAMES = {
     "verification.judge": "judge",
     "verification.check": "check",
     "verification.paper": "verify",
+    "methods.sweeps": "sweep",
+    "storage": "load_table",
+    "plot.sweep": "plot_sweep",
+    "plot.saved": "plot_table",
     "figures": "figure figure_names",
     "plot.canvas": "save_plot",
     "plot.diagram": "plot_diagram",

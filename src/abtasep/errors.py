@@ -16,6 +16,10 @@ class LimitError(InputError):
     """The job is well posed, but larger than a stated limit."""
 
 
+class StorageError(InputError):
+    """A file cannot be written, or a saved one cannot be trusted."""
+
+
 class ConvergenceError(AbtasepError, ArithmeticError):
     """A numerical method could not vouch for its result."""
 

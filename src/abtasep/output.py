@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
-from abtasep.errors import InputError, quoted
+from abtasep.errors import InputError, StorageError, quoted
 
 TABLE_SUFFIXES = (".csv", ".json")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -47,6 +47,6 @@ def write_atomically(target: Path, content: bytes) -> None:
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"cannot write {quoted(target)}: {error.strerror}") from None
+        raise StorageError(f"cannot write {quoted(target)}: {error.strerror}") from None
     finally:
         scratch.unlink(missing_ok=True)

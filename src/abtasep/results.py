@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from abtasep._version import __version__
-from abtasep.errors import unknown
+from abtasep.errors import InputError, unknown
 from abtasep.output import TABLE_SUFFIXES, check_output, write_atomically
 
 FORMAT_VERSION = 1
@@ -25,12 +25,12 @@ def _spelled(value: Any) -> str:
     return spelled_formula(value)
 
 
-def _stored(value: Any) -> Any:
+def stored(value: Any) -> Any:
     """Strict JSON has no infinity, and its numbers stop at float64: anything else becomes text."""
     if isinstance(value, Mapping):
-        return {str(key): _stored(item) for key, item in value.items()}
+        return {str(key): stored(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_stored(item) for item in value]
+        return [stored(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     return value if value is None or isinstance(value, bool | int | str) else _spelled(value)
@@ -39,7 +39,7 @@ def _stored(value: Any) -> Any:
 def _csv_cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     is_risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_risky else _stored(value)
+    return f"'{value}" if is_risky else stored(value)
 
 
 def _shown(column: str, value: Any) -> str:
@@ -92,7 +92,7 @@ class Table:
         return Table(tuple(rows), self.meta)
 
     def to_json(self) -> str:
-        return json.dumps(_stored({"rows": self.rows, "meta": self.meta}), indent=1, allow_nan=False) + "\n"
+        return json.dumps(stored({"rows": self.rows, "meta": self.meta}), indent=1, allow_nan=False) + "\n"
 
     def to_csv(self) -> str:
         text = io.StringIO()
@@ -100,6 +100,16 @@ class Table:
         writer.writeheader()
         writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in self.rows)
         return text.getvalue()
+
+    def to_pandas(self) -> Any:
+        """A DataFrame, with `meta` as its `attrs`."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas: pip install pandas") from None
+        frame = pandas.DataFrame(list(self.rows))
+        frame.attrs = dict(self.meta)
+        return frame
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.csv` or `.json` file, whole or not at all."""

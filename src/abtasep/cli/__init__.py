@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = parse(arguments)
     try:
-        return getattr(commands, options.command)(options) or 0
+        return getattr(commands, {"show": "show_file"}.get(options.command, options.command))(options) or 0
     except AbtasepError as error:
         print(f"abtasep: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

@@ -6,7 +6,17 @@ from typing import Any
 
 import abtasep
 from abtasep.cli.parser import OBSERVERS
-from abtasep.cli.showing import assignments, check_outputs, given, refuse, show, show_recording, wrote
+from abtasep.cli.showing import (
+    assignments,
+    check_outputs,
+    checkpointing,
+    clear_checkpoint,
+    given,
+    refuse,
+    show,
+    show_recording,
+    wrote,
+)
 from abtasep.output import PLOT_SUFFIXES, check_output
 from abtasep.results import make_table
 
@@ -43,7 +53,7 @@ def fd(options: Namespace) -> None:
     show(options, table, lambda: abtasep.plot_diagram(table))
 
 
-def simulate(options: Namespace) -> None:
+def simulate(options: Namespace) -> int:
     check_outputs(options)
     model, parameters = _one_or_many(options.model), assignments(options.parameter)
     size = given(options, "sites cars density start")
@@ -52,15 +62,53 @@ def simulate(options: Namespace) -> None:
     if options.alone or (
         "lambda" in parameters and not size and isinstance(abtasep.load_model(model), abtasep.QueueModel)
     ):
-        refuse(options, "sites cars density start observe", "is for a ring, and --alone runs one queue")
+        refuse(
+            options,
+            "sites cars density start observe checkpoint",
+            "is for a ring, and --alone runs one queue",
+        )
         alone = abtasep.simulate_alone(model, parameters, progress=True, **given(options, _RUN))
-        return show(options, alone.table())
+        show(options, alone.table())
+        return 0
     observers = [getattr(abtasep, OBSERVERS[options.observe])(options.every)] if options.observe else []
-    settings = size | given(options, f"{_RUN} kernel")
+    saving = given(options, "checkpoint") if observers else checkpointing(options)
+    settings = size | saving | given(options, f"{_RUN} kernel")
     result = abtasep.simulate(model, parameters, observe=observers, progress=True, **settings)
     if not observers:
-        return show(options, result.table())
-    return show_recording(options, result.recordings[0], result.table())
+        show(options, result.table())
+        return clear_checkpoint(options)
+    show_recording(options, result.recordings[0], result.table())
+    return 0
+
+
+def sweep(options: Namespace) -> int:
+    check_outputs(options)
+    parameters = assignments(options.parameter)
+    if options.plot:
+        from abtasep.methods.sweeps import DEFAULT_DENSITIES, swept_axes
+        from abtasep.plot.sweep import check_axes
+
+        check_axes(swept_axes(options.model, parameters, options.density or DEFAULT_DENSITIES, options.sites))
+    table = abtasep.sweep(
+        options.model,
+        parameters,
+        method=",".join(options.method) if options.method else None,
+        executor=options.scheduler,
+        progress=True,
+        **checkpointing(options),
+        **given(options, f"density sites digits order {_RUN}"),
+    )
+    show(options, table, lambda: abtasep.plot_sweep(table))
+    if table.meta["failures"]:
+        return 3
+    return clear_checkpoint(options)
+
+
+def show_file(options: Namespace) -> None:
+    check_outputs(options)
+    table = abtasep.load_table(options.file)
+    picture = abtasep.plot_table(table) if options.plot else None
+    show(options, table, lambda: picture)
 
 
 def exact(options: Namespace) -> None:

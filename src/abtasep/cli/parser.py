@@ -31,6 +31,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--start": {"help": "uniform, jam, or a configuration such as AOBO"},
     "--kernel": {"default": "auto", "help": "auto, thinning or rejection-free"},
     "--alone": {"action": "store_true", "help": "one queue, with Poisson arrivals at rate -p lambda=VALUE"},
+    "--checkpoint": {
+        "metavar": "FOLDER",
+        "help": "save work here, and resume from it (default with --out: FILE.checkpoint, until done)",
+    },
+    "--checkpoint-every": {"metavar": "SECONDS", "help": "time between a long run's checkpoints (default 5)"},
     "--depth": {"help": "multiply the points drawn and the length of the runs (default 1)"},
     "--timeout": {"help": "seconds for each witness, which is then undecided (default 120 at depth 1)"},
     "--plot": {"metavar": "FILE", "help": "draw the result as PNG, SVG or PDF"},
@@ -39,6 +44,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _RUN = "--time --burn-in --replicas --seed --workers"
 _FIXED_SEED = {"help": "of the points and the simulations (default 0)"}
+_SAVING = "--checkpoint --checkpoint-every"
 _DENSITIES = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
 _MODEL = {
     "nargs": "?",
@@ -77,7 +83,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     ),
     "simulate": (
         "simulate one point",
-        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot",
+        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot {_SAVING}",
         {
             "model": _MODELS,
             "--observe": {
@@ -86,6 +92,15 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
                 "help": f"record one of: {' '.join(OBSERVERS)}",
             },
             "--every": {"help": "time between samples; for the loop detector, its window"},
+        },
+    ),
+    "sweep": (
+        "the diagram over a grid; each -p, --density and --sites takes a list or START:STOP:COUNT",
+        f"--parameter --method --sites --digits --order {_RUN} --plot {_SAVING}",
+        {
+            "model": _MODEL,
+            "--density": _DENSITIES,
+            "--scheduler": {"metavar": "ADDRESS", "help": "run the points on this Dask scheduler"},
         },
     ),
     "exact": (
@@ -183,6 +198,11 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--source": _flag("print the figure's script instead"),
             "--out": {"metavar": "FILE", "help": "PNG, SVG or PDF (default: NAME.png)"},
         },
+    ),
+    "show": (
+        "print results saved as JSON, draw them again, or convert them",
+        "--plot",
+        {"file": {"metavar": "FILE"}},
     ),
     "models": (
         "list the built-in models, or print one",

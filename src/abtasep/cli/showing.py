@@ -9,6 +9,7 @@ import abtasep
 from abtasep.errors import InputError, quoted
 from abtasep.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
 from abtasep.results import Table
+from abtasep.storage import remove_store
 
 
 def assignments(texts: list[str]) -> dict[str, str]:
@@ -38,6 +39,18 @@ def check_outputs(options: Namespace) -> None:
         check_output(options.out, TABLE_SUFFIXES)
     if getattr(options, "plot", None) is not None:
         check_output(options.plot, PLOT_SUFFIXES)
+
+
+def checkpointing(options: Namespace) -> dict[str, Any]:
+    folder = options.checkpoint or (options.out and f"{options.out}.checkpoint")
+    return {"checkpoint": folder, "checkpoint_every": options.checkpoint_every}
+
+
+def clear_checkpoint(options: Namespace) -> int:
+    """Once the output is written, a folder that the user did not ask for has done its job."""
+    if options.out and not options.checkpoint:
+        remove_store(checkpointing(options)["checkpoint"])
+    return 0
 
 
 def wrote(path: str) -> None:

@@ -15,7 +15,8 @@ from abtasep.numeric.precision import read_digits
 from abtasep.progress import progress_bar
 from abtasep.results import Table, make_table
 from abtasep.sim.random import Seed, read_seed, stream
-from abtasep.sim.simulation import DEFAULT_SITES, Point, Replicas, Simulation
+from abtasep.sim.replicas import Replicas
+from abtasep.sim.simulation import DEFAULT_SITES, Point, Simulation
 from abtasep.workers import read_workers, run_steps
 
 DEFAULT_DENSITIES = "0.05:0.95:19"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from abtasep.errors import InputError
 from abtasep.methods.exact import exact
+from abtasep.methods.refined import refined_theory
 from abtasep.models.files import AnyModel, load_lattice
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queue import QueueModel
@@ -65,6 +66,10 @@ def _hydro(model: AnyModel, settings: Settings) -> Theory:
     return lambda density: state.diagram(density, settings.digits) | {"kind": kind}
 
 
+def _refined(model: AnyModel, settings: Settings) -> Theory:
+    return refined_theory(load_lattice(model, None, "the method 'refined'"), settings.order, settings.digits)
+
+
 def _exact(model: AnyModel, settings: Settings) -> Theory:
     def values(density: Fraction) -> dict[str, Any]:
         result = exact(model, sites=settings.sites, density=density, digits=settings.digits)
@@ -79,6 +84,7 @@ THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {
     "jam": _jam,
     "car-queue": _car_queue,
     "hydro": _hydro,
+    "refined": _refined,
 }
 METHODS = ("simulation", *THEORIES)
 
@@ -86,4 +92,4 @@ METHODS = ("simulation", *THEORIES)
 def default_methods(model: AnyModel) -> list[str]:
     if isinstance(model, QueueModel):
         return ["jam" if two_speed_rates(model) else "product-form", "simulation"]
-    return ["jam", "simulation"] if two_speed_rates(model) else ["simulation"]
+    return ["jam", "refined", "simulation"] if two_speed_rates(model) else ["refined", "simulation"]

@@ -1,5 +1,6 @@
 """The fundamental diagram."""
 
+from fractions import Fraction
 from itertools import cycle
 from typing import Any
 
@@ -10,10 +11,15 @@ from abtasep.plot.canvas import COLOURS, axes, finish, title_of
 from abtasep.results import Table
 
 
+def _number(value: Any) -> float:
+    """Loaded tables hold fractions as text."""
+    return float(Fraction(value) if isinstance(value, str) and "/" in value else value)
+
+
 def floats(table: Table, *columns: str) -> Any:
     """Columns as float arrays, sorted by the first, with NaN for what is missing."""
     cells = [
-        [np.nan if row.get(name) is None else float(row[name]) for name in columns] for row in table.rows
+        [np.nan if row.get(name) is None else _number(row[name]) for name in columns] for row in table.rows
     ]
     return np.array(sorted(cells, key=lambda row: row[0])).reshape(-1, len(columns)).T
 

@@ -12,7 +12,7 @@ from abtasep.results import Result
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats
 from abtasep.sim.lone_queue import LAW, LAW_LEVELS, LENGTH, LENGTH_FLOW, LENGTH_SQUARED, LoneQueue
 from abtasep.sim.random import Seed
-from abtasep.sim.simulation import Replicas
+from abtasep.sim.replicas import Replicas
 from abtasep.sim.statistics import covariance, estimate
 from abtasep.workers import read_workers, run_steps
 

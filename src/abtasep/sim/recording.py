@@ -71,7 +71,11 @@ class Recording:
         columns = [array.ravel().tolist() for array in np.broadcast_arrays(*self.data.values())]
         rows = (dict(zip(self.data, row)) for row in zip(*columns))
         return make_table(
-            rows, **{"kind": "estimate"} | self.meta, observer=self.observer, summary=self.summary
+            rows,
+            **{"kind": "estimate"} | self.meta,
+            observer=self.observer,
+            summary=self.summary,
+            shapes={name: array.shape for name, array in self.data.items()},
         )
 
     def __repr__(self) -> str:

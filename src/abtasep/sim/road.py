@@ -27,13 +27,13 @@ class Road:
     ) -> None:
         if kernel not in KERNELS:
             raise unknown("kernel", kernel, KERNELS)
-        self.size, self.cars, self._kernel, self._start = sites, cars, kernel, start
+        self.size, self.cars, self.kernel, self._start = sites, cars, kernel, start
         self.bonds = bonds_of(model)
         self._bond_tables = bond_tables(self.bonds)
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
-        self._car_tables = tables if is_resolved else None
-        if kernel == "thinning" and cars and self._car_tables is None:
+        self.car_tables = tables if is_resolved else None
+        if kernel == "thinning" and cars and self.car_tables is None:
             raise InputError(
                 "thinning needs a ring with one kind of hole, cars that see only whether they have room, "
                 "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
@@ -58,9 +58,9 @@ class Road:
         return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
-        tables = self._car_tables
-        if tables is not None and self._kernel != "rejection-free":
+        tables = self.car_tables
+        if tables is not None and self.kernel != "rejection-free":
             pays = self.cars * tables.rates.max() < EVENT_WORK * self.activity(state)
-            if pays or self._kernel == "thinning":
+            if pays or self.kernel == "thinning":
                 return Thinning(tables, state, generator)
         return RejectionFree(self._bond_tables, state, generator)

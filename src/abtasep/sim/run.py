@@ -36,6 +36,10 @@ class Position:
     part: int = 0
     into: float = 0.0
 
+    @property
+    def is_finished(self) -> bool:
+        return self.part > BINS
+
 
 class Watcher(Protocol):
     def follow(
@@ -70,12 +74,12 @@ class Run:
             self.position = Position(state, np.zeros((BINS + 1, system.tally_size)))
         at, splitter = self.position, stream(self.seed, self.index, _SPLIT) if self.watcher else None
         yield (sum(map(schedule.length, range(at.part))) + at.into) / self.span
-        while at.part <= BINS:
+        while not at.is_finished:
             # A fresh engine per epoch: the kernel can change with the state, and a checkpoint needs no more.
             engine = system.engine(at.state, stream(self.seed, self.index, _EPOCH, at.epoch))
             self.kernels.add(engine.name)
             work, quota = 0.0, max(256 * at.state.size, 2 * STRETCH_WORK)
-            while at.part <= BINS and work < quota:
+            while not at.is_finished and work < quota:
                 rate, left = engine.work_rate(), schedule.length(at.part) - at.into
                 duration = left if rate * left <= STRETCH_WORK else STRETCH_WORK / rate
                 engine.begin(duration)
@@ -94,7 +98,7 @@ class Run:
         self.is_frozen = system.activity(at.state) == 0
 
 
-def _work_rate(system: System) -> float:
+def settled_work_rate(system: System) -> float:
     """The cost of a unit of time once the first transient is over. Its seed is fixed, so defaults are too."""
     generator = stream(0, _PILOT)
     state, rate = system.start(generator), 0.0
@@ -117,12 +121,17 @@ def _duration(value: Any, what: str) -> float:
     return float(duration)
 
 
+def read_times(time: Any, burn_in: Any) -> tuple[Any, Any]:
+    return None if time is None else _duration(time, "time"), None if burn_in is None else _duration(
+        burn_in, "burn-in"
+    )
+
+
 def choose_schedule(system: System, time: Any, burn_in: Any, effort: float = 1) -> Schedule:
     """The times given; for the others, about a second of work, a fifth of it burn-in."""
-    time = None if time is None else _duration(time, "time")
-    burn_in = None if burn_in is None else _duration(burn_in, "burn-in")
+    time, burn_in = read_times(time, burn_in)
     if time is None or burn_in is None:
-        rate, work = _work_rate(system), effort * min(max(4e5 * system.size, 4e7), 4e8)
+        rate, work = settled_work_rate(system), effort * min(max(4e5 * system.size, 4e7), 4e8)
         fifth = float(f"{work / rate / 5:.2g}") if rate else 0.25
         time = 4 * fifth if time is None else time
         burn_in = max(fifth, time / 4) if burn_in is None else burn_in

@@ -1,6 +1,7 @@
 """One simulated point: its set-up, and its replicas pooled into a result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,25 +10,25 @@ import numpy as np
 from abtasep.errors import InputError
 from abtasep.models.base import models_meta
 from abtasep.models.configurations import spell_configuration
-from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
 from abtasep.models.sizes import queues_and_clients, ring_of_queues_size, road_size
 from abtasep.results import Result
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, State, System
+from abtasep.sim.checkpoints import keep_checkpoints, read_interval
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, State, System
 from abtasep.sim.queue_ring import QueueRing
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.recording import Observer, Recording, Sampler, Scene, start_recorders
+from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
-from abtasep.sim.run import Run, choose_schedule
-from abtasep.sim.statistics import BINS, covariance, doubts, estimate
-from abtasep.workers import Steps, read_workers, run_steps
+from abtasep.sim.run import read_times
+from abtasep.sim.statistics import covariance, estimate
+from abtasep.storage import Store, digest
+from abtasep.workers import read_workers, run_steps
 
 DEFAULT_SITES, DEFAULT_DENSITY = 1_000, "1/5"
-MAX_REPLICAS = 100_000
-LEAST_HOPS = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,56 +64,6 @@ class Simulation(Result):
     @property
     def configuration(self) -> str | None:
         return spell_configuration(*self._final) if self._final else None
-
-
-class Replicas:
-    """Independent runs of one system."""
-
-    def __init__(
-        self, system: System, time: Any, burn_in: Any, replicas: Any, rng: Seed, effort: float = 1
-    ) -> None:
-        self.count, self.seed = whole_number(replicas, "replicas", 1, MAX_REPLICAS), read_seed(rng)
-        self.schedule = choose_schedule(system, time, burn_in, effort)
-        self.runs = [Run(system, self.schedule, self.seed, index) for index in range(self.count)]
-        self.weights = np.ones(self.count)
-
-    def jobs(self) -> list[Steps]:
-        return [self._job(run) for run in self.runs]
-
-    def _job(self, run: Run) -> Iterator[float]:
-        yield from run.steps()
-        if run.index and run.position:
-            run.position.state = np.empty(0)
-
-    def series(self) -> Floats:
-        """The tallies per replica and unit of time, by (entry, run, bin)."""
-        tallies = np.array([run.position.tallies[1:] for run in self.runs if run.position])
-        return np.moveaxis(tallies, 2, 0) / self.weights[:, None] * (BINS / self.schedule.time)
-
-    def total(self, entry: int) -> int:
-        return int(sum(run.position.tallies[1:, entry].sum() for run in self.runs if run.position))
-
-    def warnings(self, *watched: Floats) -> list[str]:
-        found = list(dict.fromkeys(text for series in watched for text in doubts(series, self.weights)))
-        if self.total(EVENTS) == 0 and all(run.is_frozen for run in self.runs):
-            return []
-        if any(run.is_frozen for run in self.runs):
-            return ["the run reached a state in which nothing can move; the flow from there on is 0"]
-        if self.total(EVENTS) < LEAST_HOPS or (
-            self.series()[FLOW].all() and 0 <= self.total(HOPS) < LEAST_HOPS / 4
-        ):
-            return ["the run is too short: it saw too few hops for an error bar; raise the time"]
-        return found
-
-    def meta(self, warnings: list[str]) -> dict[str, Any]:
-        return {
-            "seed": self.seed,
-            "time": self.schedule.time,
-            "burn_in": self.schedule.burn_in,
-            "replicas": self.count,
-            "kernels": sorted(set().union(*(run.kernels for run in self.runs))),
-            "warnings": warnings,
-        }
 
 
 class Point:
@@ -196,6 +147,8 @@ def simulate(
     start: Any = None,
     kernel: str = "auto",
     observe: Observer | Sequence[Observer] = (),
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: Any = None,
     progress: bool = False,
 ) -> Simulation:
     """Simulate a lattice model, or a ring of queues, exactly in continuous time.
@@ -204,15 +157,39 @@ def simulate(
     `time` is the measured time of each replica, after `burn_in`; the defaults take about a second.
     `start` is "uniform", "jam", a configuration such as "AOBO", or an earlier result; with any but the first,
     `burn_in` defaults to 0. `kernel` is "auto", "thinning" or "rejection-free".
-    Each observer in `observe` adds an entry to the result's `recordings`, and leaves the run as it is.
+    Each observer in `observe` adds an entry to the result's `recordings`, and leaves the run as it is; except that
+    16 or more replicas, which otherwise share vector lanes, are run apart.
+    The run is saved in the folder `checkpoint` every `checkpoint_every` seconds (default 5), and resumes from there.
     One seed (`rng`) gives one result, whatever the number of `workers`.
     """
     threads = read_workers(workers)
     point = Point(model, parameters, sites=sites, cars=cars, density=density, start=start, kernel=kernel)
     if burn_in is None and point.start != "uniform":
         burn_in = 0
-    runs = Replicas(point.system, time, burn_in, replicas, rng)
-    observers = list(observe) if isinstance(observe, list | tuple) else [observe]
+    observers, seed, store = (
+        list(observe) if isinstance(observe, list | tuple) else [observe],
+        read_seed(rng),
+        None,
+    )
+    if checkpoint is not None:
+        if observers:
+            raise InputError(
+                "a checkpoint does not hold recordings: record in parts, each with start= the one before"
+            )
+        settings = {
+            "command": "simulate",
+            "sites": point.sites,
+            "cars": point.cars,
+            "start": digest(point.start),
+            "kernel": kernel,
+        }
+        settings |= dict(zip(("time", "burn_in"), read_times(time, burn_in))) | {"replicas": str(replicas)}
+        store = Store(checkpoint, settings | models_meta(point.models), seed, rng is not None)
+    runs = Replicas(
+        point.system, time, burn_in, replicas, store.seed if store else seed, apart=bool(observers)
+    )
+    if store:
+        keep_checkpoints(runs.runs, store, "run-", read_interval(checkpoint_every))
     if not observers:
         run_steps(runs.jobs(), threads, "simulating", progress)
         return point.result(runs)

@@ -123,7 +123,7 @@ class Domain:
         seen: dict[Point, None] = {}
         self._find(lambda point: bool(seen.setdefault(point)), max(60, 2 * wanted))
         points: list[Point] = []
-        for point in sorted(list(seen)[::-1], key=lambda point: -len(set(map(repr, point.values())))):
+        for point in sorted(seen, reverse=True, key=lambda point: len(set(map(repr, point.values())))):
             if len(points) < wanted and self._where(point):
                 points.append(point)
         return points

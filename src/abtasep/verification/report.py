@@ -25,7 +25,7 @@ article { border-left: 5px solid #009E73; padding: .1em 1em; margin: 1em 0; back
 h3 { margin: .5em 0 0; font-size: 1em } p { margin: .4em 0 } small { color: #555 }
 .sides { display: flex; gap: 1em }
 .sides > div { flex: 1; min-width: 0; overflow-x: auto; background: white; padding: .5em }
-math { display: block math; width: max-content; margin: .4em 0; font-size: 1.1em }
+math { width: max-content; margin: .4em 0; font-size: 1.1em }
 """
 _LONGEST = 400
 
@@ -109,13 +109,8 @@ def _mathml(part: Any) -> str:
     if isinstance(part, str):
         return f"<p>{html.escape(part)}</p>"
     safe = {s: sp.Symbol(re.sub(r"\W", "?", s.name)) for s in part.free_symbols if not s.name.isidentifier()}
-    text = sp.mathml(part.xreplace(safe), printer="presentation")
-    # Browsers have dropped <mfenced>, which older SymPy writes.
-    return (
-        "<math>"
-        + re.sub(r"<mfenced[^>]*>", "<mrow><mo>(</mo>", text).replace("</mfenced>", "<mo>)</mo></mrow>")
-        + "</math>"
-    )
+    text = sp.mathml(part.xreplace(safe), printer="presentation").replace("<mo>-</mo>", "<mo>&minus;</mo>")
+    return f'<math display="block">{text}</math>'
 
 
 def as_html(findings: Sequence[Finding], summary: str) -> str:

@@ -16,9 +16,10 @@ from abtasep.numeric import lone_law
 from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queue_law import Cumulants, Law
 from abtasep.sim import lone_queue
+from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
 from abtasep.sim.simulation import Point as Ring
-from abtasep.sim.simulation import Replicas, simulate
+from abtasep.sim.simulation import simulate
 from abtasep.sim.statistics import Estimate, estimate
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.domain import Point

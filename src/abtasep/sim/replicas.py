@@ -1,0 +1,85 @@
+"""Replicas of one system: their runs, alone or in lanes, and what they say together."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from abtasep.models.expressions import whole_number
+from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, System
+from abtasep.sim.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
+from abtasep.sim.random import Seed, read_seed
+from abtasep.sim.road import Road
+from abtasep.sim.run import Run, choose_schedule, settled_work_rate
+from abtasep.sim.statistics import BINS, doubts
+from abtasep.workers import Steps
+
+MAX_REPLICAS = 100_000
+LEAST_HOPS = 200
+
+
+def _groups(system: System, count: int) -> list[tuple[System, int]]:
+    """Each run's system and its number of replicas. The machine has no say, so a seed means the same everywhere."""
+    if count >= LEAST_LANES and isinstance(system, Road) and fits_in_lanes(system):
+        sizes = [len(part) for part in np.array_split(range(count), -(-count // LANES))]
+        if lanes_pay(system, sizes[-1], settled_work_rate(system)):
+            return [(Lanes(system, size), size) for size in sizes]
+    return [(system, 1)] * count
+
+
+class Replicas:
+    """Runs are independent of one another; replicas are too, if `apart`."""
+
+    def __init__(
+        self,
+        system: System,
+        time: Any,
+        burn_in: Any,
+        replicas: Any,
+        rng: Seed,
+        effort: float = 1,
+        apart: bool = False,
+    ) -> None:
+        self.count, self.seed = whole_number(replicas, "replicas", 1, MAX_REPLICAS), read_seed(rng)
+        self.schedule = choose_schedule(system, time, burn_in, effort)
+        groups = [(system, 1)] * self.count if apart else _groups(system, self.count)
+        self.runs = [Run(each, self.schedule, self.seed, index) for index, (each, _) in enumerate(groups)]
+        self.weights = np.array([size for _, size in groups], float)
+
+    def jobs(self) -> list[Steps]:
+        return [self._job(run) for run in self.runs]
+
+    def _job(self, run: Run) -> Iterator[float]:
+        yield from run.steps()
+        if run.index and run.position:
+            run.position.state = np.empty(0)
+
+    def series(self) -> Floats:
+        """The tallies per replica and unit of time, by (entry, run, bin)."""
+        tallies = np.array([run.position.tallies[1:] for run in self.runs if run.position])
+        return np.moveaxis(tallies, 2, 0) / self.weights[:, None] * (BINS / self.schedule.time)
+
+    def total(self, entry: int) -> int:
+        return int(sum(run.position.tallies[1:, entry].sum() for run in self.runs if run.position))
+
+    def warnings(self, *watched: Floats) -> list[str]:
+        found = list(dict.fromkeys(text for series in watched for text in doubts(series, self.weights)))
+        if self.total(EVENTS) == 0 and all(run.is_frozen for run in self.runs):
+            return []
+        if any(run.is_frozen for run in self.runs):
+            return ["the run reached a state in which nothing can move; the flow from there on is 0"]
+        if self.total(EVENTS) < LEAST_HOPS or (
+            self.series()[FLOW].all() and 0 <= self.total(HOPS) < LEAST_HOPS / 4
+        ):
+            return ["the run is too short: it saw too few hops for an error bar; raise the time"]
+        return found
+
+    def meta(self, warnings: list[str]) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "time": self.schedule.time,
+            "burn_in": self.schedule.burn_in,
+            "replicas": self.count,
+            "kernels": sorted(set().union(*(run.kernels for run in self.runs))),
+            "warnings": warnings,
+        }
