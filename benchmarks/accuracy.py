@@ -42,9 +42,13 @@ def compare(title, points):
                 ]
             )
         error, estimate, cost = np.transpose(found)
-        text = f"median {np.nanmedian(error):.2%}, worst {np.nanmax(error):.1%}, {np.median(cost):.2g} s a point (at most {cost[1:].max():.2g})"
+        text = f"median {np.nanmedian(error):.2%}, worst {np.nanmax(error):.1%}, "
+        text += f"{np.median(cost):.2g} s a point (at most {cost[1:].max():.2g})"
         if method == "refined":
-            text += f"; not converged {np.isnan(error).sum()}; within its error {(error <= estimate).mean():.0%}, whose median is {np.nanmedian(estimate):.1%}"
+            text += (
+                f"; not converged {np.isnan(error).sum()}; within its error {(error <= estimate).mean():.0%}"
+            )
+            text += f", whose median is {np.nanmedian(estimate):.1%}"
         print(f"  {method}: {text}", flush=True)
 
 

@@ -18,14 +18,15 @@ from abtasep.verification.claims import CLAIMS
 from abtasep.verification.judge import hear
 from abtasep.verification.witnesses import Witnesses
 
-# From an audit of the paper made apart from this project, except dense-limit. All other claims hold.
+# From an audit of the paper made apart from this project, but for dense-limit and refined. All other claims hold.
 EXPECTED = {
     "misprint": "wave-equation wave-p rho-1 shock-quadratic product-form-denominator example-1-labels "
     "example-1-level-1 example-1-tail example-2-split example-2-measure tasep-h "
     "grand-canonical-variance direct-variance "
     "phi p-1 psi jam-h-st jam-h-tt saddle-point saddle-form taylor-term dual-hessian",
     "false": "roots-above continuous-share q-positive two-roots example-2-rate jam-partial-balance",
-    "approximation": "dense-limit waiting-time uniform-flow frozen-labels jam-diagram cluster-sizes",
+    "approximation": "dense-limit waiting-time uniform-flow frozen-labels jam-diagram cluster-sizes "
+    "refined-tandem refined-clusters",
 }
 VERDICTS = {name: verdict for verdict, names in EXPECTED.items() for name in names.split()}
 
@@ -79,6 +80,11 @@ def test_claim_and_its_mutants(claim):
                 assert witnesses.numeric(mutant).outcome == "refuted"
             if claim.simulate and not claim.approximation:
                 assert witnesses.simulation(mutant).outcome == "refuted"
+        if claim.within:
+            assert (
+                witnesses.simulation(scaled(truth, 0, 1 + 2 * claim.within), claim.within).outcome
+                == "refuted"
+            )
 
 
 def test_ids_are_unique_and_the_audit_is_covered():

@@ -19,11 +19,13 @@ def read_workers(workers: Any) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_steps(jobs: Sequence[Steps], workers: int, label: str, show_progress: bool) -> None:
-    """Exhaust each job. A job yields shares of its work that add up to 1."""
+def run_steps(
+    jobs: Sequence[Steps], workers: int, label: str, show_progress: bool, own: Steps | None = None
+) -> None:
+    """Exhaust each job, and `own` in this thread. A job yields shares of its work that add up to 1."""
     stop, lock = threading.Event(), threading.Lock()
     pool = ThreadPoolExecutor(workers)
-    with progress_bar(label, len(jobs), show_progress) as report:
+    with progress_bar(label, len(jobs) + (own is not None), show_progress) as report:
 
         def exhaust(job: Steps) -> None:
             for share in job:
@@ -34,7 +36,10 @@ def run_steps(jobs: Sequence[Steps], workers: int, label: str, show_progress: bo
                         report(share)
 
         try:
+            if workers == 1:
+                exhaust(own or ())
             pending = {pool.submit(exhaust, job) for job in jobs}
+            exhaust(own or ())
             while pending:
                 # An endless wait would hold Ctrl-C back on Windows.
                 done, pending = wait(pending, 0.25, FIRST_EXCEPTION)

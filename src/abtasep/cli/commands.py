@@ -167,7 +167,8 @@ def check(options: Namespace) -> int:
     check_outputs(options)
     settings = given(options, "sites cars density seed depth timeout")
     finding = abtasep.check(options.model, options.statement, assignments(options.parameter), **settings)
-    show(options, finding.table())
+    shown = ("statement", "verdict", "evidence", "counterexample", "symbolic", "numeric", "simulation")
+    show(options, finding.table(), text=repr(make_table([{name: getattr(finding, name) for name in shown}])))
     return {"holds": 0, "false": 1}.get(finding.verdict, 3)
 
 

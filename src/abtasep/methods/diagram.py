@@ -1,6 +1,6 @@
 """The fundamental diagram by any of several methods, side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +12,6 @@ from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.sizes import MAX_SITES, read_densities
 from abtasep.numeric.precision import read_digits
-from abtasep.progress import progress_bar
 from abtasep.results import Table, make_table
 from abtasep.sim.random import Seed, read_seed, stream
 from abtasep.sim.replicas import Replicas
@@ -109,17 +108,20 @@ def fundamental_diagram(
     # The densest rings have the most states: if one is refused, let that come first.
     wanted.sort(key=lambda job: (job[0] != "exact", abs(job[1] - Fraction(2, 3)) if job[0] == "exact" else 0))
     values: dict[tuple[str, Fraction], dict[str, Any]] = {}
-    with progress_bar("theory", len(set(wanted)), progress) as report:
+
+    def theory_steps() -> Iterator[float]:
         for name, d in dict.fromkeys(wanted):
             values[name, d] = theories[name](d)
-            report(1)
+            yield 1 / len(set(wanted))
 
+    # The simulations need no GIL, so they run beside the theories.
+    jobs = [job for _, runs in points.values() for job in runs.jobs()]
+    run_steps(jobs, threads, "computing", progress, theory_steps() if wanted else None)
     warnings = [
         f"{name} at density {float(d):g}: {v.pop('warning')}"
         for (name, d), v in values.items()
         if "warning" in v
     ]
-    run_steps([job for _, runs in points.values() for job in runs.jobs()], threads, "simulating", progress)
     for d, (point, runs) in points.items():
         result = point.result(runs)
         values["simulation", d] = simulated_values(result)

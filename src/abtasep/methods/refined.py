@@ -23,8 +23,9 @@ from abtasep.symbolic.ensemble import share_function
 from abtasep.symbolic.hydro import MeanField
 
 MAX_TANDEM_ORDER, MAX_TANDEM_STATES = 12, 600
-LARGEST_ERROR = 0.15  # relative; beyond it, no flow is given
-_LEAST_ERROR = 1e-3  # relative; two orders can agree by chance
+LARGEST_ERROR = 0.25  # relative; beyond it, no flow is given
+_LEAST_ERROR = 4e-3  # relative; two orders can agree by chance
+_LARGEST_DRIFT = 0.02  # relative; faster changes are spurious, and show in the spread
 Estimate = Callable[[Fraction], tuple[float, float]]
 
 
@@ -37,25 +38,22 @@ def _checked(order: int | None, default: int, most: int) -> int:
 
 
 def _by_tandem(queue: QueueModel, order: int | None) -> tuple[Estimate, int]:
-    """Order k keeps 3k + 1 hidden states."""
+    """Order k pools three runs, with k + 3, k + 4 and k + 5 hidden states. Their spread and drift are its error."""
     phases = len(queue.phases)
-    order = _checked(
-        order, 3 if phases <= 4 else 2, min(MAX_TANDEM_ORDER, (MAX_TANDEM_STATES // phases - 1) // 3)
-    )
-    tandem = Tandem(levels_of(queue).table(1), order + 3)
-    stages = [(1, 1), *((3 * k + 1, 100 if k > 1 or order == 1 else 40) for k in range(1, order + 1))]
+    order = _checked(order, 3 if phases <= 4 else 1, min(MAX_TANDEM_ORDER, MAX_TANDEM_STATES // phases - 5))
+    tandem, steps = Tandem(levels_of(queue).table(1), 2 * order + 9), 50 * order
 
     def estimate(density: Fraction) -> tuple[float, float]:
         share, mean = map(float, share_function(queue.clients)(density))
-        *_, lower, last = tandem.throughputs(mean, stages)
-        tail = last[-len(last) // 3 :]
-        value, ceiling = float(np.median(tail)), tandem.drain * tandem.unit * mean
-        error = 2 * (
-            abs(value - np.median(lower[-len(lower) // 3 :])) + np.ptp(np.quantile(tail, [0.1, 0.9]))
-        )
-        flow = min(value, ceiling)
-        error = max(flow - min(value - error, ceiling), min(value + error, ceiling) - flow)
-        return share * flow, share * float(error + _LEAST_ERROR * flow)
+        runs: Any = [tandem.throughputs(mean, order + more, steps) for more in (3, 4, 5)]
+        # No steady flow is faster than a large jam drains, though a run can take long to grow one.
+        ceiling = tandem.drain * tandem.unit * mean
+        runs = np.array([np.pad(run, (0, steps + 1 - len(run)), "edge") for run in runs])
+        # Quantiles, since a spurious mode can capture one run, or all of them for a while.
+        low, flow, high = np.quantile(runs[:, steps // 2 :].clip(max=ceiling), [0.25, 0.5, 0.75])
+        early, late = (np.median(part) for part in np.array_split(runs, 3, axis=1)[1:])
+        drift = 2 * min(abs(late - early), _LARGEST_DRIFT * flow) - max(late - ceiling, 0)
+        return float(share * flow), float(share * (high - low + max(drift, 0) + _LEAST_ERROR * flow))
 
     return estimate, order
 

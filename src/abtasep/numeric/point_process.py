@@ -4,14 +4,12 @@ A probe (s, z) is the mean of z^(events within an exponential time of rate s). P
 of the future gives a Hankel matrix, whose leading singular vectors are the hidden states that matter most.
 """
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _ROUNDING = 1e-10
-_RANK = 1e-10
-_NW = 1
+_RANK = 1e-7  # singular values below this share of the first are dropped
 
 
 class Process(NamedTuple):
@@ -38,27 +36,21 @@ class Probes(NamedTuple):
     s: Any
     z: Any
 
-    def hankel(self, process: Process) -> Any:
-        """Past against future, by probe, less the product of their means."""
-        s, z = self.s[:, None, None], self.z[:, None, None]
-        resolvents = s * np.linalg.inv(s * np.eye(len(process.quiet)) - process.quiet - z * process.firing)
-        return resolvents[:, 0, 1:] @ resolvents[:, 1:, 0].T
 
-
-def _stabilised(process: Process) -> tuple[Process, bool]:
-    """Projection can leave a spurious mode that grows: turn it round. Also says whether there was none."""
-    quiet, firing = process.quiet.copy(), process.firing
-    for attempt in range(4):
+def _stabilised(process: Process) -> Process:
+    """Projection can leave a spurious mode that grows: turn it round."""
+    quiet, firing = process
+    for _ in range(4):
         if np.linalg.eigvals(quiet + np.multiply.outer([0, 1, -1], firing)).real.max() < 100 * _ROUNDING:
-            return Process(quiet, firing), not attempt
+            return process
         for z in (0, 1, -1):
             values, vectors = np.linalg.eig(quiet + z * firing)
             quiet[1:, 1:] -= (vectors * (2 * values.real.clip(0)) @ np.linalg.inv(vectors)).real[1:, 1:]
     raise np.linalg.LinAlgError
 
 
-def realisations(pairings: Any, probes: Probes, states: int) -> list[Process]:
-    """Processes of up to `states` hidden states with these pairings, the most faithful first.
+def realisation(pairings: Any, probes: Probes, states: int) -> Process:
+    """A process of up to `states` hidden states with these pairings.
 
     `pairings` are past against future, directly and across one event. Row and column 0 belong to the steady state.
     """
@@ -67,18 +59,10 @@ def realisations(pairings: Any, probes: Probes, states: int) -> list[Process]:
     past, future = np.eye(len(direct)), np.eye(len(direct))
     past[1:, 0], future[0, 1:] = -direct[1:, 0], -direct[0, 1:]
     centred = (past @ direct @ future)[1:, 1:]
-    scale = (abs(centred.diagonal()) + _ROUNDING**1.3) ** (-_NW / 2)
+    # Each probe counts alike, however small its fluctuations.
+    scale = (abs(centred.diagonal()) + _ROUNDING**1.3) ** -0.5
     left, sizes, right = np.linalg.svd(scale[:, None] * centred * scale)
     rank = min(states - 1, (sizes > _RANK * sizes[0]).sum() if abs(centred).max() > _ROUNDING else 0)
     past = np.vstack([past[:1], (left[:, :rank] / np.sqrt(sizes[:rank])).T * scale @ past[1:]])
     future = np.hstack([future[:, :1], future[:, 1:] * scale @ (right[:rank].T / np.sqrt(sizes[:rank]))])
-    whole, found = Process(past @ quiet @ future, past @ fired @ future), []
-    for size in range(rank + 1, 0, -1):
-        with suppress(np.linalg.LinAlgError):
-            process, was_stable = _stabilised(Process(*(matrix[:size, :size] for matrix in whole)))
-            found.append(
-                (np.linalg.norm(scale[:, None] * (probes.hankel(process) - centred) * scale), size, process)
-            )
-            if was_stable or len(found) == 4:
-                break
-    return [process for *_, process in sorted(found, key=lambda entry: entry[:2])]
+    return _stabilised(Process(past @ quiet @ future, past @ fired @ future))

@@ -14,11 +14,11 @@ from abtasep import linear
 from abtasep.errors import ConvergenceError
 from abtasep.jit import kernel
 from abtasep.models.levels import Blocks
-from abtasep.numeric.point_process import Probes, Process, poisson, realisations
+from abtasep.numeric.point_process import Probes, Process, poisson, realisation
 
 _WEIGHTS = (0.0, 0.6, 0.9)  # the probes' z
-_MOMENTUM = 0.5  # large jams build up over hundreds of queues; this halves the number of steps
-_FADED = 1e-9
+_MOMENTUM = 0.4  # large jams build up over hundreds of queues, and this shortens the way
+_FADED = 1e-7  # levels beyond this weight are left out
 _MAX_LEVELS, _SATURATED = 1_024, 14
 
 
@@ -40,7 +40,7 @@ def _sojourn(up: Any, within: Any, down: Any) -> Any:
         rise, fall = up @ inverse, down @ inverse
         excursions = rise @ down
         folded = folded - excursions
-        if abs(excursions).max() < 1e-13:
+        if abs(excursions).max() < 1e-11:
             return -np.linalg.inv(folded)
         within, up, down = within - excursions - fall @ up, rise @ up, fall @ down
     raise np.linalg.LinAlgError
@@ -66,15 +66,16 @@ def _stationary_phases(rates: Any) -> Any:
 class Tandem:
     """`blocks` are a queue's tables at lengths 0 and 1, and hold for all greater ones. Time is in units of 1/`unit`."""
 
-    def __init__(self, blocks: Blocks, probe_scales: int) -> None:
+    def __init__(self, blocks: Blocks, probes: int) -> None:
         rates = np.concatenate([blocks.departures, blocks.switches])
         self.unit = rates.max()
         self.departures, self.switches = blocks.departures[1] / self.unit, blocks.switches / self.unit
         self.capacity = _stationary_phases(self.departures + self.switches[1]) @ self.departures.sum(axis=1)
         self.drain, self._slope = self._drain(), 1.0
-        fastest = (self.departures + self.switches[1]).sum(axis=1).min() or 1
-        scales = np.geomspace(fastest, rates[rates > 0].min() / self.unit / 100, probe_scales)
-        self.probes = Probes(np.repeat(scales, len(_WEIGHTS)), np.tile(_WEIGHTS, probe_scales))
+        pace = (self.departures + self.switches[1]).sum(axis=1).min() or 1
+        # From between the queue's slowest and fastest pace, down to times that no jam outlasts.
+        scales = np.geomspace(math.sqrt(pace), rates[rates > 0].min() / self.unit / 1_000, probes)
+        self.probes = Probes(scales, np.resize(_WEIGHTS, probes))
 
     def _drain(self) -> float:
         """The pace at which a long run of empty queues wakes. If clients went round faster, such a run would grow."""
@@ -174,30 +175,27 @@ class Tandem:
             (now + _MOMENTUM * (now - before), states),
             *((now, size) for size in range(states, 0, -1)),
         ]:
-            for process in realisations(pairings, self.probes, size)[:2]:
-                with suppress(np.linalg.LinAlgError, ValueError, OverflowError):
-                    return self._sent(process, mean, tolerance)
+            with suppress(np.linalg.LinAlgError, ValueError, OverflowError):
+                return self._sent(realisation(pairings, self.probes, size), mean, tolerance)
         raise ConvergenceError("no input gives the queue this density")
 
-    def throughputs(self, mean: float, stages: list[tuple[int, int]]) -> list[Any]:
-        """For each (hidden states, most steps) in turn, the throughput after each step."""
-        self._slope, found, states = 1.0, [], 1
+    def throughputs(self, mean: float, states: int, steps: int) -> Any:
+        """After each step from a Poisson stream, until it stands still. Hidden states are added one at a time."""
+        self._slope = 1.0
         with np.errstate(all="ignore"):
             try:
                 now = before = self._sent(
                     poisson(min(self.capacity, self.drain) * mean / (1 + mean)), mean, 1e-12
                 )
-            except np.linalg.LinAlgError:
+            except (np.linalg.LinAlgError, ValueError):
                 raise ConvergenceError("no input gives the queue this density") from None
-            for most_states, steps in stages:
-                history = [now[1, 0, 0]]
-                while len(history) <= steps and (
-                    len(history) < 10 or np.ptp(history[-10:]) > 2e-5 * history[-1]
-                ):
-                    # States are added one at a time, and momentum waits for them.
-                    is_growing, states = states < most_states, min(states + 1, most_states)
-                    tolerance = 1e-4 if np.ptp(history[-3:]) > 1e-4 * history[-1] else 1e-6
-                    before, now = now, self._next(now, now if is_growing else before, states, mean, tolerance)
-                    history.append(now[1, 0, 0])
-                found.append(np.array(history[1:]) * self.unit)
-        return found
+            history = [now[1, 0, 0]]
+            while len(history) <= steps and (len(history) < 20 or np.ptp(history[-15:]) > 3e-5 * history[-1]):
+                size = min(len(history) + 1, states)
+                tolerance = 1e-4 if np.ptp(history[-3:]) > 1e-4 * history[-1] else 1e-6
+                before, now = (
+                    now,
+                    self._next(now, before if len(history) >= states else now, size, mean, tolerance),
+                )
+                history.append(now[1, 0, 0])
+        return np.array(history) * self.unit

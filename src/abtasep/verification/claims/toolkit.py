@@ -225,6 +225,27 @@ def _zero_range(p: Point) -> list[float]:
     ]
 
 
+def _refined(model: str, order: int | None = None) -> Callable[[Point], Any]:
+    def flow(p: Point) -> Any:
+        """The flow of `fd --method refined`."""
+        rates = p.only(p.keys() - {"density"})
+        return fundamental_diagram(model, rates, density=p.density, method="refined", order=order).rows[0][
+            "flow"
+        ]
+
+    return flow
+
+
+def _long_ring(model: str) -> Any:
+    def simulated(p: Point, rng: int, effort: float) -> Any:
+        run = routes.ring_run(
+            model, p.only(p.keys() - {"density"}), rng, 10 * WORK * effort, sites=2_520, density=p.density
+        )
+        return routes.measured(run, "flow")
+
+    return simulated
+
+
 claim = partial(Claim, section="toolkit", domain=RATES | _SIZE)
 _ENDS = {name: _ROAD[name] for name in ("alpha", "beta")}
 CLAIMS = [
@@ -309,6 +330,33 @@ CLAIMS = [
         domain={"enter": ("1/2", 2), "leave": ("1/2", 2)},
         derived=_filling,
         simulate=_simulated_filling,
+    ),
+    claim(
+        "refined-tasep",
+        "Where the two speeds are equal, the refined theory is exact.",
+        domain={name: RATES[name] for name in ("mu_a", "gamma", "delta")} | {"density": ("1/10", "9/10")},
+        formula="mu_a*density*(1 - density)",
+        derived=lambda p: _refined("abtasep")(Point({**p, "mu_b": p.mu_a})),
+        digits=10,
+        why_not_simulated="see tasep-flow",
+    ),
+    claim(
+        "refined-tandem",
+        "For two speeds, the refined theory is within 5% of the lattice.",
+        domain=RATES | {"density": ("1/10", "9/10")},
+        derived=_refined("abtasep"),
+        approximation=True,
+        within=0.05,
+        simulate=_long_ring("abtasep"),
+    ),
+    claim(
+        "refined-clusters",
+        "On clusters of sites, for the cascade, it is within 5% too.",
+        domain={"mu_1": (1, 3), "mu_2": (1, 3), "density": ("3/10", "9/10")},
+        derived=_refined("cascade"),
+        approximation=True,
+        within=0.05,
+        simulate=_long_ring("cascade"),
     ),
     claim(
         "pde-tasep",
