@@ -21,10 +21,10 @@ def timed(*arguments, **settings):
 
 
 def against_the_baseline():
-    for density in (0.02, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95):
-        duration = round(8_000 / min(100 * density, 18 * (1 - density)))
+    for density in (0.02, 0.2, 0.5, 0.65, 0.8, 0.95):
+        duration = round(5_000 / min(100 * density, 18 * (1 - density)))
         theirs = baseline_seconds(3_000, round(3_000 * density), duration)
-        one, many = timed(duration, density=density), timed(duration / 2, density=density, replicas=64) / 32
+        one, many = timed(duration, density=density), timed(duration / 4, density=density, replicas=64) / 16
         report(
             f"density {density}: one ring, and 64 replicas, over ring.c",
             f"{theirs / one:.2f}×  {theirs / many:.1f}×",
@@ -45,7 +45,7 @@ def the_rest():
         f"{timed(3_000, replicas=64) / timed(3_000, replicas=64, workers=2):.2f}×",
     )
     spreads = [
-        np.var([run(150, replicas=count, rng=seed, workers=2).flow for seed in range(80)])
+        np.var([run(100, replicas=count, rng=seed, workers=2).flow for seed in range(60)])
         for count in (1, 64)
     ]
     report("64 replicas in lanes are worth, in independent ones", f"{spreads[0] / spreads[1]:.0f}")

@@ -36,9 +36,15 @@ def test_pooled_intervals_cover_the_truth(model, sites, cars, time, truth):
     assert np.std([run.flow for run in runs]) < alone.flow_error / 2
 
 
+def test_wide_gaps_take_wide_words():
+    run = ab.simulate("tasep", sites=20_000, cars=2, time=1e4, burn_in=0, replicas=32, rng=0)
+    assert run.meta["kernels"] == ["lanes"]
+    assert (run.flow, len(run.configuration)) == (pytest.approx(1e-4, rel=1e-3), 20_000)
+
+
 def test_the_loop_is_vector_code():
     fresh = numba.njit(lane_kernel.attempt.py_func)
-    rules = ((np.uint32(0),) * 4,) * 4
+    rules = ((np.uint32(0),) * 3,) * 4
     fresh(
         np.zeros((2, 32), np.uint32),
         rules,

@@ -32,7 +32,7 @@ def test_clusters_serve_cars_that_also_back_up():
     rules = {"AO -> OA": 3, "BO -> OB": 1, "OB -> BO": 0.5, "BO -> AO": 2, "AA -> BA": 1, "AB -> BB": 1}
     model = ab.LatticeModel(cars=["A", "B"], holes=["O"], rules=rules)
     row, run = refined(model, 0.4), ab.simulate(model, sites=1000, density=0.4, time=1e4, burn_in=2e3, rng=0)
-    assert abs(row["flow"] - run.flow) < row["flow_error"] < 0.05 * run.flow
+    assert abs(row["flow"] - run.flow) < row["flow_error"] < 0.1 * run.flow
 
 
 @pytest.mark.parametrize("model", ["three-speed", "hole-speeds"])

@@ -21,7 +21,6 @@ _NAMES = {
     "methods.derivation": "derive",
     "methods.deviations": "large_deviations tilted_law",
     "methods.exact": "exact",
-    "plot.deviations": "plot_deviations plot_current",
     "plot.state_graph": "plot_state_graph",
     "sim.observers.space": "SpaceTime Profile",
     "sim.observers.jams": "JamSizes LargestJam",

@@ -124,7 +124,7 @@ def exact(options: Namespace) -> None:
     table = (special.get(options.show) or getattr(result, options.show.replace("-", "_")))()
     if options.show is None and len(options.model) > 1:
         table.rows[0]["mean_lengths"] = result.mean_lengths().column("mean_length")
-    show(options, table, lambda: abtasep.plot_current(deviations()))
+    show(options, table, lambda: abtasep.plot_table(deviations()))
 
 
 def derive(options: Namespace) -> None:
@@ -140,7 +140,7 @@ def deviations(options: Namespace) -> None:
     check_outputs(options)
     settings = given(options, "density flow sites digits")
     table = abtasep.large_deviations(options.model, assignments(options.parameter), progress=True, **settings)
-    show(options, table, lambda: abtasep.plot_deviations(table))
+    show(options, table, lambda: abtasep.plot_table(table))
 
 
 def wave(options: Namespace) -> None:

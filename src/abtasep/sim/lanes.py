@@ -20,21 +20,21 @@ from abtasep.sim.road import Road
 LEAST_LANES = 16
 MAX_LANE_CARS, MAX_LANE_SITES, MAX_LANE_RULES = 100_000, 1_000_000, 16
 LEAST_LANE_RATE = 1e-6  # of the largest, since a draw has 32 bits
-ATTEMPT_WORK = 2.5  # for all lanes, in scalar attempts
+ATTEMPT_WORK = 3  # for all lanes, in scalar attempts
 
 
-def _rules(tables: CarTables) -> list[tuple[int, int, int, int]]:
-    """(class, where its draws start and end in 64 bits, change of the word)."""
+def _rules(tables: CarTables) -> list[tuple[int, int, int]]:
+    """(class, where its draws end in 64 bits, change of the word). Within a class the ends fall."""
     thresholds, outcomes = (
         table.reshape(-1, OUTCOMES + 1).tolist() for table in (tables.thresholds, tables.outcomes)
     )
     rules = []
     for index, (ends, results) in enumerate(zip(thresholds, outcomes)):
         species, has_room = divmod(index, 2)
-        for end, start, outcome in zip(ends[1:], [*ends[2:], 0], results[1:]):
+        for end, outcome in zip(ends[1:], results[1:]):
             if outcome:
                 change = (outcome >> KIND_SHIFT & 255) // 2 - species - ROOM * (outcome & HOP)
-                rules.append((species + ROOM * has_room, start, end, change % 2**32))
+                rules.append((species + ROOM * has_room, end, change))
     return rules
 
 
@@ -74,11 +74,11 @@ def _renumber(words: Any, shared: Any) -> None:
     bits, a, b = draw(shared[0], shared[1])
     shift = choose(bits, U(len(words)))[0]
     bits, shared[0], shared[1] = draw(a, b)
-    masks = np.empty(LANES, np.uint32)
+    masks = np.empty(LANES, words.dtype)
     for lane in range(LANES):
         masks[lane] = np.uint32(0) - np.uint32(bits >> U(lane + 32) & U(1))
     # Along each cycle of the shift, so that no second copy of the cars crowds the cache.
-    size, step, carried = len(words), np.int64(shift), np.empty(LANES, np.uint32)
+    size, step, carried = len(words), np.int64(shift), np.empty(LANES, words.dtype)
     cycles = math.gcd(size, step)
     for first in range(cycles):
         car = np.int64(first)
@@ -135,17 +135,18 @@ class _Engine:
         )
         columns = [gaps * ROOM + kinds // 2 for gaps, kinds, _ in (to_cars(row, self._hole) for row in state)]
         # Rows that start on a cache line.
-        room = np.zeros((len(columns[0]) + 1) * LANES, np.uint32)
-        self._words = room[-room.ctypes.data % 64 // 4 :][: len(room) - LANES].reshape(-1, LANES)
+        word: Any = np.uint16 if (state.shape[1] - len(columns[0]) + 1) * ROOM <= 2**16 else np.uint32
+        room = np.zeros((len(columns[0]) + 1) * LANES, word)
+        self._words = room[-room.ctypes.data % 64 // room.itemsize :][: len(room) - LANES].reshape(-1, LANES)
         self._words[:, : len(columns)] = np.transpose(columns)
         self._random = register_state(generator), register_state(generator, LANES // 2)
         # Thresholds are rounded at random, so that they are right on average.
-        nudge, rules = int(generator.integers(2**32)), []
-        for kind, *bounds, change in _rules(tables):
-            start, end = (bound + nudge >> 32 for bound in bounds)
-            rules.append((kind, start, end - start - 1, change))
-        rules += [(2 * ROOM, 0, 0, 0)] * (-len(rules) % 4)
-        self._rules = tuple(tuple(map(np.uint32, rule)) for rule in rules)
+        nudge = int(generator.integers(2**32))
+        rules = [(kind, (end + nudge >> 32) - 1, change) for kind, end, change in _rules(tables)]
+        rules += [(2 * ROOM, 0, 0)] * (-len(rules) % 4)
+        self._rules = tuple(
+            (word(kind), np.uint32(limit), np.int64(change).astype(word)) for kind, limit, change in rules
+        )
 
     def work_rate(self) -> float:
         return ATTEMPT_WORK * float(len(self._words) * self._tables.rates.max())

@@ -9,10 +9,11 @@ from abtasep.models.bonds import bonds_of
 from abtasep.models.lattice import LatticeModel
 from abtasep.sim.car_form import car_tables
 from abtasep.sim.engine import EVENT_WORK, Engine, State
+from abtasep.sim.hole_thinning import ATTEMPT_WORK, HoleThinning, attempt_rates
 from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
 from abtasep.sim.thinning import Thinning
 
-KERNELS = ("auto", "thinning", "rejection-free")
+KERNELS = ("auto", "thinning", "hole-thinning", "rejection-free")
 # One draw picks the car and its outcome. The rarest outcome must keep this many of the values left.
 LEAST_RESOLUTION = 1e7
 
@@ -33,7 +34,7 @@ class Road:
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None
-        if kernel == "thinning" and cars and self.car_tables is None:
+        if kernel.endswith("thinning") and cars and self.car_tables is None:
             raise InputError(
                 "thinning needs a ring with one kind of hole, cars that see only whether they have room, "
                 "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
@@ -58,9 +59,12 @@ class Road:
         return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
-        tables = self.car_tables
+        tables, holes = self.car_tables, self.size - self.cars
         if tables is not None and self.kernel != "rejection-free":
-            pays = self.cars * tables.rates.max() < EVENT_WORK * self.activity(state)
-            if pays or self.kernel == "thinning":
-                return Thinning(tables, state, generator)
+            costs: dict[Any, float] = {Thinning: self.cars * tables.rates.max()}
+            if holes and tables.rates[1::2].any():
+                costs[HoleThinning] = ATTEMPT_WORK * sum(attempt_rates(tables, self.size, holes))
+            best = min(costs, key=lambda kind: (kind.name != self.kernel, costs[kind]))
+            if self.kernel != "auto" or costs[best] < EVENT_WORK * self.activity(state):
+                return best(tables, state, generator)
         return RejectionFree(self._bond_tables, state, generator)
