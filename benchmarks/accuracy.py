@@ -19,7 +19,7 @@ def random_points(count, seed):
         drawn = np.exp(generator.uniform(np.log([2, 1, 0.1, 0.1]), np.log([20, 1, 10, 10])))
         rates, density = dict(zip(RATES, drawn.round(3).tolist())), round(generator.uniform(0.05, 0.9), 3)
         settings = {"sites": 5_000, "density": density, "rng": generator}
-        duration = 1.2e4 / ab.simulate("abtasep", rates, **settings, time=50, burn_in=200).flow
+        duration = 8e3 / ab.simulate("abtasep", rates, **settings, time=50, burn_in=200).flow
         yield (
             rates,
             density,

@@ -21,6 +21,12 @@ def seconds(job, repeats=3):
     return min(times)
 
 
+def ratio(first, second, repeats=5):
+    """Of two jobs' best times, taken in turns so that both meet the same disturbances."""
+    times = [(seconds(first, 1), seconds(second, 1)) for _ in range(repeats)]
+    return min(a for a, _ in times) / min(b for _, b in times)
+
+
 @cache
 def _baseline():
     program = Path(_FOLDER.name) / "ring"
@@ -30,9 +36,9 @@ def _baseline():
     return program
 
 
-def baseline_seconds(sites, cars, duration, rates=RATES):
+def baseline(sites, cars, duration, rates=RATES):
     command = [_baseline(), *map(str, (sites, cars, *rates.values(), duration, 1))]
-    return seconds(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
+    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
 def whole_command(text, env=None):

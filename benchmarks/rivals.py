@@ -54,7 +54,7 @@ def storm_flow(sites, cars):
     ]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "ring.sm").write_text("\n".join(lines))
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path), True)
     properties, environment = stormpy.parse_properties("R=? [LRA]", program), stormpy.Environment()
     environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.gmmxx)
     model = stormpy.build_model(program, properties)

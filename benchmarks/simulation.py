@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import RATES, baseline_seconds, report, seconds, whole_command
+from common import RATES, baseline, ratio, report, seconds, whole_command
 
 import abtasep as ab
 
@@ -22,21 +22,17 @@ def timed(*arguments, **settings):
 
 def against_the_baseline():
     for density in (0.02, 0.2, 0.5, 0.65, 0.8, 0.95):
-        duration = round(5_000 / min(100 * density, 18 * (1 - density)))
-        theirs = baseline_seconds(3_000, round(3_000 * density), duration)
-        one, many = timed(duration, density=density), timed(duration / 4, density=density, replicas=64) / 16
-        report(
-            f"density {density}: one ring, and 64 replicas, over ring.c",
-            f"{theirs / one:.2f}×  {theirs / many:.1f}×",
-        )
+        duration = round(4_000 / min(100 * density, 18 * (1 - density)))
+        theirs = baseline(3_000, round(3_000 * density), duration)
+        one = ratio(theirs, partial(run, duration, density=density))
+        many = 16 * ratio(theirs, partial(run, duration / 4, density=density, replicas=64), 2)
+        report(f"density {density}: one ring, and 64 replicas, over ring.c", f"{one:.2f}×  {many:.1f}×")
     for rates, duration in (
-        ({**RATES, "delta": 0.01}, 600),
-        ({"mu_a": 10_000, "mu_b": 1, "gamma": 1, "delta": 100}, 3_000),
+        ({**RATES, "delta": 0.01}, 400),
+        ({"mu_a": 10_000, "mu_b": 1, "gamma": 1, "delta": 100}, 10_000),
     ):
-        report(
-            f"rates {list(rates.values())}, over ring.c",
-            f"{baseline_seconds(3_000, 600, duration, rates) / timed(duration, rates):.2f}×",
-        )
+        speed = ratio(baseline(3_000, 600, duration, rates), partial(run, duration, rates), 3)
+        report(f"rates {list(rates.values())}, over ring.c", f"{speed:.2f}×")
 
 
 def the_rest():
@@ -61,7 +57,7 @@ def the_rest():
     ):
         report(
             f"{type(observer).__name__}, once per unit of time: extra cost",
-            f"{timed(1_000, observe=observer) / base - 1:+.0%}",
+            f"{ratio(partial(run, 1_000, observe=observer), partial(run, 1_000)) - 1:+.0%}",
         )
     for model in ("mm1", "zero-range", "hole-queue"):
         job = partial(run, 3e4 if model != "hole-queue" else 1e3, None, density=0.4, model=model)

@@ -9,7 +9,7 @@ from abtasep.cli.parser import OBSERVERS
 RUN = {"sites": 60, "cars": 20, "time": 30, "burn_in": 2, "rng": 3}
 
 
-@pytest.mark.parametrize("kernel", ["thinning", "hole-thinning", "rejection-free"])
+@pytest.mark.parametrize("kernel", ["thinning", "car-lists", "rejection-free"])
 def test_observing_leaves_the_run_as_it_is(kernel):
     watched = ab.simulate(**RUN, kernel=kernel, observe=[getattr(ab, name)() for name in OBSERVERS.values()])
     plain = ab.simulate(**RUN, kernel=kernel)

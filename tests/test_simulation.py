@@ -35,7 +35,7 @@ def test_a_seed_gives_one_result_whatever_the_workers():
     assert run(5, 1) == run(5, 2) != run(6, 1)
 
 
-@pytest.mark.parametrize("kernel", ["thinning", "hole-thinning", "rejection-free"])
+@pytest.mark.parametrize("kernel", ["thinning", "car-lists", "rejection-free"])
 @pytest.mark.parametrize(("cars", "parameters"), [(0, {}), (20, {}), (10, {"mu_b": 0, "gamma": 0})])
 def test_a_frozen_ring_ends(kernel, cars, parameters):
     run = ab.simulate("abtasep", parameters, sites=20, cars=cars, time=1e3, burn_in=1e3, kernel=kernel, rng=0)

@@ -29,7 +29,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--seed": {"help": "a whole number that reproduces the run (default: drawn, and kept in meta)"},
     "--workers": {"help": "cores to use (default: all)"},
     "--start": {"help": "uniform, jam, or a configuration such as AOBO"},
-    "--kernel": {"default": "auto", "help": "auto, thinning, hole-thinning or rejection-free"},
+    "--kernel": {"default": "auto", "help": "auto, thinning, car-lists or rejection-free"},
     "--alone": {"action": "store_true", "help": "one queue, with Poisson arrivals at rate -p lambda=VALUE"},
     "--checkpoint": {
         "metavar": "FOLDER",

@@ -6,13 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from abtasep.errors import InputError
 from abtasep.models.expressions import whole_number
-from abtasep.models.files import AnyModel, ModelLike, load_model
+from abtasep.models.files import ModelLike, load_model
 from abtasep.models.sizes import read_values, ring_size
-from abtasep.models.two_speed import two_speed_rates
+from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.jam import effective_rates, jam_point
 from abtasep.numeric.jam_lengths import JamLengths
 from abtasep.results import Table, make_table
@@ -22,14 +21,6 @@ from abtasep.sim.statistics import BINS, estimate
 from abtasep.symbolic.codegen import NumericFunction
 from abtasep.symbolic.jam import RATES
 from abtasep.symbolic.jam_interior import SIZE, jam_interior
-
-
-def two_speeds(model: AnyModel, job: str) -> tuple[sp.Expr, ...]:
-    """(mu_a, mu_b, gamma, delta)."""
-    rates = two_speed_rates(model)
-    if rates is None:
-        raise InputError(f"{job} is for the two-speed model and the TASEP, and {model.name!r} is neither")
-    return rates
 
 
 def jam_sizes(

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from abtasep.errors import InputError
 from abtasep.models.bonds import bonds_of
 from abtasep.models.files import AnyModel, load_model
 from abtasep.models.lattice import LatticeModel
@@ -25,3 +26,11 @@ def two_speed_rates(model: AnyModel, *, symbolic: bool = False) -> tuple[sp.Expr
         if rates.keys() <= set(moves) and found[3] == found[4]:
             return tuple(found[:4])
     return None
+
+
+def two_speeds(model: AnyModel, job: str) -> tuple[sp.Expr, ...]:
+    """(mu_a, mu_b, gamma, delta)."""
+    rates = two_speed_rates(model)
+    if rates is None:
+        raise InputError(f"{job} is for the two-speed model and the TASEP, and {model.name!r} is neither")
+    return rates

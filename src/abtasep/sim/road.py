@@ -8,12 +8,12 @@ from abtasep.errors import InputError, unknown
 from abtasep.models.bonds import bonds_of
 from abtasep.models.lattice import LatticeModel
 from abtasep.sim.car_form import car_tables
-from abtasep.sim.engine import EVENT_WORK, Engine, State
-from abtasep.sim.hole_thinning import ATTEMPT_WORK, HoleThinning, attempt_rates
+from abtasep.sim.car_lists import CAR_EVENT_WORK, CarLists
+from abtasep.sim.engine import Engine, State
 from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
 from abtasep.sim.thinning import Thinning
 
-KERNELS = ("auto", "thinning", "hole-thinning", "rejection-free")
+KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
 # One draw picks the car and its outcome. The rarest outcome must keep this many of the values left.
 LEAST_RESOLUTION = 1e7
 
@@ -34,9 +34,9 @@ class Road:
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None
-        if kernel.endswith("thinning") and cars and self.car_tables is None:
+        if kernel not in ("auto", "rejection-free") and cars and self.car_tables is None:
             raise InputError(
-                "thinning needs a ring with one kind of hole, cars that see only whether they have room, "
+                f"{kernel} needs a ring with one kind of hole, cars that see only whether they have room, "
                 "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
             )
 
@@ -59,12 +59,9 @@ class Road:
         return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
-        tables, holes = self.car_tables, self.size - self.cars
-        if tables is not None and self.kernel != "rejection-free":
-            costs: dict[Any, float] = {Thinning: self.cars * tables.rates.max()}
-            if holes and tables.rates[1::2].any():
-                costs[HoleThinning] = ATTEMPT_WORK * sum(attempt_rates(tables, self.size, holes))
-            best = min(costs, key=lambda kind: (kind.name != self.kernel, costs[kind]))
-            if self.kernel != "auto" or costs[best] < EVENT_WORK * self.activity(state):
-                return best(tables, state, generator)
-        return RejectionFree(self._bond_tables, state, generator)
+        tables = self.car_tables
+        if tables is None or self.kernel == "rejection-free":
+            return RejectionFree(self._bond_tables, state, generator)
+        pays = self.cars * tables.rates.max() < CAR_EVENT_WORK * self.activity(state)
+        is_thinned = pays if self.kernel == "auto" else self.kernel == "thinning"
+        return Thinning(tables, state, generator) if is_thinned else CarLists(tables, state, generator)

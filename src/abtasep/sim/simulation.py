@@ -156,7 +156,7 @@ def simulate(
     The default size is 1,000 sites at density 1/5. A list of queue models makes a ring of unequal queues.
     `time` is the measured time of each replica, after `burn_in`; the defaults take about a second.
     `start` is "uniform", "jam", a configuration such as "AOBO", or an earlier result; with any but the first,
-    `burn_in` defaults to 0. `kernel` is "auto", "thinning", "hole-thinning" or "rejection-free".
+    `burn_in` defaults to 0. `kernel` is "auto", "thinning", "car-lists" or "rejection-free".
     Each observer in `observe` adds an entry to the result's `recordings`, and leaves the run as it is; except that
     16 or more replicas, which otherwise share vector lanes, are run apart.
     The run is saved in the folder `checkpoint` every `checkpoint_every` seconds (default 5), and resumes from there.

@@ -3,7 +3,6 @@
 A Poisson number of attempts per stretch of time keeps this exact in continuous time.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +13,7 @@ from abtasep.sim.car_form import COUNTERS, EVENT_SHIFT, HOP, KIND_SHIFT, CarTabl
 from abtasep.sim.engine import NO_PAUSES, Pauses, State
 from abtasep.sim.random import U, choose, draw, register_state
 
-ATTEMPTS, HOPS, EVENTS, SAMPLES, FLOW, FLOW_SQUARED = range(6)
+_ATTEMPTS, _HOPS, _EVENTS, _SAMPLES, _FLOW, _FLOW_SQUARED = range(6)
 
 
 @kernel
@@ -47,52 +46,47 @@ def _run(cars: Any, tables: Any, random: Any, sums: Any, batches: Any, states: A
     for index in range(len(batches)):
         left = batches[index]
         while left:
-            phase = int(sums[ATTEMPTS]) % spacing
+            phase = int(sums[_ATTEMPTS]) % spacing
             attempts = min(left, spacing - phase)
             counters = _attempt(gaps, kinds, thresholds, outcomes, random, attempts)
-            sums[ATTEMPTS] += attempts
-            sums[HOPS] += counters & (2**EVENT_SHIFT - 1)
-            sums[EVENTS] += counters >> EVENT_SHIFT
+            sums[_ATTEMPTS] += attempts
+            sums[_HOPS] += counters & (2**EVENT_SHIFT - 1)
+            sums[_EVENTS] += counters >> EVENT_SHIFT
             left -= attempts
             if phase + attempts == spacing:
                 _sample(gaps, kinds, hop_rates, sums)
         if len(hops):
-            hops[index] = sums[HOPS]
+            hops[index] = sums[_HOPS]
             to_sites(gaps, kinds, positions + hops[index], hole, states[index])
 
 
 @kernel
 def _sample(gaps: Any, kinds: Any, hop_rates: Any, sums: Any) -> None:
     flow = summed(gaps, kinds, hop_rates)
-    sums[SAMPLES] += 1
-    sums[FLOW] += flow
-    sums[FLOW_SQUARED] += flow * flow
+    sums[_SAMPLES] += 1
+    sums[_FLOW] += flow
+    sums[_FLOW_SQUARED] += flow * flow
 
 
-class Attempts(ABC):
-    """An engine whose attempts come at a constant `rate`, and cost `work` each."""
+class Thinning:
+    name = "thinning"
 
-    def __init__(self, rate: float, work: float, generator: np.random.Generator) -> None:
-        self._rate, self._work, self._generator = float(rate), work, generator
-        self._random, self._sums = register_state(generator), np.zeros(6)
-
-    @abstractmethod
-    def _begin(self) -> None:
-        """Empty the sums, and take the first sample."""
-
-    @abstractmethod
-    def _attempt(self, batches: Any, pauses: Pauses) -> None: ...
+    def __init__(self, tables: CarTables, state: State, generator: np.random.Generator) -> None:
+        self._tables, self._generator, self._sites = tables, generator, len(state)
+        self._hole = len(tables.rates) // 2
+        self._gaps, self._kinds, self._positions = to_cars(state, self._hole)
+        self._random = register_state(generator)
+        self._sums = np.zeros(6)
 
     def work_rate(self) -> float:
-        return self._work * self._rate
+        return float(len(self._gaps) * self._tables.rates.max())
 
     def begin(self, duration: float) -> None:
-        self._now, self._duration, self._left = (
-            0.0,
-            duration,
-            int(self._generator.poisson(self._rate * duration)),
-        )
-        self._begin()
+        self._positions = (self._positions + int(self._sums[_HOPS])) % (self._sites * len(self._gaps))
+        self._sums[:] = 0
+        self._now, self._duration = 0.0, duration
+        self._left = int(self._generator.poisson(self.work_rate() * duration))
+        _sample(self._gaps, self._kinds, self._tables.hop_rates, self._sums)
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
         if pauses is NO_PAUSES:
@@ -105,33 +99,16 @@ class Attempts(ABC):
             batches = splitter.multinomial(self._left, shares)[:-1]
             self._now = pauses.times[-1]
         self._left -= int(batches.sum())
-        self._attempt(batches, pauses)
+        cars = (self._gaps, self._kinds, self._positions, self._hole)
+        tables = (self._tables.thresholds, self._tables.outcomes, self._tables.hop_rates)
+        _run(cars, tables, self._random, self._sums, batches, pauses.states, pauses.hops)
         yield
 
     def tally(self) -> np.ndarray:
         sums = self._sums
-        return np.array([sums[HOPS], sums[EVENTS], *(sums[FLOW:] * self._duration / sums[SAMPLES])])
-
-
-class Thinning(Attempts):
-    name = "thinning"
-
-    def __init__(self, tables: CarTables, state: State, generator: np.random.Generator) -> None:
-        self._tables, self._sites, self._hole = tables, len(state), len(tables.rates) // 2
-        self._gaps, self._kinds, self._positions = to_cars(state, self._hole)
-        super().__init__(len(self._gaps) * tables.rates.max(), 1, generator)
-
-    def _begin(self) -> None:
-        self._positions = (self._positions + int(self._sums[HOPS])) % (self._sites * len(self._gaps))
-        self._sums[:] = 0
-        _sample(self._gaps, self._kinds, self._tables.hop_rates, self._sums)
-
-    def _attempt(self, batches: Any, pauses: Pauses) -> None:
-        cars = (self._gaps, self._kinds, self._positions, self._hole)
-        tables = (self._tables.thresholds, self._tables.outcomes, self._tables.hop_rates)
-        _run(cars, tables, self._random, self._sums, batches, pauses.states, pauses.hops)
+        return np.array([sums[_HOPS], sums[_EVENTS], *(sums[_FLOW:] * self._duration / sums[_SAMPLES])])
 
     def state(self) -> State:
         sites = np.empty(self._sites, np.uint8)
-        to_sites(self._gaps, self._kinds, self._positions + int(self._sums[HOPS]), self._hole, sites)
+        to_sites(self._gaps, self._kinds, self._positions + int(self._sums[_HOPS]), self._hole, sites)
         return sites

@@ -250,7 +250,7 @@ claim = partial(Claim, section="toolkit", domain=RATES | _SIZE)
 _ENDS = {name: _ROAD[name] for name in ("alpha", "beta")}
 CLAIMS = [
     _kernel("thinning", True),
-    _kernel("hole-thinning", True),
+    _kernel("car-lists", True),
     _kernel("rejection-free", False),
     claim(
         "queue-ring",
