@@ -33,7 +33,7 @@ def labelled_flow(rates, density):
         def means(share):
             return open_jam(values, arrivals, share, 20, 25_000, np.random.default_rng(0)).mean(axis=1)
 
-        share = brentq(lambda share: means(share)[1] - share, 0, 1, xtol=1e-4)
+        share = brentq(lambda share: min(means(share)[1], 1) - share, 0, 1, xtol=1e-4)
         return arrivals * means(share)[0] - float(density / (1 - density))
 
     # With slow braking a run of this length may see no large jam even at capacity, which then sets the flow.

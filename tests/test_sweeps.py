@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -179,3 +180,13 @@ def test_saved_results_load_and_draw_again(command, text):
 )
 def test_refusals(refused, text, message):
     assert message in refused(text)
+
+
+def test_files_of_format_1_still_open(tmp_path, monkeypatch):
+    stored = Path(__file__).parent / "data" / "format-1"
+    shutil.copytree(stored / "sweep", tmp_path / "c")
+    monkeypatch.setattr("abtasep.methods.sweeps._compute", pytest.fail)
+    resumed = ab.sweep(
+        "abtasep", {"delta": [1, 2]}, density=0.2, method="jam", workers=1, checkpoint=tmp_path / "c"
+    )
+    assert resumed.rows == ab.load_table(stored / "results.json").rows

@@ -7,15 +7,19 @@ from abtasep.verification.claims import (
     jam_interior,
     jam_queue,
     jam_ring,
+    kernels,
     lattice,
+    observers,
     product_form,
     tasep,
-    toolkit,
+    theories,
+    waves,
 )
 
 _PARTS = (
     lattice,
     hydrodynamics,
+    waves,
     product_form,
     deviations,
     tasep,
@@ -23,6 +27,8 @@ _PARTS = (
     jam_queue,
     jam_ring,
     appendices,
-    toolkit,
+    kernels,
+    observers,
+    theories,
 )
 CLAIMS = tuple(claim for part in _PARTS for claim in part.CLAIMS)
