@@ -41,6 +41,17 @@ def test_other_models_against_simulation(model):
     assert abs(row["flow"] - run.flow) < row["flow_error"] + 4 * run.flow_error < 0.2 * run.flow
 
 
+def test_metastable_free_flow_comes_with_the_jammed_one():
+    rates = {"mu_a": 13, "mu_b": 1, "gamma": 4.5, "delta": 0.1}
+    row, ring = (
+        refined("abtasep", 0.4, rates),
+        {"sites": 3000, "density": 0.4, "time": 2000, "burn_in": 2000, "rng": 0},
+    )
+    flows = [ab.simulate("abtasep", rates, **ring, start=start).flow for start in ("uniform", "jam")]
+    assert [row["flow"], row["jammed_flow"]] == pytest.approx(flows, rel=0.03)
+    assert row["flow_error"] > row["flow"] - row["jammed_flow"] > 0.1 * row["flow"]
+
+
 def test_what_does_not_converge_gives_no_number(command):
     result = command("fd cascade --method refined --order 1 --density 0.3 --json")
     assert (result.rows[0]["flow"], result.rows[0]["converged"]) == (None, False)

@@ -13,6 +13,7 @@ from abtasep.errors import unknown
 
 
 def figure_names() -> list[str]:
+    """The names that `figure` takes."""
     return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,17 @@ MAX_TANDEM_ORDER, MAX_TANDEM_STATES = 12, 600
 LARGEST_ERROR = 0.25  # relative; beyond it, no flow is given
 _LEAST_ERROR = 4e-3  # relative; two orders can agree by chance
 _LARGEST_DRIFT = 0.02  # relative; faster changes are spurious, and show in the spread
-Estimate = Callable[[Fraction], tuple[float, float]]
+
+
+class _Found(NamedTuple):
+    """`jammed_flow` is that of the steady state, where `flow` is that of a metastable free flow."""
+
+    flow: float
+    error: float
+    jammed_flow: float | None = None
+
+
+Estimate = Callable[[Fraction], _Found]
 
 
 def _checked(order: int | None, default: int, most: int) -> int:
@@ -43,17 +53,25 @@ def _by_tandem(queue: QueueModel, order: int | None) -> tuple[Estimate, int]:
     order = _checked(order, 3 if phases <= 4 else 1, min(MAX_TANDEM_ORDER, MAX_TANDEM_STATES // phases - 5))
     tandem, steps = Tandem(levels_of(queue).table(1), 2 * order + 9), 50 * order
 
-    def estimate(density: Fraction) -> tuple[float, float]:
+    def estimate(density: Fraction) -> _Found:
         share, mean = map(float, share_function(queue.clients)(density))
         runs: Any = [tandem.throughputs(mean, order + more, steps) for more in (3, 4, 5)]
         # No steady flow is faster than a large jam drains, though a run can take long to grow one.
         ceiling = tandem.drain * tandem.unit * mean
+        ends = np.array([run[-1] for run in runs])
+        if ends.min() > ceiling and min(map(len, runs)) <= steps and np.ptp(ends) < _LEAST_ERROR * ends.min():
+            # Jams that formed at any rate worth waiting for would have kept the runs drifting.
+            return _Found(
+                float(share * np.median(ends)),
+                float(share * _LEAST_ERROR * ends.max()),
+                float(share * ceiling),
+            )
         runs = np.array([np.pad(run, (0, steps + 1 - len(run)), "edge") for run in runs])
         # Quantiles, since a spurious mode can capture one run, or all of them for a while.
         low, flow, high = np.quantile(runs[:, steps // 2 :].clip(max=ceiling), [0.25, 0.5, 0.75])
         early, late = (np.median(part) for part in np.array_split(runs, 3, axis=1)[1:])
         drift = 2 * min(abs(late - early), _LARGEST_DRIFT * flow) - max(late - ceiling, 0)
-        return float(share * flow), float(share * (high - low + max(drift, 0) + _LEAST_ERROR * flow))
+        return _Found(float(share * flow), float(share * (high - low + max(drift, 0) + _LEAST_ERROR * flow)))
 
     return estimate, order
 
@@ -66,7 +84,7 @@ def _by_clusters(model: LatticeModel, uniform: UniformState, order: int | None) 
     )
     closure = cache(lambda sites: clusters.Clusters(bonds, sites))
 
-    def estimate(density: Fraction) -> tuple[float, float]:
+    def estimate(density: Fraction) -> _Found:
         law, flows = np.array(uniform.densities(density)[:-1]), []
         # Where the mean field lacks a species, the clusters may not: give each a start.
         for kind in (law[: bonds.cars], law[bonds.cars :]):
@@ -77,8 +95,9 @@ def _by_clusters(model: LatticeModel, uniform: UniformState, order: int | None) 
             law = closure(sites).longer(law)
         # Successive changes can shrink as slowly as a power of the size.
         changes = abs(np.diff(flows))[::-1]
-        return flows[-1], float(
-            (order + 1) * max(changes[0], changes[:2].mean()) + _LEAST_ERROR * abs(flows[-1])
+        return _Found(
+            flows[-1],
+            float((order + 1) * max(changes[0], changes[:2].mean()) + _LEAST_ERROR * abs(flows[-1])),
         )
 
     return estimate, order
@@ -101,9 +120,9 @@ def refined_theory(
             return lambda density: ring.diagram(density) | {"flow_error": 0.0, "converged": True}
 
     def values(density: Fraction) -> dict[str, Any]:
-        found = {"kind": "approximation", "order": order}
+        found: dict[str, Any] = {"kind": "approximation", "order": order}
         try:
-            flow, error = (0.0, 0.0) if density in (0, 1) else estimate(density)
+            flow, error, jammed = _Found(0.0, 0.0) if density in (0, 1) else estimate(density)
             if not error <= LARGEST_ERROR * abs(flow) + 1e-12:
                 raise ConvergenceError(
                     f"successive orders leave it anywhere in {flow - error:.2g} to {flow + error:.2g}"
@@ -114,6 +133,13 @@ def refined_theory(
                 "converged": False,
                 "warning": f"not converged: {reason}; raise --order, or simulate",
             }
+        if jammed is not None:
+            error += flow - jammed
+            found["jammed_flow"] = jammed
+            found["warning"] = (
+                f"this free flow is metastable: jams hardly ever form, but one would last and leave a "
+                f"flow of {jammed:.4g}"
+            )
         return found | {"flow": flow, "flow_error": error, "converged": True}
 
     return values

@@ -240,8 +240,6 @@ def sweep(
         raise InputError(failures[0])
     doubts = sum("warning" in row for row in rows)
     warnings = [f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}"] if failures else []
-    warnings += (
-        [f"{doubts} of {len(rows)} points did not converge: see the column 'warning'"] if doubts else []
-    )
+    warnings += [f"{doubts} of {len(rows)} points need care: see the column 'warning'"] if doubts else []
     axes = swept_axes(model, parameters, density, sites)
     return make_table(rows, **job, axes=axes, seed=seed, failures=len(failures), warnings=warnings)

@@ -33,8 +33,8 @@ def _of_hessian(read: Callable[..., Any]) -> dict[str, Any]:
     """`read` takes the point, h_ss, h_st and h_tt."""
     return {
         "numeric": lambda p: read(p, *_alone(p).cumulants()[3:]),
-        "simulate": lambda p, *run: _alone(p).simulated(
-            lambda *law: read(p, *routes.covariances(*law)), *run
+        "simulate": lambda p, rng, effort: _alone(p).simulated(
+            lambda *law: read(p, *routes.covariances(*law)), rng, 6 * effort
         ),
     }
 
