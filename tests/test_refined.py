@@ -17,7 +17,10 @@ def test_reference_flows(reference_flows, first):
     assert sum(miss * row["flow"] > row["flow_error"] for miss, row in zip(misses, rows)) <= 2
 
 
-@pytest.mark.parametrize(("model", "parameters"), [("tasep", {"mu": 100}), ("abtasep", {"delta": 0})])
+@pytest.mark.parametrize(
+    ("model", "parameters"),
+    [("tasep", {"mu": 100}), ("abtasep", {"delta": 0}), ("abtasep", {"gamma": 0, "mu_b": 100})],
+)
 def test_the_tasep_is_exact(model, parameters):
     row = refined(model, 0.3, parameters)
     assert (row["flow"], row["flow_error"], row["kind"]) == (pytest.approx(21, rel=1e-13), 0, "exact")

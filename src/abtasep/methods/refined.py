@@ -59,7 +59,11 @@ def _by_tandem(queue: QueueModel, order: int | None) -> tuple[Estimate, int]:
         # No steady flow is faster than a large jam drains, though a run can take long to grow one.
         ceiling = tandem.drain * tandem.unit * mean
         ends = np.array([run[-1] for run in runs])
-        if ends.min() > ceiling and min(map(len, runs)) <= steps and np.ptp(ends) < _LEAST_ERROR * ends.min():
+        if (
+            ends.min() > ceiling * (1 + _LEAST_ERROR)
+            and min(map(len, runs)) <= steps
+            and np.ptp(ends) < _LEAST_ERROR * ends.min()
+        ):
             # Jams that formed at any rate worth waiting for would have kept the runs drifting.
             return _Found(
                 float(share * np.median(ends)),
@@ -111,13 +115,18 @@ def refined_theory(
     uniform.densities(Fraction(1, 2))  # refuses a model whose flow depends on its start
     with suppress(InputError):
         queue = as_queue(model)
-    estimate, order = (
-        _by_tandem(queue, order) if queue and bonds_of(model).moves else _by_clusters(model, uniform, order)
-    )
     with suppress(InputError):
         # Under partial balance a Poisson stream is the fixed point, so every order is exact.
         if queue and (ring := LargeRing(queue, digits)).is_exact:
             return lambda density: ring.diagram(density) | {"flow_error": 0.0, "converged": True}
+    try:
+        estimate, order = (
+            _by_tandem(queue, order)
+            if queue and bonds_of(model).moves
+            else _by_clusters(model, uniform, order)
+        )
+    except np.linalg.LinAlgError:  # a long queue has no single law of its phase
+        estimate, order = _by_clusters(model, uniform, order)
 
     def values(density: Fraction) -> dict[str, Any]:
         found: dict[str, Any] = {"kind": "approximation", "order": order}

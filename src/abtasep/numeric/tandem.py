@@ -122,11 +122,12 @@ class Tandem:
     def _paced(self, process: Process, mean: float, tolerance: float) -> tuple[_Fed, Any]:
         """With the input sped up or slowed down until the queue has this mean length."""
         load, last = -math.log(max(self.capacity / process.rate - 1, math.exp(-_SATURATED))), None
-        for _ in range(40):
+        for attempt in range(40):
             queue = self._fed(process.at_rate(self.capacity / (1 + math.exp(-load))))
             found, *law = self._law(queue)
             miss = math.log(found / mean)
-            if abs(miss) < tolerance or (miss < 0 and load >= _SATURATED):
+            # Rounding can keep a very long or very stiff queue from the last digits.
+            if abs(miss) < (tolerance if attempt < 15 else 1e-4) or (miss < 0 and load >= _SATURATED):
                 return queue, law
             if last and abs(load - last[0]) > 1e-9:
                 self._slope = min(max((miss - last[1]) / (load - last[0]), 0.05), 50)
