@@ -7,6 +7,7 @@ import numpy as np
 import stormpy
 from common import RATES, report, seconds
 from line_solver.api.pfqn import pfqn_ncld
+from stormpy.developer import EquationSolverType
 
 import abtasep as ab
 
@@ -38,12 +39,12 @@ def storm_flow(sites, cars):
     lines = ["ctmc", "module ring", *(f"s{i} : [0..2] init {int(i < cars)};" for i in range(sites))]
     for here, ahead in ((f"s{i}", f"s{(i + 1) % sites}") for i in range(sites)):
         lines += [
-            f"[] {here}={car} & {ahead}=0 -> {RATES[rate]} : ({here}'=0) & ({ahead}'={car});"
+            f"<> {here}={car} & {ahead}=0 -> {RATES[rate]} : ({here}'=0) & ({ahead}'={car});"
             for car, rate in ((1, "mu_a"), (2, "mu_b"))
         ]
         lines += [
-            f"[] {here}=2 & {ahead}=0 -> {RATES['gamma']} : ({here}'=1);",
-            f"[] {here}=1 & {ahead}>0 -> {RATES['delta']} : ({here}'=2);",
+            f"<> {here}=2 & {ahead}=0 -> {RATES['gamma']} : ({here}'=1);",
+            f"<> {here}=1 & {ahead}>0 -> {RATES['delta']} : ({here}'=2);",
         ]
     lines += [
         "endmodule",
@@ -54,9 +55,9 @@ def storm_flow(sites, cars):
     ]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "ring.sm").write_text("\n".join(lines))
-        program = stormpy.parse_prism_program(str(path), True)
+        program = stormpy.parse_prism_program(str(path))
     properties, environment = stormpy.parse_properties("R=? [LRA]", program), stormpy.Environment()
-    environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.gmmxx)
+    environment.solver().set_linear_equation_solver_type(EquationSolverType.GMMXX)
     model = stormpy.build_model(program, properties)
     return stormpy.model_checking(model, properties[0], environment=environment).at(model.initial_states[0])
 

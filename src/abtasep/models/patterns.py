@@ -41,14 +41,20 @@ def bond_sums(states: Any, by_pair: Any) -> Any:
 
 
 @kernel
-def column_counts(states: Any, edges: Any, species: int) -> Any:
-    """[row, column, species]: how many sites between two edges hold that species."""
-    counts = np.zeros((len(states), len(edges) - 1, species), np.int32)
+def column_densities(states: Any, edges: Any, cars: int) -> Any:
+    """[row, column]: between two edges, the density of all cars, and then of each species of car."""
+    densities = np.empty((len(states), len(edges) - 1, cars + 1))
+    widths, running = np.diff(edges), np.zeros(states.shape[1] + 1, np.int32)
     for row in range(len(states)):
-        for column in range(len(edges) - 1):
-            for site in range(np.uint64(edges[column]), np.uint64(edges[column + 1])):
-                counts[row, column, states[row, site]] += 1
-    return counts
+        for entry in range(cars + 1):
+            low, high, count = max(entry - 1, 0), entry or cars, 0
+            for site in range(states.shape[1]):
+                count += (low <= states[row, site]) & (states[row, site] < high)
+                running[site + 1] = count
+            for column in range(len(widths)):
+                between = running[np.uint64(edges[column + 1])] - running[np.uint64(edges[column])]
+                densities[row, column, entry] = between / widths[column]
+    return densities
 
 
 @kernel

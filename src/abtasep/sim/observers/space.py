@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abtasep.models.expressions import whole_number
-from abtasep.models.patterns import column_counts
+from abtasep.models.patterns import column_densities
 from abtasep.sim.recording import Batch, Observer, Recorder, Scene, TimeBins
 from abtasep.sim.statistics import Estimate, estimate
 
@@ -45,12 +45,7 @@ class _Blocks:
         self.shape, self.centres = (count, len(self.names)), (self.edges[1:] + self.edges[:-1] - 1) / 2
 
     def densities(self, batch: Batch) -> Any:
-        counts = column_counts(batch.states, self.edges, self.scene.bonds.species)[
-            ..., : self.scene.bonds.cars
-        ]
-        return (
-            np.concatenate([counts.sum(axis=2, keepdims=True), counts], axis=2) / np.diff(self.edges)[:, None]
-        )
+        return column_densities(batch.states, self.edges, self.scene.bonds.cars)
 
 
 class _SpaceTime(Recorder):
@@ -63,7 +58,7 @@ class _SpaceTime(Recorder):
 
     def record(self, batch: Batch) -> None:
         densities = self.blocks.densities(batch)
-        self.sums[batch.numbers] += densities
+        self.sums[batch.numbers[0] : batch.numbers[-1] + 1] += densities
         if self.scene.replicas > 1:
             self.squares[batch.numbers] += densities**2
 
@@ -74,7 +69,7 @@ class _SpaceTime(Recorder):
             "site": self.blocks.centres,
         }
         for index, name in enumerate(self.blocks.names):
-            data[name] = mean = self.sums[..., index] / count
+            data[name] = mean = self.sums[..., index] / count if count > 1 else self.sums[..., index]
             if count > 1:
                 data[name] = Estimate(
                     mean, np.sqrt((self.squares[..., index] / count - mean**2).clip(0) / (count - 1))
