@@ -59,7 +59,7 @@ def storm_flow(sites, cars):
     properties, environment = stormpy.parse_properties("R=? [LRA]", program), stormpy.Environment()
     environment.solver().set_linear_equation_solver_type(EquationSolverType.GMMXX)
     model = stormpy.build_model(program, properties)
-    return stormpy.model_checking(model, properties[0], environment=environment).at(model.initial_states[0])
+    return stormpy.model_checking(model, properties[0], environment=environment).get_finite_value_vector()[0]
 
 
 if __name__ == "__main__":
