@@ -33,6 +33,10 @@ def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[s
     return list(dict.fromkeys(names))
 
 
+def default_sites(methods: Sequence[str]) -> int:
+    return 10 if "exact" in methods else DEFAULT_SITES
+
+
 def check_ring(model: AnyModel) -> None:
     if isinstance(model, LatticeModel) and not holds_its_cars(model):
         raise InputError(
@@ -80,8 +84,7 @@ def fundamental_diagram(
     loaded, densities, threads = load_model(model, parameters), read_densities(density), read_workers(workers)
     check_ring(loaded)
     methods = read_methods(method, loaded)
-    if sites is None:
-        sites = 10 if "exact" in methods else DEFAULT_SITES
+    sites = default_sites(methods) if sites is None else sites
     settings = Settings(whole_number(sites, "sites", 2, MAX_SITES), read_digits(digits), order)
     theories = {name: THEORIES[name](loaded, settings) for name in methods if name != "simulation"}
     on_ring = [Fraction(round(d * settings.sites), settings.sites) for d in densities]

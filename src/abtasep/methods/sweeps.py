@@ -9,7 +9,14 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from abtasep.errors import AbtasepError, InputError, LimitError, StorageError, unknown
-from abtasep.methods.diagram import DEFAULT_DENSITIES, check_ring, diagram_row, read_methods, simulated_values
+from abtasep.methods.diagram import (
+    DEFAULT_DENSITIES,
+    check_ring,
+    default_sites,
+    diagram_row,
+    read_methods,
+    simulated_values,
+)
 from abtasep.methods.executors import completed, opened
 from abtasep.methods.theories import THEORIES, Settings
 from abtasep.models.base import table_of
@@ -190,10 +197,9 @@ def sweep(
         read_densities(density),
         read_times(time, burn_in),
     )
-    default_sites = 10 if "exact" in methods else DEFAULT_SITES
     sizes = [
         whole_number(size, "sites", 2, MAX_SITES)
-        for size in read_values(default_sites if sites is None else sites, "sites")
+        for size in read_values(default_sites(methods) if sites is None else sites, "sites")
     ]
     cells = _grid(swept, sizes, densities, methods)
     job = loaded._meta() | {

@@ -16,7 +16,7 @@ from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import RATES, WORK, later, mp, named, read
 from abtasep.verification.domain import Point
 
-_STATE = {
+STATE = {
     "v_a": (1, 4),
     "v_b": ("1/4", 2),
     "gamma": ("1/2", 4),
@@ -57,7 +57,7 @@ CLAIMS = [
         "balance-laws",
         "The fluxes and the sources of the two species, in the mean field.",
         equation="6, 7",
-        domain=_STATE,
+        domain=STATE,
         formula=later(
             "v_a*rho_a*r",
             "v_b*rho_b*r",
@@ -93,7 +93,7 @@ CLAIMS = [
     claim(
         "flux-jacobian",
         "The matrix M, row by row.",
-        domain=_STATE,
+        domain=STATE,
         formula=["v_a*(1 - 2*rho_a - rho_b)", "-v_a*rho_a", "-v_b*rho_b", "v_b*(1 - rho_a - 2*rho_b)"],
         derived=lambda: _in_print(_field().flux_jacobian),
         numeric=lambda p: drift.of_state(p).jacobians(*mp(p, "rho_a rho_b"))[0],
@@ -101,7 +101,7 @@ CLAIMS = [
     claim(
         "characteristic-speeds",
         "The eigenvalues of M.",
-        domain=_STATE,
+        domain=STATE,
         formula=[
             f"(v_a + v_b - v_a*(2*rho_a + rho_b) - v_b*(rho_a + 2*rho_b) {sign} sqrt({_DISCRIMINANT}))/2"
             for sign in "-+"
@@ -114,7 +114,7 @@ CLAIMS = [
     claim(
         "hyperbolic",
         "They are real and distinct where both species are present.",
-        domain=_STATE,
+        domain=STATE,
         formula=lambda: read(_DISCRIMINANT) > 0,
     ),
 ]

@@ -10,20 +10,12 @@ from abtasep.methods.waves import wave
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.rational import tidy
 from abtasep.symbolic.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
-from abtasep.verification.claim import Claim
 from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import later, mp, named, read
+from abtasep.verification.claims.hydrodynamics import STATE, claim
 from abtasep.verification.domain import Point
 
 _SHARE = ("1/10", "9/10")
-_STATE = {
-    "v_a": (1, 4),
-    "v_b": ("1/4", 2),
-    "gamma": ("1/2", 4),
-    "delta": ("1/2", 4),
-    "rho_a": ("1/20", "9/20"),
-    "rho_b": ("1/20", "9/20"),
-}
 _RATIOS = {"eta": _SHARE, "kappa": _SHARE, "nu": (1, 10)}
 _ALONG = _RATIOS | {"upsilon": ("1/20", 1), "phi": ("1/20", 1), "rho": _SHARE}
 _WAVES = _RATIOS | {"density": ("11/20", "4/5")}
@@ -110,9 +102,6 @@ def _shock_quadratic() -> sp.Expr:
     return -named(wave_theory().conserved_flux.rhs - FLUX, rho_a="u*rho", rho_b="(1 - u)*rho")
 
 
-claim = partial(
-    Claim, section="2.5", why_not_simulated="a statement about the mean-field equations, not about particles"
-)
 along = partial(claim, domain=_ALONG)
 of_waves = partial(claim, domain=_WAVES, given=_OF_A_WAVE)
 CLAIMS = [
@@ -278,7 +267,7 @@ CLAIMS = [
         "no-condensation",
         "No admissible wave reaches density 1. The printed proof rests on roots-above. Instead: below eta, upsilon "
         "makes the fast density negative; above it the density cannot fall from 1 smoothly; nor by a Lax shock.",
-        domain=_RATIOS | {"share": _SHARE, "rho_a": _STATE["rho_a"], "rho_b": _STATE["rho_b"]},
+        domain=_RATIOS | {"share": _SHARE, "rho_a": STATE["rho_a"], "rho_b": STATE["rho_b"]},
         formula=lambda: [
             named(wave_theory().full_jam_fast_density, upsilon="share*eta") < 0,
             named(wave_theory().full_jam_slope, upsilon="eta/share") > 0,
