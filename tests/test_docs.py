@@ -35,6 +35,7 @@ def test_the_reference_names_the_whole_api():
     assert [name for name in ab.__all__ if f"`{name}`" not in text or not getattr(ab, name).__doc__] == []
 
 
+@pytest.mark.optional
 def test_the_notebook_runs(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)

@@ -43,6 +43,12 @@ def test_a_tidy_table_and_a_heat_map(command):
     ]
     assert result.rows[0]["flow"] == pytest.approx(7.86497555525)
     assert sorted(os.listdir()) == ["a.json", "map.png"]
+
+
+@pytest.mark.optional
+def test_a_saved_table_opens_in_pandas(command):
+    pytest.importorskip("pandas")
+    result = command(f"{GRID} --workers 1 --out a.json")
     assert ab.load_table("a.json").to_pandas().shape == (12, len(result.rows[0]))
 
 
@@ -56,6 +62,7 @@ def test_results_do_not_depend_on_the_engine_or_on_the_rest_of_the_grid():
     assert grid(workers=1, rng=6).rows != rows
 
 
+@pytest.mark.optional
 def test_a_real_dask_cluster(command):
     distributed = pytest.importorskip("distributed")
     settings = {
