@@ -108,7 +108,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         "--parameter --sites --cars --density --digits --plot",
         {
             "model": _MODELS,
-            "--start": {"help": "a configuration such as AOBO, to choose among closed classes"},
+            "--start": {"help": "uniform, or a configuration such as AOBO, to choose among closed classes"},
             "--rational": _flag("give exact fractions"),
             "--symbolic": _flag("give formulas in the parameters left unset"),
             "--current": _flag("add current_variance; --plot draws the current's large deviations"),

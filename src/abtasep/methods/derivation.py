@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from abtasep.errors import InputError, LimitError, unknown
+from abtasep.models.composition import composition_of
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.mappings import as_queue
@@ -116,4 +117,8 @@ def derive(model: ModelLike, parameters: Mapping[Any, Any] | None = None) -> Der
         else queue_results(loaded)
     )
     symbols = [name for name in loaded.parameters if name not in loaded._chosen]
-    return Derivation(results, loaded._meta() | {"symbolic": symbols, "kind": "exact"})
+    meta = loaded._meta() | {"symbolic": symbols, "kind": "exact"}
+    if composition := composition_of(loaded, symbolic=True):
+        results = {"composition": composition.warning} | results
+        meta = composition.added_to(meta)
+    return Derivation(results, meta)

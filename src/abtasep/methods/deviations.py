@@ -6,8 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from abtasep.errors import InputError, LimitError
+from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import fraction, whole_number
-from abtasep.models.files import ModelLike, load_model
+from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.mappings import queue_of
 from abtasep.models.sizes import MAX_POINTS, read_densities, read_density, read_values
 from abtasep.numeric.feasible_flows import flow_step
@@ -27,6 +28,10 @@ def _inside(density: Fraction) -> Fraction:
     return density
 
 
+def _ring(model: AnyModel, digits: int | None) -> LargeRing:
+    return LargeRing(queue_of(as_started(model)), read_digits(digits))
+
+
 def large_deviations(
     model: ModelLike,
     parameters: Mapping[Any, Any] | None = None,
@@ -44,7 +49,7 @@ def large_deviations(
     occur. `typical_flow` is the diagram's. The default flows run up to twice its maximum.
     """
     loaded, densities = load_model(model, parameters), list(map(_inside, read_densities(density)))
-    ring, sites = LargeRing(queue_of(loaded), read_digits(digits)), whole_number(sites, "sites", 2, 10**15)
+    ring, sites = _ring(loaded, digits), whole_number(sites, "sites", 2, 10**15)
     typical = {d: ring.diagram(d)["flow"] for d in densities}
     if flow is None:
         step = Fraction(f"{2 * float(max(typical.values())) / _FLOWS:.1g}")
@@ -70,7 +75,7 @@ def large_deviations(
                     {"density": float(d), "flow": float(value)} | ring.deviation(d, value, sites) | shared
                 )
                 report(1)
-    return make_table(rows, **loaded._meta(), sites=sites, digits=ring.digits)
+    return make_table(rows, **with_composition(loaded._meta(), loaded), sites=sites, digits=ring.digits)
 
 
 def tilted_law(
@@ -84,7 +89,7 @@ def tilted_law(
 ) -> Table:
     """The law of one queue of a large ring at this density, given that the flow is `flow` (default: typical)."""
     loaded, d = load_model(model, parameters), _inside(read_density(density))
-    ring, top = LargeRing(queue_of(loaded), read_digits(digits)), whole_number(levels, "levels", 1, 20_000)
+    ring, top = _ring(loaded, digits), whole_number(levels, "levels", 1, 20_000)
     wanted = None if flow is None else fraction(flow, "flow")
     if wanted is not None and ring.place(d, wanted) is not True:
         raise InputError(
@@ -96,4 +101,5 @@ def tilted_law(
         {"n": n, "phase": phase, "probability": value, "kind": ring.kind}
         for (n, phase), value in zip(states, law)
     ]
-    return make_table(rows, **loaded._meta(), density=float(d), flow=wanted and float(wanted))
+    meta = with_composition(loaded._meta(), loaded)
+    return make_table(rows, **meta, density=float(d), flow=wanted and float(wanted))

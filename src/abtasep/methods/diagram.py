@@ -5,8 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 from abtasep.errors import InputError, unknown
-from abtasep.methods.theories import METHODS, THEORIES, Settings, default_methods
+from abtasep.methods.theories import METHODS, Settings, default_methods, theory_of
 from abtasep.models.bonds import holds_its_cars
+from abtasep.models.composition import with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.lattice import LatticeModel
@@ -86,7 +87,7 @@ def fundamental_diagram(
     methods = read_methods(method, loaded)
     sites = default_sites(methods) if sites is None else sites
     settings = Settings(whole_number(sites, "sites", 2, MAX_SITES), read_digits(digits), order)
-    theories = {name: THEORIES[name](loaded, settings) for name in methods if name != "simulation"}
+    theories = {name: theory_of(name, loaded, settings) for name in methods if name != "simulation"}
     on_ring = [Fraction(round(d * settings.sites), settings.sites) for d in densities]
     meta: dict[str, Any] = loaded._meta() | {
         "methods": methods,
@@ -143,4 +144,4 @@ def fundamental_diagram(
                 rows[-1]["relative_error"] = (
                     float(flow) / float(truth) - 1 if truth and flow is not None else None
                 )
-    return make_table(rows, **meta, warnings=warnings)
+    return make_table(rows, **with_composition(meta | {"warnings": warnings}, loaded))

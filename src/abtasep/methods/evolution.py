@@ -5,9 +5,11 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abtasep.errors import InputError, LimitError, quoted
 from abtasep.models.base import table_of
+from abtasep.models.composition import as_started, memory_of, with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import ModelLike, load_lattice
 from abtasep.models.lattice import LatticeModel
@@ -40,6 +42,17 @@ def _check_range(values: Any, what: str) -> None:
         raise InputError(f"{what} must be from 0 to 1 everywhere, and reaches {value:g}")
 
 
+def _mixture(model: LatticeModel, density: Fraction) -> NDArray[np.float64]:
+    """Each species' weight in the uniform state at this density, so that a small ripple is a small disturbance."""
+    started = as_started(model)
+    field, weights = MeanField(started), dict.fromkeys(started.species, 1.0)
+    if memory_of(started):
+        weights = {started.cars[0]: 1.0, started.holes[0]: 1.0}
+    elif 0 < density < 1 and field.bonds.conserves_cars and field.changes.free_symbols:
+        weights = dict(zip(started.species, UniformState(field).densities(density)))
+    return np.array([weights.get(name, 0.0) for name in model.species])
+
+
 def _start(field: MeanField, density: Any, amplitude: Any, cells: int) -> Any:
     model, places = field.model, (np.arange(cells) + 0.5) / cells
     ripple, state = (
@@ -59,11 +72,7 @@ def _start(field: MeanField, density: Any, amplitude: Any, cells: int) -> Any:
         return state
     total, cars = _profile(density, places, "the initial density") + ripple, len(model.cars)
     _check_range(total, "the initial density")
-    # The mixture of the uniform state at the mean density, so that a small ripple is a small disturbance.
-    mean = Fraction(float(total.mean())).limit_denominator(10**9)
-    shares = np.ones(len(state))
-    if 0 < mean < 1 and field.bonds.conserves_cars and field.changes.free_symbols:
-        shares = np.array(UniformState(field).densities(mean)[:-1])
+    shares = _mixture(model, Fraction(float(total.mean())).limit_denominator(10**9))
     state[:cars] = np.outer(shares[:cars] / shares[:cars].sum(), total.clip(max=1))
     state[cars:] = np.outer(shares[cars:] / shares[cars:].sum(), (1 - total).clip(0))
     return state
@@ -155,6 +164,8 @@ def solve_pde(
             "time": end,
             "kind": "approximation",
         }
+        if not isinstance(density, Mapping):
+            meta = with_composition(meta, loaded)
         if replicas:
             meta |= {"seed": read_seed(rng), "replicas": replicas}
             mean, error = _particles(loaded, start, sites, times, replicas, meta["seed"], report)

@@ -12,6 +12,7 @@ from abtasep.methods.exact_observables import ChainObservables, spectrum_of
 from abtasep.methods.exact_product import ProductObservables
 from abtasep.models.base import models_meta
 from abtasep.models.bonds import holds_its_cars
+from abtasep.models.composition import as_started, with_composition
 from abtasep.models.configurations import spell_configuration
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_models
@@ -149,13 +150,16 @@ def exact(
     """Solve a lattice ring, an open road (no `cars`), or a ring of queues (a list, if they differ).
 
     Results are float64, unless `digits`, `rational` or `symbolic` (formulas in the parameters left unset) is given.
-    `current` adds `current_variance`. `start`, such as "AOBO", picks among several closed classes.
+    `current` adds `current_variance`. `start`, such as "AOBO", picks among several closed classes; "uniform" is
+    the start of `simulate`, with the first species of car among the first species of hole.
     """
     models, numbers = load_models(model, parameters), Numbers(read_digits(digits), rational, symbolic)
     if sum(map(bool, vars(numbers).values())) > 1:
         raise InputError("choose one of --digits, --rational and --symbolic")
     first, state, source = models[0], None, None
+    is_uniform = isinstance(start, str) and start == "uniform" and isinstance(first, LatticeModel)
     if isinstance(first, LatticeModel):
+        start = None if is_uniform else start
         if sites is None and start is None:
             raise InputError("exact needs the size: give --sites, and --cars for a ring")
         is_fixed = holds_its_cars(first)
@@ -167,7 +171,10 @@ def exact(
         raise InputError("a start can be chosen for lattice models only")
     else:
         sites, cars = ring_of_queues_size(models, sites, cars, density)
-    system = ExactChain(models, sites, cars, state, numbers, current, progress=progress)
+    solved = [as_started(first)] if is_uniform and not symbolic else models
+    system = ExactChain(
+        solved, sites, cars, state, numbers, current, progress=progress, is_uniform=is_uniform
+    )
     values: dict[str, Any] = {"density": None if cars is None else cars / sites}
     if not isinstance(first, LatticeModel):
         (queues, clients), kinds = queues_and_clients(first, sites, cars or 0), list(map(levels_of, models))
@@ -181,5 +188,10 @@ def exact(
     meta = models_meta(models) | {"sites": sites, "cars": cars, "digits": numbers.digits}
     if state is not None:
         meta["start"] = spell_configuration(first.species, state)
+        meta = with_composition(meta, first, state, symbolic=symbolic)
+    elif is_uniform:
+        meta = with_composition(meta | {"start": "uniform"}, first, symbolic=symbolic)
+    elif not isinstance(first, LatticeModel):
+        meta = with_composition(meta, models)
     values |= source.values if source else {}
     return ExactSolution(sites=sites, cars=cars, **values, meta=meta, _system=system, _source=source)

@@ -6,10 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
 from abtasep.models.bonds import bonds_of
+from abtasep.models.composition import memory_of
 from abtasep.models.configurations import spell_configuration
+from abtasep.models.conservation import Offspring
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue_graph import closed_labels
@@ -19,11 +24,17 @@ from abtasep.numeric.chain_solvers import FloatSolver, RefinedSolver, RoundedSol
 from abtasep.numeric.chain_states import Chain, build_chain
 from abtasep.numeric.level_weights import level_blocks
 from abtasep.numeric.precision import FLOAT64
+from abtasep.numeric.reached_states import reached_chain
 
 MAX_STATES, MAX_STATE_CELLS = 12_000_000, 250_000_000  # about 8 GB
 MAX_CELLS, MAX_CLIENTS = 2_000, 300
 MAX_RATIONAL_STATES, MAX_DIGITS_STATES = 1_500, 120_000
 MAX_SYMBOLIC_STATES = (400, 130, 70, 44, 30)  # by the number of symbols, up to four
+QUICK_SEARCH_CELLS = 10_000_000  # states times sites: about a second
+
+
+class SeveralClasses(InputError):
+    """The system has more than one steady state."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +48,11 @@ class Numbers:
 
 @dataclass(frozen=True)
 class ExactChain:
-    """`cars` is None if they enter and leave. `start` picks among closed classes."""
+    """`cars` is None if they enter and leave.
+
+    A configuration as `start` picks among closed classes. So does `is_uniform`, which stands for every arrangement
+    of the first species of car among the first species of hole.
+    """
 
     models: Sequence[Any]
     sites: int
@@ -47,6 +62,7 @@ class ExactChain:
     current: bool = False
     is_merged: bool = True
     progress: bool = False
+    is_uniform: bool = False
 
     @property
     def is_lattice(self) -> bool:
@@ -132,28 +148,77 @@ class ExactChain:
             return spell_configuration(self.cells.names, word[: self.sites].astype(np.uint8))
         return " ".join(f"{n}:{phase}" for n, phase in map(self.cells.names.__getitem__, word))
 
+    def _start_word(self) -> NDArray[np.uint8]:
+        wall = [len(self.cells.names)] if self.models[0].is_open else []
+        return np.array([*self.start, *wall], np.uint8)
+
+    def _start_may_narrow(self) -> bool:
+        """Whether the start may keep the system from most of its states, so that a search is worth its time."""
+        if self.start is None or self.sites > MAX_CELLS:
+            return False
+        bonds = bonds_of(self.models[0], symbolic=self.numbers.symbolic)
+        lacks_a_species = len(Offspring(bonds).of(self._start_word().tolist())) < bonds.species
+        # Counts are not all that can be conserved, so see if the search ends while it is cheap.
+        return (
+            lacks_a_species
+            or memory_of(self.models[0], symbolic=self.numbers.symbolic) is not None
+            or reached_chain(self.cells, self._start_word(), QUICK_SEARCH_CELLS // self.sites) is not None
+        )
+
+    def _listed(self) -> tuple[Chain, int | None]:
+        """All states if they are few enough, or else those that the start reaches; and the number of the start."""
+        limit, _ = self._limit()
+        if self._count(self.sites, self.cars) <= limit(self.sites) or not self._start_may_narrow():
+            count = self.check_size()
+            start = None if self.start is None else self._start_word()
+            return build_chain(self.cells, count, start, self.progress)
+        # States that are left for good are listed but not solved for, so they get some room beyond the limit.
+        most = int(max(limit(self.sites), QUICK_SEARCH_CELLS // self.sites))
+        if (chain := reached_chain(self.cells, self._start_word(), most)) is None:
+            raise self._start_too_large(f"more than {most:,}")
+        return chain, 0
+
+    def _start_too_large(self, states: str) -> LimitError:
+        limit, what = self._limit()
+        return LimitError(
+            f"this start leads to {states} states, past the limit for {what}, which is {int(limit(self.sites)):,}. "
+            "Take a shorter start"
+        )
+
+    def _reached_from_uniform(self, chain: Chain, graph: csr_array) -> NDArray[np.bool_]:
+        first_hole = len(self.models[0].cars)
+        first_species = [first_hole] if self.models[0].is_open else [0, first_hole]
+        starts = np.flatnonzero(np.isin(chain.words[:, : self.sites], first_species).all(axis=1))
+        return np.isfinite(dijkstra(graph, indices=starts, unweighted=True, min_only=True))
+
+    def _several_classes(self, words: Sequence[NDArray[np.uint16]], count: int) -> SeveralClasses:
+        if not self.is_lattice:
+            advice = "add a switch that joins them"
+        elif self.is_uniform:
+            advice = "a uniform start can end in any: the command `exact` solves one, from a start inside it"
+        elif self.start is None:
+            advice = "give a starting configuration with --start"
+        else:
+            advice = "this start can end in several: give one inside a class"
+        return SeveralClasses(
+            f"the system has {count:,} closed classes of states, so its steady state depends on where it "
+            f"starts; {advice}, such as {' or '.join(map(self.spell, words))}"
+        )
+
     @cached_property
     def chain(self) -> Chain:
         """On the one closed class."""
-        count, start = self.check_size(), self.start
-        if start is not None and self.models[0].is_open:
-            start = np.append(start, len(self.cells.names))
-        chain, first = build_chain(self.cells, count, start, self.progress)
-        labels, closed = closed_labels(chain.matrix(np.ones(len(chain.rates))), first)
+        chain, first = self._listed()
+        graph = chain.matrix(np.ones(len(chain.rates)))
+        labels, closed = closed_labels(graph, first)
+        if len(closed) > 1 and self.is_uniform:
+            closed = np.intersect1d(closed, labels[self._reached_from_uniform(chain, graph)])
         if len(closed) > 1:
-            examples = " or ".join(
-                self.spell(chain.words[np.argmax(labels == label)]) for label in closed[:3]
-            )
-            mend = (
-                "give a starting configuration with --start"
-                if start is None
-                else "this start can end in several: give one inside a class"
-            )
-            raise InputError(
-                f"the system has {len(closed):,} closed classes of states, so its steady state depends on where it "
-                f"starts; {mend if self.is_lattice else 'add a switch that joins them'}, such as {examples}"
-            )
+            examples = [chain.words[np.argmax(labels == label)] for label in closed[:3]]
+            raise self._several_classes(examples, len(closed))
         kept = labels == closed[0]
+        if kept.sum() > self._limit()[0](self.sites):
+            raise self._start_too_large(f"{kept.sum():,}")
         return chain if kept.all() else chain.restricted(kept)
 
     def solve(self, use: Callable[[Solver], Any]) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from abtasep.errors import InputError
+from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.sizes import read_values, ring_size
@@ -38,7 +39,7 @@ def jam_sizes(
     """
     loaded = load_model(model, parameters)
     rates, (sites, cars) = (
-        effective_rates(two_speeds(loaded, "the theory of jam sizes")),
+        effective_rates(two_speeds(as_started(loaded), "the theory of jam sizes")),
         ring_size(sites, cars, density),
     )
     if not 0 < cars < sites or not all(rates[::2]):
@@ -61,7 +62,7 @@ def jam_sizes(
                 "kind": "exact" if rates[0] == rates[1] else "approximation",
             }
         )
-    return make_table(rows, **loaded._meta(), sites=sites, cars=cars)
+    return make_table(rows, **with_composition(loaded._meta(), loaded), sites=sites, cars=cars)
 
 
 def jam_waiting_time(

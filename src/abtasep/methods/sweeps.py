@@ -18,8 +18,9 @@ from abtasep.methods.diagram import (
     simulated_values,
 )
 from abtasep.methods.executors import completed, opened
-from abtasep.methods.theories import THEORIES, Settings
+from abtasep.methods.theories import Settings, theory_of
 from abtasep.models.base import table_of
+from abtasep.models.composition import composition_of
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model, model_from_dict
 from abtasep.models.sizes import MAX_POINTS, MAX_SITES, read_densities, read_values
@@ -75,6 +76,14 @@ def _simulated(model: AnyModel, task: _Task) -> dict[str, Any]:
     )
 
 
+def _noted(values: Mapping[str, object], model: AnyModel) -> dict[str, object]:
+    """A point's composition and its warning. They can differ across the grid, as where a rate is 0."""
+    if (composition := composition_of(model)) is None:
+        return {}
+    warnings = [composition.warning, values.get("warning")]
+    return {"warning": "; ".join(map(str, filter(None, warnings))), "notes": composition.added_to({})}
+
+
 def _compute(task: _Task) -> dict[str, Any]:
     """Plain data in and out, for any executor."""
     job, point = task.job, task.point
@@ -82,9 +91,11 @@ def _compute(task: _Task) -> dict[str, Any]:
         model = model_from_dict(job["definition"], job["model"]).with_parameters(point["parameters"])
         check_ring(model)
         if point["method"] == "simulation":
-            return stored(_simulated(model, task))
-        theory = THEORIES[point["method"]](model, Settings(point["sites"], job["digits"], job["order"]))
-        return stored(theory(Fraction(point["density"])))
+            values = _simulated(model, task)
+        else:
+            theory = theory_of(point["method"], model, Settings(point["sites"], job["digits"], job["order"]))
+            values = theory(Fraction(point["density"]))
+        return stored(values | _noted(values, model))
     except StorageError:
         raise
     except (AbtasepError, MemoryError) as error:
@@ -240,6 +251,7 @@ def sweep(
                 store.put(f"point-{name}", values)
                 store.drop(f"run-{name}-")
             report(1)
+    notes = [found[name].pop("notes") for name in points if "notes" in found[name]]
     rows = list(_rows(cells, found, job["digits"]))
     failures = [row["error"] for row in rows if "error" in row]
     if len(failures) == len(rows) and len(set(failures)) == 1 and "its worker failed" not in failures[0]:
@@ -248,4 +260,7 @@ def sweep(
     warnings = [f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}"] if failures else []
     warnings += [f"{doubts} of {len(rows)} points need care: see the column 'warning'"] if doubts else []
     axes = swept_axes(model, parameters, density, sites)
+    if notes:
+        job["composition"] = notes[0]["composition"]
+        warnings = notes[0]["warnings"] + warnings
     return make_table(rows, **job, axes=axes, seed=seed, failures=len(failures), warnings=warnings)

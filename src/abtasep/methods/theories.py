@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from abtasep.errors import InputError
 from abtasep.methods.exact import exact
 from abtasep.methods.refined import refined_theory
+from abtasep.models.composition import as_started
 from abtasep.models.files import AnyModel, load_lattice
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queue import QueueModel
@@ -72,7 +73,8 @@ def _refined(model: AnyModel, settings: Settings) -> Theory:
 
 def _exact(model: AnyModel, settings: Settings) -> Theory:
     def values(density: Fraction) -> dict[str, Any]:
-        result = exact(model, sites=settings.sites, density=density, digits=settings.digits)
+        start = None if isinstance(model, QueueModel) else "uniform"
+        result = exact(model, sites=settings.sites, density=density, start=start, digits=settings.digits)
         return {"flow": result.flow, "variance": result.variance, "kind": result.kind}
 
     return values
@@ -87,6 +89,11 @@ THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {
     "refined": _refined,
 }
 METHODS = ("simulation", *THEORIES)
+
+
+def theory_of(method: str, model: AnyModel, settings: Settings) -> Theory:
+    """A method's values at a density, for the mixture of species with which a simulation starts."""
+    return THEORIES[method](as_started(model), settings)
 
 
 def default_methods(model: AnyModel) -> list[str]:

@@ -1,10 +1,11 @@
 """Exclusion processes: species on sites, changed by rules on one or two neighbouring sites."""
 
+import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -105,6 +106,15 @@ class LatticeModel(Model):
             except InputError as error:
                 raise InputError(f"{what}: {error}") from None
             check_rate(rate, what)
+
+    def _only(self, species: Collection[str]) -> Self:
+        """A copy with these species alone, and the rules among them."""
+        reduced = copy.copy(self)
+        reduced.cars = tuple(name for name in self.cars if name in species)
+        reduced.holes = tuple(name for name in self.holes if name in species)
+        reduced.species = reduced.cars + reduced.holes
+        reduced.rules = tuple(rule for rule in self.rules if set(rule.before + rule.after) <= set(species))
+        return reduced
 
     def to_dict(self) -> dict[str, Any]:
         tables = ("rules", "left", "right") if self.is_open else ("rules",)

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from abtasep.jit import inline, kernel
+from abtasep.models.bonds import Move
 from abtasep.numeric.cell_ring import CellRing
 from abtasep.workers import read_workers, run_steps
 
@@ -55,11 +57,11 @@ def _list_words(below: Any, loads: Any, is_merged: bool, words: Any, ranks: Any)
 
 
 @inline
-def _number(twice: Any, below: Any, loads: Any, is_merged: bool, ranks: Any, buckets: Any, shift: int) -> int:
-    """The state whose word, written twice over, is `twice`."""
+def least_rotation(twice: NDArray[np.uint16]) -> int:
+    """Where the least rotation of a word starts, given that word written twice over."""
     cells = len(twice) // 2
     first, rival, same = 0, 1, 0
-    while is_merged and rival < cells and same < cells:
+    while rival < cells and same < cells:
         a, b = twice[first + same], twice[rival + same]
         if a == b:
             same += 1
@@ -68,6 +70,14 @@ def _number(twice: Any, below: Any, loads: Any, is_merged: bool, ranks: Any, buc
         else:
             first = max(first + same + 1, rival)
             rival, same = first + 1, 0
+    return first
+
+
+@inline
+def _number(twice: Any, below: Any, loads: Any, is_merged: bool, ranks: Any, buckets: Any, shift: int) -> int:
+    """The state whose word, written twice over, is `twice`."""
+    cells = len(twice) // 2
+    first = least_rotation(twice) if is_merged else 0
     rank, left = 0, below.shape[1] - 1
     for cell in range(cells):
         symbol = twice[first + cell]
@@ -160,6 +170,15 @@ class Chain:
         )
 
 
+def moves_by_pair(ring: CellRing) -> tuple[list[Move], NDArray[np.intp], NDArray[np.uint16]]:
+    """The moves, sorted by the pair that they act on; where each pair's moves begin; and the pair that each leaves."""
+    symbols = ring.allowed.shape[1]
+    moves = sorted(ring.moves, key=lambda move: move.before)
+    pairs = [left * symbols + right for (left, right), *_ in moves]
+    by_pair = np.searchsorted(pairs, np.arange(symbols**2 + 1))
+    return moves, by_pair, np.array([move.after for move in moves], np.uint16).reshape(-1, 2)
+
+
 def build_chain(ring: CellRing, count: int, start: Any, progress: bool) -> tuple[Chain, int | None]:
     """The chain on all `count` states, and the number of the word `start`, if there is one."""
     cells, symbols = ring.allowed.shape
@@ -171,10 +190,7 @@ def build_chain(ring: CellRing, count: int, start: Any, progress: bool) -> tuple
     buckets = np.searchsorted(ranks, np.arange((ranks[-1] >> shift) + 2) << shift).astype(np.int32)
     index = (below, loads, ring.is_merged, ranks, buckets, shift)
 
-    moves = sorted(ring.moves, key=lambda move: move.before)
-    pairs = [left * symbols + right for (left, right), *_ in moves]
-    by_pair = np.searchsorted(pairs, np.arange(symbols**2 + 1))
-    after = np.array([move.after for move in moves], np.uint16).reshape(-1, 2)
+    moves, by_pair, after = moves_by_pair(ring)
     starts = _count_edges(words, by_pair, symbols)
     targets, used = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int32)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abtasep.errors import InputError
+from abtasep.models.composition import with_composition
 from abtasep.models.files import ModelLike, load_queue
 from abtasep.models.levels import levels_of
 from abtasep.models.queue_graph import check_stable
@@ -80,7 +81,7 @@ def simulate_alone(
         fields |= {name: float(value), f"{name}_error": float(error)}
     law, law_error = (part.reshape(LAW_LEVELS, -1) for part in estimate(series[LAW:].transpose(1, 2, 0)))
     warnings = runs.warnings(series[HOPS], series[LENGTH])
-    meta = queue._meta() | runs.meta(warnings)
+    meta = with_composition(queue._meta() | runs.meta(warnings), queue)
     return QueueSimulation(
         **fields, law=law, law_error=law_error, events=runs.total(EVENTS), converged=not warnings, meta=meta
     )

@@ -9,7 +9,8 @@ import numpy as np
 
 from abtasep.errors import InputError
 from abtasep.models.base import models_meta
-from abtasep.models.configurations import spell_configuration
+from abtasep.models.composition import with_composition
+from abtasep.models.configurations import read_configuration, spell_configuration
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
@@ -132,6 +133,12 @@ class Point:
         )
 
 
+def _with_composition(result: Simulation, point: Point) -> Simulation:
+    """A run of one mixture of species can converge all the same, so this warning leaves `converged` as it is."""
+    start = point.start if point.start in ("uniform", "jam") else read_configuration(point.model, point.start)
+    return replace(result, meta=with_composition(result.meta, point.models, start))
+
+
 def simulate(
     model: ModelLike | Sequence[ModelLike] = "abtasep",
     parameters: Mapping[Any, Any] | None = None,
@@ -192,7 +199,7 @@ def simulate(
         keep_checkpoints(runs.runs, store, "run-", read_interval(checkpoint_every))
     if not observers:
         run_steps(runs.jobs(), threads, "simulating", progress)
-        return point.result(runs)
+        return _with_composition(point.result(runs), point)
     if not isinstance(point.system, Road):
         raise InputError(
             "observers watch lattice models; for a ring of queues see `exact`, or simulate_alone"
@@ -203,5 +210,5 @@ def simulate(
         run.watcher = Sampler(recorders, scene, run.index)
     # One after another, since the replicas share the recorders.
     run_steps([(share / runs.count for job in runs.jobs() for share in job)], 1, "simulating", progress)
-    result = point.result(runs)
+    result = _with_composition(point.result(runs), point)
     return replace(result, recordings=tuple(recorder.recording(result.meta) for recorder in recorders))

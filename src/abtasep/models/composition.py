@@ -1,0 +1,177 @@
+"""The mixture of species that a result is for, where a model's steady state depends on it.
+
+Every method takes the mixture of a uniform start: the first species of car among the first species of hole, or each
+queue in its first phase.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from abtasep.errors import InputError
+from abtasep.models.bonds import bonds_of
+from abtasep.models.conservation import (
+    Count,
+    Offspring,
+    conserved_counts,
+    has_several_endings,
+    lasting_species,
+)
+from abtasep.models.files import AnyModel
+from abtasep.models.lattice import LatticeModel
+from abtasep.models.levels import levels_of
+from abtasep.models.queue import QueueModel
+from abtasep.models.queue_graph import closed_labels
+
+SomeModel = TypeVar("SomeModel", bound=AnyModel)
+Start = str | NDArray[np.uint8]  # "uniform", "jam", or the species on each site
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How a model remembers its start. `conserved` names the counts that it keeps, such as "F" or "B - P"."""
+
+    conserved: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if not self.conserved:
+            return "the steady state depends on which species are there at the start"
+        *others, last = self.conserved
+        counts = f"numbers of {', '.join(others)} and {last}" if others else f"number of {last}"
+        return f"the model conserves the {counts}, so the steady state depends on the start"
+
+
+def memory_of(model: AnyModel, *, symbolic: bool = False) -> Memory | None:
+    """None if the model forgets its mixture of species. With `symbolic`, unset parameters count as not 0."""
+    if isinstance(model, QueueModel):
+        return _queue_memory(model)
+    if len(model.species) == 2:
+        return None
+    bonds = bonds_of(model, symbolic=symbolic)
+    is_closed = not model.is_open and bonds.conserves_cars
+    species = lasting_species(bonds) if is_closed else frozenset(range(bonds.species))
+    if counts := conserved_counts(bonds, species):
+        return Memory(tuple(_spelled(count, model.species) for count in counts))
+    if not is_closed:
+        return None
+    never_made = species - Offspring(bonds).of([0, bonds.cars])
+    return Memory() if never_made or has_several_endings(bonds, species) else None
+
+
+def _spelled(count: Count, names: Sequence[str]) -> str:
+    return str(sp.Add(*(weight * sp.Symbol(names[kind]) for kind, weight in count.items())))
+
+
+def _queue_memory(queue: QueueModel) -> Memory | None:
+    """A queue remembers its start if empty queues in two phases lie in two closed classes."""
+    size = len(queue.phases)
+    if size == 1:
+        return None
+    try:
+        levels = levels_of(queue)
+        top = levels.threshold + 3 * size
+        blocks = levels.table(top)
+    except InputError:
+        return None  # the job that uses these rates says what is wrong with them
+    sources, targets = [], []
+    for block, step in zip(blocks, (1, -1, 0)):
+        level, source, target = np.nonzero(block)
+        # Arrivals at the top level are lost, as they could join classes that are apart in a queue with no top.
+        fits = level + step <= top
+        sources.append((level * size + source)[fits])
+        targets.append(((level + step) * size + target)[fits])
+    edges = np.concatenate(sources), np.concatenate(targets)
+    labels, closed = closed_labels(coo_array((np.ones(len(edges[0])), edges), shape=((top + 1) * size,) * 2))
+    classes = [label for label in dict.fromkeys(labels[:size]) if label in closed]
+    if len(classes) < 2:
+        return None
+    groups = [sorted(set(np.flatnonzero(labels == label) % size)) for label in classes]
+    if sum(map(len, groups)) > len(set().union(*groups)):
+        return Memory()
+    return Memory(tuple(" + ".join(queue.phases[phase] for phase in group) for group in groups))
+
+
+def as_started(model: SomeModel) -> SomeModel:
+    """The model without the species that a uniform start never makes, if it remembers its start."""
+    if not isinstance(model, LatticeModel):
+        return model  # a queue's states are those that its first phase reaches
+    if model.is_open or memory_of(model) is None:
+        return model
+    bonds = bonds_of(model)
+    made = Offspring(bonds).of([0, bonds.cars])
+    return model._only([model.species[kind] for kind in made])
+
+
+def _shares(model: LatticeModel, start: Start) -> dict[str, dict[str, float]]:
+    if isinstance(start, str):
+        car = model.cars[-1] if start == "jam" else model.cars[0]
+        counts = {car: 0 if model.is_open else 1, model.holes[0]: 1}
+    else:
+        counts = dict(zip(model.species, np.bincount(start).tolist()))
+    shares = {}
+    for kind, names in (("cars", model.cars), ("holes", model.holes)):
+        total = sum(counts.get(name, 0) for name in names)
+        shares[kind] = {name: counts.get(name, 0) / (total or 1) for name in names}
+    return shares
+
+
+@dataclass(frozen=True)
+class Composition:
+    """The mixture at the start of a model that remembers it.
+
+    `shares` has each species' share of the "cars" and of the "holes", or each of the "phases"' share of the queues.
+    """
+
+    memory: Memory
+    shares: dict[str, dict[str, float]]
+    is_given: bool  # by the user, site by site
+
+    @property
+    def warning(self) -> str:
+        nouns = {"cars": "car", "holes": "hole", "phases": "queue"}
+        choices = [
+            f"every {nouns[kind]} starts as {name}"
+            for kind, by_name in self.shares.items()
+            for name, share in by_name.items()
+            if share and len(by_name) > 1
+        ]
+        return f"{self.memory}; here {' and '.join(choices) or 'the road starts empty'}"
+
+    def added_to(self, meta: Mapping[str, object]) -> dict[str, object]:
+        """`meta` with this as its `composition`, and first among its `warnings` unless it was given."""
+        noted = {**meta, "composition": {"conserved": list(self.memory.conserved), **self.shares}}
+        if not self.is_given:
+            others = meta.get("warnings")
+            noted["warnings"] = [self.warning, *(others if isinstance(others, list) else [])]
+        return noted
+
+
+def composition_of(
+    model: AnyModel, start: Start = "uniform", *, symbolic: bool = False
+) -> Composition | None:
+    """None if the model forgets its mixture of species."""
+    if (memory := memory_of(model, symbolic=symbolic)) is None:
+        return None
+    if isinstance(model, QueueModel):
+        phases = {phase: float(phase == model.phases[0]) for phase in model.phases}
+        return Composition(memory, {"phases": phases}, is_given=False)
+    return Composition(memory, _shares(model, start), is_given=not isinstance(start, str))
+
+
+def with_composition(
+    meta: Mapping[str, object],
+    models: AnyModel | Sequence[AnyModel],
+    start: Start = "uniform",
+    *,
+    symbolic: bool = False,
+) -> dict[str, object]:
+    """A result's `meta`, with the composition of its model or its queues wherever that matters."""
+    for model in reversed(models) if isinstance(models, Sequence) else [models]:
+        if composition := composition_of(model, start, symbolic=symbolic):
+            meta = composition.added_to(meta)
+    return dict(meta)
