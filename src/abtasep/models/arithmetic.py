@@ -9,6 +9,8 @@ from abtasep.errors import InputError
 MAX_BITS = 200_000
 MAX_SYMBOLIC_EXPONENT = 64
 MAX_ROOT_BITS = 1_200
+MAX_COUNT = 10**9  # in a factorial or a binomial
+MAX_COUNT_WORKED_OUT = 2_000
 
 
 def _bits(expression: sp.Expr) -> int:
@@ -53,6 +55,27 @@ def _extreme(function: type) -> Callable[..., sp.Expr]:
 minimum = _extreme(sp.Min)
 maximum = _extreme(sp.Max)
 
+
+def _counting(function: type) -> Callable[..., sp.Expr]:
+    def apply(*arguments: sp.Expr) -> sp.Expr:
+        if any(part.is_number and part.is_finite and abs(part.evalf()) > MAX_COUNT for part in arguments):
+            raise InputError(f"an argument of {function.__name__} is too large (the limit is {MAX_COUNT:,})")
+        is_small = all(part.is_Integer and abs(part) <= MAX_COUNT_WORKED_OUT for part in arguments)
+        return function(*arguments, evaluate=is_small)
+
+    return apply
+
+
+def _of_fractions(function: type) -> Callable[[sp.Expr], sp.Expr]:
+    """Anything else is left as it is written, since SymPy would take the symbols for complex numbers."""
+    return lambda argument: function(argument, evaluate=bool(argument.is_Rational))
+
+
+binomial = _counting(sp.binomial)
+factorial = _counting(sp.factorial)
+absolute = _of_fractions(sp.Abs)
+floor = _of_fractions(sp.floor)
+
 _BUILDERS: dict[type, Callable[..., sp.Expr]] = {
     sp.Add: sp.Add,
     sp.Mul: sp.Mul,
@@ -61,11 +84,15 @@ _BUILDERS: dict[type, Callable[..., sp.Expr]] = {
     sp.log: sp.log,
     sp.Min: minimum,
     sp.Max: maximum,
+    sp.binomial: binomial,
+    sp.factorial: factorial,
+    sp.Abs: absolute,
+    sp.floor: floor,
 }
 
 
 def rebuild(expression: sp.Expr, leaf: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """Map the leaves of an expression, allowing only the operations of a model file."""
+    """Map the leaves of an expression, allowing only the operations that a user can write."""
     if expression.is_Atom:
         return leaf(expression)
     if expression.func not in _BUILDERS:

@@ -23,7 +23,13 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "sqrt": lambda argument: arithmetic.power(argument, sp.S.Half),
     "min": arithmetic.minimum,
     "max": arithmetic.maximum,
+    "binomial": arithmetic.binomial,
+    "factorial": arithmetic.factorial,
+    "abs": arithmetic.absolute,
+    "floor": arithmetic.floor,
 }
+# Finite-size results need these. A rate must do without them, as its limit for long queues has to be found.
+_NOT_IN_RATES = (sp.binomial, sp.factorial, sp.Abs, sp.floor)
 _TOKEN = re.compile(r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|([^\W\d]\w*)|(\*\*|\S))")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "µ": "μ"})
 
@@ -113,6 +119,10 @@ class _Parser:
     def call(self, name: str) -> sp.Expr:
         self.index += 2
         arguments = [self.sum()]
+        if name == "binomial":
+            if not self.take(","):
+                self.fail("binomial takes two arguments, as in binomial(sites, cars)")
+            arguments.append(self.sum())
         while name in ("min", "max") and self.take(","):
             arguments.append(self.sum())
         return self.closed(_FUNCTIONS[name](*arguments))
@@ -154,7 +164,7 @@ def _convert_atom(atom: sp.Expr, names: Collection[str]) -> sp.Expr:
     return _decimal(str(atom)) if atom.is_Float else atom
 
 
-def expression(value: Any, names: Collection[str], what: str) -> sp.Expr:
+def claimed_formula(value: object, names: Collection[str], what: str) -> sp.Expr:
     """A formula in `names`, from text, a number or SymPy. Floats are read as the decimals they show."""
     try:
         result = _convert(value, dict.fromkeys(names).keys())
@@ -162,6 +172,17 @@ def expression(value: Any, names: Collection[str], what: str) -> sp.Expr:
             raise InputError(f"{quoted(value)} is not finite")
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+    return result
+
+
+def expression(value: Any, names: Collection[str], what: str) -> sp.Expr:
+    """As `claimed_formula`, with only the functions that a model may use."""
+    result = claimed_formula(value, names, what)
+    for function in filter(result.has, _NOT_IN_RATES):
+        raise InputError(
+            f"{what}: {function.__name__.lower()} is not allowed here, but only in a formula to be checked; "
+            "use + - * / ** exp log sqrt min max"
+        )
     return result
 
 
