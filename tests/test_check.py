@@ -1,10 +1,19 @@
+import re
+
 import pytest
 from hypothesis import given
+from judged_formulas import CASES, LATE_SERVER
 
 import abtasep as ab
 from abtasep.verification import strategies
 
 LIMIT = "flow = mu*density*(1 - density)"
+FINITE = "cars*(sites - cars)/sites/(sites - 1)"
+TWO_CLASSES, TWO_ENDINGS = str(CASES / "two-classes.toml"), str(CASES / "two-endings.toml")
+
+
+def queue(rate, **parameters):
+    return ab.QueueModel(departures=[{"rate": rate}], parameters=parameters)
 
 
 @pytest.mark.parametrize(
@@ -15,7 +24,7 @@ LIMIT = "flow = mu*density*(1 - density)"
         ("tasep --sites 6 --cars 3", "flow = 0.3*mu", 0, "proved"),
         ("tasep --sites 6 --cars 3", "flow = 0.3*mu + 1e-40", 1, "counterexample"),
         ("tasep", "flow = mu*density*(1 - density)*(1 + 1e-40)", 1, "counterexample"),
-        ("tasep", "flow = mu*min(density, 0.97)*(1 - density)", 3, "min and max"),
+        ("tasep", "flow = mu*min(density, 0.97)*(1 - density)", 1, "counterexample"),
         ("tasep", "flow = mu*cars*(sites - cars)/sites/(sites - 1)", 0, "numerically"),
         ("tasep", "variance = (mu*density*(1 - density))^2", 0, "proved"),
         ("tasep --sites 4 --cars 1", "current_variance = mu", 0, "proved"),
@@ -48,6 +57,105 @@ def test_the_counterexample_is_the_simplest():
 
 
 @pytest.mark.parametrize(
+    ("model", "statement", "settings", "place"),
+    [
+        ("tasep", "flow = mu*cars/sites", {}, "cars = 2, sites = 3"),
+        ("tasep", "variance = (sites-2)*cars*12345", {}, "cars = 1, sites = 3"),
+        ("tasep", f"flow = mu*{FINITE}*(1 + floor(cars/500))", {}, "cars = 50"),
+        ("tasep", f"flow = mu*{FINITE}*(1 + max(0, 1 - abs(sites - 31)))", {}, "sites = 31"),
+        ("tasep", LIMIT + " + sqrt(2)/10^25", {}, "claimed 0.250000000000000000000000141, found 0.25"),
+        ("tasep", LIMIT + "*(1 + exp(-5000))", {}, "which differ by"),
+        ("tasep", LIMIT + "*(1 + max(0, mu - 10^9))", {}, "000000000, density = 1/2"),
+        ("tasep", LIMIT, {"sites": 1000, "cars": 300}, "claimed 0.21, found 0.21021021"),
+        ("tasep", "flow = sqrt(-density)", {}, "j), found 0.25"),
+        ("mm1", "weight(n) = (lambda/mu)^n*(1+(n-1)*(n-8)*n)", {}, "n = 2:"),
+        ("mm1", "weight(n) = (lambda/mu)^min(n, 10^6)", {}, "n = 1000001:"),
+        (LATE_SERVER, "weight(n) = lambda^n", {}, "n = 10:"),
+        (LATE_SERVER, f"flow = {FINITE}", {}, "cars = 10, sites = 11"),
+        (LATE_SERVER, "flow = density*(1 - density)", {"density": "1/10000"}, "claimed 0.00009999,"),
+        (queue("min(mu, 1000)", mu=1), LIMIT, {}, "found 250.0"),
+        (queue("min(n, 30)"), "flow = density", {"density": 0.3}, "claimed 0.3, found 0.29999"),
+        (queue("min(n, 50)"), "flow = density", {"sites": 150, "cars": 51}, "which differ by"),
+        (queue("min(n, 60)"), "h = lambda*(exp(s + t) - 1)", {"parameters": {"lambda": 0.01}}, "t = 0"),
+        # It is right only above the critical density, 1/4.
+        ("zero-range", "flow = 1 - density", {"parameters": {"b": 5}}, "at density = "),
+    ],
+)
+def test_a_mistake_is_found_wherever_it_hides(model, statement, settings, place):
+    finding = ab.check(model, statement, **settings)
+    assert finding.verdict == "false"
+    assert place in finding.counterexample
+
+
+def test_a_weight_is_quoted_as_the_user_would_evaluate_it():
+    scaled = ab.check("mm1", "weight = 3*(lambda/mu)^n*(1 + n)", {"mu": 1, "lambda": 0.5})
+    assert scaled.counterexample.startswith("at n = 1: claimed 3.0, found 1.5 (the true weight is scaled")
+    unit_rate = ab.check("mm1", "weight = 1/mu^n + n", {"mu": 2}).counterexample
+    assert "n = 1: claimed 1.5, found 0.5 (the true weight is divided by lambda^n)" in unit_rate
+
+
+@pytest.mark.parametrize(("formula", "verdict"), [("0.5^n", "holds"), ("1", "holds"), ("0.25^n", "false")])
+def test_weights_without_lambda_are_at_the_value_set_or_at_1(formula, verdict):
+    assert ab.check("mm1", f"weight = {formula}", {"mu": 1, "lambda": 0.5}).verdict == verdict
+
+
+def test_simulation_clashes_with_an_exact_value_and_does_not_overrule_it(command):
+    result = command("check zero-range -p b=5 --density 0.3", "flow = 1 - density")
+    assert result.status == 0
+    assert "misses the exact value" in result.out
+    assert "finite size" in result.out
+
+
+@pytest.mark.parametrize(
+    ("model", "statement", "settings"),
+    [
+        ("abtasep", "flow = mu_a*density*(1 - density)", {"parameters": {"gamma": 0, "delta": 0}}),
+        (TWO_CLASSES, "flow = density*(1 - density)", {}),
+        (TWO_CLASSES, "flow = density*(1 - density)/2", {}),
+        (TWO_CLASSES, f"flow = {FINITE}", {}),
+        (TWO_CLASSES, f"flow = {FINITE}", {"sites": 100, "cars": 30}),
+        (TWO_ENDINGS, "flow = 2*density*(1 - density)", {}),
+        # A lone fast car never brakes.
+        ("abtasep", "flow = mu_b/100", {"parameters": {"gamma": 0}, "sites": 100, "cars": 1}),
+    ],
+)
+def test_what_depends_on_the_start_is_undecided(model, statement, settings):
+    finding = ab.check(model, statement, **settings)
+    assert finding.verdict == "undecided"
+    assert "depends on" in finding.evidence
+
+
+def test_conserved_labels_that_change_no_rate_do_not_matter():
+    rates = {"mu_a": 1, "mu_b": 1, "gamma": 0, "delta": 0}
+    assert ab.check("abtasep", "flow = density*(1 - density)", rates).evidence == "proved"
+
+
+def test_the_evidence_says_what_was_covered():
+    formula = f"mu^2*{FINITE}*(cars - 1)*(sites - cars - 1)/(sites - 1)/(sites - 2)"
+    evidence = ab.check("tasep", f"variance = {formula}").evidence
+    assert "every sites and cars up to 12 sites" in evidence
+    assert "not at (cars = 1, sites = 2), where the formula has no value" in evidence
+    low, high = map(float, re.search(r"mu from (\S+) to ([\d.]+)", evidence).groups())
+    assert low < 0.02 < 50 < high
+
+
+def test_a_threshold_beyond_reach_leaves_it_undecided():
+    rates = {"mu": 1, "alpha": 1, "beta": 1}
+    finding = ab.check("open-tasep", "flow = (sites + 2)/(4*sites + 2)*(1 + floor(sites/60))", rates)
+    assert finding.verdict == "undecided"
+
+
+def test_the_claim_of_a_finding_can_be_judged_again():
+    claims = [ab.check("tasep", f"flow = {factor}*{FINITE}", sites=5, cars=2).claim for factor in ("mu", "1")]
+    assert [ab.judge(claim).verdict for claim in claims] == ["holds", "false"]
+
+
+def test_rates_do_without_the_counting_functions():
+    with pytest.raises(ab.InputError, match="floor is not allowed here"):
+        queue("1 + floor(n/2)")
+
+
+@pytest.mark.parametrize(
     ("statement", "message"),
     [
         ("flow = mu*densty", "  mu*densty\n     ^"),
@@ -56,6 +164,9 @@ def test_the_counterexample_is_the_simplest():
         ("flw = mu", "Did you mean 'flow'"),
         ("mu", "QUANTITY = FORMULA"),
         ("flow = 1/(mu - mu)", "not finite"),
+        ("flow = 1/floor(density)", "not finite"),
+        ("flow = binomial(sites)", "two arguments"),
+        ("flow = factorial(10^20)", "too large"),
     ],
 )
 def test_bad_formulas(refused, statement, message):

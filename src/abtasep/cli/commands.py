@@ -168,7 +168,8 @@ def check(options: Namespace) -> int:
     settings = given(options, "sites cars density seed depth timeout")
     finding = abtasep.check(options.model, options.statement, assignments(options.parameter), **settings)
     shown = ("statement", "verdict", "evidence", "counterexample", "symbolic", "numeric", "simulation")
-    show(options, finding.table(), text=repr(make_table([{name: getattr(finding, name) for name in shown}])))
+    row = {name: getattr(finding, name) for name in (*shown, "clash")}
+    show(options, finding.table(), text=repr(make_table([row])))
     return {"holds": 0, "false": 1}.get(finding.verdict, 3)
 
 

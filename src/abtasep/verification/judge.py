@@ -45,6 +45,7 @@ class Finding(Result):
     false_alarm_rate: float
     sides: tuple[list[Any], list[Any]]
     meta: dict[str, Any]
+    clash: str | None = None
 
     _columns = (
         *(
@@ -58,7 +59,7 @@ class Finding(Result):
             "derived",
             "counterexample",
         ),
-        *("error", "derivation", "symbolic", "numeric", "simulation", "detects"),
+        *("error", "derivation", "symbolic", "numeric", "simulation", "detects", "clash"),
     )
 
     def __getattr__(self, name: str) -> Any:
