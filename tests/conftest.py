@@ -19,6 +19,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all-formulas", action="store_true", help="test `check` on every generated formula")
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run `abtasep ...` in an empty folder. Text is split at spaces; further arguments stay whole."""
