@@ -46,6 +46,26 @@ def sign_of(value: Value) -> int:
     return int(real > 0) - int(real < 0)
 
 
+def _sum(*terms: Value) -> Value:
+    return reduce(add, terms)
+
+
+def _product(*factors: Value) -> Value:
+    return reduce(mul, factors)
+
+
+def _exp(value: Value) -> Value:
+    return acb(value).exp()
+
+
+def _log(value: Value) -> Value:
+    return acb(value).log()
+
+
+def _absolute(value: Value) -> Value:
+    return abs(value) if isinstance(value, fmpq) else acb(abs(value))
+
+
 def _power(base: Value, exponent: Value) -> Value:
     times = _whole(exponent)
     if isinstance(base, fmpq) and base == 0:
@@ -80,6 +100,10 @@ def _factorial(value: Value) -> Value:
     return acb(value + 1).gamma()
 
 
+def _gamma(value: Value) -> Value:
+    return _factorial(value - 1)
+
+
 def _rising(first: Value, count: Value) -> Value:
     factors = _whole(count)
     if factors is not None and 0 <= factors <= MAX_EXACT_FACTORS:
@@ -99,19 +123,19 @@ def _extreme(side: int) -> Callable[..., Value]:
 
 
 _OPERATIONS: dict[type, Callable[..., Value]] = {
-    sp.Add: lambda *terms: reduce(add, terms),
-    sp.Mul: lambda *factors: reduce(mul, factors),
+    sp.Add: _sum,
+    sp.Mul: _product,
     sp.Pow: _power,
-    sp.exp: lambda value: acb(value).exp(),
-    sp.log: lambda value: acb(value).log(),
+    sp.exp: _exp,
+    sp.log: _log,
     sp.Min: _extreme(-1),
     sp.Max: _extreme(1),
-    sp.Abs: lambda value: abs(value) if isinstance(value, fmpq) else acb(abs(value)),
+    sp.Abs: _absolute,
     sp.floor: _floor,
     sp.factorial: _factorial,
     sp.binomial: _binomial,
     sp.RisingFactorial: _rising,
-    sp.gamma: lambda value: _factorial(value - 1),
+    sp.gamma: _gamma,
 }
 _CONSTANTS: dict[sp.Expr, Callable[[], Value]] = {
     sp.E: lambda: acb(1).exp(),

@@ -26,13 +26,14 @@ def last_threshold(levels: Levels) -> int:
     rates = [rate for rate in levels.values if not rate.has(LAMBDA)]
     lengths = Space([], [Whole("n", 1)], is_valid=lambda _: True)
     branches = Branches(lengths, switches_of(rates, ["n"], {"n": 1}), {}, (SMALLEST,)).points(Random(0))
-    return max(levels.threshold, *(min(point.n for point in points) for points in branches))
+    starts: list[int] = [min(point.n for point in points) for points in branches]
+    return max([levels.threshold, *starts])
 
 
 def digits_down_to_threshold(levels: Levels, mean_length: Fraction) -> float:
     """About how many digits smaller than the largest weight are those of the levels past the last threshold."""
     last = last_threshold(levels)
-    if last <= max(1, mean_length) or not mean_length:
+    if last == 1 or last <= mean_length or not mean_length:
         return 0
     if last > FARTHEST_WEIGHED_LEVEL:
         return math.inf
