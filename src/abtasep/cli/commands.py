@@ -179,7 +179,7 @@ def verify(options: Namespace) -> int:
     check_outputs(options)
     if options.list:
         refuse(options, "report", "needs verdicts: leave out --list")
-        names = ("id", "section", "equation", "statement")
+        names = ("id", "section", "equation", "source", "statement")
         show(
             options,
             make_table({name: getattr(claim, name) for name in names} for claim in selected(options.claims)),

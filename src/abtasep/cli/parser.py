@@ -183,7 +183,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "claims": {
                 "nargs": "*",
                 "metavar": "ID",
-                "help": "claims, or sections such as 2, 4.3, A, toolkit (default: all)",
+                "help": "claims; sections such as 2, 4.3, A; paper; or toolkit (default: all)",
             },
             "--report": {"metavar": "FILE", "help": "write one HTML page, or Markdown"},
             "--list": _flag("list the claims without judging them"),

@@ -9,10 +9,12 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from abtasep.errors import InputError
+from abtasep.errors import InputError, unknown
 from abtasep.models.expressions import expression
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.verification.domain import Point, strategy_of
+from abtasep.verification.domain import Point, interval, strategy_of
+
+SOURCES = ("paper", "toolkit", "user")
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,22 @@ class Claim:
     formula = derived, or else all of `proof(formula)`, a list of inequalities and of expressions that must vanish.
     `given` maps further names that the formulas use to functions of the point.
 
+    `numeric` and `simulate` test `derived` if there is one, and must not use its derivation. It passes only if one
+    of them bears it out. Beside an inequality, `derived` holds the quantities that the inequality is about.
+    `simulated_on` narrows intervals of the domain for the simulation alone, to where its events are not rare.
+    `clash_cause` is the likely reason, should the simulation miss an exact value.
+
+    What only simulation can decide is written as inequalities, linear in the names that the claim `observes`.
+    `simulate` then returns those quantities, in that order.
+
     An `approximation` is measured instead of refuted, unless it misses by more than the relative error `within`.
+    Its `regime` says in words where it is meant to hold, and its domain stays inside that.
     A refuted formula is a `misprint` if one is derived in its place, unless it is an `assertion`; then it is `false`.
+
+    The rest says how a verdict is shown and counted. `source` is whose claim it is: paper, toolkit or user.
+    `is_printed` says that the paper prints `formula`, up to notation and any factor that the statement names.
+    `reads_a_missing_figure` marks a verdict that rests on our reading of one. `follows_from` names the claims whose
+    misprints this formula only repeats. `note` is what a reader needs to weigh the verdict.
     """
 
     id: str
@@ -51,10 +67,32 @@ class Claim:
     section: str = ""
     equation: str = ""
     reads_a_missing_figure: bool = False
+    source: str = "user"
+    is_printed: bool = False
+    follows_from: tuple[str, ...] = ()
+    note: str = ""
+    regime: str = ""
+    observes: tuple[str, ...] = ()
+    simulated_on: Mapping[str, Any] = field(default_factory=dict)
+    clash_cause: str = "finite size, if the value is that of a limit; or else a run that is too short"
 
     def __post_init__(self) -> None:
         if self.formula is None and self.derived is None:
             raise InputError(f"the claim {self.id!r} has neither a formula nor a derivation")
+        if self.source not in SOURCES:
+            raise unknown("source", self.source, SOURCES)
+        if self.is_printed and (self.source != "paper" or self.formula is None):
+            raise InputError(
+                f"the claim {self.id!r} is printed, so it needs a formula and the source 'paper'"
+            )
+        if self.observes and (self.simulate is None or self.formula is None or self.derived is not None):
+            raise InputError(
+                f"the claim {self.id!r} observes, so it needs formula and simulate, and no derived"
+            )
+        for name in self.simulated_on.keys() - self.domain.keys():
+            raise unknown("name of the domain", name, self.domain)
+        for name, bounds in self.simulated_on.items():
+            interval(name, bounds)
         strategy_of(self.domain)
         for form in (self.formula, self.derived):
             if isinstance(form, str):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
@@ -13,6 +14,7 @@ from abtasep.results import Result
 from abtasep.sim.random import Seed, read_seed
 from abtasep.symbolic.printing import as_text
 from abtasep.verification.claim import Candidate, Claim
+from abtasep.verification.observations import observed
 from abtasep.verification.witnesses import (
     FALSE_ALARM,
     Counterexample,
@@ -27,9 +29,13 @@ from abtasep.verification.witnesses import (
 class Finding(Result):
     """`verdict` is holds, misprint, false, approximation or undecided, and `evidence` says how strongly.
 
-    `derivation` (passed, failed, undecided or none) is about the derived side: whether numerics and simulation bore
-    it out. `error` is the largest relative error measured for an approximation. `detects` is the smallest relative
+    `derivation` is about the derived side. It is `passed` only if numerics or simulation bore it out, `unwitnessed`
+    if the claim has neither, and otherwise `failed`, `undecided`, `clash`, or `none` if nothing is derived.
+    `clash` tells of a simulation that missed an exact value; the verdict then follows the exact value.
+    `error` is the largest relative error measured for an approximation. `detects` is the smallest relative
     error that the simulation would have caught, and `false_alarm_rate` its chance of refuting what is true.
+
+    `printed` is the formula as its author wrote it. Where it is our rendering of a statement, it is `claimed`.
     """
 
     claim: Claim
@@ -56,6 +62,7 @@ class Finding(Result):
             "verdict",
             "evidence",
             "printed",
+            "claimed",
             "derived",
             "counterexample",
         ),
@@ -63,8 +70,11 @@ class Finding(Result):
     )
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("printed", "derived"):
-            return "; ".join(map(as_text, self.sides[name == "derived"])) or None
+        if name in ("printed", "claimed"):
+            is_as_written = self.claim.is_printed or self.claim.source == "user"
+            return _as_line(self.sides[0]) if is_as_written == (name == "printed") else None
+        if name == "derived":
+            return _as_line(self.sides[1])
         if name in self._columns:
             return getattr(self.claim, name) or None
         raise AttributeError(name)
@@ -72,6 +82,10 @@ class Finding(Result):
     @property
     def holds(self) -> bool:
         return self.verdict == "holds"
+
+
+def _as_line(parts: list[Any]) -> str | None:
+    return "; ".join(map(as_text, parts)) or None
 
 
 def _heard(witness: Callable[[], Testimony], seconds: float) -> Testimony:
@@ -86,25 +100,28 @@ def _heard(witness: Callable[[], Testimony], seconds: float) -> Testimony:
 
 def _measured(witnesses: Witnesses, formula: Candidate) -> Testimony:
     """The worst miss of an approximation, against simulation."""
-    misses = []
-    for point in witnesses.points:
+    misses, points = [], witnesses.simulated_points
+    for point in points:
         if (claimed := formula.at(point)) and (estimate := witnesses.estimate(point)):
             misses += [Counterexample(point, *values) for values in zip(claimed, *estimate) if values[1]]
     if not misses:
         return Testimony("undecided", "no run converged")
     worst = max(misses, key=lambda miss: abs(miss.claimed / miss.found - 1))
-    return Testimony(
-        "measured", f"at {len(witnesses.points)} point{'s' * (len(witnesses.points) > 1)}", worst
-    )
+    return Testimony("measured", f"at {len(points)} point{'s' * (len(points) > 1)}", worst)
 
 
 def _verdict(claim: Claim, outcomes: dict[str, str], printed: list[Any]) -> tuple[str, str]:
     refuters = [name for name, outcome in outcomes.items() if outcome == "refuted"]
     has_derived = claim.derived is not None
+    # An approximation can be solved rightly, and still miss its bound.
+    if claim.approximation and refuters == ["simulation"] and outcomes["numeric"] == "agrees":
+        return "false", "refuted by simulation"
     if set(refuters) - {"symbolic"} and (has_derived or outcomes["symbolic"] == "proved"):
         return "undecided", "the witnesses disagree with the derivation"
     if outcomes["simulation"] == "measured":
         return "approximation", "error measured by simulation"
+    if outcomes["simulation"] == "confirmed":
+        return "holds", "confirmed by simulation, not proved"
     if refuters:
         verdict = "misprint" if has_derived and not claim.assertion else "false"
         return verdict, "refuted by simulation" if refuters == [
@@ -125,6 +142,9 @@ def _verdict(claim: Claim, outcomes: dict[str, str], printed: list[Any]) -> tupl
 
 def _testimony(witnesses: Witnesses, formula: Any, derived: Any, seconds: float) -> dict[str, Testimony]:
     claim, tested = witnesses.claim, derived or formula
+    if claim.observes:
+        seen = _heard(lambda: observed(witnesses, formula), seconds)
+        return {"symbolic": Testimony("absent"), "numeric": Testimony("absent"), "simulation": seen}
     heard = {"symbolic": Testimony("absent"), "numeric": _heard(lambda: witnesses.numeric(tested), seconds)}
     if formula and not derived and heard["numeric"].outcome == "refuted":
         heard["symbolic"] = Testimony("absent", "there is nothing left to prove")
@@ -134,7 +154,43 @@ def _testimony(witnesses: Witnesses, formula: Any, derived: Any, seconds: float)
         heard["simulation"] = _heard(lambda: witnesses.simulation(tested, claim.within or 0), seconds)
     if claim.approximation and (not claim.within or heard["simulation"].outcome == "not refuted"):
         heard["simulation"] = _heard(lambda: _measured(witnesses, tested), seconds)
+    # With no derived side, a proof is about the model itself, so the formula is exact.
+    if not derived and heard["symbolic"].outcome == "proved" and heard["simulation"].outcome == "refuted":
+        heard["simulation"] = heard["simulation"]._replace(outcome="clash")
     return heard
+
+
+def _derivation(claim: Claim, outcomes: dict[str, str], verdict: str, evidence: str) -> str:
+    is_our_mistake = claim.source == "toolkit" and verdict in ("misprint", "false")
+    if "disagree" in evidence or is_our_mistake:
+        return "failed"
+    if claim.derived is None:
+        return "none"
+    if outcomes["simulation"] == "clash":
+        return "clash"
+    if verdict == "undecided" or "undecided" in (outcomes["numeric"], outcomes["simulation"]):
+        return "undecided"
+    # A measurement with no bound could not have failed, so it bears nothing out.
+    is_bounded = outcomes["simulation"] == "measured" and bool(claim.within)
+    is_borne_out = outcomes["numeric"] == "agrees" or outcomes["simulation"] == "not refuted" or is_bounded
+    return "passed" if is_borne_out else "unwitnessed"
+
+
+def _clash(claim: Claim, simulation: Testimony) -> str | None:
+    if simulation.outcome != "clash":
+        return None
+    return (
+        f"simulation misses the exact value ({simulation.counterexample}); "
+        f"the likely cause is {claim.clash_cause}"
+    )
+
+
+def _described(example: Counterexample, derived: Candidate | None) -> str:
+    """A broken inequality comes with the values of what it is about."""
+    values = derived.at(example.point) if derived and isinstance(example.found, bool) else None
+    if not values:
+        return str(example)
+    return f"{example} (derived: {', '.join(mpmath.nstr(value, 8) for value in values)})"
 
 
 def hear(witnesses: Witnesses, seconds: float) -> Finding:
@@ -147,20 +203,17 @@ def hear(witnesses: Witnesses, seconds: float) -> Finding:
         sides = (formula.shown if formula else [], derived.shown if derived else [])
         outcomes = {name: testimony.outcome for name, testimony in heard.items()}
         verdict, evidence = _verdict(claim, outcomes, sides[0])
-        example = next(
-            (testimony.counterexample for testimony in heard.values() if testimony.counterexample), None
-        )
-        is_open = verdict == "undecided" or "undecided" in (outcomes["numeric"], outcomes["simulation"])
-        derivation = "failed" if "disagree" in evidence else "undecided" if is_open else "passed"
+        examples = (testimony.counterexample for testimony in heard.values() if testimony.outcome != "clash")
+        example = next(filter(None, examples), None)
         return Finding(
             claim=claim,
             verdict=verdict,
             evidence=evidence,
-            derivation=derivation if derived or derivation == "failed" else "none",
+            derivation=_derivation(claim, outcomes, verdict, evidence),
             symbolic=str(heard["symbolic"]),
             numeric=str(heard["numeric"]),
             simulation=str(heard["simulation"]),
-            counterexample=str(example) if example else None,
+            counterexample=_described(example, derived) if example else None,
             error=float(abs(example.claimed / example.found - 1))
             if example and verdict == "approximation"
             else None,
@@ -168,6 +221,7 @@ def hear(witnesses: Witnesses, seconds: float) -> Finding:
             false_alarm_rate=witnesses.comparisons * FALSE_ALARM,
             sides=sides,
             meta={"seed": witnesses.seed, "depth": witnesses.depth, "timeout": seconds},
+            clash=_clash(claim, heard["simulation"]),
         )
 
 

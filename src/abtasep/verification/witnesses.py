@@ -14,9 +14,9 @@ import numpy as np
 import sympy as sp
 from scipy.special import stdtr
 
-from abtasep.errors import InputError
+from abtasep.errors import ConvergenceError, InputError, LimitError
 from abtasep.verification.claim import Candidate, Claim, numbers
-from abtasep.verification.domain import Domain, Point
+from abtasep.verification.domain import Domain, Point, interval
 from abtasep.verification.proofs import proved
 
 # A simulation refutes only if it misses by this many standard errors, and a longer, independent one does so too.
@@ -45,7 +45,7 @@ class Counterexample(NamedTuple):
 
 
 class Testimony(NamedTuple):
-    """`outcome` is proved, agrees, not refuted, refuted, undecided or absent."""
+    """`outcome` is proved, agrees, not refuted, confirmed, measured, clash, refuted, undecided or absent."""
 
     outcome: str
     detail: str = ""
@@ -226,32 +226,64 @@ class Witnesses:
         gaps = values - np.array([complex(value).real for value in claimed])
         return np.sign(gaps) * (abs(gaps) > SIGMAS * errors + (slack + 1e-9) * abs(values) + 1e-12)
 
+    @cached_property
+    def simulated_points(self) -> list[Point]:
+        claim, count = self.claim, 3 * self.depth
+        if not claim.simulated_on:
+            return self.points[:count]
+        return Domain({**claim.domain, **claim.simulated_on}, claim.where, self.seed).draw(count)
+
+    def _is_simulated(self, point: Point) -> bool:
+        bounds = {name: interval(name, values) for name, values in self.claim.simulated_on.items()}
+        return all(low <= point[name] <= high for name, (low, high) in bounds.items())
+
+    def _is_exact_at(self, candidate: Candidate, point: Point) -> bool:
+        """Whether the numeric witness has a value at this very point, and it is the candidate's."""
+        if self.claim.numeric is None or self.claim.approximation:
+            return False
+        try:
+            return self._differing(candidate, self._numeric)(point) is False
+        except (LimitError, ConvergenceError):
+            return False
+
+    def _missed_twice(self, claimed: Any, point: Point, slack: float) -> Counterexample | None:
+        first = self._misses(claimed, point, 0, slack)
+        if not first.any():
+            return None
+        for index in np.flatnonzero(first * self._misses(claimed, point, 1, slack) > 0):
+            values, errors = self.estimate(point, 1)
+            return Counterexample(point, claimed[index], mpmath.mpf(values[index]), errors[index])
+        return None
+
     def simulation(self, candidate: Candidate, slack: float = 0) -> Testimony:
+        """A miss refutes the candidate, unless the exact value there is the candidate's: then it is a clash."""
         if self.claim.simulate is None:
             return Testimony("absent", self.claim.why_not_simulated)
-        resolutions = []
+        resolutions, clashes = [], []
 
         def test(point: Point) -> Counterexample | bool | None:
+            if not self._is_simulated(point):
+                return None
             if (claimed := candidate.at(point)) is None or self.estimate(point) is None:
                 return None
-            first, (values, errors) = self._misses(claimed, point, 0, slack), self.estimate(point)
+            miss, (values, errors) = self._missed_twice(claimed, point, slack), self.estimate(point)
             self.comparisons += len(claimed)
             # Two errors more than the threshold: a miss of that size is caught 97 times in 100.
             resolutions.append((SIGMAS + 2) * errors / np.maximum(abs(values), 1e-300) + slack)
-            for index in (
-                np.flatnonzero(first * self._misses(claimed, point, 1, slack) > 0) if first.any() else ()
-            ):
-                values, errors = self.estimate(point, 1)
-                return Counterexample(point, claimed[index], mpmath.mpf(values[index]), errors[index])
-            return False
+            if miss and self._is_exact_at(candidate, point):
+                clashes.append(miss)
+                return False
+            return miss or False
 
         def passed(count: int) -> Testimony:
+            if clashes:
+                return Testimony("clash", "", clashes[0])
             self.detects = float(np.min(resolutions, axis=0).max())
             return Testimony(
                 "not refuted", f"at {_points(count)}; would detect an error of {self.detects:.1%}"
             )
 
-        return self._search(test, self.points[: 3 * self.depth], 4, passed)
+        return self._search(test, self.simulated_points, 4, passed)
 
 
 def _points(count: int) -> str:

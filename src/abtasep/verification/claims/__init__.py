@@ -1,8 +1,10 @@
-"""Every claim, in the paper's order. Text formulas are as printed, mistakes included."""
+"""Every claim, in the paper's order. Printed formulas keep their mistakes."""
 
 from abtasep.verification.claims import (
     appendices,
+    clusters,
     deviations,
+    examples,
     hydrodynamics,
     jam_interior,
     jam_queue,
@@ -10,7 +12,9 @@ from abtasep.verification.claims import (
     kernels,
     lattice,
     observers,
+    phenomena,
     product_form,
+    shocks,
     tasep,
     theories,
     waves,
@@ -18,14 +22,18 @@ from abtasep.verification.claims import (
 
 _PARTS = (
     lattice,
+    phenomena,
     hydrodynamics,
     waves,
+    shocks,
     product_form,
+    examples,
     deviations,
     tasep,
     jam_interior,
     jam_queue,
     jam_ring,
+    clusters,
     appendices,
     kernels,
     observers,

@@ -2,22 +2,40 @@
 
 import re
 from collections.abc import Callable
-from functools import cache
+from fractions import Fraction
+from functools import cache, lru_cache, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from abtasep.methods.derivation import Derivation, derive
 from abtasep.methods.exact import exact
 from abtasep.models.expressions import expression
+from abtasep.sim.observers.flows import FlowHistogram
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification import routes
+from abtasep.verification.claim import Claim
 from abtasep.verification.domain import Point
 
 RATES = {"mu_a": (4, 12), "mu_b": (1, 3), "gamma": ("1/2", 4), "delta": ("1/2", 4)}
-ALGEBRA = "an identity of algebra, with no probabilistic meaning"
-TOO_RARE = "it concerns events too rare to sample"
+# The rates of the paper's figures.
+FIGURE_RATES = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
 WORK = 3e6
+
+# The only reasons for a claim to have no simulation.
+ALGEBRA = "a step of algebra, with no probabilistic meaning of its own"
+MEAN_FIELD = "a statement about the mean-field equations, not about particles"
+
+# Whose a claim is, and whether the paper prints its formula. Each claim is made by one of these.
+printed_claim = partial(Claim, source="paper", is_printed=True)
+worded_claim = partial(Claim, source="paper")
+our_claim = partial(Claim, source="toolkit")
+
+
+def makers(**shared: Any) -> list[Callable[..., Claim]]:
+    """Makers of printed, worded and our own claims, which share some fields."""
+    return [partial(maker, **shared) for maker in (printed_claim, worded_claim, our_claim)]
 
 
 def named(formula: Any, **values: Any) -> Any:
@@ -60,6 +78,27 @@ def mp(point: Point, names: str) -> list[Any]:
 @cache
 def derivation(model: str) -> Derivation:
     return derive(model)
+
+
+@lru_cache(maxsize=256)
+def large_tasep(density: Fraction, name: str, rng: int, effort: float) -> Any:
+    """The simulated flow or variance of a large ring at rate 1. Several claims read each run."""
+    return routes.large_ring("tasep", None, density, name, rng, 3 * WORK * effort)
+
+
+def simulated_busy_chance(busy: int, p: Point, rng: int, effort: float) -> list[float]:
+    """That so many of a ring's M/M/1 queues are busy, from the TASEP whose holes they are."""
+    size = {"sites": p.queues + p.clients, "cars": p.clients}
+    run = routes.ring_run("tasep", None, rng, WORK * effort, **size, observe=FlowHistogram())
+    return [part[busy - 1] for (part,) in routes.measured(run.recordings[0], "probability")]
+
+
+def carried(function: Callable[[float], float], estimate: Any) -> tuple[float, float] | None:
+    """A smooth function of one estimate, with its error."""
+    if estimate is None:
+        return None
+    value, error = (np.ravel(part)[0] for part in estimate)
+    return function(value), abs(function(value + error) - function(value - error)) / 2
 
 
 def ring_witnesses(

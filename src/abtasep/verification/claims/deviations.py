@@ -3,52 +3,36 @@
 import math
 from fractions import Fraction
 from functools import cache, partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
 
 from abtasep.methods.deviations import large_deviations, tilted_law
 from abtasep.methods.exact import exact
-from abtasep.sim.observers.flows import FlowHistogram
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.ensemble import ensemble, flow_density
-from abtasep.verification import routes
-from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import TOO_RARE, WORK, derivation, later, mp, named
+from abtasep.verification.claims import large_rings
+from abtasep.verification.claims.common import (
+    carried,
+    derivation,
+    large_tasep,
+    later,
+    makers,
+    mp,
+    named,
+    simulated_busy_chance,
+)
+from abtasep.verification.claims.large_rings import HUGE, counted, counted_k
 from abtasep.verification.domain import Point
 
 _RING = {"queues": range(3, 6), "clients": range(3, 6)}
 _PLANE = {"d": ("1/4", "3/4"), "phi": ("1/20", "1/5"), "lambda": ("1/4", "3/4")}
-_HUGE = 10**24
+# Where a simulated queue often visits the lengths that the tilted law favours.
+_SAMPLED = {"d": ("3/10", "2/5"), "phi": ("1/8", "3/20"), "lambda": ("7/10", "3/4")}
 _DETERMINANT = "(h_ss*h_tt - h_st^2)"
-
-
-def log_binomial(top: Any, bottom: Any) -> Any:
-    return mpmath.loggamma(top + 1) - mpmath.loggamma(bottom + 1) - mpmath.loggamma(top - bottom + 1)
-
-
-def log_partition(queues: Any, clients: Any, load: Any, busy: Any = None) -> Any:
-    """log Z_L[N], or log Z_L[N, Phi] if that many queues are busy: all arrangements weigh the same."""
-    ways = (
-        log_binomial(queues + clients - 1, clients)
-        if busy is None
-        else log_binomial(queues, busy) + log_binomial(clients - 1, busy - 1)
-    )
-    return ways + queues * mpmath.log(1 - load) + clients * mpmath.log(load)
-
-
-def _counted(p: Point, flow: Any = None, queues: int = _HUGE) -> Any:
-    d, load = mp(p, "d lambda")
-    return log_partition(
-        queues, queues * d / (1 - d), load, None if flow is None else queues * to_mpf(flow) / (1 - d)
-    )
-
-
-def _counted_k(p: Point, flow: Any) -> Any:
-    with mpmath.workdps(120):
-        return (_counted(p, None, _HUGE**2) - _counted(p, flow, _HUGE**2)) / _HUGE**2
 
 
 @cache
@@ -82,13 +66,6 @@ def _flow_law(p: Point) -> list[Any]:
     return ring.flow_law().rows[1]["partition_function"] / ring.partition_function
 
 
-def _simulated_flow_law(p: Point, rng: int, effort: float) -> Any:
-    run = routes.ring_run(
-        "tasep", None, rng, WORK * effort, sites=p.queues + p.clients, cars=p.clients, observe=FlowHistogram()
-    )
-    return [part[0][1] for part in routes.measured(run.recordings[0], "probability")]
-
-
 def _occupation_sum(p: Point) -> Any:
     """The printed sum of multinomials over the numbers of queues of each length, for 2 busy queues."""
     total = 0
@@ -109,6 +86,36 @@ def _joint_weight(p: Point) -> Any:
     )
 
 
+def _listed_arrangements(p: Point) -> int:
+    arrangements = product(range(p.clients + 1), repeat=p.queues)
+    return sum(sum(lengths) == p.clients and lengths.count(0) == p.queues - 2 for lengths in arrangements)
+
+
+def _simulated_arrangements(p: Point, rng: int, effort: float) -> Any:
+    """All arrangements are equally likely."""
+    total = math.comb(p.queues + p.clients - 1, p.clients)
+    return carried(lambda chance: chance * total, simulated_busy_chance(2, p, rng, effort))
+
+
+def _tilted_sums(p: Point) -> list[Any]:
+    """The functional and the three sums at the derived multipliers, with the queue's law from its folded levels."""
+    s, t, h = (_AT_FLOW[name](p) for name in ("s", "t", "h"))
+    found = large_rings.queue(p).cumulants(s, t)
+    total = mpmath.exp(found.h - h)
+    return [total * (s * found.s + t * found.t - h), total, total * found.s, total * found.t]
+
+
+def _simulated_sums(first: int, p: Point, *run: Any) -> Any:
+    """The same with a simulated law, from the `first` on."""
+    s, t, h = (float(_AT_FLOW[name](p)) for name in ("s", "t", "h"))
+
+    def read(law: Any, lengths: Any, rates: Any) -> list[float]:
+        exponents = s * lengths + t * rates - h
+        return [(law * np.exp(exponents) * term).sum() for term in (exponents, 1, lengths, rates)][first:]
+
+    return large_rings.queue(p).simulated(read, *run)
+
+
 def _functional(p: Point) -> list[Any]:
     """The printed functional and the three constrained sums, at the tilted law."""
     (load,), law = (
@@ -127,18 +134,22 @@ def _functional(p: Point) -> list[Any]:
 def _prefactor(p: Point, of_flow: bool) -> Any:
     """The counted partition function over its exponential part, times the power of L that is printed."""
     rate = to_mpf(_row(p)["J" if of_flow else "I"])
-    return mpmath.exp(_counted(p, p.phi if of_flow else None) + _HUGE * rate) * mpmath.sqrt(_HUGE) ** (
+    return mpmath.exp(counted(p, p.phi if of_flow else None) + HUGE * rate) * mpmath.sqrt(HUGE) ** (
         1 + of_flow
     )
 
 
 def _curvature(p: Point) -> Any:
     step, flow = Fraction(1, 10**12), p.d * (1 - p.d)
-    return sum(weight * _counted_k(p, flow + k * step) for k, weight in ((-1, 1), (0, -2), (1, 1))) * 10**24
+    return sum(weight * counted_k(p, flow + k * step) for k, weight in ((-1, 1), (0, -2), (1, 1))) * 10**24
 
 
-def _large_ring(name: str) -> Any:
-    return lambda p, rng, effort: routes.large_ring("tasep", None, p.d, name, rng, 3 * WORK * effort)
+def _simulated_curvature(p: Point, *run: Any) -> Any:
+    return carried(lambda variance: 1 / variance / float(1 - p.d), large_tasep(p.d, "variance", *run))
+
+
+def _sampled(name: str) -> dict[str, Any]:
+    return {"simulate": partial(large_rings.simulated, name), "simulated_on": _SAMPLED}
 
 
 def _rate(name: str) -> Any:
@@ -149,14 +160,13 @@ def _rate(name: str) -> Any:
     return rate
 
 
-plane = partial(Claim, section="4.1", domain=_PLANE, given=_BOTH, why_not_simulated=TOO_RARE)
-gaussian = partial(plane, section="4.2")
+printed, worded, _ = makers(section="4.1", domain=_PLANE, given=_BOTH)
+gaussian, gaussian_worded, _ = makers(section="4.2", domain=_PLANE, given=_BOTH)
 CLAIMS = [
-    Claim(
+    worded(
         "flow-law",
         "The law of the flow is a ratio of partition functions. As printed it is a density: times the step of the "
         "flow, it is a probability, here that of 2 busy queues.",
-        section="4.1",
         equation="17, 18",
         domain=_RING,
         derived=_flow_law,
@@ -165,58 +175,69 @@ CLAIMS = [
             .flow_law()
             .rows[1]["probability"]
         ),
-        simulate=_simulated_flow_law,
+        given={},
+        simulate=partial(simulated_busy_chance, 2),
     ),
-    plane(
+    worded(
         "lambda-free",
         "The law of the flow, and so K = J - I, does not depend on lambda.",
         equation="19",
         formula=later("J - I"),
         given={name: _rate(name) for name in "JI"},
         derived=lambda p: large_deviations("mm1", density=p.d, flow=p.phi, digits=25).rows[0]["K"],
-        numeric=lambda p: _counted_k(p, p.phi),
+        numeric=lambda p: counted_k(p, p.phi),
+        **_sampled("K"),
     ),
-    Claim(
+    worded(
         "occupation-sum",
         "The partition function as a sum over occupation numbers.",
-        section="4.1",
         equation="20",
         domain=_RING,
         formula=_occupation_sum,
         derived=_joint_weight,
-        why_not_simulated="see flow-law",
+        given={},
+        numeric=_listed_arrangements,
+        simulate=_simulated_arrangements,
     ),
-    plane(
+    worded(
         "variational-solution",
         "The tilted law meets the three constraints, and the functional is J there.",
         equation="21 to 23",
         formula=_functional,
         derived=lambda p: [_row(p)["J"], 1, p.d / (1 - p.d), p.phi / (1 - p.d)],
         digits=18,
+        numeric=_tilted_sums,
+        simulate=partial(_simulated_sums, 0),
+        simulated_on=_SAMPLED,
     ),
-    plane(
+    printed(
         "multipliers",
         "The derivatives of h at the multipliers.",
         equation="24",
         formula=["d/(1 - d)", "phi/(1 - d)"],
         derived=["h_s", "h_t"],
+        numeric=lambda p: _tilted_sums(p)[2:],
+        simulate=partial(_simulated_sums, 2),
+        simulated_on=_SAMPLED,
     ),
-    plane(
+    printed(
         "rate-j",
         "J as the Legendre transform of h.",
         formula="d/(1 - d)*s + phi/(1 - d)*t - h",
         derived=_rate("J"),
-        numeric=lambda p: -_counted(p, p.phi, _HUGE**2) / _HUGE**2,
+        numeric=lambda p: -counted(p, p.phi, HUGE**2) / HUGE**2,
+        **_sampled("J"),
     ),
-    plane(
+    printed(
         "rate-i",
         "I as the Legendre transform at t = 0.",
         where=lambda p: p.d != p["lambda"],
         formula="d/(1 - d)*s_0 - h_0",
         derived=_rate("I"),
-        numeric=lambda p: -_counted(p, None, _HUGE**2) / _HUGE**2,
+        numeric=lambda p: -counted(p, None, HUGE**2) / HUGE**2,
+        **_sampled("I"),
     ),
-    gaussian(
+    gaussian_worded(
         "typical-flow",
         "The diagram is the flow at which the second multiplier is 0.",
         equation="25",
@@ -224,12 +245,12 @@ CLAIMS = [
         formula="(1 - d)*h_t",
         derived=lambda: named(ensemble("cars").flow, density="d"),
         numeric=lambda p: mpmath.findroot(
-            lambda flow: _counted_k(p, flow + 1e-12) - _counted_k(p, flow - 1e-12),
+            lambda flow: counted_k(p, flow + 1e-12) - counted_k(p, flow - 1e-12),
             (0.18, 0.19),
             tol=1e-70,
             verify=False,
         ),
-        simulate=_large_ring("flow"),
+        simulate=lambda p, *run: large_tasep(p.d, "flow", *run),
     ),
     gaussian(
         "prefactor-n",
@@ -238,6 +259,7 @@ CLAIMS = [
         formula="1/sqrt(2*pi*h_ss_0)",
         numeric=partial(_prefactor, of_flow=False),
         digits=18,
+        **_sampled("single"),
     ),
     gaussian(
         "prefactor-n-phi",
@@ -246,6 +268,7 @@ CLAIMS = [
         formula=f"1/sqrt((2*pi)^2*{_DETERMINANT})",
         numeric=partial(_prefactor, of_flow=True),
         digits=18,
+        **_sampled("joint"),
     ),
     gaussian(
         "prefactor-p",
@@ -254,6 +277,7 @@ CLAIMS = [
         derived=lambda: named(flow_density(), K=0, L=1, share="1 - d"),
         numeric=lambda p: _prefactor(p, True) / _prefactor(p, False) / to_mpf(1 - p.d),
         digits=18,
+        **_sampled("conditional"),
     ),
     gaussian(
         "curvature",
@@ -264,8 +288,8 @@ CLAIMS = [
             1 / (ensemble("cars").variance * ensemble("cars").queues_per_site), density="d"
         ),
         numeric=_curvature,
-        why_not_simulated="see flow-variance",
         digits=18,
+        simulate=_simulated_curvature,
     ),
     gaussian(
         "flow-variance",
@@ -275,7 +299,7 @@ CLAIMS = [
         formula=f"(1 - d)^2*{_DETERMINANT}/h_ss/(1 - d)",
         derived=lambda: named(ensemble("cars").variance, density="d"),
         numeric=lambda p: 1 / _curvature(p) / to_mpf(1 - p.d),
-        simulate=_large_ring("variance"),
+        simulate=lambda p, *run: large_tasep(p.d, "variance", *run),
         digits=18,
     ),
 ]

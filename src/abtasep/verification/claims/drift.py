@@ -60,6 +60,18 @@ class Drift:
     def slope(self, density: Any, flux: Any) -> Any:
         return sum(mpmath.lu_solve(*self._moving(density, flux)))
 
+    def cubics(self, flux: Any) -> tuple[list[Any], list[Any]]:
+        """The coefficients of P and Q, highest power first, with P falling as -rho^3 and Q growing as rho^3.
+
+        Over 1 - rho, P is in proportion to the source, and Q to the determinant. Four values fix each.
+        """
+        nodes = [mpmath.mpf(k) / 2 for k in (-2, -1, 0, 1)]
+        powers = mpmath.matrix([[node**power for power in (3, 2, 1, 0)] for node in nodes])
+        moving = [self._moving(node, flux) for node in nodes]
+        p = mpmath.lu_solve(powers, [(1 - x) * source[0] for x, (_, source) in zip(nodes, moving)])
+        q = mpmath.lu_solve(powers, [(1 - x) * mpmath.det(matrix) for x, (matrix, _) in zip(nodes, moving)])
+        return list(-p / p[0]), list(q / q[0])
+
     def full_jam_roots(self) -> tuple[list[Any], Any]:
         """Where the source vanishes, and where a characteristic moves with the wave."""
         low, middle, high = (self._moving(mpmath.mpf(x) / 2, self.speed)[1][0] for x in (-1, 0, 1))
@@ -73,6 +85,14 @@ class Drift:
             return self.carried(density, self.state(density, flux)[0])[0]
 
         return _linear_root(lambda flux: carried(high, flux) - carried(low, flux))
+
+    def full_jam_exit(self, fast: Any, slow: Any) -> Any:
+        """By how much a shock from density 1 down to this state outruns the slow characteristic behind it."""
+        fluxes = self.laws(fast, slow)
+        speed = (fluxes[0] + fluxes[1]) / (1 - fast - slow)
+        fast_behind = fast + fluxes[0] / speed
+        characteristics = mpmath.eig(self.jacobians(fast_behind, 1 - fast_behind)[0], right=False)
+        return -speed - min(map(mpmath.re, characteristics))
 
     def growth(self, density: Any, wavenumber: Any) -> Any:
         fast = _linear_root(lambda fast: self.laws(fast, density - fast)[2])

@@ -1,7 +1,8 @@
 """Section 5.1. At time 0 each car is fast with probability c, on its own."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -12,7 +13,7 @@ from abtasep.sim.labelled_jam import sample_labels
 from abtasep.sim.random import stream
 from abtasep.symbolic.jam_interior import PHI, PLACE, PSI, TIME, P, Q, jam_interior
 from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import later, mp, named
+from abtasep.verification.claims.common import later, makers, mp, named
 from abtasep.verification.domain import Point
 
 _RATES = {"lambda": (2, 4), "lambda_a": (1, 2), "delta": ("1/4", 1)}
@@ -20,6 +21,19 @@ _DOMAIN = _RATES | {"c": ("1/4", "3/4"), "t": ("1/4", 1), "z": ("1/10", "1/2"), 
 _START = {"phi_0": "c/(1 - z)", "psi_0": "c^2/(1 - z)", "p1_0": "c"}
 _B = "(lambda + 2*delta - lambda*z)"
 _PLACES = 16
+
+# A derivative is simulated early in a jam of fast cars, where all six are large. There z^7 is negligible.
+_EARLY = {
+    "lambda": (2, "5/2"),
+    "lambda_a": (1, "11/10"),
+    "delta": ("9/10", 1),
+    "c": ("7/10", "3/4"),
+    "t": ("1/4", "3/10"),
+    "z": ("1/10", "1/4"),
+}
+_EARLY_PLACES = 8
+# The five-point rule for a derivative: the weight of the value at each number of steps.
+_STEP, _STENCIL = 0.12, {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
 
 
 def _chance(p: Point, cars: int, place: int, time: Any) -> Any:
@@ -101,19 +115,67 @@ def _generating(labels: Any, p: Point) -> Any:
     return labels @ float(p.z) ** np.arange(labels.shape[1])
 
 
-def _equation(id: str, statement: str, printed: str, derived: Callable[[], sp.Eq], name: str) -> Claim:
-    why = "a derivative in time; its solution is simulated"
-    return claim(
+@lru_cache(maxsize=32)
+def _simulated_slopes(p: Point, rng: int, effort: float) -> dict[str, tuple[float, float]]:
+    """The derivative in time of each quantity, with its error, from independent samples at four times."""
+    rates = np.array([p.lambda_a, p["lambda"] - p.lambda_a, p.delta], float)
+    start, generator = np.full(_EARLY_PLACES, float(p.c)), stream(rng)
+    terms = defaultdict(list)
+    for steps, weight in _STENCIL.items():
+        samples = int(2e6 * abs(weight) * effort)
+        fast = sample_labels(rates, start, float(p.t) + steps * _STEP, samples, generator)
+        both = fast[:, 1:] & fast[:, :-1]
+        found = {"p_1": fast[:, 0], "p_i": fast[:, p.i - 1], "phi": _generating(fast, p)}
+        found |= {"q_1": both[:, 0], "q_i": both[:, p.i - 1], "psi": _generating(both, p)}
+        for name, values in found.items():
+            terms[name].append((weight * values.mean(), weight**2 * values.var() / samples))
+    sums = {name: np.sum(pairs, axis=0) for name, pairs in terms.items()}
+    return {name: (total / _STEP, np.sqrt(variance) / _STEP) for name, (total, variance) in sums.items()}
+
+
+def _equation(id: str, statement: str, formula: str, derived: Callable[[], sp.Eq], name: str) -> Claim:
+    return printed(
         id,
         statement,
-        formula=printed,
+        formula=formula,
         derived=lambda: _with_symbols(derived()),
         numeric=_slope(name),
-        why_not_simulated=why,
+        simulate=lambda *arguments: _simulated_slopes(*arguments)[name],
+        simulated_on=_EARLY,
     )
 
 
-claim = partial(Claim, section="5.1", domain=_DOMAIN, given=_GIVEN, digits=11)
+def steady_witnesses() -> dict[str, Any]:
+    """The chance that the car at place n is fast, long after a start with slow cars."""
+
+    def at_rest(p: Point) -> Point:
+        return Point({**p.only(_RATES), "c": 0, "t": 20, "i": p.n})
+
+    simulate = _sampled(lambda labels, p: labels[:, p.i - 1], 9.0)
+    return {
+        "numeric": lambda p: _GIVEN["p_i"](at_rest(p)),
+        "simulate": lambda p, *run: simulate(at_rest(p), *run),
+        "digits": 11,
+    }
+
+
+def _steady_pair() -> list[sp.Expr]:
+    """q_1, and what it would be for independent labels."""
+    theory = jam_interior()
+    return [theory.steady_q.subs(PLACE, 1), sp.prod(theory.steady_p.subs(PLACE, i) for i in (1, 2))]
+
+
+def _counted_pair(p: Point) -> list[Any]:
+    late = 20
+    return [_GIVEN["q_1"](p, late), _GIVEN["p_1"](p, late) * _value(_chance, 1, 2)(p, late)]
+
+
+def _pair_samples(labels: Any, _: Point) -> list[Any]:
+    # Labels of two different samples are independent.
+    return [labels[:, 0] & labels[:, 1], labels[:, 0] & np.roll(labels[:, 1], 1)]
+
+
+printed, worded, _ = makers(section="5.1", domain=_DOMAIN, given=_GIVEN, digits=11)
 CLAIMS = [
     _equation(
         "p-equation",
@@ -136,7 +198,7 @@ CLAIMS = [
         lambda: jam_interior().generating_equations[0],
         "phi",
     ),
-    claim(
+    printed(
         "phi",
         "The generating function of the p_i.",
         formula=later(
@@ -145,6 +207,7 @@ CLAIMS = [
         derived=lambda: named(jam_interior().phi, **_START),
         numeric=_GIVEN["phi"],
         simulate=_sampled(_generating),
+        note="At t = 0 it does not give phi_0. It is right if phi_0 is read as a constant of integration.",
     ),
     _equation(
         "q-equation",
@@ -160,13 +223,14 @@ CLAIMS = [
         lambda: jam_interior().equations[2],
         "q_1",
     ),
-    claim(
+    printed(
         "p-1",
         "The chance that the last car is fast.",
         formula="(lambda_a + c*exp(-(lambda + delta)*t))/(lambda + delta)",
         derived=lambda: named(jam_interior().p_1, **_START),
         numeric=_GIVEN["p_1"],
         simulate=_sampled(lambda labels, _: labels[:, 0]),
+        follows_from=("phi",),
     ),
     _equation(
         "psi-equation",
@@ -175,7 +239,7 @@ CLAIMS = [
         lambda: jam_interior().generating_equations[1],
         "psi",
     ),
-    claim(
+    printed(
         "psi",
         "The generating function of the q_i.",
         where=lambda p: p.delta != p["lambda"] * p.z,
@@ -188,7 +252,7 @@ CLAIMS = [
         numeric=_GIVEN["psi"],
         simulate=_sampled(lambda labels, p: _generating(labels[:, 1:] & labels[:, :-1], p)),
     ),
-    claim(
+    printed(
         "steady-labels",
         "p_i and q_i at rest.",
         formula=[
@@ -199,13 +263,14 @@ CLAIMS = [
         numeric=lambda p: [_GIVEN[name](p, 20) for name in ("p_i", "q_i")],
         simulate=_sampled(lambda labels, p: [labels[:, p.i - 1], labels[:, p.i - 1] & labels[:, p.i]], 9.0),
     ),
-    claim(
+    worded(
         "correlated-labels",
         "The labels have no product law: at rest, q_1 exceeds p_1 p_2.",
-        formula=lambda: (
-            jam_interior().steady_q.subs(PLACE, 1)
-            > sp.prod(jam_interior().steady_p.subs(PLACE, i) for i in (1, 2))
-        ),
-        why_not_simulated="an inequality",
+        formula=lambda: sp.Gt(*_steady_pair()),
+        derived=_steady_pair,
+        numeric=_counted_pair,
+        simulate=_sampled(_pair_samples, 9.0),
+        simulated_on={name: _EARLY[name] for name in ("lambda", "delta")},
+        assertion=True,
     ),
 ]

@@ -1,8 +1,9 @@
 """What the claims about the jam queue share: its printed notation, and its law by the independent routes."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -13,7 +14,7 @@ from abtasep.symbolic.balance import balance_sides, weights
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.jam import G, P, R, Z, jam_theory
 from abtasep.verification import routes
-from abtasep.verification.claims.common import later, mp, named
+from abtasep.verification.claims.common import RATES, later, mp, named
 from abtasep.verification.domain import Point
 
 QUEUE = {
@@ -41,7 +42,7 @@ _NOTATION = {
 }
 
 
-def printed(*texts: str, **values: Any) -> Callable[[], list[sp.Expr]]:
+def written_out(*texts: str, **values: Any) -> Callable[[], list[sp.Expr]]:
     """With the paper's abbreviations written out."""
     return later(*texts, **values, **_NOTATION)
 
@@ -70,7 +71,13 @@ def _weight(level: Callable[[Point], int], phase: int, p: Point) -> Any:
     return queue(p).probabilities[level(p), phase]
 
 
-_LEVELS: dict[str, Callable[[Point], int]] = {"n": lambda p: p.n, "next": lambda p: p.n + 1}
+_LEVELS: dict[str, Callable[[Point], int]] = {
+    "before": lambda p: p.n - 1,
+    "n": lambda p: p.n,
+    "next": lambda p: p.n + 1,
+    "1": lambda _: 1,
+    "2": lambda _: 2,
+}
 GIVEN: dict[str, Any] = {
     f"{letter}_{name}": partial(_weight, level, phase)
     for name, level in _LEVELS.items()
@@ -100,26 +107,80 @@ def phase_sums(p: Point) -> list[Any]:
     )
 
 
-def simulated_sums(read: Callable[[Any], Any]) -> Any:
-    """`read` takes pi_0, g_a(z) and g_b(z)."""
+def simulated_sums(read: Callable[[Any, Point], Any]) -> Any:
+    """`read` takes pi_0, g_a(z) and g_b(z), and the point."""
     return lambda p, *run: queue(p).simulated(
-        lambda law, n, _: read(np.append(law[0, 0], (law * float(p.z) ** n)[1:].sum(axis=0))), *run
+        lambda law, n, _: read(np.append(law[0, 0], (law * float(p.z) ** n)[1:].sum(axis=0)), p), *run
     )
 
 
-def master_equation(level: Any) -> list[sp.Expr]:
-    """Inflow less outflow, from the model file, in free symbols for the weights around a level."""
+def at_rest(level: Any, names: tuple[str, str, str]) -> list[sp.Expr]:
+    """The master equation of the model file, at rest, solved for each weight of a level.
+
+    `names` are the suffixes of a and b on the level below, this level, and the level above.
+    """
     levels = jam_theory()._levels
-    names: dict[sp.Expr, Any] = {}
-    for word, shift in (("below", -1), ("here", 0), ("above", 1)):
-        symbols = [sp.Symbol("empty"), 0] if level + shift == 0 else sp.symbols(f"a_{word} b_{word}")
-        names |= dict(zip(weights(levels, level + shift), symbols))
+    symbols: dict[sp.Expr, Any] = {}
+    for name, shift in zip(names, (-1, 0, 1)):
+        own = [sp.Symbol("pi_0"), 0] if level + shift == 0 else sp.symbols(f"a_{name} b_{name}")
+        symbols |= dict(zip(weights(levels, level + shift), own))
     outflow, inflow = balance_sides(levels, level)
-    return list((inflow - outflow).subs(names))[: 1 + (level != 0)]
+    unknowns = [symbols[weight] for weight in weights(levels, level)]
+    changes = (inflow - outflow).subs(symbols)
+    return [
+        -change.subs(unknown, 0) / change.diff(unknown)
+        for change, unknown in zip(changes, unknowns)
+        if unknown != 0
+    ]
 
 
-WEIGHTS = (
-    QUEUE
-    | {"n": range(2, 6), "empty": (1, 5)}
-    | {f"{letter}_{word}": (1, 5) for letter in "ab" for word in ("below", "here", "above")}
-)
+def loaded(p: Point) -> Point:
+    """With the arrival rate that is this share of what a long jam can serve."""
+    capacity = named(jam_theory().capacity, **p.only(RATES))
+    return Point({**p.only(RATES), "lambda": p.load * Fraction(capacity.p, capacity.q)})
+
+
+def _far_queue(p: Point) -> routes.Alone:
+    """Far up, no new leader is fast. With no fast arrivals, that is so at every level."""
+    return routes.alone("jam-queue", Point({**p.only(QUEUE), "lambda_a": 0}))
+
+
+class Far(NamedTuple):
+    """How the weights of long queues behave."""
+
+    z_minus: Any
+    z_plus: Any
+    eta: Any
+    service_rate: Any
+
+
+def _far_from(step: Any, p: Point) -> Far:
+    """From the matrix that takes the row of one level's weights to the next."""
+    values, vectors = mpmath.eig(mpmath.matrix(step.T.tolist()))
+    slowest, fastest = sorted(range(2), key=lambda index: -abs(values[index]))
+    shares = vectors[:, slowest] / sum(vectors[:, slowest])
+    rate = mpmath.fdot(shares, mp(p, "mu_a mu_b"))
+    return Far(1 / values[slowest], 1 / values[fastest], shares[0] / shares[1], rate)
+
+
+def far(p: Point) -> Far:
+    """By folding the levels."""
+    found = _far_queue(p).law
+    assert found.tail is not None
+    return _far_from(found.tail.step * to_mpf(p["lambda"]) / found.scale, p)
+
+
+def of_far_levels(*names: str) -> dict[str, Any]:
+    """Both witnesses, for some fields of `Far`."""
+
+    def read(law: Any, p: Point) -> list[Any]:
+        # The first car to arrive is slow, so the empty queue leads to level 1 as a slow one would.
+        before = np.array([[0, law[0, 0]], law[1:].sum(axis=0)])
+        after = np.array([law[1], law[2:].sum(axis=0)])
+        found = _far_from(np.linalg.solve(before, after), p)
+        return [getattr(found, name) for name in names]
+
+    return {
+        "numeric": lambda p: [getattr(far(p), name) for name in names],
+        "simulate": lambda p, *run: _far_queue(p).simulated(lambda law, *_: read(law, p), *run),
+    }

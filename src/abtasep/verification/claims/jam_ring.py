@@ -1,4 +1,7 @@
-"""Section 5.3: a ring of jam queues. Here h = log E exp(-s n - t rate), and g(s) stands for g(z) at z = exp(-s)."""
+"""Section 5.3: a ring of jam queues.
+
+Here, as in section 4.3, the paper writes h = log E exp(-s n - t rate). Its g(s) stands for g(z) at z = exp(-s).
+"""
 
 from functools import cache, partial
 from typing import Any
@@ -8,23 +11,18 @@ import numpy as np
 import sympy as sp
 
 from abtasep.methods.diagram import fundamental_diagram
-from abtasep.methods.exact import exact
-from abtasep.methods.jam_statistics import jam_sizes
 from abtasep.numeric.jam import jam_point
-from abtasep.sim.observers.jams import JamSizes
-from abtasep.symbolic.ensemble import S, ensemble
+from abtasep.symbolic.ensemble import S
 from abtasep.symbolic.jam import G, Z, jam_theory
-from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
-from abtasep.verification.claim import Claim
 from abtasep.verification.claims import jam_law as law
-from abtasep.verification.claims.common import RATES, TOO_RARE, WORK, derivation, later, mp, named
-from abtasep.verification.claims.deviations import log_partition
+from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, makers, mp, named
 from abtasep.verification.domain import Point
 
 _TILTED = law.QUEUE | {"s": ("1/10", 1), "t": ("1/20", "1/4")}
 _RING = RATES | {"density": ("1/10", "2/5")}
-_SMALL = {"queues": range(3, 7), "clients": range(3, 7)}
+_DENSITIES = ("0.1", "0.2", "0.35", "0.5", "0.8")
+_EXAMPLE = FIGURE_RATES | {"lambda": 10, "lambda_a": 6}
 _H = (
     "log(pi_0*(1 + (mu_b*exp(-mu_a*t) - mu_a*exp(-mu_b*t))/(mu_a - mu_b))"
     " + ((mu_a - lambda*exp(-s))*exp(-mu_b*t) + (lambda*exp(-s) - mu_b)*exp(-mu_a*t))/(mu_a - mu_b)*g)"
@@ -56,9 +54,8 @@ def _hessian(index: int) -> dict[str, Any]:
     }
 
 
-def _tilted_density(p: Point) -> Any:
-    mean = law.queue(p).cumulants(-p.s).s
-    return mean / (1 + mean)
+def _mean_length(p: Point) -> Any:
+    return law.queue(p).cumulants(-p.s).s
 
 
 @cache
@@ -98,97 +95,58 @@ def _simulated_closure(p: Point, rng: int, effort: float) -> Any:
     return _closed(p)[1].simulated(read, rng, effort)
 
 
-def _jam_flow(p: Point) -> float:
-    """The flow of `fd --method jam`."""
-    return fundamental_diagram("abtasep", p.only(RATES), density=p.density, method="jam").rows[0]["flow"]
+def _jam_flows(_: Point) -> list[float]:
+    """The flows of `fd --method jam`."""
+    return fundamental_diagram("abtasep", FIGURE_RATES, density=_DENSITIES, method="jam").column("flow")
 
 
-def _ratio_of_partitions(p: Point) -> Any:
-    """pi(n) Z_(L-1)(N - n)/Z_L(N) at n = 2, for M/M/1 queues."""
-    load = mpmath.mpf(1) / 2
-    return (
-        (1 - load)
-        * load**2
-        * mpmath.exp(
-            log_partition(p.queues - 1, p.clients - 2, load) - log_partition(p.queues, p.clients, load)
+def _simulated_flows(_: Point, rng: int, effort: float) -> Any:
+    runs = [
+        routes.ring_run(
+            "abtasep", FIGURE_RATES, rng + index, 10 * WORK * effort, sites=1_000, density=density
         )
-    )
-
-
-def _canonical_law(p: Point) -> Any:
-    """The law of one queue that `exact` gives."""
-    return (
-        exact("mm1", sites=p.queues + p.clients, cars=p.clients, rational=True)
-        .queue_law()
-        .rows[2]["probability"]
-    )
-
-
-def _simulated_jams(
-    model: str, rates: Any, sites: int, cars: int, lengths: list[int], rng: int, effort: float
-) -> Any:
-    """Per hole."""
-    (found,) = routes.ring_run(
-        model, rates, rng, WORK * effort, sites=sites, cars=cars, observe=JamSizes()
-    ).recordings
-    return [
-        [part[found["length"] == n].sum() * sites / (sites - cars) for n in lengths]
-        for (part,) in routes.measured(found, "per_site")
+        for index, density in enumerate(_DENSITIES)
     ]
+    return [run.flow for run in runs], [run.flow_error for run in runs]
 
 
-def _jam_lengths(p: Point) -> list[float]:
-    """The chances of 1, 2 and 3 cars behind a hole, by `jam_sizes`, for 35 cars on 100 sites."""
-    return jam_sizes("abtasep", p, sites=100, cars=35).column("probability")[1:4]
+def _balance_ratio() -> sp.Expr:
+    """The departures that lead to one fast car, over the arrivals that leave that state."""
+    theory = jam_theory()
+    first = law.derived(theory.first_level, 1)
+    second = law.derived(theory.recursion_matrix, 2) * first
+    inflow = (second.T * theory._levels.at(2).departures[:, 0])[0]
+    return sp.cancel(named(inflow / (sp.Symbol("lambda") * first[0]), **_EXAMPLE))
 
 
-def _m_m_1() -> tuple[Any, Any]:
-    """h(s, 0) at lambda = mu/2, and the s at which its derivative is a given mean."""
-    h, mean = named(derivation("mm1")["h"], **{"t": 0, "mu": 2, "lambda": 1}), sp.Dummy()
-    (tilt,) = sp.solve(tidy(h.diff(S)).subs(sp.exp(S), Z) - mean, Z)
-    return (lambda m: sp.log(tidy(sp.exp(h).subs(sp.exp(S), tilt.subs(mean, m))))), (
-        lambda m: sp.log(tidy(tilt.subs(mean, m)))
-    )
+def _balance_ratio_in(weights: Any, p: Point) -> Any:
+    departures = law.queue(p).levels.table(2).departures[2, :, 0]
+    return weights[2] @ departures / (weights[1, 0] * float(p["lambda"]))
 
 
-def _saddle_exponent(is_printed: bool) -> sp.Expr:
-    (h, s), (d, x) = _m_m_1(), sp.symbols("d x")
-    ring, rest = d / (1 - d), (d - x) / (1 - d)
-    if is_printed:
-        shifted = (d - x) / (1 - (d - x))
-        return h(shifted) - h(ring) - (d - x) / (1 - d - x) * s(shifted) + ring * s(ring)
-    # Z_(L-1)(N - n) and Z_L(N), each at its own saddle point.
-    return (h(rest) - rest * s(rest)) - (h(ring) - ring * s(ring))
+def _first_pole() -> sp.Expr:
+    return named(jam_theory().z_minus, **{"lambda": sp.Symbol("load") * jam_theory().capacity})
 
 
-def _counted_exponent(p: Point) -> Any:
-    (d, x), queues, load = mp(p, "d x"), mpmath.mpf(10) ** 26, mpmath.mpf(1) / 2
-    return (
-        log_partition(queues - 1, queues * (d - x) / (1 - d), load)
-        - log_partition(queues, queues * d / (1 - d), load)
-    ) / queues
-
-
-claim = partial(Claim, section="5.3", domain=_TILTED, given=_GIVEN)
+_FIRST_POLE = law.of_far_levels("z_minus")
+printed, worded, ours = makers(section="5.3", domain=_TILTED, given=_GIVEN)
 CLAIMS = [
-    claim(
+    worded(
         "jam-partial-balance",
-        "State by state, the jam queue has partial balance: departures bring lambda a_n into the fast "
-        "state of level n. "
-        "The paper uses that name for the sum over a level, and doubts the theorem's conditions.",
-        domain=law.DOMAIN,
-        given=law.GIVEN,
-        formula="lambda*a_n",
-        derived=lambda: (
-            sp.Matrix([sp.symbols("a_next b_next")])
-            * jam_theory()._levels.at(sp.Symbol("n") + 1).departures[:, 0]
-        ),
+        "The theorem's conditions may not be fulfilled. At the rates of figure 1, with lambda = 10 and lambda_a = 6, "
+        "the two sides of equation 11 for one fast car do not have the ratio 1.",
+        domain={name: (value, value) for name, value in _EXAMPLE.items()},
+        formula=lambda: sp.Ne(_balance_ratio(), 1, evaluate=False),
+        derived=_balance_ratio,
+        proof=lambda _: [(_balance_ratio() - 1) ** 2 > 0],
         assertion=True,
-        why_not_simulated="the weights are simulated in recursion",
+        digits=12,
+        note="What appendix B calls partial balance is the sum over a level, and that holds: see level-balance.",
+        **law.of_law(_balance_ratio_in),
     ),
-    claim(
+    printed(
         "jam-h",
-        "The cumulant generating function.",
+        "The cumulant generating function h = log E exp(-s n - t rate), where g is g(z) at z = exp(-s).",
         formula=_H,
         derived=lambda: named(jam_theory().h.subs(G(sp.exp(S)), sp.Symbol("g")), s="-s", t="-t"),
         numeric=lambda p: law.queue(p).cumulants(-p.s, -p.t).h,
@@ -197,58 +155,46 @@ CLAIMS = [
             *run,
         ),
     ),
-    claim(
+    printed(
         "jam-h-ss",
         "h_ss, where g1 and g2 are the derivatives of g in s.",
         formula="(g*g2 - g1^2)/g^2",
         **_hessian(0),
     ),
-    claim("jam-h-st", "h_st.", formula="g*(lambda*exp(-s)*g + (1 - lambda*exp(-s))*g1)/g^2", **_hessian(1)),
-    claim(
+    printed("jam-h-st", "h_st.", formula="g*(lambda*exp(-s)*g + (1 - lambda*exp(-s))*g1)/g^2", **_hessian(1)),
+    printed(
         "jam-h-tt",
         "h_tt.",
         formula="g*(mu_a*mu_b*pi_0 + (lambda*(mu_a + mu_b)*exp(-s) - lambda^2 - mu_a*mu_b)*g)/g^2",
         **_hessian(2),
+        note="lambda^2 lacks a factor exp(-2 s). It is right if lambda is chosen so that s = 0.",
     ),
-    claim(
+    printed(
         "saddle-point",
-        "g'(s) at the s that gives the density d.",
-        given=_GIVEN | {"d": _tilted_density},
-        formula="-d",
-        derived=lambda: -sp.Symbol("g") * named(ensemble("cars").clients_per_queue, density="d"),
+        "g'(s) at the saddle point, with rho read as the mean length of a queue, d/(1 - d).",
         numeric=_GIVEN["g1"],
         simulate=lambda p, *run: law.queue(p).simulated(
             lambda weights, n, _: -(weights * n * np.exp(-float(p.s) * n)).sum(), *run
         ),
+        given=_GIVEN | {"rho": _mean_length},
+        formula="-rho",
+        derived="-g*rho",
+        note="It is right at s = 0, where g = 1. This section does not define rho. If it is the density of cars, "
+        "as in section 2, the formula fails at s = 0 too.",
     ),
-    claim(
+    worded(
         "jam-diagram",
-        "The ring of independent jam queues has the lattice's flow.",
-        domain=_RING,
-        formula=_jam_flow,
+        f"The ring of independent jam queues has about the lattice's flow, at densities {', '.join(_DENSITIES)}.",
+        domain={},
+        formula=_jam_flows,
         approximation=True,
-        simulate=lambda p, rng, effort: routes.large_ring(
-            "abtasep", p.only(RATES), p.density, "flow", rng, WORK * effort
-        ),
+        within=0.15,
+        regime="that of figure 7(b): 1,000 sites, and mu_a = 10 mu_b = 10 gamma = 100 delta",
+        note="The paper calls this a mean field, and reports a discrepancy. The choice of lambda is ours: "
+        "see jam-closure.",
+        simulate=_simulated_flows,
     ),
-    claim(
-        "canonical-law",
-        "The law of one queue on a finite ring.",
-        domain=_SMALL,
-        formula=_ratio_of_partitions,
-        derived=_canonical_law,
-        simulate=lambda p, *run: _simulated_jams("tasep", None, p.queues + p.clients, p.clients, [2], *run),
-    ),
-    claim(
-        "saddle-form",
-        "The exponent of its saddle form, over L, for M/M/1 queues at lambda = mu/2.",
-        domain={"d": ("1/2", "7/10"), "x": ("1/20", "1/5")},
-        formula=lambda: _saddle_exponent(True),
-        derived=lambda: _saddle_exponent(False),
-        numeric=_counted_exponent,
-        why_not_simulated=TOO_RARE,
-    ),
-    claim(
+    ours(
         "jam-closure",
         "The jam method's queue has the ring's mean length, and as many fast cars leave it as arrive. "
         "The paper leaves lambda free; the flow and variance are those of this queue.",
@@ -259,25 +205,16 @@ CLAIMS = [
         ),
         simulate=_simulated_closure,
     ),
-    claim(
-        "cluster-sizes",
-        "The jam queue's law is that of the lattice's clusters.",
-        domain=RATES,
-        formula=_jam_lengths,
-        approximation=True,
-        simulate=lambda p, *run: _simulated_jams("abtasep", p, 100, 35, [1, 2, 3], *run),
-    ),
-    claim(
+    worded(
         "no-macroscopic-jam",
         "On a large ring a jam queue's length has a geometric tail: z_minus exceeds 1 at any load below capacity.",
         domain=RATES | {"load": ("1/100", "99/100")},
-        formula=lambda: (
-            named(
-                jam_theory().z_minus,
-                **{"lambda": later("load*capacity", capacity=lambda: jam_theory().capacity)()[0]},
-            )
-            > 1
-        ),
-        why_not_simulated="an inequality",
+        formula=lambda: _first_pole() > 1,
+        derived=_first_pole,
+        numeric=lambda p: _FIRST_POLE["numeric"](law.loaded(p)),
+        simulate=lambda p, *run: _FIRST_POLE["simulate"](law.loaded(p), *run),
+        simulated_on={"load": ("1/2", "4/5")},
+        assertion=True,
+        note="This is judged for the ring of jam queues. For the lattice, no finite simulation can decide it.",
     ),
 ]

@@ -1,7 +1,5 @@
 """Sections 2.1 to 2.4: the lattice model, its mappings, and the time spent in a jam."""
 
-from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import mpmath
@@ -10,27 +8,36 @@ import sympy as sp
 
 from abtasep.methods.exact import exact
 from abtasep.sim.labelled_jam import open_jam, waiting_times
+from abtasep.sim.observers.flows import Hysteresis
 from abtasep.sim.random import stream
+from abtasep.sim.recording import series_mean
 from abtasep.sim.statistics import BINS, Estimate, estimate
 from abtasep.symbolic.jam import jam_theory
 from abtasep.symbolic.jam_interior import jam_interior
 from abtasep.verification import routes
-from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import RATES, WORK, later, mp, named, ring_witnesses
+from abtasep.verification.claims.common import ALGEBRA, RATES, WORK, later, makers, mp, named, ring_witnesses
 from abtasep.verification.domain import Point
 
 _LEADING = "(mu_a + gamma)/(mu_a*(mu_b + gamma))"
 _SELF_CONSISTENT = f"s*(exp(-delta*t)/mu_a + {_LEADING}*(1 - exp(-delta*t)))"
 _SIZED = RATES | {"s": range(2, 20)}
+_LASTING_JAMS = {"mu_a": (80, 120), "mu_b": (8, 12), "gamma": (8, 12), "delta": ("1/2", 1), "s": range(5, 41)}
 
 
 def _flow(model: str) -> sp.Expr:
     return exact(model, sites=4, cars=2, symbolic=True).flow
 
 
-def _mixed_cluster() -> sp.Basic:
-    law = exact(sites=3, cars=2, symbolic=True).law().rows
-    return sp.Gt(sum(row["probability"] for row in law if set(row["configuration"]) == set("ABO")), 0)
+def _mixed_chance(**settings: Any) -> Any:
+    """That the 2 cars on 3 sites, which always touch, have unlike speeds."""
+    law = exact(sites=3, cars=2, **settings).law().rows
+    return sum(row["probability"] for row in law if set(row["configuration"]) == set("ABO"))
+
+
+def _simulated_mixed_chance(p: Point, rng: int, effort: float) -> Estimate:
+    run = routes.ring_run("abtasep", p, rng, WORK * effort, sites=3, cars=2, observe=Hysteresis(1))
+    summed_speeds = 3 * run.recordings[0]["free_flow"]
+    return series_mean(np.isclose(summed_speeds, float(p.mu_a + p.mu_b)).astype(float))
 
 
 def _rates(p: Point) -> Any:
@@ -60,9 +67,9 @@ def _fixed_point(p: Point) -> Any:
     )
 
 
-claim = partial(Claim, domain=RATES)
+printed, worded, ours = makers(domain=RATES)
 CLAIMS = [
-    claim(
+    worded(
         "equal-speeds",
         "With mu_a = mu_b the model is the TASEP: 2 cars on 4 sites have the flow mu_a/3.",
         section="2.2",
@@ -70,7 +77,7 @@ CLAIMS = [
         derived=lambda: named(_flow("abtasep"), mu_b="mu_a"),
         **ring_witnesses("abtasep", "flow", lambda p: {**p, "mu_b": p.mu_a}, sites=4, cars=2),
     ),
-    claim(
+    worded(
         "cars-as-queues",
         "Mapping (i) is exact: the ring of car queues has the lattice's flow (4 sites, 2 cars).",
         section="2.3",
@@ -78,14 +85,16 @@ CLAIMS = [
         derived=lambda: _flow("abtasep"),
         **ring_witnesses("abtasep", "flow", sites=4, cars=2),
     ),
-    claim(
+    worded(
         "mixed-clusters",
         "Clusters do not stay homogeneous, so mapping (ii) is not exact: two cars of unlike speeds can touch.",
         section="2.3",
-        formula=_mixed_cluster,
-        why_not_simulated="an inequality",
+        formula=lambda: _mixed_chance(symbolic=True) > 0,
+        derived=lambda: _mixed_chance(symbolic=True),
+        numeric=lambda p: _mixed_chance(parameters=p, digits=25),
+        simulate=_simulated_mixed_chance,
     ),
-    claim(
+    worded(
         "holes-as-queues",
         "With the speeds on the holes, the ring of hole queues has the lattice's flow (4 sites, 2 cars).",
         section="2.3",
@@ -94,17 +103,7 @@ CLAIMS = [
         derived=lambda: _flow("hole-speeds"),
         **ring_witnesses("hole-speeds", "flow", sites=4, cars=2),
     ),
-    claim(
-        "dense-limit",
-        "Near density 1 (here 0.9) the flow is that of a TASEP of slow cars.",
-        section="2.4",
-        formula="mu_b*9/100",
-        approximation=True,
-        simulate=lambda p, rng, effort: routes.large_ring(
-            "abtasep", p, Fraction(9, 10), "flow", rng, WORK * effort
-        ),
-    ),
-    claim(
+    printed(
         "leading-time",
         "The mean time that a slow car, which may accelerate, takes to leave the front of a jam.",
         section="2.4",
@@ -113,28 +112,31 @@ CLAIMS = [
         numeric=_leading_time,
         simulate=_simulated_leading_time,
     ),
-    claim(
+    worded(
         "waiting-time",
         "The self-consistent time spent in a jam of s cars. It takes exp(-delta E T) for E exp(-delta T).",
         section="2.4",
-        domain=_SIZED,
         derived=lambda: jam_interior().waiting_time,
         approximation=True,
         numeric=_fixed_point,
         simulate=lambda p, rng, effort: estimate(
             waiting_times(_rates(p), p.s, BINS, int(4_000 * effort), stream(rng))[None]
         ),
+        domain=_LASTING_JAMS,
+        within=0.15,
+        regime="a jam whose size does not change, with delta far below mu_b and gamma, near the rates of figure 1",
     ),
-    claim(
+    ours(
         "waiting-time-equation",
         "That time, in Lambert's function, solves the printed equation.",
         section="2.4",
         domain=_SIZED,
         formula=later(_SELF_CONSISTENT, t=lambda: jam_interior().waiting_time),
         derived=lambda: jam_interior().waiting_time,
-        why_not_simulated="see waiting-time",
+        numeric=_fixed_point,
+        why_not_simulated=ALGEBRA,
     ),
-    claim(
+    printed(
         "drain-rate",
         "The effective service rate of a long-lived jam.",
         section="2.4",

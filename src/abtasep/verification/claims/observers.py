@@ -15,8 +15,7 @@ from abtasep.sim.observers.space import Profile, SpaceTime
 from abtasep.sim.recording import series_mean
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
-from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import RATES
+from abtasep.verification.claims.common import RATES, our_claim
 from abtasep.verification.domain import Point
 
 _SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
@@ -114,7 +113,7 @@ def _simulated_filling(p: Point, rng: int, effort: float) -> Any:
     return [part[1:, 0] for (part,) in routes.measured(found, "density")]
 
 
-claim = partial(Claim, section="toolkit", domain=RATES | _SIZE)
+claim = partial(our_claim, section="toolkit", domain=RATES | _SIZE)
 _ENDS = {name: _ROAD[name] for name in ("alpha", "beta")}
 CLAIMS = [
     claim(

@@ -9,8 +9,7 @@ import numpy as np
 from abtasep.methods.diagram import fundamental_diagram
 from abtasep.methods.evolution import solve_pde
 from abtasep.verification import routes
-from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import RATES, WORK
+from abtasep.verification.claims.common import RATES, WORK, our_claim
 from abtasep.verification.domain import Point
 
 _SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
@@ -55,16 +54,24 @@ def _long_ring(model: str) -> Any:
     return simulated
 
 
-claim = partial(Claim, section="toolkit", domain=RATES | _SIZE)
+def _equal_speeds(p: Point) -> dict[str, Any]:
+    return {**p.only(RATES), "mu_b": p.mu_a}
+
+
+def _simulated_equal_speeds(p: Point, rng: int, effort: float) -> Any:
+    return routes.large_ring("abtasep", _equal_speeds(p), p.density, "flow", rng, WORK * effort)
+
+
+claim = partial(our_claim, section="toolkit", domain=RATES | _SIZE)
 CLAIMS = [
     claim(
         "refined-tasep",
         "Where the two speeds are equal, the refined theory is exact.",
         domain={name: RATES[name] for name in ("mu_a", "gamma", "delta")} | {"density": ("1/10", "9/10")},
         formula="mu_a*density*(1 - density)",
-        derived=lambda p: _refined("abtasep")(Point({**p, "mu_b": p.mu_a})),
+        derived=lambda p: _refined("abtasep")(Point({**p, **_equal_speeds(p)})),
         digits=10,
-        why_not_simulated="see tasep-flow",
+        simulate=_simulated_equal_speeds,
     ),
     claim(
         "refined-tandem",
@@ -74,6 +81,7 @@ CLAIMS = [
         approximation=True,
         within=0.05,
         simulate=_long_ring("abtasep"),
+        regime="mu_a from 4 to 12, mu_b from 1 to 3, gamma and delta from 1/2 to 4, and densities from 0.1 to 0.9",
     ),
     claim(
         "refined-clusters",
@@ -83,6 +91,7 @@ CLAIMS = [
         approximation=True,
         within=0.05,
         simulate=_long_ring("cascade"),
+        regime="both rates from 1 to 3, and densities from 0.3 to 0.9",
     ),
     claim(
         "pde-tasep",
