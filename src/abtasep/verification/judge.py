@@ -165,7 +165,7 @@ def _derivation(claim: Claim, outcomes: dict[str, str], verdict: str, evidence: 
     if "disagree" in evidence or is_our_mistake:
         return "failed"
     if claim.derived is None:
-        return "none"
+        return "undecided" if (claim.source, verdict) == ("toolkit", "undecided") else "none"
     if outcomes["simulation"] == "clash":
         return "clash"
     if verdict == "undecided" or "undecided" in (outcomes["numeric"], outcomes["simulation"]):

@@ -23,13 +23,15 @@ from abtasep.verification.claims.large_rings import log_partition
 from abtasep.verification.domain import Point
 
 _SMALL = {"queues": range(3, 7), "clients": range(3, 7)}
-_SIZES = {"sites": range(400, 801, 200)}
+_SIZES = {"sites": range(500, 701, 100)}
 _DENSITY = "0.35"
 _REGIME = (
-    "that of figure 8(a): mu_a = 100, mu_b = 10, gamma = 10, delta = 1 and density 0.35, on 400 to 800 sites"
+    "that of figure 8(a): mu_a = 100, mu_b = 10, gamma = 10, delta = 1 and density 0.35, on 500 to 700 sites"
 )
 _SHORT = [[1], [2], [3]]
-_TIME, _BURN_IN, _LOOKS = 12_000, 1_000, 6_000
+_TIME, _BURN_IN = 12_000, 1_000
+# A long jam keeps one length only briefly, so frequent looks give each length a smaller error.
+_EVERY = Fraction(1, 5)
 
 
 def _ratio_of_partitions(p: Point) -> Any:
@@ -86,10 +88,9 @@ def _holes(p: Point) -> int:
 
 @lru_cache(maxsize=16)
 def _lattice_jams(p: Point, rng: int, effort: float) -> tuple[Recording, ...]:
-    """The sizes of all jams, and the largest. Three claims read each run."""
-    every = _TIME // _LOOKS
+    """The sizes of all jams, and the largest. Several claims read each run."""
     size = {"sites": p.sites, "density": _DENSITY, "time": _TIME * effort, "burn_in": _BURN_IN}
-    observers = [JamSizes(every), LargestJam(every)]
+    observers = [JamSizes(_EVERY), LargestJam(_EVERY)]
     return simulate("abtasep", FIGURE_RATES, **size, observe=observers, rng=rng, workers=1).recordings
 
 
@@ -120,7 +121,7 @@ def _simulated_bump(p: Point, rng: int, effort: float) -> Any:
 
 
 def _bump_centre(p: Point) -> float | None:
-    """That mean length, by `jam_sizes`."""
+    """The mean length past the trough, by `jam_sizes`."""
     if (bump := _bump(p)) is None:
         return None
     weights = _queue_law(p)[bump.trough :]

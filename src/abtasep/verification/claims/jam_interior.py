@@ -200,7 +200,7 @@ CLAIMS = [
     ),
     printed(
         "phi",
-        "The generating function of the p_i.",
+        "The generating function of the p_i. Each car starts fast with chance c, so that phi_0 = c/(1 - z).",
         formula=later(
             "(lambda_a + phi_0*exp(-(lambda + delta - lambda*z)*t))/(lambda + delta - lambda*z)", **_START
         ),
@@ -225,7 +225,7 @@ CLAIMS = [
     ),
     printed(
         "p-1",
-        "The chance that the last car is fast.",
+        "The chance that the last car is fast, with c for p_1(0).",
         formula="(lambda_a + c*exp(-(lambda + delta)*t))/(lambda + delta)",
         derived=lambda: named(jam_interior().p_1, **_START),
         numeric=_GIVEN["p_1"],
@@ -241,7 +241,7 @@ CLAIMS = [
     ),
     printed(
         "psi",
-        "The generating function of the q_i.",
+        "The generating function of the q_i, from the same start: p_1(0) = c and psi_0 = c^2/(1 - z).",
         where=lambda p: p.delta != p["lambda"] * p.z,
         formula=later(
             f"rest + (psi_0 - rest + lambda^2/((lambda + delta)*lambda*z)*p1_0*(1 - exp(-lambda*z*t)))*exp(-{_B}*t)",

@@ -58,6 +58,13 @@ def _mean_length(p: Point) -> Any:
     return law.queue(p).cumulants(-p.s).s
 
 
+def _differenced_g(p: Point) -> Any:
+    """g'(s) from two values of g, with no use of the mean length."""
+    step, (s,) = mpmath.mpf(10) ** -10, mp(p, "s")
+    before, after = (law.generating(p, mpmath.exp(-s + shift)) for shift in (step, -step))
+    return (after - before) / (2 * step)
+
+
 @cache
 def _closed(p: Point) -> tuple[Any, routes.Alone]:
     point = jam_point([sp.Rational(p[name]) for name in RATES], p.density, 30)
@@ -172,7 +179,8 @@ CLAIMS = [
     printed(
         "saddle-point",
         "g'(s) at the saddle point, with rho read as the mean length of a queue, d/(1 - d).",
-        numeric=_GIVEN["g1"],
+        numeric=_differenced_g,
+        digits=16,
         simulate=lambda p, *run: law.queue(p).simulated(
             lambda weights, n, _: -(weights * n * np.exp(-float(p.s) * n)).sum(), *run
         ),

@@ -145,6 +145,8 @@ CLAIMS = [
         derived=_roots_of_p,
         numeric=_drift_roots,
         assertion=True,
+        note="The paper says this of the upsilon and phi of a wave with a shock. For other values P may have no root "
+        "below 1.",
     ),
     worded(
         "wave-constraints",

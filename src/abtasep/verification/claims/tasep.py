@@ -123,7 +123,7 @@ def _of_h(sign: int) -> dict[str, Any]:
     }
 
 
-printed, _, _ = makers(section="4.3", domain=_QUEUE)
+printed, worded, _ = makers(section="4.3", domain=_QUEUE)
 CLAIMS = [
     printed(
         "tasep-h",
@@ -193,9 +193,9 @@ CLAIMS = [
         derived=lambda: free_cars_chance(1),
         **_of_ring(lambda sites, flow, _: flow),
     ),
-    printed(
+    worded(
         "pair-expansion",
-        "Its first two terms in 1/(L + N).",
+        "The first two terms of pair-expectation in 1/(L + N).",
         formula=["d*(1 - d)", "d*(1 - d)"],
         derived=lambda: _expansion(free_cars_chance(1)),
         numeric=lambda p: _counted_expansion(1, p),
@@ -208,15 +208,15 @@ CLAIMS = [
         derived=lambda: free_cars_chance(2),
         **_of_ring(lambda sites, flow, variance: (sites * (variance + flow**2) - flow) / (sites - 3)),
     ),
-    printed(
+    worded(
         "four-expansion",
-        "Its first two terms.",
+        "The first two terms of four-expectation in 1/(L + N).",
         formula=["d^2*(1 - d)^2", "6*d^2*(1 - d)^2 - d*(1 - d)"],
         derived=lambda: _expansion(free_cars_chance(2)),
         numeric=lambda p: _counted_expansion(2, p),
         why_not_simulated=ALGEBRA,
     ),
-    printed(
+    worded(
         "direct-limit",
         "The direct variance, times the sites, tends to that of the diagram.",
         equation="30",

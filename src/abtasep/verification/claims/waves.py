@@ -86,13 +86,15 @@ def _full_jam_quantities() -> list[sp.Expr]:
 
 
 def _next_to_full_jam(p: Point) -> list[Any]:
-    density = 1 - mpmath.mpf(10) ** -25
     slow, fast = _at_speed(p, p.share * p.eta), _at_speed(p, p.eta / p.share)
-    return [
-        -slow.state(density, slow.speed)[0],
-        fast.slope(density, fast.speed),
-        slow.full_jam_exit(*mp(p, "rho_a rho_b")),
-    ]
+    # The slope is nearly 0/0 there, which costs twice as many digits as the distance from 1 has.
+    with mpmath.workdps(120):
+        density = 1 - mpmath.mpf(10) ** -25
+        return [
+            -slow.state(density, slow.speed)[0],
+            fast.slope(density, fast.speed),
+            slow.full_jam_exit(*mp(p, "rho_a rho_b")),
+        ]
 
 
 def _shock_quadratic() -> sp.Expr:
@@ -176,7 +178,7 @@ CLAIMS = [
         proof=lambda pair: [sum(pair) - sum(_roots()), sp.expand(sp.prod(pair) - sp.prod(_roots()))],
         numeric=lambda p: drift.of_wave(p).full_jam_roots()[0],
     ),
-    printed(
+    worded(
         "roots-below",
         "For kappa < 1 and upsilon = share × eta below eta, rho_minus is in [0, 1] and rho_plus is at least 1.",
         domain=RATIOS | {"share": _SHARE},
@@ -196,7 +198,7 @@ CLAIMS = [
     printed(
         "roots-above",
         "For kappa < 1 and upsilon above eta, rho_plus is at most 1.",
-        where=lambda p: p.upsilon >= p.eta and _has_real_roots(p),
+        where=lambda p: p.upsilon > p.eta and _has_real_roots(p),
         formula=lambda: read(_ROOTS["rho_plus"]) <= 1,
         domain=RATIOS | {"upsilon": ("1/20", "19/20")},
         derived=lambda: _roots()[1],
