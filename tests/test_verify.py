@@ -7,6 +7,7 @@ import subprocess
 import time
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import mpmath
 import pytest
@@ -16,19 +17,38 @@ import abtasep as ab
 from abtasep.verification.claim import Candidate
 from abtasep.verification.claims import CLAIMS
 from abtasep.verification.judge import hear
+from abtasep.verification.observations import observed
 from abtasep.verification.witnesses import Witnesses
 
-# From an audit of the paper made apart from this project, but for dense-limit and refined. All other claims hold.
+# The refutations are those of an audit of the paper made apart from this project, less what the paper does not
+# assert. All other claims hold.
 EXPECTED = {
     "misprint": "wave-equation wave-p rho-1 shock-quadratic product-form-denominator example-1-labels "
-    "example-1-level-1 example-1-tail example-2-split example-2-measure tasep-h "
+    "example-1-level-1 example-1-tail example-2-split example-2-measure h-signs "
     "grand-canonical-variance direct-variance "
     "phi p-1 psi jam-h-st jam-h-tt saddle-point saddle-form taylor-term dual-hessian",
-    "false": "roots-above continuous-share q-positive two-roots example-2-rate jam-partial-balance",
-    "approximation": "dense-limit waiting-time uniform-flow frozen-labels jam-diagram cluster-sizes "
-    "refined-tandem refined-clusters",
+    "false": "roots-above continuous-share q-positive",
+    "approximation": "dilute-limit dense-limit waiting-time uniform-flow frozen-labels jam-diagram cluster-sizes "
+    "bump-location refined-tandem refined-clusters",
 }
 VERDICTS = {name: verdict for verdict, names in EXPECTED.items() for name in names.split()}
+
+FIGURE_DENSITIES = (0.1, 0.2, 0.35, 0.5, 0.8)
+TASEP = "density*(1 - density)"
+# For each approximation, formulas that one might write in its place.
+RIVALS = {
+    "dilute-limit": [f"10*{TASEP}", f"100*{TASEP}*(1 - 10*density)"],
+    "dense-limit": [f"10*{TASEP}", f"(10 + gamma)*{TASEP}"],
+    "waiting-time": ["s/mu_a", "s/mu_b", "s*(mu_a + gamma)/(mu_a*(mu_b + gamma))"],
+    "uniform-flow": [TASEP, f"mu_b^2*{TASEP}"],
+    "frozen-labels": ["1/4", "eta/4"],
+    "jam-diagram": [[speed * d * (1 - d) for d in FIGURE_DENSITIES] for speed in (100, 200 / 11)],
+    # The TASEP's geometric law, and a bump that holds a quarter of the cars or all of them.
+    "cluster-sizes": [[0.65 * 0.35**length for length in (1, 2, 3)]],
+    "bump-location": ["0.35*sites/4", "0.35*sites"],
+    "refined-tandem": [f"mu_a*{TASEP}", f"mu_b*{TASEP}"],
+    "refined-clusters": [f"mu_1*{TASEP}", f"mu_1*mu_2/(mu_1 + mu_2)*{TASEP}"],
+}
 
 
 def scaled(candidate, index, factor):
@@ -53,38 +73,67 @@ def differs(mutant, original, points, least):
     return any(abs(a - b) > least * abs(b) for a, b in pairs)
 
 
+def reject_the_opposites(witnesses, formula):
+    """Of each inequality that holds."""
+    for relation in formula.expressions:
+        opposite = Candidate(formula.claim, ~relation)
+        if formula.claim.observes:
+            assert observed(witnesses, opposite).outcome == "refuted"
+        else:
+            assert witnesses._sampled(opposite, None).outcome == "refuted"
+
+
+def reject_the_mutants(witnesses, truth):
+    claim, points = witnesses.claim, witnesses.points[:3]
+    size = len(truth.at(points[0]))
+    mutants = [scaled(truth, index, factor) for index in range(size) for factor in (-1, sp.Rational(21, 20))]
+    mutants = [mutant for mutant in mutants if differs(mutant, truth, points, 0)]
+    assert mutants
+    mutants += [mutant for mutant in swapped(truth) if differs(mutant, truth, points, 0.1)][:1]
+    for mutant in mutants:
+        if claim.formula is not None and claim.derived is not None:
+            assert witnesses._sampled(mutant, truth).outcome == "refuted"
+        if claim.numeric:
+            assert witnesses.numeric(mutant).outcome == "refuted"
+        if claim.simulate and not claim.approximation:
+            assert witnesses.simulation(mutant).outcome == "refuted"
+
+
+def reject_the_rivals(witnesses, truth):
+    """The bound of an approximation must break on a wrong size, and on what one might think instead."""
+    claim = witnesses.claim
+    wrong = [
+        scaled(truth, index, 1 + sign * 2 * claim.within)
+        for index in range(len(truth.at(witnesses.points[0])))
+        for sign in (-1, 1)
+    ]
+    for candidate in (*wrong, *(Candidate(claim, rival) for rival in RIVALS[claim.id])):
+        assert witnesses.simulation(candidate, claim.within).outcome == "refuted", candidate.shown
+
+
 @pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.id)
 def test_claim_and_its_mutants(claim):
     witnesses = Witnesses(claim, seed=0, depth=1, shrinks=False)
     finding = hear(witnesses, seconds=600)
     assert finding.verdict == VERDICTS.get(claim.id, "holds"), finding
-    assert finding.derivation in ("passed", "none"), finding
-    assert claim.simulate or claim.why_not_simulated
+    assert finding.derivation == ("none" if claim.derived is None else "passed"), finding
+    assert finding.clash is None
+    formula, derived = (
+        None if form is None else Candidate(claim, form) for form in (claim.formula, claim.derived)
+    )
     with mpmath.workdps(60):
-        truth = Candidate(claim, claim.formula if claim.derived is None else claim.derived)
-        if truth.is_inequality:
-            if finding.holds:
-                assert witnesses.symbolic(Candidate(claim, ~truth.expressions[0]), None).outcome == "refuted"
-            return
-        size, points = len(truth.at(witnesses.points[0])), witnesses.points[:3]
-        mutants = [
-            scaled(truth, index, factor) for index in range(size) for factor in (-1, sp.Rational(21, 20))
-        ]
-        mutants = [mutant for mutant in mutants if differs(mutant, truth, points, 0)]
-        mutants += [mutant for mutant in swapped(truth) if differs(mutant, truth, points, 0.1)][:1]
-        assert mutants or claim.assertion
-        for mutant in mutants:
-            if claim.formula is not None and claim.derived is not None:
-                assert witnesses.symbolic(mutant, truth).outcome == "refuted"
-            if claim.numeric:
-                assert witnesses.numeric(mutant).outcome == "refuted"
-            if claim.simulate and not claim.approximation:
-                assert witnesses.simulation(mutant).outcome == "refuted"
-        if claim.within:
-            assert (
-                witnesses.simulation(scaled(truth, 0, 1 + 2 * claim.within), claim.within).outcome
-                == "refuted"
-            )
+        if formula and formula.is_inequality and finding.holds:
+            reject_the_opposites(witnesses, formula)
+        if not claim.observes:
+            reject_the_mutants(witnesses, derived or formula)
+        if claim.approximation:
+            reject_the_rivals(witnesses, derived or formula)
+
+
+def test_the_errata_have_every_claim_with_its_verdict():
+    text = (Path(__file__).parent.parent / "docs" / "errata.md").read_text("utf-8")
+    found = dict(re.findall(r"^### ([\w-]+)(?: \(.*\))?: (\w+)", text, re.M))
+    assert found == {claim.id: VERDICTS.get(claim.id, "holds") for claim in CLAIMS}
 
 
 def test_ids_are_unique_and_the_audit_is_covered():

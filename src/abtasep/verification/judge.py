@@ -100,6 +100,8 @@ def _heard(witness: Callable[[], Testimony], seconds: float) -> Testimony:
 
 def _measured(witnesses: Witnesses, formula: Candidate) -> Testimony:
     """The worst miss of an approximation, against simulation."""
+    if witnesses.claim.simulate is None:
+        return Testimony("absent", witnesses.claim.why_not_simulated)
     misses, points = [], witnesses.simulated_points
     for point in points:
         if (claimed := formula.at(point)) and (estimate := witnesses.estimate(point)):

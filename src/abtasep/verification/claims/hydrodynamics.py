@@ -30,7 +30,7 @@ _SCALED = {
     "mu_b": ("4/5", "9/10"),
     "gamma": ("1/500", "1/100"),
     "delta": ("1/500", "1/100"),
-    "density": ("1/5", "4/5"),
+    "density": ("3/5", "4/5"),
 }
 _SITES = 1_000
 _HALF = Fraction(1, 2)
@@ -117,9 +117,10 @@ CLAIMS = [
         formula=_uniform_flow,
         approximation=True,
         within=0.04,
-        regime="the paper's scaling, in which hops far outnumber changes of label; and eta from 4/5 to 9/10",
-        note="The paper doubts the hydrodynamic limit, and claims no accuracy for it. The range of eta is ours: "
-        "at eta = 1/10 the uniform state's flow is more than twice the lattice's.",
+        regime="the paper's scaling, in which hops far outnumber changes of label; eta from 4/5 to 9/10; "
+        "and densities from 0.6 to 0.8",
+        note="The paper doubts the hydrodynamic limit, and claims no accuracy for it. The ranges are ours. "
+        "At a lower density or a smaller eta, fast cars queue behind slow ones and the error grows.",
         simulate=_simulated_flow,
     ),
     ours(

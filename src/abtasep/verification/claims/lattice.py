@@ -15,13 +15,26 @@ from abtasep.sim.statistics import BINS, Estimate, estimate
 from abtasep.symbolic.jam import jam_theory
 from abtasep.symbolic.jam_interior import jam_interior
 from abtasep.verification import routes
-from abtasep.verification.claims.common import ALGEBRA, RATES, WORK, later, makers, mp, named, ring_witnesses
+from abtasep.verification.claims.common import (
+    ALGEBRA,
+    FIGURE_RATES,
+    RATES,
+    WORK,
+    later,
+    makers,
+    mp,
+    named,
+    ring_witnesses,
+)
 from abtasep.verification.domain import Point
 
 _LEADING = "(mu_a + gamma)/(mu_a*(mu_b + gamma))"
 _SELF_CONSISTENT = f"s*(exp(-delta*t)/mu_a + {_LEADING}*(1 - exp(-delta*t)))"
 _SIZED = RATES | {"s": range(2, 20)}
-_LASTING_JAMS = {"mu_a": (80, 120), "mu_b": (8, 12), "gamma": (8, 12), "delta": ("1/2", 1), "s": range(5, 41)}
+_LASTING_JAMS = {name: (rate, rate) for name, rate in FIGURE_RATES.items()} | {
+    "delta": ("1/2", 1),
+    "s": range(5, 41),
+}
 
 
 def _flow(model: str) -> sp.Expr:
@@ -124,7 +137,8 @@ CLAIMS = [
         ),
         domain=_LASTING_JAMS,
         within=0.15,
-        regime="a jam whose size does not change, with delta far below mu_b and gamma, near the rates of figure 1",
+        regime="a jam whose size does not change, with delta far below mu_b and gamma: 5 to 40 cars, "
+        "delta from 1/2 to 1, and the other rates of figure 1",
     ),
     ours(
         "waiting-time-equation",

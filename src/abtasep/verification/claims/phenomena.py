@@ -76,7 +76,7 @@ CLAIMS = [
         domain={"gamma": (5, 20), "density": ("1/200", "1/100")},
         formula=f"{FIGURE_RATES['mu_a']}*density*(1 - density)",
         approximation=True,
-        within=0.03,
+        within=0.005,
         regime="no asymmetry (gamma = delta) and a density of at most 0.01, at mu_a = 100 and mu_b = 10",
         simulate=_symmetric_flow,
     ),
