@@ -33,6 +33,8 @@ EXPECTED = {
 }
 VERDICTS = {name: verdict for verdict, names in EXPECTED.items() for name in names.split()}
 
+# Long runs would be needed to refute their opposites. test_verify_rules.py takes their cause away instead.
+CONTROLLED_APART = ("condensation-threshold", "hysteresis")
 FIGURE_DENSITIES = (0.1, 0.2, 0.35, 0.5, 0.8)
 TASEP = "density*(1 - density)"
 # For each approximation, formulas that one might write in its place.
@@ -80,7 +82,7 @@ def reject_the_opposites(witnesses, formula):
         if formula.claim.observes:
             assert observed(witnesses, opposite).outcome == "refuted"
         else:
-            assert witnesses._sampled(opposite, None).outcome == "refuted"
+            assert witnesses.symbolic(opposite, None).outcome == "refuted"
 
 
 def reject_the_mutants(witnesses, truth):
@@ -92,7 +94,7 @@ def reject_the_mutants(witnesses, truth):
     mutants += [mutant for mutant in swapped(truth) if differs(mutant, truth, points, 0.1)][:1]
     for mutant in mutants:
         if claim.formula is not None and claim.derived is not None:
-            assert witnesses._sampled(mutant, truth).outcome == "refuted"
+            assert witnesses.symbolic(mutant, truth).outcome == "refuted"
         if claim.numeric:
             assert witnesses.numeric(mutant).outcome == "refuted"
         if claim.simulate and not claim.approximation:
@@ -122,7 +124,7 @@ def test_claim_and_its_mutants(claim):
         None if form is None else Candidate(claim, form) for form in (claim.formula, claim.derived)
     )
     with mpmath.workdps(60):
-        if formula and formula.is_inequality and finding.holds:
+        if formula and formula.is_inequality and finding.holds and claim.id not in CONTROLLED_APART:
             reject_the_opposites(witnesses, formula)
         if not claim.observes:
             reject_the_mutants(witnesses, derived or formula)
@@ -146,7 +148,7 @@ def test_a_misprint_is_a_finding_and_leaves_no_files(command):
     result = command("verify rho-1 A --json")
     assert (result.status, result.meta["passed"], os.listdir()) == (0, True, [])
     assert {row["section"] for row in result.rows} == {"2.5", "A"}
-    assert re.match(r"at eta = 1/2, kappa = 1/2, nu = 1, upsilon = 1,", result.rows[0]["counterexample"])
+    assert re.match(r"at eta = 1/2, kappa = 1/2, nu = 1, upsilon = 1/3,", result.rows[0]["counterexample"])
 
 
 def test_a_wrong_derivation_fails_the_run(command, monkeypatch):

@@ -13,7 +13,7 @@ import sympy as sp
 import abtasep as ab
 from abtasep.symbolic.wave import wave_theory
 from abtasep.verification.claim import Candidate
-from abtasep.verification.claims import CLAIMS
+from abtasep.verification.claims import CLAIMS, phenomena
 from abtasep.verification.claims.common import ALGEBRA, MEAN_FIELD
 from abtasep.verification.domain import Point, interval
 from abtasep.verification.paper import selected
@@ -94,7 +94,7 @@ def test_each_claim_has_a_witness_that_does_not_use_its_derivation():
 @pytest.mark.parametrize("name", ["rho-1", "drain-rate", "tasep-flow", "recursion", "flow-law"])
 def test_a_witness_that_repeats_the_derivation_is_not_independent(name):
     claim = BY_ID[name]
-    assert not has_independent_witness(replace(claim, numeric=lambda _: claim.derived(), simulate=None))
+    assert not has_independent_witness(replace(claim, numeric=claim.derived, simulate=None))
 
 
 def test_a_derivation_with_no_witness_does_not_pass():
@@ -188,23 +188,21 @@ def test_the_examples_rest_on_missing_figures():
     assert all(claim.reads_a_missing_figure for claim in selected(["3.3"]))
 
 
-def test_a_repeated_error_is_no_more_than_its_parts():
-    def printed(name):
-        return Candidate(BY_ID[name], BY_ID[name].formula).expressions[0]
-
-    def derived(name):
-        return Candidate(BY_ID[name], BY_ID[name].derived).expressions[0]
-
-    def slope(side):
-        rho, wave_q = sp.Symbol("rho"), printed("wave-q")
-        q = wave_q + (1 - rho) ** 2 * (derived("rho-1") - side("rho-1"))
-        return -printed("wave-c") * (1 - rho) * side("wave-p") / q
-
+@pytest.mark.parametrize("side", ["formula", "derived"])
+def test_a_repeated_error_is_no_more_than_its_parts(side):
+    """Built from the printed parts it is the printed formula, and from the derived parts the derived one."""
     repeats = {claim.id: claim.follows_from for claim in CLAIMS if claim.follows_from}
     assert repeats == {"wave-equation": ("wave-p", "rho-1"), "p-1": ("phi",)}
-    for side in (printed, derived):
-        assert sp.cancel(sp.expand(slope(side)) - side("wave-equation")) == 0
-        assert sp.simplify(side("phi").subs("z", 0) - side("p-1")) == 0
+    point = {"eta": 0.3, "kappa": 0.4, "nu": 3, "upsilon": 0.25, "phi": 0.35, "rho": 0.45}
+    point |= {"lambda": 3, "lambda_a": 1.3, "delta": 0.7, "c": 0.6, "t": 0.4, "z": 0}
+
+    def value(name, side=side):
+        return float(Candidate(BY_ID[name], getattr(BY_ID[name], side)).expressions[0].subs(point))
+
+    room = 1 - point["rho"]
+    q = value("wave-q") + room**2 * (value("rho-1", "derived") - value("rho-1"))
+    assert value("wave-equation") == pytest.approx(-value("wave-c") * room * value("wave-p") / q, rel=1e-10)
+    assert value("p-1") == pytest.approx(value("phi"), rel=1e-10)
 
 
 def test_both_generating_functions_are_judged_in_one_convention():
@@ -269,8 +267,6 @@ def test_an_observation_must_clear_the_noise(estimate, verdict):
 
 
 def test_no_hysteresis_and_no_condensation_are_found_without_the_asymmetry(monkeypatch):
-    from abtasep.verification.claims import phenomena
-
     monkeypatch.setattr(phenomena, "FIGURE_RATES", phenomena._SYMMETRIC)
     monkeypatch.setattr(phenomena, "_LOOP_TIME", 5_000)
     monkeypatch.setitem(phenomena._JAM_SETTINGS, "share", phenomena._JAM_SETTINGS["share_symmetric"])

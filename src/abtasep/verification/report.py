@@ -112,7 +112,7 @@ def as_plain_text(findings: Sequence[Finding]) -> str:
         details = []
         if finding.verdict != "holds" or finding.clash or len(findings) <= 3:
             details = [
-                finding.statement,
+                finding.claim.statement,
                 *(f"{name}: {'; '.join(map(as_text, parts))}" for name, parts in _sides(finding)),
                 *_notes(finding),
             ]
@@ -132,7 +132,7 @@ def as_markdown(findings: Sequence[Finding], summary: Sequence[str]) -> str:
     for title, group in _sections(findings):
         blocks.append(f"## {words(title)}")
         for finding in group:
-            blocks += [f"### {words(_heading(finding))}", words(finding.statement)]
+            blocks += [f"### {words(_heading(finding))}", words(finding.claim.statement)]
             shown = [
                 f"- {name}: "
                 + ", ".join(
@@ -169,7 +169,7 @@ def as_html(findings: Sequence[Finding], summary: Sequence[str]) -> str:
             body.append(
                 f'<article class="{finding.verdict}" '
                 f'id="{html.escape(finding.id)}"><h3>{html.escape(_heading(finding))}</h3>'
-                f'<p>{html.escape(finding.statement)}</p><div class="sides">{sides}</div>{notes}'
+                f'<p>{html.escape(finding.claim.statement)}</p><div class="sides">{sides}</div>{notes}'
                 f"<p><small>{html.escape(_witnesses(finding))}</small></p></article>"
             )
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{_TITLE}</title>'

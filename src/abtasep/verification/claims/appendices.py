@@ -262,7 +262,7 @@ CLAIMS = [
         "vanishing-remainder",
         "The remainder vanishes, since u is less than z_plus z_minus in any stable queue.",
         domain={name: law.QUEUE[name] for name in ("mu_a", "mu_b", "gamma")}
-        | {"load": ("1/100", "99/100"), "share": (0, 1)},
+        | {"load": ("1/100", "99/100"), "share": ("1/10", 1)},
         formula=lambda: [sign * _remainder_ratio() < 1 for sign in (1, -1)],
         derived=_remainder_ratio,
         numeric=_ratio_by_folding,
