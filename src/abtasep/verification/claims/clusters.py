@@ -1,24 +1,27 @@
 """Section 5.3: the law of one queue on a finite ring, against the lattice's clusters."""
 
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from abtasep.methods.exact import exact
 from abtasep.methods.jam_statistics import jam_sizes
 from abtasep.sim.observers.jams import JamSizes, LargestJam
 from abtasep.sim.recording import Recording, series_mean
 from abtasep.sim.simulation import simulate
+from abtasep.sim.statistics import Estimate
 from abtasep.symbolic.ensemble import S
 from abtasep.symbolic.jam import Z
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claims import large_rings
-from abtasep.verification.claims.common import FIGURE_RATES, WORK, derivation, makers, mp, named
+from abtasep.verification.claims.common import FIGURE_RATES, WORK, Floats, derivation, makers, mp, named
 from abtasep.verification.claims.large_rings import log_partition
 from abtasep.verification.domain import Point
 
@@ -34,7 +37,7 @@ _TIME, _BURN_IN = 12_000, 1_000
 _EVERY = Fraction(1, 5)
 
 
-def _ratio_of_partitions(p: Point) -> Any:
+def _ratio_of_partitions(p: Point) -> mpmath.mpf:
     """pi(n) Z_(L-1)(N - n)/Z_L(N) at n = 2, for M/M/1 queues."""
     load = mpmath.mpf(1) / 2
     return (
@@ -46,7 +49,7 @@ def _ratio_of_partitions(p: Point) -> Any:
     )
 
 
-def _canonical_law(p: Point) -> Any:
+def _canonical_law(p: Point) -> Fraction:
     """The law of one queue that `exact` gives."""
     return (
         exact("mm1", sites=p.queues + p.clients, cars=p.clients, rational=True)
@@ -55,14 +58,14 @@ def _canonical_law(p: Point) -> Any:
     )
 
 
-def _law_of_chain(p: Point) -> Any:
+def _law_of_chain(p: Point) -> Fraction:
     """The same from the TASEP's whole chain: the jams of 2 cars for each hole."""
     sites = p.queues + p.clients
     rows = exact("tasep", sites=sites, cars=p.clients, rational=True).jams().rows
     return sum(row["per_site"] for row in rows if row["length"] == 2) * sites / p.queues
 
 
-def _per_hole(jams: Recording, sites_per_hole: float, windows: Any) -> list[list[float]]:
+def _per_hole(jams: Recording, sites_per_hole: float, windows: Sequence[ArrayLike]) -> list[list[float]]:
     """The number of jams in each window of lengths. Errors add, since the counts are correlated."""
     return [
         [part[np.isin(jams["length"], window)].sum() * sites_per_hole for window in windows]
@@ -70,14 +73,14 @@ def _per_hole(jams: Recording, sites_per_hole: float, windows: Any) -> list[list
     ]
 
 
-def _simulated_law(p: Point, rng: int, effort: float) -> Any:
+def _simulated_law(p: Point, rng: int, effort: float) -> list[list[float]]:
     sites = p.queues + p.clients
     run = routes.ring_run("tasep", None, rng, WORK * effort, sites=sites, cars=p.clients, observe=JamSizes())
     return _per_hole(run.recordings[0], sites / p.queues, [[2]])
 
 
 @cache
-def _queue_law(p: Point) -> Any:
+def _queue_law(p: Point) -> Floats:
     """By length, from 0 to all the cars."""
     return np.array(jam_sizes("abtasep", FIGURE_RATES, sites=p.sites, density=_DENSITY).column("probability"))
 
@@ -111,7 +114,7 @@ def _bump(p: Point) -> _Bump | None:
     return _Bump(rising[0], rising[0] + law[rising[0] :].argmax()) if len(rising) else None
 
 
-def _simulated_bump(p: Point, rng: int, effort: float) -> Any:
+def _simulated_bump(p: Point, rng: int, effort: float) -> list[list[float]] | None:
     if (bump := _bump(p)) is None:
         return None
     distance = bump.peak - bump.trough
@@ -128,7 +131,7 @@ def _bump_centre(p: Point) -> float | None:
     return np.average(bump.trough + np.arange(len(weights)), weights=weights)
 
 
-def _simulated_centre(p: Point, rng: int, effort: float) -> Any:
+def _simulated_centre(p: Point, rng: int, effort: float) -> tuple[float, float] | None:
     """From the largest jam, since a ring this small seldom has two that long."""
     if (bump := _bump(p)) is None:
         return None
@@ -138,7 +141,7 @@ def _simulated_centre(p: Point, rng: int, effort: float) -> Any:
     return centre, series_mean((lengths - centre) * is_long).error / is_long.mean()
 
 
-def _m_m_1() -> tuple[Any, Any]:
+def _m_m_1() -> tuple[Callable[[sp.Expr], sp.Expr], Callable[[sp.Expr], sp.Expr]]:
     """h(s, 0) at lambda = mu/2, and the s at which its derivative is a given mean."""
     h, mean = named(derivation("mm1")["h"], **{"t": 0, "mu": 2, "lambda": 1}), sp.Dummy()
     (tilt,) = sp.solve(tidy(h.diff(S)).subs(sp.exp(S), Z) - mean, Z)
@@ -157,7 +160,7 @@ def _saddle_exponent(is_printed: bool) -> sp.Expr:
     return (h(rest) - rest * s(rest)) - (h(ring) - ring * s(ring))
 
 
-def _counted_exponent(p: Point) -> Any:
+def _counted_exponent(p: Point) -> mpmath.mpf:
     (d, x), queues, load = mp(p, "d x"), mpmath.mpf(10) ** 26, mpmath.mpf(1) / 2
     return (
         log_partition(queues - 1, queues * (d - x) / (1 - d), load)
@@ -165,11 +168,11 @@ def _counted_exponent(p: Point) -> Any:
     ) / queues
 
 
-def _simulated_exponent(p: Point, rng: int, effort: float) -> Any:
+def _simulated_exponent(p: Point, rng: int, effort: float) -> Estimate:
     """By reweighting the law of one simulated queue."""
     ring, rest = float(p.d / (1 - p.d)), float((p.d - p.x) / (1 - p.d))
 
-    def read(law: Any, *_: Any) -> float:
+    def read(law: Floats, *_: Floats) -> float:
         return large_rings.tilted(law[:, 0], ring).entropy - large_rings.tilted(law[:, 0], rest).entropy
 
     return large_rings.queue(Point({"lambda": Fraction(1, 2)})).simulated(read, rng, effort)

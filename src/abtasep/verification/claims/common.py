@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from abtasep.methods.derivation import Derivation, derive
 from abtasep.methods.exact import exact
@@ -17,6 +18,8 @@ from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification import routes
 from abtasep.verification.claim import Claim
 from abtasep.verification.domain import Point
+
+Floats = NDArray[np.float64]
 
 RATES = {"mu_a": (4, 12), "mu_b": (1, 3), "gamma": ("1/2", 4), "delta": ("1/2", 4)}
 # The rates of the paper's figures.

@@ -1,7 +1,6 @@
 """Section 2.4: what the paper reports from its simulations of the lattice. It gives words, so the numbers are ours."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,7 +9,7 @@ from abtasep.sim.observers.flows import Hysteresis
 from abtasep.sim.observers.jams import LargestJam
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
-from abtasep.verification.claims.common import FIGURE_RATES, WORK, makers
+from abtasep.verification.claims.common import FIGURE_RATES, WORK, Floats, makers
 from abtasep.verification.domain import Point
 
 _SYMMETRIC = FIGURE_RATES | {"delta": FIGURE_RATES["gamma"]}
@@ -31,14 +30,14 @@ _RAMPS = {"enter": "0.012", "leave": "0.008"}
 _LOOP_TIME = 70_000
 
 
-def _symmetric_flow(p: Point, rng: int, effort: float) -> Any:
+def _symmetric_flow(p: Point, rng: int, effort: float) -> tuple[list[float], list[float]]:
     rates = FIGURE_RATES | {"gamma": p.gamma, "delta": p.gamma}
     sites = p.density.denominator * math.ceil(_LIMIT_SITES / p.density.denominator)
     run = routes.ring_run("abtasep", rates, rng, WORK * effort, sites=sites, density=p.density)
     return routes.measured(run, "flow")
 
 
-def _largest_jams(p: Point, rng: int, effort: float) -> Any:
+def _largest_jams(p: Point, rng: int, effort: float) -> Floats:
     """The mean share of the cars that are in the largest jam, for each setting."""
     shares, time = [], _JAM_TIME * effort
     for index, (rates, density) in enumerate(_JAM_SETTINGS.values()):
@@ -53,12 +52,21 @@ def _condensation() -> list[sp.Basic]:
     return [condensed > _LARGE, *(share < _LARGE for share in others)]
 
 
-def _loop_areas(_: Point, rng: int, effort: float) -> Any:
+def _loop_areas(_: Point, rng: int, effort: float) -> Floats:
     """The signed area that (density, Phi_1) sweeps per unit of time, with and without the asymmetry."""
     areas = []
     for index, rates in enumerate((FIGURE_RATES, _SYMMETRIC)):
-        size = {"sites": 100, "cars": 60, "time": _LOOP_TIME * effort, "burn_in": 200}
-        run = simulate("ramps", rates | _RAMPS, **size, observe=Hysteresis("1/2"), rng=rng + index, workers=1)
+        run = simulate(
+            "ramps",
+            rates | _RAMPS,
+            sites=100,
+            cars=60,
+            time=_LOOP_TIME * effort,
+            burn_in=200,
+            observe=Hysteresis("1/2"),
+            rng=rng + index,
+            workers=1,
+        )
         areas.append(np.ravel(routes.measured(run.recordings[0], "area_rate")))
     return np.transpose(areas)
 

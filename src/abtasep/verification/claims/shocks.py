@@ -4,13 +4,14 @@ These statements assume that upsilon and phi are the speed and the flux of such 
 that `abtasep wave` finds, and not at free values of the two.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import mpmath
 import sympy as sp
 
 from abtasep.methods.waves import wave
+from abtasep.results import Result
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
 from abtasep.verification.claims import drift
@@ -24,11 +25,11 @@ _ENDS = ("rho_min", "rho_max")
 
 
 @cache
-def _wave(p: Point) -> Any:
+def _wave(p: Point) -> Result:
     return wave(parameters=p.only(RATIOS), density=p.density, digits=25)
 
 
-def _from_wave(column: str, p: Point) -> Any:
+def _from_wave(column: str, p: Point) -> mpmath.mpf:
     return to_mpf(getattr(_wave(p), column))
 
 
@@ -39,7 +40,7 @@ def _drift(p: Point) -> drift.Drift:
     return drift.of_wave(Point({**p, "upsilon": _from_wave("speed", p)}))
 
 
-def _jumping_flux(p: Point) -> Any:
+def _jumping_flux(p: Point) -> mpmath.mpf:
     """The flux at which the moves carry each species equally through both sides of the shock."""
     return _drift(p).jumping_flux(*(_GIVEN[end](p) for end in _ENDS))
 
@@ -48,12 +49,12 @@ def _fast_share(end: str) -> sp.Expr:
     return named(wave_theory().fast_density / RHO, rho=end)
 
 
-def _drift_shares(p: Point) -> list[Any]:
+def _drift_shares(p: Point) -> list[mpmath.mpf]:
     densities = [_GIVEN[end](p) for end in _ENDS]
     return [_drift(p).state(density, _jumping_flux(p))[0] / density for density in densities]
 
 
-def _drift_jump(p: Point) -> Any:
+def _drift_jump(p: Point) -> mpmath.mpf:
     low, high = _drift_shares(p)
     return high - low
 
@@ -63,7 +64,7 @@ def _bounds() -> list[sp.Expr]:
     return [FLUX - SPEED, *(read("u + eta*(1 - u)", u=_fast_share(end)) - FLUX for end in _ENDS)]
 
 
-def _drift_bounds(p: Point) -> list[Any]:
+def _drift_bounds(p: Point) -> list[mpmath.mpf]:
     flux, eta = _jumping_flux(p), to_mpf(p.eta)
     return [flux - _drift(p).speed, *(u + eta * (1 - u) - flux for u in _drift_shares(p))]
 
@@ -81,7 +82,7 @@ def _drift_roots(p: Point) -> list[int]:
     return [sum(0 < root < 1 for root in real), sum(root > 1 for root in real)]
 
 
-def _integrals(p: Point, slope: Any) -> list[Any]:
+def _integrals(p: Point, slope: Callable[[mpmath.mpf], mpmath.mpf]) -> list[mpmath.mpf]:
     """The length of the wave and its cars, for a function that gives d rho/dx."""
     ends = [_from_wave(name, p) for name in ("density_min", "sonic_density", "density_max")]
     slope = cache(slope)  # both integrals have the same nodes
@@ -91,14 +92,14 @@ def _integrals(p: Point, slope: Any) -> list[Any]:
         ]
 
 
-def _derived_integrals(p: Point) -> list[Any]:
+def _derived_integrals(p: Point) -> list[mpmath.mpf]:
     """Quadrature of the derived wave equation between the extreme densities of `abtasep wave`."""
     slope = NumericFunction([RHO, SPEED, FLUX, ETA, KAPPA, NU], wave_theory().slope)
     arguments = (_from_wave("speed", p), _from_wave("flux", p), *mp(p, "eta kappa nu"))
     return _integrals(p, lambda rho: slope.mpmath(rho, *arguments))
 
 
-def _drift_integrals(p: Point) -> list[Any]:
+def _drift_integrals(p: Point) -> list[mpmath.mpf]:
     return _integrals(p, partial(_drift(p).slope, flux=_jumping_flux(p)))
 
 

@@ -105,7 +105,7 @@ printed, worded, ours = makers(section="2.5", domain=_ALONG, why_not_simulated=M
 CLAIMS = [
     printed(
         "conserved-flux",
-        "The flux that is constant along a travelling wave.",
+        "The flux that is constant along a travelling wave, in units where v_a = 1.",
         equation="8",
         domain=_ALONG | {"rho_a": ("1/20", "9/10")},
         formula="(rho_a + eta*(rho - rho_a))*(1 - rho) + upsilon*rho",
@@ -114,7 +114,7 @@ CLAIMS = [
     ),
     printed(
         "species-densities",
-        "The fast and the slow cars' densities along the wave.",
+        "The fast and the slow cars' densities along the wave, in the same units.",
         equation="9",
         formula=[
             "(phi - rho*upsilon - eta*rho*(1 - rho))/((1 - eta)*(1 - rho))",
@@ -200,12 +200,14 @@ CLAIMS = [
         "For kappa < 1 and upsilon above eta, rho_plus is at most 1.",
         where=lambda p: p.upsilon > p.eta and _has_real_roots(p),
         formula=lambda: read(_ROOTS["rho_plus"]) <= 1,
-        domain=RATIOS | {"upsilon": ("1/20", "19/20")},
+        # Few free values have real roots. All of these do.
+        domain=RATIOS | {"eta": ("4/5", "5/6"), "kappa": ("3/4", "9/10"), "upsilon": ("6/7", "9/10")},
         derived=lambda: _roots()[1],
         numeric=lambda p: drift.of_wave(p).full_jam_roots()[0][1],
         assertion=True,
         note="The counterexample has kappa < 1 and a positive discriminant, which is all that the paper assumes "
-        "here. Both roots then exceed 1. The conclusion drawn from it stands: see no-condensation.",
+        "here. Both roots exceed 1 if upsilon is also above 1 - eta kappa. The conclusion drawn from it stands: "
+        "see no-condensation.",
     ),
     printed(
         "shock-quadratic",
