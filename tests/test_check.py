@@ -150,6 +150,23 @@ def test_the_claim_of_a_finding_can_be_judged_again():
     assert [ab.judge(claim).verdict for claim in claims] == ["holds", "false"]
 
 
+@pytest.mark.parametrize(
+    ("formula", "verdict"),
+    [
+        ("x*k", "holds"),
+        ("max(x, 1/2)*(floor(k/3) + floor((k + 1)/3) + floor((k + 2)/3))", "holds"),
+        ("min(x, 3.99)*k", "false"),
+        ("x*k*(1 + 0^abs(k - 23))", "false"),
+        ("x*min(k, 150)", "false"),
+        ("x*k + 10^-30", "undecided"),
+    ],
+)
+def test_a_claim_without_proof_is_confirmed_only_on_a_cover(formula, verdict):
+    domain = {"x": (1, 4), "k": range(1, 200)}
+    claim = ab.Claim("product", "", domain=domain, formula=formula, numeric=lambda point: point.x * point.k)
+    assert ab.judge(claim).verdict == verdict
+
+
 def test_rates_do_without_the_counting_functions():
     with pytest.raises(ab.InputError, match="floor is not allowed here"):
         queue("1 + floor(n/2)")

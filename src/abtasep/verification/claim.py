@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,9 @@ import mpmath
 import sympy as sp
 
 from abtasep.errors import InputError, unknown
-from abtasep.models.expressions import expression
+from abtasep.models.expressions import claimed_formula
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
+from abtasep.verification.checking.evaluation import can_evaluate, value_at
 from abtasep.verification.domain import Point, interval, strategy_of
 
 SOURCES = ("paper", "toolkit", "user")
@@ -99,7 +101,7 @@ class Claim:
                 self.read(form)
 
     def read(self, text: str) -> sp.Expr:
-        return expression(text, [*self.domain, *self.given], f"the formula of {self.id!r}")
+        return claimed_formula(text, [*self.domain, *self.given], f"the formula of {self.id!r}")
 
 
 def numbers(values: Any) -> list[Any]:
@@ -163,6 +165,12 @@ class Candidate:
         ]
         return NumericFunction([name for name in names if name in self.symbols], parts)
 
+    @cached_property
+    def _has_steps(self) -> bool:
+        """Rounding could put a floor on the wrong step, and a factorial on a pole."""
+        has_steps = any(part.has(sp.floor, sp.factorial, sp.binomial) for part in self.expressions)
+        return has_steps and all(map(can_evaluate, self.expressions))
+
     def at(self, point: Point) -> list[Any] | None:
         """None where it is not defined."""
         if point not in self._known:
@@ -174,10 +182,13 @@ class Candidate:
             values = self._form(point)
             return None if values is None else numbers(values)
         used = {symbol.name for symbol in self.symbols}
-        arguments = [point[name] for name in self.claim.domain if name in used]
-        arguments += [function(point) for name, function in self.claim.given.items() if name in used]
+        arguments = {name: point[name] for name in self.claim.domain if name in used}
+        arguments |= {name: function(point) for name, function in self.claim.given.items() if name in used}
+        if self._has_steps and all(isinstance(value, int | Fraction) for value in arguments.values()):
+            found = [value_at(part, arguments, mpmath.mp.dps) for part in self.expressions]
+            return None if None in found else found
         try:
-            values = numbers(self._function.mpmath(*arguments))
+            values = numbers(self._function.mpmath(*arguments.values()))
         except (ZeroDivisionError, OverflowError):
             return None
         return values if all(map(mpmath.isfinite, values)) else None

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import mpmath
-import sympy as sp
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
 from abtasep.models.expressions import fraction, whole_number
@@ -112,7 +111,7 @@ def _measured(witnesses: Witnesses, formula: Candidate) -> Testimony:
     return Testimony("measured", f"at {len(points)} point{'s' * (len(points) > 1)}", worst)
 
 
-def _verdict(claim: Claim, outcomes: dict[str, str], printed: list[Any]) -> tuple[str, str]:
+def _verdict(claim: Claim, outcomes: dict[str, str]) -> tuple[str, str]:
     refuters = [name for name, outcome in outcomes.items() if outcome == "refuted"]
     has_derived = claim.derived is not None
     # An approximation can be solved rightly, and still miss its bound.
@@ -134,12 +133,33 @@ def _verdict(claim: Claim, outcomes: dict[str, str], printed: list[Any]) -> tupl
     # Where both sides are stated, only their comparison speaks for the formula.
     is_compared = claim.formula is not None and (has_derived or outcomes["symbolic"] == "agrees")
     if outcomes["symbolic" if is_compared else "numeric"] == "agrees" and not claim.approximation:
-        if any(part.has(sp.Min, sp.Max) for part in printed if not isinstance(part, str)):
-            return "undecided", "agrees at the points drawn, but min and max can hide a difference"
         return "holds", "confirmed numerically, not proved"
     if outcomes["simulation"] == "not refuted" and not is_compared:
         return "undecided" if claim.formula is not None else "holds", "not refuted by simulation"
     return "undecided", "no witness could decide"
+
+
+def _confirmed(
+    witnesses: Witnesses,
+    formula: Candidate | None,
+    derived: Candidate | None,
+    heard: dict[str, Testimony],
+    seconds: float,
+) -> dict[str, Testimony]:
+    """With no proof, the witness that the verdict would rest on is heard again, on a cover."""
+    sides = [side for side in (formula, derived) if side]
+    outcomes = {testimony.outcome for testimony in heard.values()}
+    if witnesses.claim.approximation or outcomes & {"proved", "refuted"}:
+        return {}
+
+    def again(witness: Callable[[Witnesses], Testimony | None]) -> Testimony:
+        return _heard(lambda: witnesses.on_a_cover(sides, witness), seconds)
+
+    if formula and heard["symbolic"].outcome == "agrees":
+        return {"symbolic": again(lambda wider: wider.sampled(formula, derived))}
+    if len(sides) == 1 and heard["numeric"].outcome == "agrees":
+        return {"numeric": again(lambda wider: wider.numeric(sides[0]))}
+    return {}
 
 
 def _testimony(witnesses: Witnesses, formula: Any, derived: Any, seconds: float) -> dict[str, Testimony]:
@@ -152,6 +172,7 @@ def _testimony(witnesses: Witnesses, formula: Any, derived: Any, seconds: float)
         heard["symbolic"] = Testimony("absent", "there is nothing left to prove")
     elif formula and not claim.approximation:
         heard["symbolic"] = _heard(lambda: witnesses.symbolic(formula, derived), seconds)
+    heard |= _confirmed(witnesses, formula, derived, heard, seconds)
     if claim.within or not claim.approximation:
         heard["simulation"] = _heard(lambda: witnesses.simulation(tested, claim.within or 0), seconds)
     if claim.approximation and (not claim.within or heard["simulation"].outcome == "not refuted"):
@@ -204,7 +225,7 @@ def hear(witnesses: Witnesses, seconds: float) -> Finding:
         heard = _testimony(witnesses, formula, derived, seconds)
         sides = (formula.shown if formula else [], derived.shown if derived else [])
         outcomes = {name: testimony.outcome for name, testimony in heard.items()}
-        verdict, evidence = _verdict(claim, outcomes, sides[0])
+        verdict, evidence = _verdict(claim, outcomes)
         examples = (testimony.counterexample for testimony in heard.values() if testimony.outcome != "clash")
         example = next(filter(None, examples), None)
         return Finding(

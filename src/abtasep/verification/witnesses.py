@@ -1,5 +1,6 @@
 """The three witnesses. Each looks for a point at which a candidate is wrong."""
 
+import copy
 import ctypes
 import math
 import threading
@@ -15,6 +16,7 @@ import sympy as sp
 from scipy.special import stdtr
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep.verification.checking.claims import ClaimCover
 from abtasep.verification.claim import Candidate, Claim, numbers
 from abtasep.verification.domain import Domain, Point, interval
 from abtasep.verification.proofs import proved
@@ -23,6 +25,8 @@ from abtasep.verification.proofs import proved
 SIGMAS = 4
 # Error bars rest on about 30 degrees of freedom, and both misses must be on one side.
 FALSE_ALARM = 2 * float(stdtr(30, -SIGMAS)) ** 2
+# A hypothesis strategy cannot be covered, so it is drawn from more often.
+STRATEGY_POINTS = 12
 
 
 class Counterexample(NamedTuple):
@@ -142,7 +146,7 @@ class Witnesses:
 
         return test
 
-    def _sampled(self, candidate: Candidate, truth: Candidate | None) -> Testimony | None:
+    def sampled(self, candidate: Candidate, truth: Candidate | None) -> Testimony | None:
         """An inequality at many points, or a formula beside the derived side."""
 
         def violated(point: Point) -> Counterexample | bool | None:
@@ -155,11 +159,8 @@ class Witnesses:
             side.expressions and not self.claim.given.keys() & set(map(str, side.symbols)) for side in sides
         )
         if candidate.is_inequality:
-            test, points, words = (
-                violated,
-                self.domain.draw(300 * self.depth) if is_cheap else self.points,
-                "",
-            )
+            more = self.domain.draw(300 * self.depth) if is_cheap else []
+            test, points, words = violated, list(dict.fromkeys([*more, *self.points])), ""
         elif truth:
             test, points, words = (
                 self._differing(candidate, truth),
@@ -177,7 +178,7 @@ class Witnesses:
 
     def symbolic(self, candidate: Candidate, truth: Candidate | None) -> Testimony:
         """A proof; failing that, a counterexample or agreement from the derived side itself."""
-        claim, found, facts = self.claim, self._sampled(candidate, truth), None
+        claim, found, facts = self.claim, self.sampled(candidate, truth), None
         if found and found.outcome == "refuted":
             return found
         if claim.proof:
@@ -202,6 +203,26 @@ class Witnesses:
         return self._search(
             test, self.points, 25, lambda n: Testimony("agrees", f"to {digits} digits at {_points(n)}")
         )
+
+    def on_a_cover(
+        self, sides: list[Candidate], hear: Callable[["Witnesses"], Testimony | None]
+    ) -> Testimony:
+        """Hear a witness again, at points that an honest mistake cannot pass. The few drawn ones confirm nothing."""
+        formulas = [part for side in sides for part in side.expressions]
+        has_strategy = not all(
+            isinstance(values, tuple | list | range) for values in self.claim.domain.values()
+        )
+        drawn = self.domain.draw(STRATEGY_POINTS * self.depth) if has_strategy else self.points
+        cover = ClaimCover(self.claim, formulas, drawn, self.seed, self.depth)
+        wider = copy.copy(self)
+        wider.points = cover.points
+        heard = hear(wider)
+        assert heard is not None
+        if heard.outcome != "agrees":
+            return heard
+        if cover.gaps:
+            return Testimony("undecided", f"it agrees {heard.detail}, but {cover.gaps[0]}")
+        return Testimony("agrees", "; ".join(filter(None, [cover.covered, heard.detail])))
 
     def estimate(self, point: Point, attempt: int = 0) -> Any:
         """Values and errors. The seed follows the point, so claims about one run can share it."""
