@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from abtasep.sim.endings import Ending
+
 # A tally is an array with these entries. FLOW and FLOW_SQUARED integrate the summed flow over time.
 HOPS, EVENTS, FLOW, FLOW_SQUARED = range(4)
 STRETCH_WORK = 2**23  # per kernel call, so that Ctrl-C is answered; the unit is one thinning attempt
@@ -51,6 +53,7 @@ class System(Protocol):
 
     size: int
     tally_size: int
+    is_empty_or_full: bool  # a ring whose flow is 0 whatever its rates
 
     def start(self, generator: np.random.Generator) -> State: ...
 
@@ -58,3 +61,6 @@ class System(Protocol):
 
     def activity(self, state: State) -> float:
         """The total rate of all that can happen."""
+
+    def endings(self, state: State, is_compared: bool) -> list[Ending]:
+        """What can still happen to each replica in `state`; with the details that tell replicas apart, if asked."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from abtasep.jit import kernel
 from abtasep.sim.car_form import HOP, KIND_SHIFT, OUTCOMES, CarTables, to_cars, to_sites
+from abtasep.sim.endings import Ending
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, Pauses, State
 from abtasep.sim.lane_kernel import LANES, ROOM, attempt
 from abtasep.sim.random import U, choose, draw, register_state
@@ -111,12 +112,16 @@ class Lanes:
 
     def __init__(self, road: Road, lanes: int) -> None:
         self.road, self.lanes, self.size = road, lanes, road.size
+        self.is_empty_or_full = road.is_empty_or_full
 
     def start(self, generator: np.random.Generator) -> State:
         return np.array([self.road.start(generator) for _ in range(self.lanes)])
 
     def activity(self, state: State) -> float:
         return sum(map(self.road.activity, state))
+
+    def endings(self, state: State, is_compared: bool) -> list[Ending]:
+        return [ending for row in state for ending in self.road.endings(row, is_compared)]
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         assert self.road.car_tables is not None

@@ -8,6 +8,7 @@ import numpy as np
 from abtasep.errors import InputError
 from abtasep.jit import kernel
 from abtasep.models.levels import MAX_TABLE_CELLS, Levels
+from abtasep.sim.endings import Ending
 from abtasep.sim.engine import (
     EVENT_WORK,
     EVENTS,
@@ -72,6 +73,7 @@ def _run(tables: Any, arrival_rate: float, state: Any, random: Any, tally: Any, 
 
 class LoneQueue:
     size = 100  # for the default effort
+    is_empty_or_full = False
 
     def __init__(self, levels: Levels, arrival_rate: float) -> None:
         self.levels, self.arrival_rate, self.phases = levels, arrival_rate, len(levels.phases)
@@ -91,6 +93,10 @@ class LoneQueue:
 
     def activity(self, state: State) -> float:
         return 2 * self.arrival_rate
+
+    def endings(self, state: State, is_compared: bool) -> list[Ending]:
+        # A queue with several closed classes, or one that stops serving, is refused before it runs.
+        return [Ending(is_stopped=self.arrival_rate == 0)]
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self, state.copy(), register_state(generator))

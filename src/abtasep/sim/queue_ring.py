@@ -7,6 +7,7 @@ import numpy as np
 
 from abtasep.jit import kernel
 from abtasep.models.levels import Blocks, Levels
+from abtasep.sim.endings import Ending
 from abtasep.sim.engine import (
     EVENT_WORK,
     EVENTS,
@@ -29,6 +30,7 @@ from abtasep.sim.lists import (
     pick_class,
     waiting_time,
 )
+from abtasep.sim.queue_endings import QueueEndings
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import U, choose, draw, register_state, unit
 
@@ -117,6 +119,8 @@ class QueueRing:
         phase_of = np.tile(np.arange(phases, dtype=np.uint8), len(blocks.arrivals))
         self.tables = (*tables, *_classes(tables.own[:, -1]), phase_of)
         self._first_levels = np.arange(queues) % len(kinds) * (self._clients + 1)
+        self._endings = QueueEndings(blocks, self._clients + 1)
+        self.is_empty_or_full = not self._clients
 
     def start(self, generator: np.random.Generator) -> State:
         """Clients spread uniformly, each queue brought to its length by arrivals."""
@@ -132,6 +136,9 @@ class QueueRing:
 
     def activity(self, state: State) -> float:
         return float(self.tables[1][state, -1].sum())
+
+    def endings(self, state: State, is_compared: bool) -> list[Ending]:
+        return [self._endings.of(state, is_compared)]
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self.tables, state.copy(), register_state(generator))

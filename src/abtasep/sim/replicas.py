@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from abtasep.models.expressions import whole_number
+from abtasep.sim.endings import Ending, ending_warnings
 from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, System
 from abtasep.sim.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
 from abtasep.sim.random import Seed, read_seed
@@ -45,13 +46,17 @@ class Replicas:
         groups = [(system, 1)] * self.count if apart else _groups(system, self.count)
         self.runs = [Run(each, self.schedule, self.seed, index) for index, (each, _) in enumerate(groups)]
         self.weights = np.array([size for _, size in groups], float)
+        self.system = system
+        self._endings: list[list[Ending]] = [[] for _ in groups]
 
     def jobs(self) -> list[Steps]:
         return [self._job(run) for run in self.runs]
 
     def _job(self, run: Run) -> Iterator[float]:
         yield from run.steps()
-        if run.index and run.position:
+        assert run.position
+        self._endings[run.index] = run.system.endings(run.position.state, self.count > 1)
+        if run.index:
             run.position.state = np.empty(0)
 
     def series(self) -> Floats:
@@ -64,10 +69,10 @@ class Replicas:
 
     def warnings(self, *watched: Floats) -> list[str]:
         found = list(dict.fromkeys(text for series in watched for text in doubts(series, self.weights)))
-        if self.total(EVENTS) == 0 and all(run.is_frozen for run in self.runs):
+        if self.system.is_empty_or_full:
             return []
-        if any(run.is_frozen for run in self.runs):
-            return ["the run reached a state in which nothing can move; the flow from there on is 0"]
+        if ended := ending_warnings([ending for endings in self._endings for ending in endings]):
+            return ended
         if self.total(EVENTS) < LEAST_HOPS or (
             self.series()[FLOW].all() and 0 <= self.total(HOPS) < LEAST_HOPS / 4
         ):

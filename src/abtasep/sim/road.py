@@ -9,8 +9,10 @@ from abtasep.models.bonds import bonds_of
 from abtasep.models.lattice import LatticeModel
 from abtasep.sim.car_form import car_tables
 from abtasep.sim.car_lists import CAR_EVENT_WORK, CarLists
+from abtasep.sim.endings import Ending
 from abtasep.sim.engine import Engine, State
 from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
+from abtasep.sim.road_endings import RoadEndings
 from abtasep.sim.thinning import Thinning
 
 KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
@@ -30,7 +32,10 @@ class Road:
             raise unknown("kernel", kernel, KERNELS)
         self.size, self.cars, self.kernel, self._start = sites, cars, kernel, start
         self.bonds = bonds_of(model)
+        self.holds_its_cars = self.bonds.conserves_cars and not self.bonds.is_open
+        self.is_empty_or_full = self.holds_its_cars and cars in (0, sites)
         self._bond_tables = bond_tables(self.bonds)
+        self._endings = RoadEndings(self.bonds)
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None
@@ -57,6 +62,9 @@ class Road:
     def activity(self, state: State) -> float:
         tables = self._bond_tables
         return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
+
+    def endings(self, state: State, is_compared: bool) -> list[Ending]:
+        return [self._endings.of(state, is_compared)]
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         tables = self.car_tables

@@ -60,7 +60,6 @@ class Run:
     position: Position | None = None
     on_epoch: Callable[[int, Position], None] | None = None
     kernels: set[str] = field(default_factory=set)
-    is_frozen: bool = False
 
     @property
     def span(self) -> float:
@@ -95,7 +94,6 @@ class Run:
             at.state, at.epoch = engine.state(), at.epoch + 1
             if self.on_epoch:
                 self.on_epoch(self.index, at)
-        self.is_frozen = system.activity(at.state) == 0
 
 
 def settled_work_rate(system: System) -> float:

@@ -113,7 +113,7 @@ class Point:
         position, final, is_fixed = replicas.runs[0].position, None, True
         if isinstance(self.system, Road) and position:
             final = (self.model.species, np.atleast_2d(position.state)[0, : self.sites])
-            is_fixed = self.system.bonds.conserves_cars and not self.is_open
+            is_fixed = self.system.holds_its_cars
         size = {"sites": self.sites, "cars": self.cars, "start": self.start}
         return Simulation(
             sites=self.sites,

@@ -1,0 +1,68 @@
+"""What can still happen in a ring of queues, judged from the graph of each queue's own states."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from abtasep.models.levels import Blocks
+from abtasep.models.queue_graph import closed_labels
+from abtasep.sim.endings import Change, Ending, ring_fingerprint
+from abtasep.sim.engine import State
+
+
+class QueueEndings:
+    """Reads the final states of one ring. A row of the tables is a kind of queue, a level and a phase."""
+
+    def __init__(self, blocks: Blocks, levels: int) -> None:
+        """`blocks` stacks the kinds of queue, with `levels` levels each."""
+        self._levels, self._phases = levels, blocks.arrivals.shape[1]
+        self._possible = Blocks(*(block > 0 for block in blocks))
+
+    def of(self, rows: State, is_compared: bool) -> Ending:
+        """Return the ending of a replica. Its closed classes are looked for only if it `is_compared`."""
+        levels, phases = np.divmod(rows, self._phases)
+        is_stopped = not self._can_serve(levels, phases)
+        is_frozen = is_stopped and not self._possible.switches[levels, phases].any()
+        if not is_compared:
+            return Ending(is_frozen, is_stopped)
+        layout = ring_fingerprint(rows if is_frozen else levels) if is_stopped else None
+        counts = np.bincount(self._class_of[rows], minlength=self._class_of.max() + 1)
+        return Ending(is_frozen, is_stopped, tuple(counts.tolist()), self._changes(counts), layout)
+
+    def _can_serve(self, levels: State, phases: State) -> bool:
+        """Whether any queue can serve a client, at once or after some switches."""
+        while not self._possible.departures[levels, phases].any():
+            queues, targets = np.nonzero(self._possible.switches[levels, phases])
+            known = np.unique(levels * self._phases + phases)
+            grown = np.union1d(known, levels[queues] * self._phases + targets)
+            if len(grown) == len(known):
+                return False
+            levels, phases = np.divmod(grown, self._phases)
+        return True
+
+    @cached_property
+    def _class_of(self) -> NDArray[np.int64]:
+        """By row: the number of its closed class, from 1; or 0 if a queue can leave it for good."""
+        sources, targets = [], []
+        for possible, step in zip(self._possible, (1, -1, 0)):
+            level, before, after = np.nonzero(possible)
+            within_kind = level % self._levels
+            new_level = level - within_kind + np.clip(within_kind + step, 0, self._levels - 1)
+            sources.append(level * self._phases + before)
+            targets.append(new_level * self._phases + after)
+        edges = np.concatenate(sources), np.concatenate(targets)
+        rows = len(self._possible.arrivals) * self._phases
+        labels, closed = closed_labels(coo_array((np.ones(len(edges[0]), bool), edges), shape=(rows, rows)))
+        numbers = np.zeros(labels.max() + 1, np.int64)
+        numbers[closed] = 1 + np.arange(len(closed))
+        return numbers[labels]
+
+    @staticmethod
+    def _changes(counts: NDArray[np.int64]) -> frozenset[Change]:
+        """A queue that is in no closed class yet might join any."""
+        if not counts[0]:
+            return frozenset()
+        joined = np.eye(len(counts) - 1, dtype=int).tolist()
+        return frozenset((-1, *one) for one in joined)
