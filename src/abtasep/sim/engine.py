@@ -1,12 +1,13 @@
 """What the run loop asks of a simulated system and of its kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abtasep.sim.endings import Ending
+from abtasep.sim.relaxation import Relaxation
 
 # A tally is an array with these entries. FLOW and FLOW_SQUARED integrate the summed flow over time.
 HOPS, EVENTS, FLOW, FLOW_SQUARED = range(4)
@@ -64,3 +65,6 @@ class System(Protocol):
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         """What can still happen to each replica in `state`; with the details that tell replicas apart, if asked."""
+
+    def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
+        """How long it remembers, given how its replicas ended and the hops and events of one in a unit of time."""

@@ -5,7 +5,7 @@ them from moving in step, each lane's cars are renumbered from a random one ever
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from abtasep.sim.endings import Ending
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, Pauses, State
 from abtasep.sim.lane_kernel import LANES, ROOM, attempt
 from abtasep.sim.random import U, choose, draw, register_state
+from abtasep.sim.relaxation import Relaxation
 from abtasep.sim.road import Road
 
 LEAST_LANES = 16
@@ -122,6 +123,9 @@ class Lanes:
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         return [ending for row in state for ending in self.road.endings(row, is_compared)]
+
+    def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
+        return self.road.relaxation(endings, hops, events)
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         assert self.road.car_tables is not None

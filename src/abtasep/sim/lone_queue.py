@@ -1,6 +1,6 @@
 """One queue with Poisson arrivals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from abtasep.sim.engine import (
 from abtasep.sim.lists import waiting_time
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import draw, register_state, unit
+from abtasep.sim.relaxation import Relaxation
 
 # The tally goes on with these integrals over time, then the time spent in each of the low states.
 LENGTH, LENGTH_SQUARED, LENGTH_FLOW, LAW = range(4, 8)
@@ -97,6 +98,9 @@ class LoneQueue:
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         # A queue with several closed classes, or one that stops serving, is refused before it runs.
         return [Ending(is_stopped=self.arrival_rate == 0)]
+
+    def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
+        return Relaxation()  # one queue has no waves
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self, state.copy(), register_state(generator))

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from abtasep.models.expressions import whole_number
+from abtasep.sim.convergence import Convergence
 from abtasep.sim.endings import Ending, ending_warnings
 from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, System
 from abtasep.sim.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
 from abtasep.sim.random import Seed, read_seed
+from abtasep.sim.relaxation import Relaxation
 from abtasep.sim.road import Road
 from abtasep.sim.run import Run, choose_schedule, settled_work_rate
 from abtasep.sim.statistics import BINS, doubts
 from abtasep.workers import Steps
 
 MAX_REPLICAS = 100_000
-LEAST_HOPS = 200
+LEAST_EVENTS, LEAST_HOPS = 200, 50
 
 
 def _groups(system: System, count: int) -> list[tuple[System, int]]:
@@ -67,17 +69,34 @@ class Replicas:
     def total(self, entry: int) -> int:
         return int(sum(run.position.tallies[1:, entry].sum() for run in self.runs if run.position))
 
-    def warnings(self, *watched: Floats) -> list[str]:
-        found = list(dict.fromkeys(text for series in watched for text in doubts(series, self.weights)))
-        if self.system.is_empty_or_full:
-            return []
-        if ended := ending_warnings([ending for endings in self._endings for ending in endings]):
+    def endings(self) -> list[Ending]:
+        return [ending for endings in self._endings for ending in endings]
+
+    def convergence(self) -> Convergence:
+        """The judge of the finished runs' flow."""
+        series = self.series()
+        hops, events = (
+            np.average(series[each].mean(axis=1), weights=self.weights) for each in (HOPS, EVENTS)
+        )
+        # Without a hop there is no clock to go by, and `obstacles` says so.
+        is_moving = series[HOPS].any()
+        relaxation = self.system.relaxation(self.endings(), hops, events) if is_moving else Relaxation()
+        return Convergence(series[HOPS], series[FLOW], self.weights, self.schedule, relaxation)
+
+    def obstacles(self) -> list[str]:
+        """What leaves no error bar to judge: a standstill, several outcomes, or too few hops."""
+        if ended := ending_warnings(self.endings()):
             return ended
-        if self.total(EVENTS) < LEAST_HOPS or (
-            self.series()[FLOW].all() and 0 <= self.total(HOPS) < LEAST_HOPS / 4
-        ):
+        # Hops both ways may cancel over the run, but hardly in each bin.
+        hops = sum(np.abs(run.position.tallies[1:, HOPS]).sum() for run in self.runs if run.position)
+        if self.total(EVENTS) < LEAST_EVENTS or hops < LEAST_HOPS:
             return ["the run is too short: it saw too few hops for an error bar; raise the time"]
-        return found
+        return []
+
+    def warnings(self, *watched: Floats) -> list[str]:
+        """The obstacles, or else the doubts about these series."""
+        found = (text for series in watched for text in doubts(series, self.weights))
+        return self.obstacles() or list(dict.fromkeys(found))
 
     def meta(self, warnings: list[str]) -> dict[str, Any]:
         return {

@@ -1,5 +1,6 @@
 """A lattice model at a size, and the choice of kernel for it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from abtasep.sim.car_lists import CAR_EVENT_WORK, CarLists
 from abtasep.sim.endings import Ending
 from abtasep.sim.engine import Engine, State
 from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
+from abtasep.sim.relaxation import Relaxation, road_relaxation
 from abtasep.sim.road_endings import RoadEndings
 from abtasep.sim.thinning import Thinning
 
@@ -65,6 +67,10 @@ class Road:
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         return [self._endings.of(state, is_compared)]
+
+    def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
+        counts = np.mean([ending.counts for ending in endings], axis=0)
+        return road_relaxation(self.bonds, counts.tolist(), hops, events)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         tables = self.car_tables

@@ -11,13 +11,14 @@ from abtasep.errors import InputError
 from abtasep.models.base import models_meta
 from abtasep.models.composition import with_composition
 from abtasep.models.configurations import read_configuration, spell_configuration
-from abtasep.models.files import ModelLike, load_models
+from abtasep.models.files import AnyModel, ModelLike, load_models
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
 from abtasep.models.sizes import queues_and_clients, ring_of_queues_size, road_size
 from abtasep.results import Result
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
+from abtasep.sim.convergence import Convergence, lifetimes_to_settle
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, State, System
 from abtasep.sim.queue_ring import QueueRing
 from abtasep.sim.random import Seed, read_seed
@@ -25,7 +26,7 @@ from abtasep.sim.recording import Observer, Recording, Sampler, Scene, start_rec
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
 from abtasep.sim.run import read_times
-from abtasep.sim.statistics import covariance, estimate
+from abtasep.sim.statistics import covariance_series
 from abtasep.storage import Store, digest
 from abtasep.workers import read_workers, run_steps
 
@@ -67,6 +68,10 @@ class Simulation(Result):
         return spell_configuration(*self._final) if self._final else None
 
 
+def _is_steady_state_of(result: Simulation, models: Sequence[AnyModel]) -> bool:
+    return result.converged and models_meta(models).items() <= result.meta.items()
+
+
 class Point:
     """A model at a size, ready to run."""
 
@@ -83,6 +88,7 @@ class Point:
     ) -> None:
         self.models = load_models(model, parameters)
         self.model = first = self.models[0]
+        self._is_continued = isinstance(start, Simulation) and _is_steady_state_of(start, self.models)
         if isinstance(start, Simulation):
             start = start.configuration
         is_named = start is None or (isinstance(start, str) and start in ("uniform", "jam"))
@@ -104,12 +110,32 @@ class Point:
             )
         self.start = (start or "uniform") if is_named else spell_configuration(first.species, state)
 
+    def _lifetimes_to_settle(self, replicas: int) -> float:
+        """For how many lifetimes of the longest wave the start biases the flow."""
+        is_uniform = self.start == "uniform"
+        # With one species of car and one of hole, all arrangements on a ring are equally likely.
+        is_plain = (
+            isinstance(self.system, Road) and self.system.holds_its_cars and self.system.bonds.species == 2
+        )
+        if (self._is_continued and replicas == 1) or (is_uniform and is_plain):
+            return 0
+        # An open road must be run for long anyway, and its filling shows as a drift.
+        return 0 if self.is_open else lifetimes_to_settle(is_uniform, replicas)
+
+    def _warnings(self, replicas: Replicas, convergence: Convergence) -> list[str]:
+        if self.system.is_empty_or_full:
+            return []
+        return replicas.obstacles() or convergence.warnings(self._lifetimes_to_settle(replicas.count))
+
     def result(self, replicas: Replicas) -> Simulation:
         series, weights, bonds = replicas.series(), replicas.weights, self.sites - self.is_open
-        flow = estimate(series[HOPS] / bonds, weights)
-        spread = covariance(series[FLOW], series[FLOW], series[FLOW_SQUARED], weights)
+        convergence = replicas.convergence()
+        flow = convergence.estimate(series[HOPS] / bonds)
+        spread = convergence.estimate(
+            covariance_series(series[FLOW], series[FLOW], series[FLOW_SQUARED], weights)
+        )
         is_constant = spread.value < 1e-13 * series[FLOW_SQUARED].mean()
-        warnings = replicas.warnings(series[HOPS], series[FLOW])
+        warnings = self._warnings(replicas, convergence)
         position, final, is_fixed = replicas.runs[0].position, None, True
         if isinstance(self.system, Road) and position:
             final = (self.model.species, np.atleast_2d(position.state)[0, : self.sites])

@@ -1,0 +1,69 @@
+"""How long a system remembers, estimated from its size and rules rather than from the series to be judged.
+
+A run that is short can look calm by chance, and it is then that its error is too small. These times do not
+depend on such luck. They are orders of magnitude: their constants are those of the TASEP.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from abtasep.models.bonds import Bonds, Move
+from abtasep.models.conservation import Offspring
+
+# The TASEP ring's spectral gap is 13.02 sqrt(density (1 - density)) / sites^(3/2), by the Bethe ansatz.
+_KPZ_GAP = 13
+# An open road's longest wave is twice as long as a ring's, and diffusion goes with the square of that.
+_OPEN_DIFFUSION = 1 / 4
+
+
+class Relaxation(NamedTuple):
+    """The times in which a system forgets. The defaults say nothing, and leave all to the series.
+
+    Attributes
+    ----------
+    waves
+        The lifetime of the longest density wave.
+    species
+        The time that the slowest species takes to be made, or to be used up.
+    is_open
+        Waves enter and leave at the ends of the road.
+    """
+
+    waves: float = 0.0
+    species: float = 0.0
+    is_open: bool = False
+
+
+def wave_lifetime(sites: int, cars: float, net_hops: float, all_hops: float, is_open: bool = False) -> float:
+    """Return the shorter of the KPZ time and the diffusion time. Hops are per unit of time, on the whole road."""
+    # The variance of the number of cars on a stretch as long as the road.
+    spread = max(cars * (sites - cars) / sites, 1 / 2)
+    kpz = _KPZ_GAP * abs(net_hops) / math.sqrt(spread)
+    diffusion = 2 * math.pi**2 * all_hops / spread * (_OPEN_DIFFUSION if is_open else 1)
+    return sites**2 / max(kpz, diffusion) if kpz or diffusion else math.inf
+
+
+def _turnover(moves: Sequence[Move], species: Iterable[int]) -> float:
+    """The time of the slower way, up or down, in which the total of `species` changes; 0 unless it has both."""
+    gains = [sum(move.after.count(kind) - move.before.count(kind) for kind in species) for move in moves]
+    up = max((float(move.rate) for move, gain in zip(moves, gains) if gain > 0), default=0)
+    down = max((float(move.rate) for move, gain in zip(moves, gains) if gain < 0), default=0)
+    return 1 / min(up, down) if up and down else 0.0
+
+
+def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: float) -> Relaxation:
+    """Return the times of a road with `counts` sites of each species, and these hops and events per unit of time."""
+    reachable = Offspring(bonds).of(kind for kind, count in enumerate(counts) if count)
+    moves = [move for move in bonds.moves if reachable.issuperset(move.before)]
+    sites, cars = round(sum(counts)) - bonds.is_open, range(bonds.cars)
+    # Only the net hops are counted. Where cars hop both ways, the events bound their total.
+    is_two_way = {1, -1} <= {move.hop for move in moves}
+    all_hops = events if is_two_way else abs(hops)
+    waves = wave_lifetime(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
+    # Where cars come and go all along the road, no wave outlives them.
+    wall = bonds.species - 1 if bonds.is_open else None
+    if stay := _turnover([move for move in moves if wall not in move.before], cars):
+        waves = min(waves, stay)
+    slowest = max(_turnover(moves, species) for species in [cars, *([kind] for kind in reachable)])
+    return Relaxation(waves, slowest, bonds.is_open)
