@@ -41,7 +41,7 @@ def wave_lifetime(sites: int, cars: float, net_hops: float, all_hops: float, is_
     spread = max(cars * (sites - cars) / sites, 1 / 2)
     kpz = _KPZ_GAP * abs(net_hops) / math.sqrt(spread)
     diffusion = 2 * math.pi**2 * all_hops / spread * (_OPEN_DIFFUSION if is_open else 1)
-    return sites**2 / max(kpz, diffusion) if kpz or diffusion else math.inf
+    return sites**2 / max(kpz, diffusion)
 
 
 def _turnover(moves: Sequence[Move], species: Iterable[int]) -> float:
@@ -59,7 +59,7 @@ def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: 
     sites, cars = round(sum(counts)) - bonds.is_open, range(bonds.cars)
     # Only the net hops are counted. Where cars hop both ways, the events bound their total.
     is_two_way = {1, -1} <= {move.hop for move in moves}
-    all_hops = events if is_two_way else abs(hops)
+    all_hops = events if is_two_way or not hops else abs(hops)
     waves = wave_lifetime(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
     # Where cars come and go all along the road, no wave outlives them.
     wall = bonds.species - 1 if bonds.is_open else None
