@@ -57,6 +57,18 @@ OPEN_TWO_WAY = ab.LatticeModel(
     left={"O -> A": "1/2"},
     right={"A -> O": "1/2"},
 )
+OPEN_WITH_RAMPS = ab.LatticeModel(
+    name="open-with-ramps",
+    cars=["A"],
+    holes=["O"],
+    rules={"AO -> OA": 1, "O -> A": "1/100", "A -> O": "1/200"},
+    left={"O -> A": "1/5"},
+    right={"A -> O": "3/5"},
+)
+TIRED = ab.LatticeModel(name="tired", cars=["R", "T"], holes=["O"], rules={"RO -> OT": 2, "T -> R": 1})
+PLATOONS = ab.LatticeModel(
+    name="platoons", cars=["A"], holes=["O", "P"], rules={"AP -> PA": 1, "AO -> PA": "2/5", "P -> O": "1/20"}
+)
 SLOW_SWITCH = {"mu_a": 1, "mu_b": 0.5, "gamma": 0.01, "delta": 0.01}
 
 ROADS = {
@@ -69,8 +81,6 @@ ROADS = {
         Road("abtasep", {}, 300, 105, runs((100, 300), (400, 100))),
         Road("abtasep", SLOW_SWITCH, 100, 30, runs((200, 2000), (1000, 2000), (20_000, 5000))),
         Road("zero-range", {}, 200, 100, runs((100, 2000), (400, 100), (4000, 1000))),
-    ],
-    "held-out": [
         Road("tasep", {}, 400, 200, runs((100, 1000), (1000, 1000), (20_000, 0))),
         Road("tasep", {}, 3000, 2400, runs((300, 0), (3000, 0)) + runs((300, 0), replicas=12)),
         Road("tasep", {}, 200, 50, runs((100, 100), (100, 1500), (5000, 1500), start="jam")),
@@ -89,6 +99,41 @@ ROADS = {
         Road("example1", {}, 300, 120, runs((100, 25), (500, 500), (4000, 1000))),
         Road("zero-range", {"b": 5}, 100, 50, runs((200, 2000), (1000, 1000), (8000, 2000))),
         Road("ramps", {"enter": 0.1, "leave": 0.2}, 50, None, runs((20, 50), (100, 50), (600, 100))),
+    ],
+    "held-out": [
+        Road("tasep", {"mu": 3}, 700, 100, runs((60, 0), (600, 0)) + runs((200, 0), replicas=2)),
+        Road("tasep", {}, 30, 12, runs((60, 0), (600, 0)) + runs((100, 0), replicas=24)),
+        Road(
+            "open-tasep",
+            {"alpha": 0.7, "beta": 0.6},
+            120,
+            None,
+            runs((800, 2000), (3500, 1500), (12_000, 2000)),
+        ),
+        Road(
+            "open-tasep", {"alpha": 0.4, "beta": 0.4}, 30, None, runs((300, 1000), (1200, 1000), (6000, 1000))
+        ),
+        Road("open-tasep", {"alpha": 0.15}, 80, None, runs((600, 500), (3000, 500), (12_000, 1000))),
+        Road(OPEN_WITH_RAMPS, {}, 60, None, runs((300, 1000), (2000, 1000), (10_000, 1000))),
+        Road(
+            "abtasep",
+            {"mu_a": 5, "mu_b": 1, "gamma": 1, "delta": 2},
+            150,
+            45,
+            runs((80, 500), (400, 400), (3000, 500)),
+        ),
+        Road(
+            "abtasep",
+            {"mu_a": 10, "mu_b": 1, "gamma": 3, "delta": 0.5},
+            80,
+            48,
+            runs((100, 300), (500, 300), (3000, 500)),
+        ),
+        Road(TIRED, {}, 400, 120, runs((300, 2000), (3000, 750)) + runs((2000, 500), replicas=3)),
+        Road(PLATOONS, {}, 120, 30, runs((500, 3000), (3000, 3000), (20_000, 4000))),
+        Road(CASES / "late-server.toml", {}, 200, 150, runs((400, 3000), (4000, 3000), (20_000, 4000))),
+        Road(CASES / "alternating.toml", {}, 250, 150, runs((200, 50), (1500, 400), (6000, 1500))),
+        Road("jam-queue", {}, 100, 25, runs((5, 20), (25, 20), (150, 30))),
     ],
 }
 

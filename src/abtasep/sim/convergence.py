@@ -30,7 +30,9 @@ _MIDDLE, _FAST = slice(4, 24), slice(48, None)
 _STEEP_HOPS, _STEEP_FLOW = 2, 3
 
 # The least lengths of a run, in lifetimes of the longest wave or in turnovers of the slowest species.
-_LONG_RUN, _LEAST_ON_OPEN_ROADS, _LEAST_TURNOVERS = 16, 4, 8
+_LONG_ON_RINGS, _LONG_ON_OPEN_ROADS, _LEAST_ON_OPEN_ROADS, _LEAST_TURNOVERS = 16, 9, 4, 8
+# With fewer hops of each car in a bin, shot noise hides whether the spectrum follows the law.
+_HOPS_TO_SEE_THE_LAW = 8
 # The lifetimes after which a start is forgotten: any start, and one with the right density everywhere.
 _ANY_START, _UNIFORM_START = 2, 0.03
 
@@ -66,7 +68,7 @@ class Convergence:
 
     def warnings(self, settling: float) -> list[str]:
         """Return the reasons not to trust the error. The start is forgotten after `settling` lifetimes."""
-        is_long = self._count(self.relaxation.waves) >= _LONG_RUN
+        is_long = self.schedule.time >= self._long_time
         found = [
             *doubts(self.hops, self.weights, gains=self._hop_gains, is_long=is_long),
             *doubts(self.flow, self.weights, gains=self._gains, is_long=is_long),
@@ -99,10 +101,21 @@ class Convergence:
         return self.schedule.time
 
     @property
+    def _long_time(self) -> float:
+        """The length from which a run needs no law for its tail."""
+        return self.relaxation.waves * (_LONG_ON_OPEN_ROADS if self.relaxation.is_open else _LONG_ON_RINGS)
+
+    @property
     def _least_time(self) -> float:
-        # A wave that crosses an open road adds a hump to the spectrum, which a shorter run cannot see.
-        lifetimes = _LONG_RUN if self._is_steep else _LEAST_ON_OPEN_ROADS * self.relaxation.is_open
-        return max(lifetimes * self.relaxation.waves, _LEAST_TURNOVERS * self.relaxation.species)
+        """A run must be long, or else be known or seen to follow the law."""
+        times = self.relaxation
+        to_see_the_law = 0 if times.is_plain else _HOPS_TO_SEE_THE_LAW * BINS * times.hop
+        return max(
+            self._long_time if self._is_steep else min(self._long_time, to_see_the_law),
+            # A wave that crosses an open road adds a hump to the spectrum, which a shorter run cannot see.
+            _LEAST_ON_OPEN_ROADS * times.waves if times.is_open else 0,
+            _LEAST_TURNOVERS * times.species,
+        )
 
     @cached_property
     def _gains(self) -> Floats:
@@ -126,6 +139,6 @@ class Convergence:
             power = spectrum(series, self.weights) * gains
             return bool(power[_MIDDLE].mean() > factor * power[_FAST].mean())
 
-        # The hump of an open road shows in the flow while shot noise still hides it in the hops.
-        has_hump = self.relaxation.is_open and rises(self.flow, self._gains, _STEEP_FLOW)
+        # A hump shows in the flow while shot noise still hides it in the hops.
+        has_hump = not self.relaxation.is_plain and rises(self.flow, self._gains, _STEEP_FLOW)
         return has_hump or rises(self.hops, self._hop_gains, _STEEP_HOPS)

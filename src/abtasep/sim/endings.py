@@ -4,7 +4,7 @@ A closed class is a set of states that a run cannot leave. Replicas in different
 different steady states, and their mean describes none of them.
 
 What is said here follows from the rules and the final states. The tests overestimate what can still happen,
-so they may miss a case, but never raise a false alarm.
+so they may miss a case, but what they state as a fact is one.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,11 @@ Change = tuple[int, ...]
 
 SEVERAL_OUTCOMES = (
     "the replicas ended in different closed classes of states: there are several outcomes, "
-    "and these values mix them; run the replicas one at a time"
+    "and these values mix them; run the replicas one at a time to see each"
+)
+_BY_CHANCE = (
+    "from this start, chance decides which species are left in the end: there may be several outcomes, "
+    "and these values do not describe them all"
 )
 _MOST_GROUPS_COMPARED = 40
 _ROUNDING = 1e-5
@@ -43,6 +47,8 @@ class Ending:
         Every change of `counts` that a later move might make.
     layout
         A fingerprint of what stays in its place for ever, if that is known.
+    had_a_choice
+        From its start, it seems that other species could have taken over the ring for good.
     """
 
     is_frozen: bool = False
@@ -50,6 +56,7 @@ class Ending:
     counts: tuple[int, ...] = ()
     changes: frozenset[Change] = field(default_factory=frozenset)
     layout: int | None = None
+    had_a_choice: bool = False
 
 
 def ring_fingerprint(ring: NDArray[np.integer] | NDArray[np.bool_]) -> int:
@@ -106,4 +113,6 @@ def ending_warnings(endings: Sequence[Ending]) -> list[str]:
         warnings.append(SEVERAL_OUTCOMES)
     elif 0 < len(stopped) < len(endings):
         warnings.append("the other replicas still move: there are several outcomes, or they have yet to stop")
+    elif not stopped and any(ending.had_a_choice for ending in endings):
+        warnings.append(_BY_CHANCE)
     return warnings

@@ -33,7 +33,7 @@ from abtasep.sim.lists import (
 from abtasep.sim.queue_endings import QueueEndings
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import U, choose, draw, register_state, unit
-from abtasep.sim.relaxation import Relaxation, wave_lifetime
+from abtasep.sim.relaxation import Relaxation, wave_relaxation
 
 
 def _classes(totals: Floats) -> tuple[Any, Floats]:
@@ -142,7 +142,7 @@ class QueueRing:
         return [self._endings.of(state, is_compared)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        return Relaxation(wave_lifetime(self.size, self._clients, hops, hops))
+        return wave_relaxation(self.size, self._clients, hops, hops)
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self.tables, state.copy(), register_state(generator))

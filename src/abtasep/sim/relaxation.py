@@ -13,8 +13,9 @@ from abtasep.models.conservation import Offspring
 
 # The TASEP ring's spectral gap is 13.02 sqrt(density (1 - density)) / sites^(3/2), by the Bethe ansatz.
 _KPZ_GAP = 13
-# An open road's longest wave is twice as long as a ring's, and diffusion goes with the square of that.
-_OPEN_DIFFUSION = 1 / 4
+# An open road's longest wave is twice as long as a ring's. Its gap is 3.58 where the ring's is 6.51,
+# and diffusion goes with the square of the length.
+_OPEN_KPZ, _OPEN_DIFFUSION = 3.58 / 6.51, 1 / 4
 
 
 class Relaxation(NamedTuple):
@@ -26,22 +27,31 @@ class Relaxation(NamedTuple):
         The lifetime of the longest density wave.
     species
         The time that the slowest species takes to be made, or to be used up.
+    hop
+        The time between a car's hops.
+    is_plain
+        A ring with one species of car and one of hole. All its arrangements are equally likely, and waves
+        are its only memory.
     is_open
         Waves enter and leave at the ends of the road.
     """
 
     waves: float = 0.0
     species: float = 0.0
+    hop: float = 0.0
+    is_plain: bool = False
     is_open: bool = False
 
 
-def wave_lifetime(sites: int, cars: float, net_hops: float, all_hops: float, is_open: bool = False) -> float:
-    """Return the shorter of the KPZ time and the diffusion time. Hops are per unit of time, on the whole road."""
+def wave_relaxation(
+    sites: int, cars: float, net_hops: float, all_hops: float, is_open: bool = False
+) -> Relaxation:
+    """Return the times that follow from the size, and from the hops on the whole road in a unit of time."""
     # The variance of the number of cars on a stretch as long as the road.
     spread = max(cars * (sites - cars) / sites, 1 / 2)
-    kpz = _KPZ_GAP * abs(net_hops) / math.sqrt(spread)
+    kpz = _KPZ_GAP * abs(net_hops) / math.sqrt(spread) * (_OPEN_KPZ if is_open else 1)
     diffusion = 2 * math.pi**2 * all_hops / spread * (_OPEN_DIFFUSION if is_open else 1)
-    return sites**2 / max(kpz, diffusion)
+    return Relaxation(waves=sites**2 / max(kpz, diffusion), hop=spread / all_hops, is_open=is_open)
 
 
 def _turnover(moves: Sequence[Move], species: Iterable[int]) -> float:
@@ -60,10 +70,11 @@ def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: 
     # Only the net hops are counted. Where cars hop both ways, the events bound their total.
     is_two_way = {1, -1} <= {move.hop for move in moves}
     all_hops = events if is_two_way or not hops else abs(hops)
-    waves = wave_lifetime(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
+    by_size = wave_relaxation(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
     # Where cars come and go all along the road, no wave outlives them.
     wall = bonds.species - 1 if bonds.is_open else None
-    if stay := _turnover([move for move in moves if wall not in move.before], cars):
-        waves = min(waves, stay)
+    stay = _turnover([move for move in moves if wall not in move.before], cars)
+    waves = min(by_size.waves, stay or math.inf)
     slowest = max(_turnover(moves, species) for species in [cars, *([kind] for kind in reachable)])
-    return Relaxation(waves, slowest, bonds.is_open)
+    is_plain = len(reachable) == 2 and not bonds.is_open and all(map(bonds.keeps_count, moves))
+    return by_size._replace(waves=waves, species=slowest, is_plain=is_plain)

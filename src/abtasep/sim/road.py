@@ -37,7 +37,7 @@ class Road:
         self.holds_its_cars = self.bonds.conserves_cars and not self.bonds.is_open
         self.is_empty_or_full = self.holds_its_cars and cars in (0, sites)
         self._bond_tables = bond_tables(self.bonds)
-        self._endings = RoadEndings(self.bonds)
+        self._endings = RoadEndings(self.bonds, self._first_species())
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None
@@ -46,6 +46,11 @@ class Road:
                 f"{kernel} needs a ring with one kind of hole, cars that see only whether they have room, "
                 "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
             )
+
+    def _first_species(self) -> list[int]:
+        if isinstance(self._start, str):
+            return [self.bonds.cars - 1 if self._start == "jam" else 0, self.bonds.cars]
+        return np.flatnonzero(np.bincount(self._start)).tolist()
 
     def start(self, generator: np.random.Generator) -> State:
         """Unless given: the first species of car among the first of hole, or a jam of the last species."""

@@ -1,9 +1,13 @@
 """What can still happen on a road, judged from which species stand next to which."""
 
+from collections.abc import Iterable
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
 from abtasep.models.bonds import Bonds
+from abtasep.models.conservation import Offspring
 from abtasep.sim.endings import Change, Ending, ring_fingerprint
 from abtasep.sim.engine import State
 from abtasep.sim.rejection_free import bond_counts
@@ -11,11 +15,31 @@ from abtasep.sim.rejection_free import bond_counts
 Flags = NDArray[np.bool_]
 
 
+def _leaves_a_choice(bonds: Bonds, present: set[int]) -> bool:
+    """Whether a ring that starts with these species could be left with one family of them, or with another."""
+    offspring = Offspring(bonds)
+    reachable = offspring.of(present)
+    mortal = {
+        kind
+        for move in bonds.moves
+        if reachable.issuperset(move.before)
+        for kind in move.before
+        if move.after.count(kind) < move.before.count(kind)
+    }
+    cars = {kind for kind in reachable if kind < bonds.cars}
+    families = set(map(offspring.of, product(cars, reachable - cars)))
+    smallest = [family for family in families if not any(other < family for other in families)]
+    return sum(present - family <= mortal for family in smallest) > 1
+
+
 class RoadEndings:
     """Reads the final states of one lattice model."""
 
-    def __init__(self, bonds: Bonds) -> None:
+    def __init__(self, bonds: Bonds, first_species: Iterable[int]) -> None:
+        """`first_species` are those on the road at the start."""
         self._bonds = bonds
+        is_closed = bonds.conserves_cars and not bonds.is_open
+        self._had_a_choice = is_closed and _leaves_a_choice(bonds, set(first_species))
         self._before = np.array([move.before for move in bonds.moves], int).reshape(-1, 2)
         self._after = np.array([move.after for move in bonds.moves], int).reshape(-1, 2)
         self._is_hop = np.array([move.hop != 0 for move in bonds.moves], bool)
@@ -31,7 +55,8 @@ class RoadEndings:
         layout = None
         if is_compared and is_stopped and self._keeps_cars[is_live].all():
             layout = ring_fingerprint(state if is_frozen else state < self._bonds.cars)
-        return Ending(is_frozen, is_stopped, tuple(pair_counts.sum(axis=1).tolist()), changes, layout)
+        counts = tuple(pair_counts.sum(axis=1).tolist())
+        return Ending(is_frozen, is_stopped, counts, changes, layout, self._had_a_choice)
 
     def _future(self, pairs: Flags) -> tuple[Flags, frozenset[Change]]:
         """The moves that might ever happen, and what they do to the counts. Many replicas share these."""

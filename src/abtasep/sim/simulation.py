@@ -110,13 +110,9 @@ class Point:
             )
         self.start = (start or "uniform") if is_named else spell_configuration(first.species, state)
 
-    def _lifetimes_to_settle(self, replicas: int) -> float:
+    def _lifetimes_to_settle(self, replicas: int, is_plain: bool) -> float:
         """For how many lifetimes of the longest wave the start biases the flow."""
         is_uniform = self.start == "uniform"
-        # With one species of car and one of hole, all arrangements on a ring are equally likely.
-        is_plain = (
-            isinstance(self.system, Road) and self.system.holds_its_cars and self.system.bonds.species == 2
-        )
         if (self._is_continued and replicas == 1) or (is_uniform and is_plain):
             return 0
         # An open road must be run for long anyway, and its filling shows as a drift.
@@ -125,7 +121,8 @@ class Point:
     def _warnings(self, replicas: Replicas, convergence: Convergence) -> list[str]:
         if self.system.is_empty_or_full:
             return []
-        return replicas.obstacles() or convergence.warnings(self._lifetimes_to_settle(replicas.count))
+        settling = self._lifetimes_to_settle(replicas.count, convergence.relaxation.is_plain)
+        return replicas.obstacles() or convergence.warnings(settling)
 
     def result(self, replicas: Replicas) -> Simulation:
         series, weights, bonds = replicas.series(), replicas.weights, self.sites - self.is_open
