@@ -14,7 +14,16 @@ import numpy as np
 from abtasep.sim.engine import Floats
 from abtasep.sim.relaxation import Relaxation
 from abtasep.sim.run import Schedule
-from abtasep.sim.statistics import BINS, MOST_DEGREES, Estimate, doubts, estimate, groups_disagree, spectrum
+from abtasep.sim.statistics import (
+    BINS,
+    MOST_DEGREES,
+    TOO_SHORT,
+    Estimate,
+    doubts,
+    estimate,
+    groups_disagree,
+    spectrum,
+)
 
 # Under the KPZ law, the mean of a run has the variance that a cosine mode of this number would have.
 _MODE_OF_THE_MEAN = 0.35
@@ -39,7 +48,7 @@ _ANY_START, _UNIFORM_START = 2, 0.03
 
 def _rounded_up(time: float) -> str:
     unit = 10.0 ** (math.floor(math.log10(time)) - 1)
-    return f"{math.ceil(time / unit) * unit:.2g}"
+    return f"{math.ceil(time / unit) * unit:g}"
 
 
 def lifetimes_to_settle(is_uniform: bool, replicas: int) -> float:
@@ -74,11 +83,13 @@ class Convergence:
             *doubts(self.flow, self.weights, gains=self._gains, is_long=is_long),
         ]
         if (needed := self._least_time) > self._span:
-            found = [text for text in found if "too short" not in text]
+            found = [text for text in found if text != TOO_SHORT]
             found.append(
                 "the run is too short for the time in which this system forgets, so its error may be larger: "
-                f"raise the time to {_rounded_up(needed)} or more"
+                f"raise the time to at least {_rounded_up(needed)}"
             )
+        elif self._is_steep and self._long_time > self._span:
+            found.append(TOO_SHORT)
         elif is_long and groups_disagree(self.hops, self.weights):
             found.append(
                 "the replicas differ by far more than each one varies: there are several outcomes, "
@@ -107,11 +118,11 @@ class Convergence:
 
     @property
     def _least_time(self) -> float:
-        """A run must be long, or else be known or seen to follow the law."""
+        """The length below which no series, however calm, makes a run converge."""
         times = self.relaxation
         to_see_the_law = 0 if times.is_plain else _HOPS_TO_SEE_THE_LAW * BINS * times.hop
         return max(
-            self._long_time if self._is_steep else min(self._long_time, to_see_the_law),
+            min(self._long_time, to_see_the_law),
             # A wave that crosses an open road adds a hump to the spectrum, which a shorter run cannot see.
             _LEAST_ON_OPEN_ROADS * times.waves if times.is_open else 0,
             _LEAST_TURNOVERS * times.species,

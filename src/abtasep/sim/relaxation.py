@@ -5,7 +5,7 @@ depend on such luck. They are orders of magnitude: their constants are those of 
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from abtasep.models.bonds import Bonds, Move
@@ -54,12 +54,15 @@ def wave_relaxation(
     return Relaxation(waves=sites**2 / max(kpz, diffusion), hop=spread / all_hops, is_open=is_open)
 
 
-def _turnover(moves: Sequence[Move], species: Iterable[int]) -> float:
-    """The time of the slower way, up or down, in which the total of `species` changes; 0 unless it has both."""
+def _turnover(moves: Sequence[Move], species: Sequence[int], counts: Sequence[float]) -> float:
+    """The time of the slower way, up or down, in which the total of `species` changes; 0 if it is settled."""
     gains = [sum(move.after.count(kind) - move.before.count(kind) for kind in species) for move in moves]
     up = max((float(move.rate) for move, gain in zip(moves, gains) if gain > 0), default=0)
     down = max((float(move.rate) for move, gain in zip(moves, gains) if gain < 0), default=0)
-    return 1 / min(up, down) if up and down else 0.0
+    if up and down:
+        return 1 / min(up, down)
+    # What is never made, and is still there, has yet to be used up.
+    return 1 / down if down and any(counts[kind] for kind in species) else 0.0
 
 
 def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: float) -> Relaxation:
@@ -73,8 +76,8 @@ def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: 
     by_size = wave_relaxation(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
     # Where cars come and go all along the road, no wave outlives them.
     wall = bonds.species - 1 if bonds.is_open else None
-    stay = _turnover([move for move in moves if wall not in move.before], cars)
+    stay = _turnover([move for move in moves if wall not in move.before], cars, counts)
     waves = min(by_size.waves, stay or math.inf)
-    slowest = max(_turnover(moves, species) for species in [cars, *([kind] for kind in reachable)])
+    slowest = max(_turnover(moves, species, counts) for species in [cars, *([kind] for kind in reachable)])
     is_plain = len(reachable) == 2 and not bonds.is_open and all(map(bonds.keeps_count, moves))
     return by_size._replace(waves=waves, species=slowest, is_plain=is_plain)

@@ -14,6 +14,7 @@ from abtasep.sim.engine import Floats
 
 BINS = 128
 MOST_DEGREES = 32
+TOO_SHORT = "the run is too short for its correlation time, so its error may be larger: raise the time"
 _ROUNDING = 1e-12
 # Powers that differ by less than these factors are alike, however sure the difference is.
 _LEAST_RISE, _LEAST_DRIFT, _LEAST_DISAGREEMENT = 2.5, 4, 4
@@ -122,7 +123,5 @@ def doubts(
     is_rising = _exceeds(power[:8], power[16:64], groups, 0.999, _LEAST_RISE)
     levels_off = is_long and power[:4].mean() <= _LEAST_RISE * power[4:16].mean()
     if groups < MOST_DEGREES and is_rising and not levels_off:
-        found.append(
-            "the run is too short for its correlation time, so its error may be larger: raise the time"
-        )
+        found.append(TOO_SHORT)
     return found

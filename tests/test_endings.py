@@ -1,0 +1,143 @@
+"""Runs that stop, and runs with several outcomes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import abtasep as ab
+from abtasep.sim.endings import ring_fingerprint
+
+CASES = Path(__file__).parent / "data" / "cases"
+RUN = {"time": 2000, "burn_in": 500, "rng": 1}
+FLIPPING = {"AO -> OA": 1, "BO -> OB": 1, "A -> B": 1, "B -> A": 1}
+TWO_SPEEDS = {"FO -> OF": 2, "SO -> OS": 1}
+
+
+def lattice(cars, rules, **ends):
+    return ab.LatticeModel(cars=list(cars), holes=["O"], rules=rules, **ends)
+
+
+def says(run, text):
+    return not run.converged and any(text in warning for warning in run.warnings)
+
+
+def test_a_road_that_filled_in_its_burn_in_says_so(command):
+    result = command("simulate open-tasep -p beta=0 --seed 1 --json")
+    assert '"converged": false' in result.out
+    assert "nothing can move" in result.err
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters", "size"),
+    [
+        ("open-tasep", {"alpha": 0}, {"sites": 20}),
+        ("tasep", {"mu": 0}, {"sites": 20}),
+        ("abtasep", {"mu_b": 0, "gamma": 0}, {"sites": 20, "cars": 10, "replicas": 32}),
+        (lattice("A", {"AO -> OA": 1, "AA -> OO": 1}), {}, {"sites": 10, "cars": 4}),
+        (ab.QueueModel(departures=[{"rate": 1, "when": "n >= 3"}]), {}, {"sites": 20, "cars": 5}),
+    ],
+    ids=["never entered", "no rate", "in lanes", "emptied", "queues"],
+)
+def test_other_ways_to_freeze(model, parameters, size):
+    run = ab.simulate(model, parameters, **size, **RUN)
+    assert run.flow == 0
+    assert says(run, "nothing can move")
+
+
+@pytest.mark.parametrize(
+    ("model", "size"),
+    [
+        (lattice("AB", FLIPPING, left={"O -> A": 1}), {"sites": 10}),
+        (lattice("ABD", FLIPPING), {"start": "AOOBODOO"}),
+    ],
+    ids=["no exit", "behind a dead car"],
+)
+def test_cars_that_flip_but_cannot_hop_have_stopped(model, size):
+    run = ab.simulate(model, **size, **RUN)
+    assert run.events > 1000
+    assert says(run, "no car can ever move again")
+
+
+def test_a_flow_of_zero_is_not_trusted_where_cars_merely_wait():
+    model = lattice("AB", FLIPPING, left={"O -> A": 1}, right={"A -> O": 1e-9})
+    assert says(ab.simulate(model, sites=10, **RUN), "too few hops")
+
+
+@pytest.mark.parametrize("model", ["abtasep", "mm1"])
+@pytest.mark.parametrize("cars", [0, 10])
+def test_an_empty_or_full_ring_needs_no_warning(model, cars):
+    run = ab.simulate(model, sites=10, cars=cars, **RUN)
+    assert (run.flow, run.converged, run.warnings) == (0, True, [])
+
+
+def test_a_breakdown_that_is_yet_to_come():
+    def run(rate, replicas):
+        model = lattice("AD", {"AO -> OA": 1, "A -> D": rate})
+        return ab.simulate(model, sites=10, cars=3, replicas=replicas, **RUN)
+
+    assert says(run(1e-4, 8), "of the 8 replicas reached")
+    assert says(run(1e-4, 8), "several outcomes")
+    assert says(run(1e-7, 1), "too short")
+
+
+@pytest.mark.parametrize("replicas", [8, 40])
+def test_replicas_in_different_closed_classes(replicas):
+    run = ab.simulate(CASES / "two-endings.toml", start="FOSOFOSO", replicas=replicas, **RUN)
+    assert says(run, "there are several outcomes")
+
+
+def test_one_replica_says_that_its_outcome_was_chance():
+    runs = [ab.simulate(CASES / "two-endings.toml", start="FOSOFOSO", **RUN | {"rng": n}) for n in range(10)]
+    assert {frozenset(run.configuration) for run in runs} == {frozenset("FO"), frozenset("SO")}
+    assert all(says(run, "may be several outcomes") for run in runs)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lattice("TFS", TWO_SPEEDS | {"T -> F": 1, "T -> S": 1}),
+        ab.QueueModel(
+            phases=["new", "fast", "slow"],
+            departures=[{"from": "fast", "rate": 2}, {"from": "slow", "rate": 1}],
+            switches=[{"from": "new", "to": phase, "rate": 1} for phase in ("fast", "slow")],
+        ),
+    ],
+    ids=["cars", "queues"],
+)
+def test_speeds_that_are_drawn_once_and_kept(model):
+    assert says(ab.simulate(model, sites=8, cars=4, replicas=20, **RUN), "there are several outcomes")
+
+
+def test_replicas_that_stay_apart_without_a_proof():
+    # Each kind of car can come back, so there is one closed class; but no run lives to see that.
+    rules = TWO_SPEEDS | {"FS -> SS": 1, "SF -> FF": 1, "FF -> SF": 1e-12, "SS -> FS": 1e-12}
+    assert says(ab.simulate(lattice("FS", rules), start="FOSOFOSO", replicas=40, **RUN), "several outcomes")
+
+
+@pytest.mark.parametrize(
+    ("model", "start"),
+    [
+        (CASES / "two-endings.toml", "FOFOFOFO"),
+        (CASES / "two-classes.toml", "FOSOFOSO"),
+        (lattice("FS", TWO_SPEEDS | {"FS -> SS": 1}), "FOSOFOSO"),
+        ("abtasep", "AOBOAOBO"),
+    ],
+    ids=["nothing to choose", "conserved", "one winner", "mixing"],
+)
+def test_one_outcome_raises_no_alarm(model, start):
+    run = ab.simulate(model, start=start, replicas=8, **RUN)
+    assert (run.converged, run.warnings) == (True, [])
+
+
+def test_a_resumed_run_still_knows_how_it_ended(tmp_path):
+    settings = {"start": "FOSOFOSO", "replicas": 8, "checkpoint": tmp_path, "checkpoint_every": 0}
+    first, again = (ab.simulate(CASES / "two-endings.toml", **settings, **RUN) for _ in range(2))
+    assert says(again, "there are several outcomes")
+    assert again.table().rows == first.table().rows
+
+
+def test_a_fingerprint_tells_rings_apart_but_not_their_rotations():
+    rings = [np.array([number >> bit & 1 for bit in range(10)]) for number in range(2**10)]
+    assert all(ring_fingerprint(ring) == ring_fingerprint(np.roll(ring, 1)) for ring in rings)
+    assert len(set(map(ring_fingerprint, rings))) == 108  # the binary necklaces of length 10
