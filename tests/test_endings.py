@@ -88,7 +88,7 @@ def test_replicas_in_different_closed_classes(replicas):
 
 
 def test_one_replica_says_that_its_outcome_was_chance():
-    runs = [ab.simulate(CASES / "two-endings.toml", start="FOSOFOSO", **RUN | {"rng": n}) for n in range(10)]
+    runs = [ab.simulate(CASES / "two-endings.toml", start="FOSOFOSO", **RUN | {"rng": n}) for n in range(40)]
     assert {frozenset(run.configuration) for run in runs} == {frozenset("FO"), frozenset("SO")}
     assert all(says(run, "may be several outcomes") for run in runs)
 
