@@ -153,7 +153,8 @@ def open_tasep_flow(sites, alpha=1, beta=1):
 
 def true_flow(road, model):
     if road.model == "tasep":
-        return road.cars * (road.sites - road.cars) / (road.sites * (road.sites - 1))
+        rate = road.parameters.get("mu", 1)
+        return rate * road.cars * (road.sites - road.cars) / (road.sites * (road.sites - 1))
     if road.model == "open-tasep":
         return open_tasep_flow(road.sites, **road.parameters)
     time = REFERENCE_LENGTH * max(time for time, _, _ in road.runs)
