@@ -79,10 +79,10 @@ def test_a_real_dask_cluster(command):
 
 def test_a_point_that_fails_leaves_the_others(command):
     result = command(
-        "sweep -p gamma=0 -p delta=0,1 --method jam --density 0.5 --digits 20 --workers 1 --json"
+        "sweep -p gamma=0 -p mu_a=-1,100 --method jam --density 0.5 --digits 20 --workers 1 --json"
     )
     assert (result.status, result.rows[0]["flow"], Decimal(result.rows[1]["flow"])) == (3, None, 2.5)
-    assert "no car changes speed" in result.rows[0]["error"]
+    assert "is negative" in result.rows[0]["error"]
 
 
 def test_a_dead_worker_costs_only_its_points(tmp_path):
