@@ -25,6 +25,8 @@ from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.domain import Point
 
 DIGITS = 32
+# A run that warns in these words has no one steady state to measure. One that is only short still gives an estimate.
+_NO_STEADY_STATE = ("drifting", "nothing can move", "no car can ever move", "several outcomes")
 
 
 class Alone:
@@ -119,7 +121,7 @@ def large_ring(
         ring_run(model, parameters, rng + size, work * size, sites=size * sites, density=density)
         for size in (1, 2)
     ]
-    if any("drifting" in text or "nothing can move" in text for run in runs for text in run.warnings):
+    if any(words in text for run in runs for text in run.warnings for words in _NO_STEADY_STATE):
         return None
     (small,), (small_error,), (large,), (large_error,) = (
         part for run in runs for part in measured(run, name)
