@@ -1,4 +1,4 @@
-"""Errors and `converged` on short runs. benchmarks/coverage.py measures many more settings."""
+"""Errors and `converged` on short runs. benchmarks/error_bars.py measures many more settings."""
 
 import re
 from pathlib import Path

@@ -2,7 +2,7 @@
 
 Density waves make the flow's spectrum rise as frequency^(-1/3), the KPZ law, down to the frequency at which the
 longest wave dies. The mean of a short run is slower than any of its modes, so its variance lies above theirs.
-Each mode is therefore scaled along that law before it is used. benchmarks/coverage.py measures the result.
+Each mode is therefore scaled along that law before it is used. benchmarks/error_bars.py measures the result.
 """
 
 import math

@@ -1,13 +1,9 @@
 """How often the flow's 95% interval covers the truth, among the runs that are called converged.
 
-usage: coverage.py [design|held-out [SEEDS]]
+usage: error_bars.py [design|held-out [SEEDS]]
 
 The rule was chosen on settings like those under "design". Those under "held-out" had no part in that.
 """
-
-# Numba imports a module of this name if there is one, and would find this file from every script beside it.
-if __name__ == "coverage":
-    raise ImportError("this is a benchmark, not the package `coverage`")
 
 import sys
 from fractions import Fraction
