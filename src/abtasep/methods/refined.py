@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from abtasep.models.levels import levels_of
 from abtasep.models.mappings import as_queue
 from abtasep.models.queue import QueueModel
 from abtasep.numeric import clusters
+from abtasep.numeric.cluster_flow import ClusterFlow
 from abtasep.numeric.large_ring import LargeRing
 from abtasep.numeric.tandem import Tandem
 from abtasep.numeric.uniform_state import UniformState
@@ -26,14 +26,19 @@ MAX_TANDEM_ORDER, MAX_TANDEM_STATES = 12, 600
 LARGEST_ERROR = 0.25  # relative; beyond it, no flow is given
 _LEAST_ERROR = 4e-3  # relative; two orders can agree by chance
 _LARGEST_DRIFT = 0.02  # relative; faster changes are spurious, and show in the spread
+_ADVICE = "raise --order, or simulate"
 
 
 class _Found(NamedTuple):
-    """`jammed_flow` is that of the steady state, where `flow` is that of a metastable free flow."""
+    """`jammed_flow` is that of the steady state, where `flow` is that of a metastable free flow.
+
+    `cause` says what sets the error, where a higher order would not lessen it.
+    """
 
     flow: float
     error: float
     jammed_flow: float | None = None
+    cause: str | None = None
 
 
 Estimate = Callable[[Fraction], _Found]
@@ -86,23 +91,11 @@ def _by_clusters(model: LatticeModel, uniform: UniformState, order: int | None) 
     order = _checked(
         order, *(int(np.log(most) / np.log(bonds.species)) - 1 for most in (800, clusters.MAX_STATES))
     )
-    closure = cache(lambda sites: clusters.Clusters(bonds, sites))
+    ladder = ClusterFlow(bonds, order + 1)
 
     def estimate(density: Fraction) -> _Found:
-        law, flows = np.array(uniform.densities(density)[:-1]), []
-        # Where the mean field lacks a species, the clusters may not: give each a start.
-        for kind in (law[: bonds.cars], law[bonds.cars :]):
-            kind += (kind.mean() - kind) / 100
-        for sites in range(1, order + 2):
-            law = closure(sites).steady(law)
-            flows.append(closure(sites).flow(law))
-            law = closure(sites).longer(law)
-        # Successive changes can shrink as slowly as a power of the size.
-        changes = abs(np.diff(flows))[::-1]
-        return _Found(
-            flows[-1],
-            float((order + 1) * max(changes[0], changes[:2].mean()) + _LEAST_ERROR * abs(flows[-1])),
-        )
+        flow, error, cause = ladder.estimate(np.array(uniform.densities(density)[:-1], float))
+        return _Found(flow, error + _LEAST_ERROR * abs(flow), cause=cause)
 
     return estimate, order
 
@@ -130,18 +123,17 @@ def refined_theory(
 
     def values(density: Fraction) -> dict[str, Any]:
         found: dict[str, Any] = {"kind": "approximation", "order": order}
+
+        def failed(reason: str) -> dict[str, Any]:
+            return found | {"flow": None, "converged": False, "warning": f"not converged: {reason}"}
+
         try:
-            flow, error, jammed = _Found(0.0, 0.0) if density in (0, 1) else estimate(density)
-            if not error <= LARGEST_ERROR * abs(flow) + 1e-12:
-                raise ConvergenceError(
-                    f"successive orders leave it anywhere in {flow - error:.2g} to {flow + error:.2g}"
-                )
+            flow, error, jammed, cause = _Found(0.0, 0.0) if density in (0, 1) else estimate(density)
         except ConvergenceError as reason:
-            return found | {
-                "flow": None,
-                "converged": False,
-                "warning": f"not converged: {reason}; raise --order, or simulate",
-            }
+            return failed(f"{reason}; {_ADVICE}")
+        if not error <= LARGEST_ERROR * abs(flow) + 1e-12:
+            spread = f"successive orders leave it anywhere in {flow - error:.2g} to {flow + error:.2g}"
+            return failed(f"{cause}; simulate instead" if cause else f"{spread}; {_ADVICE}")
         if jammed is not None:
             error += flow - jammed
             found["jammed_flow"] = jammed

@@ -6,11 +6,14 @@ A cluster one site longer is given the probability P(head) P(tail)/P(their overl
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from abtasep.errors import ConvergenceError
 from abtasep.models.bonds import Bonds
+
+Floats = NDArray[np.float64]
 
 MAX_STATES = 20_000
 
@@ -18,6 +21,7 @@ MAX_STATES = 20_000
 class Clusters:
     def __init__(self, bonds: Bonds, sites: int) -> None:
         size, self.sites = bonds.species, sites
+        self._species = size
         bond, self._hops = np.zeros((size**2, size**2)), np.zeros(size**2)
         for (left, right), (new_left, new_right), rate, hop in bonds.moves:
             bond[[new_left * size + new_right, left * size + right], left * size + right] += [
@@ -25,7 +29,7 @@ class Clusters:
                 -float(rate),
             ]
             self._hops[left * size + right] += hop * float(rate)
-        self._pace = abs(bond).max() or 1
+        self.pace = abs(bond).max() or 1
 
         def placed(matrix: Any, before: int, after: int) -> Any:
             return sparse.kron(
@@ -51,32 +55,37 @@ class Clusters:
         head, tail, overlap = self._parts(law)
         return head * (tail / overlap)
 
+    def pairs(self, law: Floats) -> Floats:
+        """The law of two neighbours, as [left, right]."""
+        return (self._pairs @ self.longer(law)).reshape(self._species, self._species)
+
     def flow(self, law: Any) -> float:
-        return float(self._hops @ (self._pairs @ self.longer(law)))
+        return float(self._hops @ self.pairs(law).ravel())
 
     def _drift(self, law: Any) -> Any:
         return self._inside @ law + self._edges @ self.longer(law)
 
+    def jacobian(self, law: Floats) -> sparse.csr_array:
+        """How the rate of change of the law depends on the law."""
+        head, tail, overlap = self._parts(law)
+        factors = (tail / overlap, head / overlap, -head / overlap * tail / overlap)
+        slopes = sum(
+            sparse.diags_array(f) @ part for f, part in zip(factors, (self._head, self._tail, self._overlap))
+        )
+        return self._inside + self._edges @ slopes
+
     def steady(self, law: Any) -> Any:
         """Implicit steps that lengthen until they are Newton's. Each keeps the density of cars."""
-        step = 1 / self._pace
+        step = 1 / self.pace
         for _ in range(150):
-            (head, tail, overlap), drift = self._parts(law), self._drift(law)
-            factors = (tail / overlap, head / overlap, -head / overlap * tail / overlap)
-            slopes = sum(
-                sparse.diags_array(f) @ part
-                for f, part in zip(factors, (self._head, self._tail, self._overlap))
-            )
-            jacobian = self._inside + self._edges @ slopes
+            drift, jacobian = self._drift(law), self.jacobian(law)
             change = splu((sparse.eye_array(len(law)) / step - jacobian).tocsc(), "MMD_AT_PLUS_A").solve(
                 drift
             )
             if (change < -law - 1e-13).any():
                 step /= 4
                 continue
-            law, step = (law + change).clip(0), min(8 * step, 1e7 / self._pace)
-            if abs(drift).sum() < 1e-12 * self._pace or (
-                step * self._pace >= 1e7 and abs(change).sum() < 1e-8
-            ):
+            law, step = (law + change).clip(0), min(8 * step, 1e7 / self.pace)
+            if abs(drift).sum() < 1e-12 * self.pace or (step * self.pace >= 1e7 and abs(change).sum() < 1e-8):
                 return law
         raise ConvergenceError(f"the clusters of {self.sites} sites did not settle")

@@ -1,78 +1,124 @@
-"""How fast the leader of a platoon can drive into an empty road, and a hole into a full jam.
+"""How fast the leader of a platoon drives into an empty road, and the first hole into a full jam.
 
-Were the cars of a steady flow faster than such a leader, a long gap would grow for ever, and the cars behind it would
-gather in a platoon. So the leader's speed bounds the flow, whatever the length of the platoons. Jams bound it likewise.
+If the cars of a uniform flow are faster than such a leader, a long gap keeps growing, and the cars behind it gather
+in a platoon that moves at the leader's speed. Clusters of sites never hold a gap that long. Jams do the same to holes.
 """
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import spsolve
 
+from abtasep.errors import ConvergenceError
 from abtasep.models.bonds import Bonds
+from abtasep.numeric.clusters import Floats
 
-Floats = NDArray[np.float64]
 Window = tuple[int, ...]
 
-_MOST_STATES = 300
-_MOST_BEHIND = 3
+_MOST_WINDOWS = 300
+_MOST_BEHIND = 3  # sites
 _LONG = 1e4  # lifetimes of the slowest move
+_AGES_PER_DECADE = 4
+_LEAST_AGEING = 0.02  # a road whose shares changed by less is not tried again
+_ANY = -1  # a site outside the window that a move does not look at
 
 
 class Front:
-    """A leader of one kind, car or hole, with nothing ahead of it but the other kind.
+    """A leader of one kind, car or hole, with a road of the other kind ahead of it.
 
-    It is followed in its own frame, in a window of a few sites behind it and one ahead.
+    It is followed in its own frame, in a window of a few sites behind it and one ahead. The sites outside the window
+    are independent. `direction` is 1 if it drives to the right, and -1 if to the left.
     """
 
-    def __init__(self, bonds: Bonds, of_cars: bool, direction: int) -> None:
+    def __init__(self, bonds: Bonds, *, of_cars: bool, direction: int) -> None:
         cars, holes = list(range(bonds.cars)), list(range(bonds.cars, bonds.species))
         self._leaders, self._road = (cars, holes) if of_cars else (holes, cars)
+        self._species, self._direction = bonds.species, direction
         # Mirrored if need be, so that the leader drives to the right.
         self._moves: dict[Window, list[tuple[Window, float]]] = {}
         for before, after, rate, _ in bonds.moves:
             self._moves.setdefault(before[::direction], []).append((after[::direction], float(rate)))
-        self._forever = _LONG / min((float(move.rate) for move in bonds.moves), default=1)
-        room = _MOST_STATES / len(cars) / len(holes)
-        behind = int(np.clip(np.log(room) / np.log(bonds.species), 1, _MOST_BEHIND))
-        windows = product(*[range(bonds.species)] * behind, self._leaders, self._road)
-        self._number = {window: index for index, window in enumerate(windows)}
+        rates = [float(move.rate) for move in bonds.moves] or [1]
+        self._instant, self._forever = 1 / max(rates), _LONG / min(rates)
 
-    def speeds(self, densities):
-        own = np.zeros(len(densities))
-        own[self._leaders] = densities[self._leaders] / densities[self._leaders].sum()
-        road = np.where(own > 0, 0, densities); road = self._aged(road / road.sum()) * (road > 0)
-        return [self._speed(behind, road, own) for behind in (own, road)]
+        room = _MOST_WINDOWS / (len(cars) * len(holes))
+        behind = int(np.clip(np.log(room) / np.log(bonds.species), 0, _MOST_BEHIND))
+        windows = list(product(*[range(bonds.species)] * behind, self._leaders, self._road))
+        number = {window: index for index, window in enumerate(windows)}
+        steps = [(number[old], number[new], *rest) for old in windows for new, *rest in self._steps(old)]
+        table = np.reshape(steps, (-1, 6)).T
+        self._windows, self._rates = np.array(windows), table[-1]
+        self._old, self._new, self._first, self._last, self._hops = table[:-1].astype(int)
 
-    def _aged(self, road):
-        moves = [(b, a, r) for b, ms in self._moves.items() if set(b) <= set(self._road) for a, r in ms]
+    def _steps(self, window: Window) -> Iterator[tuple[Window, int, int, int, float]]:
+        """Each new window, the sites that it needs behind and ahead of this one, the leader's hop, and the rate."""
+        leader = len(window) - 1  # its place, once a site is added at each end
+        for bond in range(len(window) + 1):
+            firsts = range(self._species) if bond == 0 else [_ANY]
+            lasts = self._road if bond == len(window) else [_ANY]
+            for first, last in product(firsts, lasts):
+                sites = (first, *window, last)
+                for after, rate in self._moves.get(sites[bond : bond + 2], ()):
+                    new = sites[:bond] + after + sites[bond + 2 :]
+                    if new[leader] in self._leaders:
+                        yield new[1:-1], first, last, 0, rate
+                    elif bond == leader:
+                        yield from (((*new[2:-1], site), first, site, 1, rate) for site in self._road)
+                    elif bond == 0:  # a step back, where the window keeps nothing behind the leader
+                        yield new[:-2], first, last, -1, rate
+                    else:
+                        yield from (
+                            ((site, *new[1:-2]), site, last, -1, rate) for site in range(self._species)
+                        )
 
-        def drift(_, shares):
-            change = np.zeros(len(shares))
-            for before, after, rate in moves:
-                flux = rate * shares[before[0]] * shares[before[1]]
-                for old, new in zip(before, after):
-                    change[old] -= flux
-                    change[new] += flux
-            return change
+    def least_speed(self, pairs: Floats) -> float:
+        """Over all ages of the road, in a flow where neighbours have the law `pairs[left, right]`."""
+        pairs = pairs if self._direction == 1 else pairs.T
+        behind, fresh = pairs[:, self._leaders].sum(axis=1), np.zeros(self._species)
+        fronts = pairs[np.ix_(self._leaders, self._road)]
+        fresh[self._road] = fronts.sum(axis=0)
+        if not fronts.any():
+            return 0.0
+        start = pairs.sum(axis=1)[self._windows].prod(axis=1)
+        return min(
+            self._speed(start, behind / behind.sum(), road) for road in self._aged(fresh / fresh.sum())
+        )
 
-        return solve_ivp(drift, (0, self._forever), road, "LSODA", rtol=1e-6, atol=1e-12).y[:, -1].clip(0)
+    def _aged(self, fresh: Floats) -> Iterator[Floats]:
+        """The shares of the species on a road that is left alone, as time goes by."""
+        moves = [
+            (*before, *after, rate)
+            for before in product(self._road, repeat=2)
+            for after, rate in self._moves.get(before, ())
+        ]
+        table = np.reshape(moves, (-1, 5)).T
+        sites, signs = table[:-1].astype(int), np.array([[-1], [-1], [1], [1]])
 
-    def _speed(self, behind, ahead, own):
-        size = len(self._number)
-        rates, hops, start = np.zeros((size, size)), np.zeros(size), np.zeros(size)
-        for window, here in self._number.items():
-            start[here] = behind[list(window[:-2])].prod() * own[window[-2]] * ahead[window[-1]]
-            for first, last in product(np.flatnonzero(behind), np.flatnonzero(ahead)):
-                sites, chance = (first, *window, last), behind[first] * ahead[last]
-                for bond in range(len(sites) - 1):
-                    for after, rate in self._moves.get(sites[bond : bond + 2], ()):
-                        new = sites[:bond] + after + sites[bond + 2 :]
-                        hop = 1 if new[-2] in self._leaders else 0 if new[-3] in self._leaders else -1
-                        rates[here, self._number[new[1 + hop : len(new) - 1 + hop]]] += chance * rate
-                        hops[here] += hop * chance * rate
-        np.fill_diagonal(rates, 0)
-        generator = rates - np.diag(rates.sum(axis=1))
-        law = np.linalg.solve(np.eye(size) - self._forever * generator.T, start)
-        return float(hops @ law / law.sum())
+        def drift(_: float, shares: Floats) -> Floats:
+            fluxes = signs * table[-1] * shares[sites[0]] * shares[sites[1]]
+            return np.bincount(sites.ravel(), fluxes.ravel(), self._species).astype(float)
+
+        decades = np.log10(self._forever / self._instant)
+        ages = np.geomspace(self._instant, self._forever, int(_AGES_PER_DECADE * decades))
+        path = solve_ivp(drift, (0, ages[-1]), fresh, "LSODA", ages, rtol=1e-6, atol=1e-12)
+        if not path.success:
+            raise ConvergenceError("the rates lie too far apart to tell whether long platoons form")
+        tried = fresh
+        yield fresh
+        for road in path.y.T[:-1]:
+            if abs(road - tried).max() > _LEAST_AGEING:
+                tried = road
+                yield road.clip(0)
+        yield path.y[:, -1].clip(0)
+
+    def _speed(self, start: Floats, behind: Floats, ahead: Floats) -> float:
+        size = len(self._windows)
+        rates = self._rates * np.append(behind, 1)[self._first] * np.append(ahead, 1)[self._last]
+        inflow = sparse.csc_array((rates, (self._new, self._old)), (size, size))
+        # One long implicit step, since the chain need not have a single steady law.
+        outflow = sparse.diags_array(np.bincount(self._old, rates, size) + 1 / self._forever)
+        law = spsolve((outflow - inflow).tocsc(), start)
+        return float((rates * self._hops) @ law[self._old] / law.sum())
