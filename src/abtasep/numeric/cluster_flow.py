@@ -17,6 +17,7 @@ from abtasep.numeric.fronts import Front
 # The next two were chosen on the tuning set of benchmarks/cluster_error.py.
 _SITES_PER_QUEUED_CAR = 4
 _SLOWNESS_POWER = 2
+_NOTABLE = 0.5  # of the rest of the error; a smaller term is not named as its cause
 _EXTINCT = 1e-9  # a species' density
 _SEED = 0.01  # of each kind's species, spread evenly
 
@@ -53,18 +54,25 @@ class ClusterFlow:
         change, steps = _last_change(flows)
         lifetime = self._lifetime(laws[0])
         queue = _SITES_PER_QUEUED_CAR * abs(flow) * lifetime
-        lasting = (
-            f"some species last for a time of {lifetime:.2g}, and the queues behind them can be far longer than a "
-            "cluster"
-        )
-        estimate = ClusterEstimate(flow, change * (steps + queue), lasting if queue > steps else None)
+        error, cause = change * (steps + queue), None
+        if queue > steps:
+            cause = (
+                f"some species last for a time of about {lifetime:.2g}, and the queues behind them can be "
+                "far longer than a cluster"
+            )
 
-        for of_cars, what in ((True, "platoons"), (False, "jams")):
-            held = self._flow_behind_front(pairs, of_cars, 1 if flow >= 0 else -1)
-            if abs(flow - held) > estimate.error and abs(held) < abs(flow):
-                cause = f"clusters give {flow:.3g}, but cannot see long {what}, which would leave about {held:.3g}"
-                estimate = ClusterEstimate(flow, abs(flow - held), cause)
-        return estimate
+        direction = 1 if flow >= 0 else -1
+        held, what = min(
+            (self._flow_behind_front(pairs, of_cars, direction), what)
+            for of_cars, what in ((True, "platoons"), (False, "jams"))
+        )
+        shortfall = max(abs(flow) - held, 0)
+        if shortfall > _NOTABLE * error:
+            cause = (
+                f"clusters give {flow:.3g}, but cannot see long {what}, which would leave about "
+                f"{direction * held:.3g}"
+            )
+        return ClusterEstimate(flow, error + shortfall, cause)
 
     def _lifetime(self, densities: Floats) -> float:
         """The longest time that the mean field takes to forget a change in the mixture of its species."""
@@ -79,10 +87,10 @@ class ClusterFlow:
         return float(1 / max(slowest, np.finfo(float).eps * self._closure(1).pace))
 
     def _flow_behind_front(self, pairs: Floats, of_cars: bool, direction: int) -> float:
-        """The flow if all cars kept pace with a platoon's leader, or all holes with the first one in a jam."""
+        """The size of the flow if all cars kept pace with a platoon's leader, or all holes with a jam's first."""
         cars = float(pairs[: self._bonds.cars].sum())
         share, heading = (cars, direction) if of_cars else (1 - cars, -direction)
-        return direction * share * max(self._front(of_cars, heading).least_speed(pairs), 0)
+        return share * max(self._front(of_cars, heading).least_speed(pairs), 0)
 
 
 def _last_change(flows: list[float]) -> tuple[float, float]:
