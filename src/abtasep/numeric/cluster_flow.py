@@ -18,6 +18,7 @@ from abtasep.numeric.fronts import Front
 _SITES_PER_QUEUED_CAR = 4
 _SLOWNESS_POWER = 2
 _NOTABLE = 0.5  # of the rest of the error; a smaller term is not named as its cause
+_WIDEST_RATES = 1e9  # fastest over slowest; beyond it, the slowest moves are lost in the rounding
 _EXTINCT = 1e-9  # a species' density
 _SEED = 0.01  # of each kind's species, spread evenly
 
@@ -40,6 +41,11 @@ class ClusterFlow:
 
     def estimate(self, densities: Floats) -> ClusterEstimate:
         """From the density of each species in the mean field."""
+        rates = [float(move.rate) for move in self._bonds.moves] or [1]
+        if max(rates) > _WIDEST_RATES * min(rates):
+            cause = f"clusters cannot resolve rates that are more than {_WIDEST_RATES:.0e} times apart"
+            return ClusterEstimate(0, np.inf, cause)
+
         law, laws, flows = densities.copy(), [], []
         # Where the mean field lacks a species, the clusters may not: give each a start.
         for kind in np.split(law, [self._bonds.cars]):

@@ -9,10 +9,9 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
-from abtasep.errors import ConvergenceError
 from abtasep.models.bonds import Bonds
 from abtasep.numeric.clusters import Floats
 
@@ -20,8 +19,8 @@ Window = tuple[int, ...]
 
 _MOST_WINDOWS = 300
 _MOST_BEHIND = 3  # sites
-_LONG = 1e4  # lifetimes of the slowest move
-_AGES_PER_DECADE = 4
+_LONG = 1e3  # lifetimes of the slowest move
+_AGES_PER_DECADE = 6
 _LEAST_AGEING = 0.02  # a road whose shares changed by less is not tried again
 _ANY = -1  # a site outside the window that a move does not look at
 
@@ -82,37 +81,35 @@ class Front:
         fresh[self._road] = fronts.sum(axis=0)
         if not fronts.any():
             return 0.0
-        start = pairs.sum(axis=1)[self._windows].prod(axis=1)
+        followers = pairs.sum(axis=1)[self._windows[:, :-1]].prod(axis=1)
         return min(
-            self._speed(start, behind / behind.sum(), road) for road in self._aged(fresh / fresh.sum())
+            self._speed(followers * road[self._windows[:, -1]], behind / behind.sum(), road)
+            for road in self._aged(fresh / fresh.sum())
         )
 
     def _aged(self, fresh: Floats) -> Iterator[Floats]:
         """The shares of the species on a road that is left alone, as time goes by."""
-        moves = [
-            (*before, *after, rate)
-            for before in product(self._road, repeat=2)
-            for after, rate in self._moves.get(before, ())
-        ]
-        table = np.reshape(moves, (-1, 5)).T
-        sites, signs = table[:-1].astype(int), np.array([[-1], [-1], [1], [1]])
-
-        def drift(_: float, shares: Floats) -> Floats:
-            fluxes = signs * table[-1] * shares[sites[0]] * shares[sites[1]]
-            return np.bincount(sites.ravel(), fluxes.ravel(), self._species).astype(float)
-
         decades = np.log10(self._forever / self._instant)
         ages = np.geomspace(self._instant, self._forever, int(_AGES_PER_DECADE * decades))
-        path = solve_ivp(drift, (0, ages[-1]), fresh, "LSODA", ages, rtol=1e-6, atol=1e-12)
-        if not path.success:
-            raise ConvergenceError("the rates lie too far apart to tell whether long platoons form")
-        tried = fresh
+        road = tried = fresh
         yield fresh
-        for road in path.y.T[:-1]:
+        for step in np.diff(ages, prepend=0):
+            # Within a step, each site sees its neighbours as they were at the start of it.
+            road = (road @ expm(step * self._ageing(road))).clip(0)
+            road /= road.sum()
             if abs(road - tried).max() > _LEAST_AGEING:
                 tried = road
-                yield road.clip(0)
-        yield path.y[:, -1].clip(0)
+                yield road
+        yield road
+
+    def _ageing(self, road: Floats) -> Floats:
+        """The generator of one site of the road, whose neighbours are drawn from it."""
+        rates = np.zeros((self._species, self._species))
+        for left, right in product(self._road, repeat=2):
+            for (new_left, new_right), rate in self._moves.get((left, right), ()):
+                rates[left, new_left] += rate * road[right]
+                rates[right, new_right] += rate * road[left]
+        return rates - np.diag(rates.sum(axis=1))
 
     def _speed(self, start: Floats, behind: Floats, ahead: Floats) -> float:
         size = len(self._windows)
