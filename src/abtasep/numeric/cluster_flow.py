@@ -1,7 +1,7 @@
 """The flow by clusters of growing size, with an error that allows for what they are too short to see.
 
-Clusters of all the sizes within reach can agree and be wrong. They miss the queue behind an obstacle that lasts, and
-the platoon behind a leader that is slowed by a long gap. Each has its own term in the error.
+Clusters of all the sizes within reach can agree and be wrong, for they miss the queue behind an obstacle that lasts.
+So the error grows with the lifetime of the species. For the platoon behind a slow leader, see `fronts`.
 """
 
 from functools import cache
@@ -12,13 +12,10 @@ from scipy.linalg import null_space
 
 from abtasep.models.bonds import Bonds
 from abtasep.numeric.clusters import Clusters, Floats
-from abtasep.numeric.fronts import Front
 
 # The next two were chosen on the tuning set of benchmarks/cluster_error.py.
 _SITES_PER_QUEUED_CAR = 4
 _SLOWNESS_POWER = 2
-_NOTABLE = 0.5  # of the rest of the error; a smaller term is not named as its cause
-_WIDEST_RATES = 1e9  # fastest over slowest; beyond it, the slowest moves are lost in the rounding
 _EXTINCT = 1e-9  # a species' density
 _SEED = 0.01  # of each kind's species, spread evenly
 
@@ -37,15 +34,9 @@ class ClusterFlow:
     def __init__(self, bonds: Bonds, sites: int) -> None:
         self._bonds, self._sites = bonds, sites
         self._closure = cache(lambda size: Clusters(bonds, size))
-        self._front = cache(lambda of_cars, direction: Front(bonds, of_cars=of_cars, direction=direction))
 
     def estimate(self, densities: Floats) -> ClusterEstimate:
         """From the density of each species in the mean field."""
-        rates = [float(move.rate) for move in self._bonds.moves] or [1]
-        if max(rates) > _WIDEST_RATES * min(rates):
-            cause = f"clusters cannot resolve rates that are more than {_WIDEST_RATES:.0e} times apart"
-            return ClusterEstimate(0, np.inf, cause)
-
         law, laws, flows = densities.copy(), [], []
         # Where the mean field lacks a species, the clusters may not: give each a start.
         for kind in np.split(law, [self._bonds.cars]):
@@ -54,7 +45,7 @@ class ClusterFlow:
             laws.append(closure.steady(law))
             flows.append(closure.flow(laws[-1]))
             law = closure.longer(laws[-1])
-        flow, pairs = flows[-1], closure.pairs(laws[-1])
+        flow = flows[-1]
 
         # Each site added to the clusters may change the flow as much as the last, until they hold a whole queue.
         change, steps = _last_change(flows)
@@ -66,19 +57,7 @@ class ClusterFlow:
                 f"some species last for a time of about {lifetime:.2g}, and the queues behind them can be "
                 "far longer than a cluster"
             )
-
-        direction = 1 if flow >= 0 else -1
-        held, what = min(
-            (self._flow_behind_front(pairs, of_cars, direction), what)
-            for of_cars, what in ((True, "platoons"), (False, "jams"))
-        )
-        shortfall = max(abs(flow) - held, 0)
-        if shortfall > _NOTABLE * error:
-            cause = (
-                f"clusters give {flow:.3g}, but cannot see long {what}, which would leave about "
-                f"{direction * held:.3g}"
-            )
-        return ClusterEstimate(flow, error + shortfall, cause)
+        return ClusterEstimate(flow, error, cause)
 
     def _lifetime(self, densities: Floats) -> float:
         """The longest time that the mean field takes to forget a change in the mixture of its species."""
@@ -91,12 +70,6 @@ class ClusterFlow:
         jacobian = self._closure(1).jacobian(densities).toarray()[np.ix_(is_alive, is_alive)]
         slowest = abs(np.linalg.eigvals(mixtures.T @ jacobian @ mixtures).real).min()
         return float(1 / max(slowest, np.finfo(float).eps * self._closure(1).pace))
-
-    def _flow_behind_front(self, pairs: Floats, of_cars: bool, direction: int) -> float:
-        """The size of the flow if all cars kept pace with a platoon's leader, or all holes with a jam's first."""
-        cars = float(pairs[: self._bonds.cars].sum())
-        share, heading = (cars, direction) if of_cars else (1 - cars, -direction)
-        return share * max(self._front(of_cars, heading).least_speed(pairs), 0)
 
 
 def _last_change(flows: list[float]) -> tuple[float, float]:

@@ -21,7 +21,6 @@ MAX_STATES = 20_000
 class Clusters:
     def __init__(self, bonds: Bonds, sites: int) -> None:
         size, self.sites = bonds.species, sites
-        self._species = size
         bond, self._hops = np.zeros((size**2, size**2)), np.zeros(size**2)
         for (left, right), (new_left, new_right), rate, hop in bonds.moves:
             bond[[new_left * size + new_right, left * size + right], left * size + right] += [
@@ -55,12 +54,8 @@ class Clusters:
         head, tail, overlap = self._parts(law)
         return head * (tail / overlap)
 
-    def pairs(self, law: Floats) -> Floats:
-        """The law of two neighbours, as [left, right]."""
-        return (self._pairs @ self.longer(law)).reshape(self._species, self._species)
-
     def flow(self, law: Any) -> float:
-        return float(self._hops @ self.pairs(law).ravel())
+        return float(self._hops @ (self._pairs @ self.longer(law)))
 
     def _drift(self, law: Any) -> Any:
         return self._inside @ law + self._edges @ self.longer(law)

@@ -5,6 +5,7 @@ in a platoon that moves at the leader's speed. Clusters of sites never hold a ga
 """
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,7 @@ from abtasep.numeric.clusters import Floats
 
 Window = tuple[int, ...]
 
+WIDEST_RATES = 1e9  # the fastest over the slowest
 _MOST_WINDOWS = 300
 _MOST_BEHIND = 3  # sites
 _LONG = 1e3  # lifetimes of the slowest move
@@ -25,7 +27,36 @@ _LEAST_AGEING = 0.02  # a road whose shares changed by less is not tried again
 _ANY = -1  # a site outside the window that a move does not look at
 
 
-class Front:
+def are_rates_resolved(bonds: Bonds) -> bool:
+    """Whether float64 can follow the slowest move beside the fastest."""
+    rates = [float(move.rate) for move in bonds.moves] or [1]
+    return max(rates) <= WIDEST_RATES * min(rates)
+
+
+class Fronts:
+    """The flow that is left once all cars keep pace with a platoon's leader, or all holes with a jam's first."""
+
+    def __init__(self, bonds: Bonds) -> None:
+        self._cars = bonds.cars
+        self._front = cache(lambda of_cars, direction: _Front(bonds, of_cars=of_cars, direction=direction))
+
+    def shortfall(self, flow: float, densities: Floats) -> tuple[float, str]:
+        """How far that falls short of a uniform flow, or zero; and a sentence that says so."""
+        direction = 1 if flow >= 0 else -1
+        cars, holes = (float(kind.sum()) for kind in np.split(densities, [self._cars]))
+        if not (cars and holes):
+            return 0.0, ""
+        held, what = min(
+            (cars * max(self._front(True, direction).least_speed(densities), 0), "platoons"),
+            (holes * max(self._front(False, -direction).least_speed(densities), 0), "jams"),
+        )
+        sentence = (
+            f"it finds {flow:.3g}, but long {what}, which it misses, may leave only {direction * held:.3g}"
+        )
+        return max(abs(flow) - held, 0.0), sentence
+
+
+class _Front:
     """A leader of one kind, car or hole, with a road of the other kind ahead of it.
 
     It is followed in its own frame, in a window of a few sites behind it and one ahead. The sites outside the window
@@ -73,18 +104,13 @@ class Front:
                             ((site, *new[1:-2]), site, last, -1, rate) for site in range(self._species)
                         )
 
-    def least_speed(self, pairs: Floats) -> float:
-        """Over all ages of the road, in a flow where neighbours have the law `pairs[left, right]`."""
-        pairs = pairs if self._direction == 1 else pairs.T
-        behind, fresh = pairs[:, self._leaders].sum(axis=1), np.zeros(self._species)
-        fronts = pairs[np.ix_(self._leaders, self._road)]
-        fresh[self._road] = fronts.sum(axis=0)
-        if not fronts.any():
-            return 0.0
-        followers = pairs.sum(axis=1)[self._windows[:, :-1]].prod(axis=1)
+    def least_speed(self, densities: Floats) -> float:
+        """Over all ages of the road, at the head of a flow with these densities of the species."""
+        fresh = np.zeros(self._species)
+        fresh[self._road] = densities[self._road] / densities[self._road].sum()
+        followers = densities[self._windows[:, :-1]].prod(axis=1)
         return min(
-            self._speed(followers * road[self._windows[:, -1]], behind / behind.sum(), road)
-            for road in self._aged(fresh / fresh.sum())
+            self._speed(followers * road[self._windows[:, -1]], densities, road) for road in self._aged(fresh)
         )
 
     def _aged(self, fresh: Floats) -> Iterator[Floats]:
