@@ -7,12 +7,13 @@ The flows are those of cluster_flows.csv. Each point that is missed is listed.
 
 import sys
 import time
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
-from cluster_references import SETS, model_of, stored
+from cluster_references import SETS, is_tandem, model_of, stored
 
 import abtasep as ab
+from abtasep.methods.refined import _image
 
 NOISE = 2  # standard errors of the simulation
 SMALL = 0.05
@@ -27,8 +28,13 @@ def rows_of(points, order):
         ).rows
 
 
-def report(name, order):
-    points = [point for point in stored() if point["set"] == name]
+def has_tandem_image(point):
+    """Whether the model is a ring of queues in a mirror, or with cars and holes exchanged."""
+    model = model_of(point)
+    return any(is_tandem(_image(model, *way)) for way in product((False, True), repeat=2))
+
+
+def report(name, points, order):
     start = time.process_time()
     rows = list(rows_of(points, order))
     cost = (time.process_time() - start) / len(points)
@@ -54,4 +60,7 @@ def report(name, order):
 
 if __name__ == "__main__":
     for name in sys.argv[1:2] or SETS:
-        report(name, int(sys.argv[2]) if sys.argv[2:] else None)
+        points = [point for point in stored() if point["set"] == name]
+        for wanted, title in ((False, "clusters alone"), (True, "with a tandem for an image")):
+            part = [point for point in points if has_tandem_image(point) == wanted]
+            report(f"{name}, {title}", part, int(sys.argv[2]) if sys.argv[2:] else None)

@@ -29,6 +29,7 @@ MAX_TANDEM_ORDER, MAX_TANDEM_STATES = 12, 600
 LARGEST_ERROR = 0.25  # relative; beyond it, no flow is given
 _LEAST_ERROR = 4e-3  # relative; two orders can agree by chance
 _LARGEST_DRIFT = 0.02  # relative; faster changes are spurious, and show in the spread
+_LEAST_FALL = 0.01  # relative, over a third of a run; simulations found jams wherever runs fell faster
 _GOOD_ERROR = 0.02  # relative; below it, no slower route is tried
 _NOTABLE = 0.1  # relative; a smaller shortfall is not named as the cause of a failure
 _IMAGE_MARGIN = 2  # on the tandem's error, which was set for two speeds; from benchmarks/cluster_error.py
@@ -38,6 +39,7 @@ _ADVICE, _ONLY_ADVICE = "raise --order, or simulate", "simulate instead"
 class _Found(NamedTuple):
     """`jammed_flow` is that of the steady state, where `flow` is that of a metastable free flow.
 
+    `free_flow` is the reverse: a flow that may be metastable, where `flow` is that of the steady state.
     `cause` says what sets the error and what to do, unless that is the disagreement of successive orders.
     """
 
@@ -45,12 +47,14 @@ class _Found(NamedTuple):
     error: float
     order: int
     jammed_flow: float | None = None
+    free_flow: float | None = None
     cause: str | None = None
 
     @property
     def whole_error(self) -> float:
         """Spans both branches of a metastable flow."""
-        return self.error + (0 if self.jammed_flow is None else abs(self.flow - self.jammed_flow))
+        branches = (self.jammed_flow, self.free_flow)
+        return self.error + sum(abs(self.flow - other) for other in branches if other is not None)
 
     def is_within(self, relative_error: float) -> bool:
         return self.error <= relative_error * abs(self.flow) + 1e-12
@@ -99,9 +103,11 @@ def _by_tandem(queue: QueueModel, order: int | None) -> tuple[Estimate, int]:
         low, flow, high = np.quantile(runs[:, steps // 2 :].clip(max=ceiling), [0.25, 0.5, 0.75])
         early, late = (np.median(part) for part in np.array_split(runs, 3, axis=1)[1:])
         drift = 2 * min(abs(late - early), _LARGEST_DRIFT * flow) - max(late - ceiling, 0)
-        return _Found(
-            float(share * flow), float(share * (high - low + max(drift, 0) + _LEAST_ERROR * flow)), order
-        )
+        error = high - low + max(drift, 0) + _LEAST_ERROR * flow
+        # Runs that linger above the ceiling make jams so slowly that a ring may never see one.
+        lingers = late > ceiling + error and early - late < _LEAST_FALL * late
+        free_flow = float(share * late) if lingers else None
+        return _Found(float(share * flow), float(share * error), order, free_flow=free_flow)
 
     return estimate, order
 
@@ -141,8 +147,8 @@ def _by_image(model: LatticeModel, order: int | None) -> Estimate | None:
 
     def estimate(density: Fraction) -> _Found:
         found = tandem(1 - density if is_exchanged else density)
-        jammed = None if found.jammed_flow is None else sign * found.jammed_flow
-        return found._replace(flow=sign * found.flow, error=_IMAGE_MARGIN * found.error, jammed_flow=jammed)
+        jammed, free = (flow and sign * flow for flow in (found.jammed_flow, found.free_flow))
+        return _Found(sign * found.flow, _IMAGE_MARGIN * found.error, found.order, jammed, free, found.cause)
 
     return estimate
 
@@ -235,6 +241,11 @@ def refined_theory(
             found["warning"] = (
                 f"this free flow is metastable: jams hardly ever form, but one would last and leave a "
                 f"flow of {jammed:.4g}"
+            )
+        elif best.free_flow is not None and abs(best.free_flow - flow) > _GOOD_ERROR * abs(flow):
+            found["warning"] = (
+                f"this is the flow with long jams or platoons, which form slowly: until they do, a ring keeps a "
+                f"free flow of about {best.free_flow:.3g}"
             )
         return found | {"flow": flow, "flow_error": best.whole_error, "converged": True}
 
