@@ -1,6 +1,21 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import abtasep as ab
+from abtasep.models.bonds import bonds_of
+from abtasep.numeric.fronts import Fronts
+
+CASES = Path(__file__).parent / "data" / "cases"
+
+
+def lattice(cars, holes, rules):
+    return ab.LatticeModel(
+        cars=list(cars), holes=list(holes), rules=dict(rule.split("=") for rule in rules.split(";"))
+    )
 
 
 def refined(model, density, parameters=None, **settings):
@@ -53,6 +68,77 @@ def test_metastable_free_flow_comes_with_the_jammed_one():
     flows = [ab.simulate("abtasep", rates, **ring, start=start).flow for start in ("uniform", "jam")]
     assert [row["flow"], row["jammed_flow"]] == pytest.approx(flows, rel=0.03)
     assert row["flow_error"] > row["flow"] - row["jammed_flow"] > 0.1 * row["flow"]
+
+
+@pytest.mark.parametrize(
+    ("name", "density", "simulated"),  # on 2,000 sites, apart from this project, to three digits
+    [("trail", 0.1, 0.0251), ("trail", 0.3, 0.0747), ("bus-route", 0.1, 0.05), ("bus-route", 0.3, 0.15)],
+)
+def test_platoons_set_the_flow(name, density, simulated):
+    row = refined(str(CASES / f"{name}.toml"), density)
+    assert abs(row["flow"] - simulated) < row["flow_error"] < 0.25 * simulated
+    assert row["flow"] == pytest.approx(simulated, rel=0.01)
+
+
+def test_a_trail_that_runs_left_has_the_opposite_flow():
+    row = refined(lattice("A", "OP", "PA->AP=0.75; OA->AP=0.25; P->O=0.005"), 0.1)
+    assert row["flow"] == pytest.approx(-0.0251, rel=0.01)
+
+
+def test_the_error_spans_a_free_flow_whose_platoons_are_slow_to_form():
+    trail = str(CASES / "trail.toml")
+    table = ab.fundamental_diagram(trail, density=0.6, method="refined")
+    run, (row,) = ab.simulate(trail, sites=2000, density=0.6, time=5e3, burn_in=5e3, rng=0), table.rows
+    assert 0.1 * row["flow"] < run.flow - row["flow"] < row["flow_error"]
+    assert "free flow" in table.meta["warnings"][0]
+
+
+TWO_WAY_TRAIL = "AP->PA=1; AO->PA=0.25; OA->AP=0.02; PA->AP=0.02; P->O="
+TRUCKS = "AO->OA=1; TO->OT=0.2; AT->TA=0.02; T->A=0.001; A->T=0.00002"
+
+
+@pytest.mark.parametrize(
+    ("model", "density", "cause"),
+    [
+        (lattice("A", "OP", TWO_WAY_TRAIL + "0.002"), 0.2, "long platoons"),
+        (lattice("OP", "A", TWO_WAY_TRAIL + "0.002"), 0.8, "long jams"),
+        (lattice("AT", "O", TRUCKS), 0.3, "queues behind them"),
+        (lattice("A", "OP", TWO_WAY_TRAIL + "1e-15"), 0.2, "cannot resolve"),
+    ],
+)
+def test_what_clusters_cannot_see_is_named(model, density, cause):
+    table = ab.fundamental_diagram(model, density=density, method="refined")
+    assert (table.rows[0]["flow"], table.rows[0]["converged"]) == (None, False)
+    assert cause in table.meta["warnings"][0]
+
+
+def test_a_trail_that_fades_fast_keeps_a_small_error():
+    model = lattice("A", "OP", TWO_WAY_TRAIL + "1")
+    row, run = refined(model, 0.4), ab.simulate(model, sites=2000, density=0.4, time=3e4, burn_in=1e4, rng=0)
+    assert abs(row["flow"] - run.flow) < row["flow_error"] < 0.02 * run.flow
+
+
+def test_a_tandems_error_covers_a_track_that_is_slowest_at_middle_age():
+    model = lattice("OPQ", "A", "PA->AP=1; QA->AP=0.32; OA->AP=0.76; P->Q=0.0094; Q->O=0.0036")
+    row, run = (
+        refined(model, 0.45),
+        ab.simulate(model, sites=2000, density=0.45, time=3e4, burn_in=3e4, rng=0),
+    )
+    assert abs(row["flow"] - run.flow) < row["flow_error"]
+
+
+@settings(max_examples=5)
+@given(bare=st.floats(0.2, 0.4), back=st.floats(0.01, 0.05), density=st.floats(0.05, 0.15))
+def test_a_platoon_moves_at_its_leaders_speed(bare, back, density):
+    model = lattice("A", "OP", f"AP->PA=1; AO->PA={bare}; OA->AO={back}; PA->AP={back}; P->O=0.005")
+    free_flow = density * (1 - density)
+    shortfall, _ = Fronts(bonds_of(model)).shortfall(
+        free_flow, np.array([2 * density, 1 - density, 1 - density]) / 2
+    )
+    run = ab.simulate(model, sites=1000, density=density, time=1e5, burn_in=2e4, start="jam", rng=0)
+    assert free_flow - shortfall == pytest.approx(run.flow, rel=0.05)
+    # The control: a leader that drove on a marked road.
+    assert density * (1 - back) != pytest.approx(run.flow, rel=0.5)
 
 
 def test_what_does_not_converge_gives_no_number(command):
