@@ -119,12 +119,10 @@ def test_a_trail_that_fades_fast_keeps_a_small_error():
 
 
 def test_a_tandems_error_covers_a_track_that_is_slowest_at_middle_age():
-    model = lattice("OPQ", "A", "PA->AP=1; QA->AP=0.32; OA->AP=0.76; P->Q=0.0094; Q->O=0.0036")
-    row, run = (
-        refined(model, 0.45),
-        ab.simulate(model, sites=2000, density=0.45, time=3e4, burn_in=3e4, rng=0),
-    )
-    assert abs(row["flow"] - run.flow) < row["flow_error"]
+    model = lattice("OPQ", "A", "PA->AP=1; QA->AP=0.22; OA->AP=0.89; P->Q=0.0074; Q->O=0.0014")
+    row = refined(model, 0.42)
+    run = ab.simulate(model, sites=2000, density=0.42, time=5e4, burn_in=5e4, rng=0)
+    assert 0.05 * run.flow < row["flow"] - run.flow < row["flow_error"]
 
 
 @settings(max_examples=5)

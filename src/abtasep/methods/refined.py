@@ -173,7 +173,7 @@ def _minding_fronts(route: Estimate, fronts: Fronts, uniform: UniformState) -> E
         lowest = found.flow if found.jammed_flow is None else found.jammed_flow
         try:
             densities = np.array(uniform.densities(density)[:-1], float)
-        except ConvergenceError as reason:
+        except (ConvergenceError, InputError) as reason:
             return found._replace(error=np.inf, cause=f"{reason}; {_ONLY_ADVICE}")
         shortfall, sentence = fronts.shortfall(lowest, densities.clip(0))
         cause = f"{sentence}; {_ONLY_ADVICE}" if shortfall > _NOTABLE * abs(lowest) else found.cause
@@ -193,7 +193,7 @@ def _routes(
             routes = [tandem]
     if not routes:
         by_clusters, first_order = _by_clusters(model, uniform, order)
-        image = _by_image(model, order) if bonds.moves else None
+        image = _by_image(model, order) if bonds.moves and are_rates_resolved(bonds) else None
         routes = [by_clusters, image] if image else [by_clusters]
     if are_rates_resolved(bonds):
         fronts = Fronts(bonds)

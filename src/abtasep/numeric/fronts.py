@@ -108,9 +108,10 @@ class _Front:
         """Over all ages of the road, at the head of a flow with these densities of the species."""
         fresh = np.zeros(self._species)
         fresh[self._road] = densities[self._road] / densities[self._road].sum()
-        followers = densities[self._windows[:, :-1]].prod(axis=1)
+        leaders = densities[self._windows[:, -2]] / densities[self._leaders].sum()
+        followers = densities[self._windows[:, :-2]].prod(axis=1)
         return min(
-            self._speed(followers * road[self._windows[:, -1]], densities, road) for road in self._aged(fresh)
+            self._speed(followers * leaders * road[self._windows[:, -1]], densities, road) for road in self._aged(fresh)
         )
 
     def _aged(self, fresh: Floats) -> Iterator[Floats]:
