@@ -111,7 +111,8 @@ class _Front:
         leaders = densities[self._windows[:, -2]] / densities[self._leaders].sum()
         followers = densities[self._windows[:, :-2]].prod(axis=1)
         return min(
-            self._speed(followers * leaders * road[self._windows[:, -1]], densities, road) for road in self._aged(fresh)
+            self._speed(followers * leaders * road[self._windows[:, -1]], densities, road)
+            for road in self._aged(fresh)
         )
 
     def _aged(self, fresh: Floats) -> Iterator[Floats]:
