@@ -64,7 +64,7 @@ class Levels:
         blocks = Blocks(sp.zeros(size), sp.zeros(size), sp.zeros(size))
         for entry, value in zip(self.entries, self.values):
             if entry.when(self.threshold if is_symbolic else int(level)):
-                value = substitute(self._in_tail(value) if is_symbolic else value, {N: level})
+                value = substitute(self.in_tail(value) if is_symbolic else value, {N: level})
                 if value.has(sp.nan, sp.zoo):
                     raise InputError(f"{entry} is not finite at n = {level}")
                 for cell in self._cells(entry):
@@ -73,7 +73,8 @@ class Levels:
             blocks.arrivals[phase, phase] += 1 - sum(blocks.arrivals[phase, :])
         return blocks
 
-    def _in_tail(self, value: sp.Expr) -> sp.Expr:
+    def in_tail(self, value: sp.Expr) -> sp.Expr:
+        """A formula from the threshold on, where a min or max may have made its last choice."""
         if not value.has(sp.Min, sp.Max):
             return value
         beyond = sp.Dummy(nonnegative=True)
@@ -114,6 +115,11 @@ class Levels:
         diagonal = np.arange(size)
         blocks.arrivals[:, diagonal, diagonal] += np.where(left_over > 4e-16, left_over, 0)
         return blocks
+
+
+def require_valid(entry: Entry, value: sp.Expr, level: int) -> None:
+    """Refuse an entry whose formula `value` is negative, or not a finite real number, at a level."""
+    _evaluate_carefully(entry, sp.lambdify([N], value, "mpmath"), level)
 
 
 def _crossings(extreme: sp.Expr) -> list[int]:
@@ -167,8 +173,10 @@ def _evaluate_carefully(entry: Entry, function: Any, level: int) -> float:
             value = mpmath.mpmathify(function(mpmath.mpf(level)))
     except ZeroDivisionError:
         value = mpmath.inf
-    if mpmath.im(value) != 0 or not abs(value) <= LARGEST_RATE:
+    if mpmath.im(value) != 0 or not mpmath.isfinite(value):
         raise InputError(f"{entry} is not a finite real number at n = {level}")
+    if value.real > LARGEST_RATE:
+        raise InputError(f"{entry} is above {LARGEST_RATE:g}, the largest rate allowed, at n = {level}")
     if value < -1e-30:
         raise InputError(f"{entry} is negative ({float(value):g}) at n = {level}")
     return max(float(value), 0.0)
