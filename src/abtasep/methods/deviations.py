@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from abtasep.errors import InputError, LimitError
+from abtasep.errors import ConvergenceError, InputError, LimitError
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.mappings import queue_of
 from abtasep.models.sizes import MAX_POINTS, read_densities, read_density, read_values
 from abtasep.numeric.feasible_flows import flow_step
-from abtasep.numeric.large_ring import LargeRing
+from abtasep.numeric.large_ring import DEVIATION_NAMES, LargeRing
 from abtasep.numeric.precision import read_digits
 from abtasep.progress import progress_bar
 from abtasep.results import Table, make_table
@@ -46,7 +46,8 @@ def large_deviations(
 
     `s` and `t` tilt the law of one queue with arrivals at `lambda`. `probability_density` includes the Gaussian
     prefactor for a ring of `sites`; times `flow_step` it is a probability. K is infinite where the flow cannot
-    occur. `typical_flow` is the diagram's. The default flows run up to twice its maximum.
+    occur. `typical_flow` is the diagram's. The default flows run up to twice its maximum. A point whose tilted
+    law cannot be summed is left empty, with a warning.
     """
     loaded, densities = load_model(model, parameters), list(map(_inside, read_densities(density)))
     ring, sites = _ring(loaded, digits), whole_number(sites, "sites", 2, 10**15)
@@ -61,7 +62,7 @@ def large_deviations(
         flows = read_values(flow, "flow")
     if len(densities) * len(flows) > MAX_POINTS:
         raise LimitError(f"the grid has more than {MAX_POINTS:,} points")
-    rows = []
+    rows, failures = [], []
     with progress_bar("tilting", len(densities) * len(flows), progress) as report:
         for d in densities:
             spacing = flow_step(ring.levels_at(d))
@@ -71,11 +72,22 @@ def large_deviations(
                 "kind": ring.kind,
             }
             for value in flows:
-                rows.append(
-                    {"density": float(d), "flow": float(value)} | ring.deviation(d, value, sites) | shared
-                )
+                try:
+                    found = ring.deviation(d, value, sites)
+                except (LimitError, ConvergenceError) as error:
+                    found = dict.fromkeys(DEVIATION_NAMES)
+                    failures.append((f"density {float(d):g} and flow {float(value):g}", error))
+                rows.append({"density": float(d), "flow": float(value)} | found | shared)
                 report(1)
-    return make_table(rows, **with_composition(loaded._meta(), loaded), sites=sites, digits=ring.digits)
+    meta = loaded._meta()
+    if failures:
+        point, reason = failures[0]
+        if len(failures) == len(rows):
+            raise reason
+        meta["warnings"] = [
+            f"{len(failures)} of {len(rows)} points are left empty; the first, at {point}: {reason}"
+        ]
+    return make_table(rows, **with_composition(meta, loaded), sites=sites, digits=ring.digits)
 
 
 def tilted_law(

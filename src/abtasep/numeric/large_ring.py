@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 import mpmath
 import sympy as sp
 
-from abtasep.errors import InputError
+from abtasep.errors import InputError, LimitError
+from abtasep.models.asymptotics.intervals import Real
 from abtasep.models.levels import Levels, levels_of
 from abtasep.models.queue import LAMBDA, QueueModel
 from abtasep.numeric import feasible_flows
 from abtasep.numeric.legendre import Tilt
 from abtasep.numeric.level_weights import has_product_form, product_weights
-from abtasep.numeric.lone_law import LoneQueue
+from abtasep.numeric.lone_law import NOTHING_FLOWS, LoneQueue
 from abtasep.numeric.precision import (
     FLOAT64,
     Arithmetic,
@@ -24,8 +26,11 @@ from abtasep.numeric.precision import (
     working_digits,
 )
 from abtasep.numeric.product_law import product_law
+from abtasep.numeric.product_tail import product_tail
 from abtasep.numeric.queue_law import Cumulants, Law
 from abtasep.symbolic.ensemble import deviation_function, diagram_function, share_function
+
+DEVIATION_NAMES = ("K", "I", "J", "lambda", "s", "t", "probability_density")
 
 
 class LargeRing:
@@ -51,7 +56,7 @@ class LargeRing:
         return share_function(self.queue.clients)(density)
 
     def _typical(self, density: Fraction, arithmetic: Arithmetic) -> tuple[Tilt, Cumulants, Any, Any]:
-        """The tilt at t = 0, with its cumulants, action and arrival rate."""
+        """The tilt at t = 0, with its cumulants, its action counted from its own arrival rate, and that rate."""
 
         def solve() -> tuple[Tilt, Cumulants, Any, Any]:
             mean = arithmetic.number(self.shares(density)[1])
@@ -61,9 +66,7 @@ class LargeRing:
             if self.is_exact:
                 law = self._product_law(arithmetic)
                 if law is None:
-                    raise InputError(
-                        "the service rate falls to 0, so all clients end in one queue and nothing flows"
-                    )
+                    raise InputError(NOTHING_FLOWS)
             else:
                 lone = self._once("lone", arithmetic, lambda: LoneQueue(self.levels, arithmetic))
                 law, self._arrivals = lone.law_with_mean(mean, self._arrivals)
@@ -71,7 +74,8 @@ class LargeRing:
             tilt = Tilt(law, mean, (start, 1))
             cumulants = tilt.at(0 * mean)
             self._cache[density] = tilt.position
-            return tilt, cumulants, tilt.action(cumulants), law.scale * arithmetic.exp(tilt.s)
+            action = -cumulants.h
+            return tilt, cumulants, action, law.scale * arithmetic.exp(tilt.s)
 
         return self._once(density, arithmetic, solve)
 
@@ -103,10 +107,16 @@ class LargeRing:
         if (critical := self.critical_density()) is not None:
             is_beyond = float(self.shares(density)[1]) > float(self.shares(Fraction(critical))[1])
             values |= {"critical_density": critical, "condensed": is_beyond}
+        elif self.is_exact and (condenses := product_tail(self.levels).condenses) is not False:
+            values["warning"] = (
+                "a large ring condenses above some density, but the sum that gives it converges too slowly to bound"
+                if condenses
+                else "whether a large ring condenses above some density could not be established"
+            )
         return values
 
     def critical_density(self) -> Any:
-        """Where a condensate appears, or None if none ever does."""
+        """Where a condensate appears. None if none ever does, or if `diagram` warns that this is not known."""
         law = self._product_law(FLOAT64) if self.is_exact else None
         if law is None or not law.can_condense:
             return None
@@ -117,7 +127,11 @@ class LargeRing:
             mean = law.cumulants(0 * law.scale, 0 * law.scale).s
             return [(mean if self.queue.clients == "cars" else 1) / (1 + mean)]
 
-        return self._once("critical", FLOAT64, lambda: float_or_digits(compute, self.digits)[0])
+        def find() -> Any:
+            with suppress(LimitError):
+                return float_or_digits(compute, self.digits)[0]
+
+        return self._once("critical", FLOAT64, find)
 
     def levels_at(self, density: Fraction) -> Levels:
         if LAMBDA not in self.levels.symbols:
@@ -133,10 +147,40 @@ class LargeRing:
                 feasible_flows.rate_range(self.levels_at(density), mean),
                 arithmetic.number(flow / share),
             )
-            for value, slope in edges:
-                if abs(rate - value) <= 1e-50 * abs(value):
+            for value, slope, needs_condensate in edges:
+                if value < mpmath.inf and abs(rate - value) <= 1e-50 * abs(value):
+                    # Where the rates grow without bound, a condensate costs more than any exponential.
+                    if needs_condensate and (slope or (self.is_exact and not self._is_bounded())):
+                        return False
                     return value - slope * arithmetic.number(mean), slope
-            return edges[0][0] < rate < edges[1][0]
+            return edges[0].value < rate < edges[1].value
+
+    def _is_bounded(self) -> bool:
+        law = self._product_law(FLOAT64)
+        return law is None or law.is_bounded
+
+    def _is_beyond_tilts(self, rate: Real, typical: Cumulants) -> bool:
+        """Whether this mean rate is above the typical one, and one long queue brings it at no exponential cost."""
+        return self.is_exact and rate > typical.t and product_tail(self.levels).has_no_upward_tilt
+
+    def _with_rate(self, tilt: Tilt, rate: Real, typical: Cumulants) -> Cumulants:
+        # A flow below the typical one needs t < 0. The sum may not even converge for t > 0.
+        return tilt.with_rate(rate, typical.t, 0 if rate <= typical.t else math.inf)
+
+    def _tilted(
+        self, density: Fraction, arithmetic: Arithmetic, solve: Callable[[Tilt], tuple[Tilt, Cumulants]]
+    ) -> tuple[Tilt, Cumulants]:
+        """What `solve` finds from the typical tilt. A lone queue's law is folded from higher up until it holds."""
+        typical, _, _, arrivals = self._typical(density, arithmetic)
+        tilt, found = solve(typical)
+        if self.is_exact:
+            return tilt, found
+        lone, law = self._cache["lone", arithmetic.epsilon], typical.law
+        while not lone.holds_at(law, arrivals, tilt.s, tilt.t):
+            assert law.tail is not None
+            law = typical.law = lone.law(arrivals, lowest_top=2 * law.tail.start)
+            tilt, found = solve(typical)
+        return tilt, found
 
     def _density_rate(self, density: Fraction, arithmetic: Arithmetic) -> tuple[Any, Any]:
         """I(d) and its lambda. Unless the model sets one, lambda is the one that fits the density, and I is 0."""
@@ -149,27 +193,33 @@ class LargeRing:
             raise InputError(
                 f"lambda = {float(chosen):g} is unstable: as n grows the queue serves only {float(tilt.law.scale):g}"
             )
-        terms = action, -s * tilt.mean, tilt.law.cumulants(s, 0 * s).h
+        terms = action, arithmetic.log(fitted / chosen) * tilt.mean, tilt.law.cumulants(s, 0 * s).h
         return arithmetic.denoised(sum(terms), sum(map(abs, terms))), chosen
 
     def deviation(self, density: Fraction, flow: Fraction, sites: int) -> dict[str, Any]:
         """K, I and J per queue, the tilt, and the probability density of the flow on a ring of `sites`."""
         share, place = self.shares(density)[0], self.place(density, flow)
-        names = ("K", "I", "J", "lambda", "s", "t", "probability_density")
 
         def compute(arithmetic: Arithmetic) -> list[Any]:
-            tilt, typical, action, _ = self._typical(density, arithmetic)
+            _, typical, action, fitted = self._typical(density, arithmetic)
             rate_i, arrivals = self._density_rate(density, arithmetic)
+            rate = arithmetic.number(flow / share)
             if place is False:
                 return [mpmath.inf, rate_i, mpmath.inf, arrivals]
-            if place is True:
-                rate = arithmetic.number(flow / share)
-                found = tilt.with_rate(rate, typical.t)
-                excess = tilt.action(found) + tilt.t * (rate - found.t) - action
-            else:
-                edge = Tilt(tilt.law.on_line(*map(arithmetic.number, place)), tilt.mean)
-                excess = edge.action(edge.at(0 * action)) - action
-            rate_k = arithmetic.denoised(excess, 0.1 + abs(action))
+            if self._is_beyond_tilts(rate, typical):
+                return [0 * abs(action), rate_i, rate_i, arrivals]
+
+            def solve(start: Tilt) -> tuple[Tilt, Cumulants]:
+                if place is True:
+                    return start, self._with_rate(start, rate, typical)
+                edge = Tilt(start.law.on_line(*map(arithmetic.number, place)), start.mean)
+                return edge, edge.at(0 * action)
+
+            tilt, found = self._tilted(density, arithmetic, solve)
+            # An action counts from its law's scale, which moves when a lone queue is folded again.
+            shift = tilt.mean * arithmetic.log(tilt.law.scale / fitted)
+            excess = tilt.action(found) + tilt.t * (rate - found.t) + shift - action
+            rate_k = arithmetic.denoised(excess, 0.1 + abs(action) + abs(shift))
             if place is not True:
                 return [rate_k, rate_i, rate_k + rate_i, arrivals]
             t = tilt.t if rate_k else 0 * rate_k
@@ -180,8 +230,8 @@ class LargeRing:
             queues = arithmetic.number(share * sites), arithmetic.number(share)
             return [*values, arithmetic.bind(deviation_function())(*queues, rate_k, typical.ss, *found[3:])]
 
-        values = dict.fromkeys(names) | dict(
-            zip(names, float_or_digits(compute, self.digits, self._guard(density)))
+        values = dict.fromkeys(DEVIATION_NAMES) | dict(
+            zip(DEVIATION_NAMES, float_or_digits(compute, self.digits, self._guard(density)))
         )
         if values["K"] == math.inf:
             values["probability_density"] = rounded(0, self.digits)
@@ -191,12 +241,17 @@ class LargeRing:
         """The probability of each (level, phase) up to `top`, flattened, given the flow if there is one."""
 
         def compute(arithmetic: Arithmetic) -> list[Any]:
-            tilt, found, _, arrivals = self._typical(density, arithmetic)
-            found = (
-                tilt.at(0 * arrivals)
-                if flow is None
-                else tilt.with_rate(arithmetic.number(flow / self.shares(density)[0]), found.t)
-            )
+            _, typical, _, arrivals = self._typical(density, arithmetic)
+            rate = typical.t if flow is None else arithmetic.number(flow / self.shares(density)[0])
+            if self._is_beyond_tilts(rate, typical):
+                raise InputError(
+                    "no tilt gives a flow above the typical one: the rate grows so fast that one long queue brings it"
+                )
+
+            def solve(start: Tilt) -> tuple[Tilt, Cumulants]:
+                return start, start.at(0 * rate) if flow is None else self._with_rate(start, rate, typical)
+
+            tilt, found = self._tilted(density, arithmetic, solve)
             if self.is_exact:
                 shares, rates, means = product_weights(self.levels, top, arithmetic)
             else:

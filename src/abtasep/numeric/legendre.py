@@ -4,8 +4,15 @@ from typing import Any
 
 import mpmath
 
+from abtasep.errors import AbtasepError, LimitError
+from abtasep.numeric.precision import IllConditioned
 from abtasep.numeric.queue_law import Cumulants, Law
 from abtasep.numeric.roots import increasing_root
+
+# A mean length this many times the wanted one is too long, and need not be known any better.
+_OVERSHOOT = 4
+# The search gives up after this many tilts at which the law could not be summed.
+_MAX_REFUSALS = 8
 
 
 class Tilt:
@@ -23,39 +30,69 @@ class Tilt:
             return position
         return -self.arithmetic.number(mpmath.log1p(mpmath.exp(-position)))
 
+    def _critical(self, t: Any) -> Cumulants | None:
+        """The cumulants at s = 0, if the mean length there is finite and at most the wanted one."""
+        if not self.law.can_condense:
+            return None
+        try:
+            found = self.law.cumulants(0 * t, t, self.mean)
+        except LimitError:  # the search below then comes as close to s = 0 as the precision can tell
+            return None
+        return found if found.s <= self.mean else None
+
     def at(self, t: Any) -> Cumulants:
         """The cumulants at the s that gives the mean length. Past the critical length, h_ss is infinite."""
-        self.t = t
-        found: list[Cumulants] = []
-        self.is_condensed = (
-            self.law.can_condense and (critical := self.law.cumulants(0 * t, t)).s <= self.mean
-        )
-        if self.is_condensed:
+        self.t, infinite = t, self.arithmetic.number(mpmath.inf)
+        critical = self._critical(t)
+        self.is_condensed = critical is not None
+        if critical is not None:
             self.s = 0 * t
-            return critical._replace(ss=self.arithmetic.number(mpmath.inf))
+            return critical._replace(ss=infinite)
+        found: list[Cumulants] = []
+        refusals: list[LimitError] = []
 
         def excess(position: Any) -> Any:
             self.s = self._s_at(position)
-            found[:] = [self.law.cumulants(self.s, t)]
+            try:
+                found[:] = [self.law.cumulants(self.s, t, _OVERSHOOT * (self.mean + 1))]
+            except LimitError as refusal:  # a lower s has a lighter tail
+                found.clear()
+                refusals.append(refusal)
+                if len(refusals) > _MAX_REFUSALS:
+                    raise
+                return 1
             return self.arithmetic.log(found[0].s / self.mean) if found[0].s > 0 else -1e3
 
         # Where the root lies closer to 0 than this, the missing clients act as a condensate.
         highest = self.arithmetic.nats - 7 if self.law.is_bounded else float("inf")
         tolerance = 20 * self.arithmetic.epsilon
         self.position, self._slope = increasing_root(excess, self.position, tolerance, self._slope, highest)
+        if found and self.position == highest and found[0].s < self.mean:
+            return found[0]._replace(ss=infinite)
+        if found and abs(found[0].s / self.mean - 1) < self.arithmetic.epsilon**0.7:
+            return found[0]
+        if refusals:
+            raise refusals[-1]
+        if self.arithmetic.is_float and self.law.series:
+            raise IllConditioned
         return found[0]
 
     def action(self, cumulants: Cumulants) -> Any:
         """s mean + t rate - h, at the last tilt."""
         return self.s * self.mean + self.t * cumulants.t - cumulants.h
 
-    def with_rate(self, rate: Any, unit: Any) -> Cumulants:
-        """The same, at the t that gives this mean service rate. `unit` is a typical rate."""
+    def with_rate(self, rate: Any, unit: Any, highest: float = float("inf")) -> Cumulants:
+        """The same, at the t up to `highest` that gives this mean service rate. `unit` is a typical rate."""
         found: list[Cumulants] = []
 
         def excess(scaled: Any) -> Any:
             found[:] = [self.at(scaled / unit)]
             return (found[0].t - rate) / unit
 
-        increasing_root(excess, self.t * unit, 200 * self.arithmetic.epsilon, slope=0.2)
+        start = self.t, self.position, self._slope
+        try:
+            increasing_root(excess, self.t * unit, 200 * self.arithmetic.epsilon, 0.2, highest * unit)
+        except AbtasepError:  # where this search ended is no start for the next
+            self.t, self.position, self._slope = start
+            raise
         return found[0]

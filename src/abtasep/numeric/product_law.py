@@ -1,163 +1,139 @@
-"""The law of a queue with partial balance, whatever its tail: geometric, fast, or a power law."""
+"""The law of a queue with partial balance, whatever its tail: geometric, fast, periodic, or a power law."""
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
-from functools import cache
-from itertools import count
-from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
-from mpmath.calculus.quadrature import GaussLegendre
 
-from abtasep.errors import ConvergenceError, LimitError
+from abtasep.errors import LimitError
+from abtasep.models.asymptotics.formula import formula_of
+from abtasep.models.asymptotics.intervals import Real, high, low
 from abtasep.models.levels import Levels
 from abtasep.models.queue import N
-from abtasep.numeric.level_weights import function_of_level, product_weights
-from abtasep.numeric.precision import Arithmetic, working_digits
-from abtasep.numeric.queue_law import Atoms, GeometricTail, Law, atoms_of, spectral_radius
-from abtasep.symbolic.balance import service_rates
+from abtasep.models.queue_graph import Array
+from abtasep.numeric.far_sum import FarSum
+from abtasep.numeric.level_weights import product_weights
+from abtasep.numeric.precision import FLOAT64, Arithmetic
+from abtasep.numeric.product_tail import product_tail
+from abtasep.numeric.queue_law import Atoms, GeometricTail, Law, Stretch, atoms_of, spectral_radius
+from abtasep.numeric.tail_bounds import TailBound
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.partial_balance import partial_balance
-from abtasep.symbolic.rational import tidy
 
 MAX_FLOAT_LEVELS, MAX_PRECISE_LEVELS = 4_000_000, 250_000
+_FIRST_LEVELS = 64
+# The far sum starts after this many periods for each nat of precision, which Gregory's formula needs.
+_PERIODS_PER_NAT = 6
+# It ends after this many e-folds of the length for each nat.
+_E_FOLDS_PER_NAT = 4
+# Weights that rise faster than this power of n have a narrow peak, and are summed level by level.
+_STEEPEST_RISE = 200
 
 
-@cache
-def _gregory(order: int) -> list[Fraction]:
-    """Weights c with: the sum of f up to y = its integral up to y + sum of c[j] f(y + j) + a constant."""
-    numbers = [Fraction(1)]
-    for n in range(1, order + 1):
-        numbers.append(sum((-1) ** (k + 1) * numbers[n - k] / (k + 1) for k in range(1, n + 1)))  # type: ignore[arg-type]
-    differences = [
-        sum(numbers[k + 1] * (-1) ** (k - j) * math.comb(k, j) for k in range(j, order)) for j in range(order)
-    ]
-    return [Fraction(j == 0) - weight for j, weight in enumerate(differences)]
+def _levels_between(
+    levels: Levels, first: int, end: int, scale: Real, arithmetic: Arithmetic
+) -> tuple[Atoms, Array, Array]:
+    """The atoms from `first` up to but without `end`, the logarithmic weights up to `end`, and its shares."""
+    shares, rates, means = product_weights(levels, end, arithmetic)
+    logs = np.concatenate([[0 * scale], np.cumsum(arithmetic.logs(scale / means[1:]))])
+    lengths = arithmetic.array(range(first, end))
+    return (
+        atoms_of(arithmetic, logs[first:end], lengths, shares[first:end], rates[first:end]),
+        logs,
+        shares[end],
+    )
 
 
-class _Tail:
-    """The formulas in n, evaluated with digits to spare."""
+class _ProductSeries:
+    """Level by level, in stretches that double. Once the rates are smooth, the far sum takes over."""
 
     def __init__(self, levels: Levels, arithmetic: Arithmetic) -> None:
-        verdict = partial_balance(levels)
-        assert verdict.step is not None
-        self.levels, self.arithmetic, self.nats = levels, arithmetic, math.ceil(arithmetic.nats)
-        self.start, self.step, self.direction = len(verdict.weights) - 1, verdict.step, verdict.direction
-        self.rates = service_rates(levels.at(N)).applyfunc(tidy)
-        self.is_smooth = self.direction is not None and not (self.step.has(sp.Min, sp.Max))
-        # Nodes of the far sum thin out over this many steps.
-        self.width = math.ceil(self.nats / 4)
+        self.levels, self.arithmetic, self.tail = levels, arithmetic, product_tail(levels)
+        typical = product_weights(levels, 1, arithmetic).mean_rates[1]
+        self.is_bounded = self.tail.radius != sp.oo
+        self.scale = arithmetic.number(self.tail.radius) if self.is_bounded else typical
+        # Without a radius, the bound takes its weights at the arrival rate 1.
+        self._shift = 0 if self.is_bounded else arithmetic.log(typical)
+        self._bound = TailBound(self.tail.decay, self.tail.all_rates, float(typical))
+        self._far: FarSum | None = None
+        self._made: list[Stretch] = []
+        self._more = self._stretches()
 
-    def step_at(self, level: Any) -> Any:
-        return np.array(function_of_level(tuple(self.step)).mpmath(level), object).reshape(
-            self.step.shape
-        ) * mpmath.mpf(1)
+    def _stretches(self) -> Iterator[Stretch]:
+        tail, period, nats = self.tail, self.tail.decay.period, self.arithmetic.nats
+        most = MAX_FLOAT_LEVELS if self.arithmetic.is_float else MAX_PRECISE_LEVELS
+        first, end = 0, period * math.ceil(max(tail.start + 1, _FIRST_LEVELS) / period)
+        while first < most // len(self.levels.phases) ** 2:
+            atoms, logs, _ = _levels_between(self.levels, first, end, self.scale, self.arithmetic)
+            yield Stretch(atoms, end, logs[-2])
+            if end > _PERIODS_PER_NAT * nats * period and end >= 2 * tail.smooth_level:
+                rise = float(max(-tail.decay.least_power(end), 0))
+                if rise <= _STEEPEST_RISE:
+                    self._far = FarSum(tail.pieces, tail.radius, end, rise, self.arithmetic)
+                    yield from self._far.stretches(logs[-2], _E_FOLDS_PER_NAT * nats)
+                    return
+            first, end = end, 2 * end
 
-    def find_radius(self) -> None:
-        """Set the arrival rate at which the measure stops existing, and the power at which it then falls."""
-        with working_digits(8 * self.nats) as fine:
-            far = mpmath.mpf(10) ** (3 * self.nats)
-            near, limit = (spectral_radius(self.step_at(level), fine) for level in (far, far**2))
-            if not limit or limit < near * 0.99:
-                self.radius, self.power = mpmath.inf, 0
-            elif limit > near * 1.01:
-                self.radius, self.power = mpmath.mpf(0), mpmath.inf
-            elif abs(near / limit - 1) < self.arithmetic.epsilon:
-                self.radius, self.power = 1 / limit, far * (limit / near - 1)
-            else:
-                raise ConvergenceError("the service rate settles too slowly, as n grows, to find its limit")
+    def stretch(self, index: int) -> Stretch:
+        if index == len(self._made):
+            if (stretch := next(self._more, None)) is None:
+                levels = mpmath.nstr(self._made[-1].end, 2) if self._far else f"{self._made[-1].end:,}"
+                raise LimitError(
+                    "at this density or flow the tail of the queue's law cannot be bounded: "
+                    f"lengths beyond {levels} may still matter"
+                )
+            self._made.append(stretch)
+        return self._made[index]
 
-    def far_atoms(self, level: int, log: Any, can_condense: bool) -> Iterator[Atoms]:
-        """Stand in for all levels above `level`, however slowly their weights fall.
+    def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
+        log = after.log - self._shift * (after.end - 1)
+        return self._bound.is_below(after.end, log, s + self._shift, t, power, allowed)
 
-        For a smooth summand, the sum over whole n equals the trapezoid rule in u, where n = u + exp((u - m)/width),
-        to the working precision. The weights between whole n come from Gregory's summation formula.
-        """
-        assert self.direction is not None
-        at = function_of_level((*self.direction, *self.rates))
-        mean_rate = function_of_level((self.direction * self.rates)[0])._mpf
-        middle, size, digits = level + self.width * self.nats, len(self.rates), self.nats + 30
+    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
+        """Under a power law, the terms of the far sum become a geometric series."""
+        rate, far, atoms = self.tail.mean_rate, self._far, after.atoms
+        if not (rate and far and after.end > far.middle * far.period and 2 < rate.power < sp.oo):
+            return None
+        spare = to_mpf(rate.power - 2)
+        drift = high(abs(formula_of(N * rate.loss - rate.power).bounds(after.end)))
+        if drift >= spare or not self.is_negligible(after, 0, t, 0, allowed):
+            return None
+        terms = atoms.logs + atoms.rates * t + self.arithmetic.logs(atoms.lengths)
+        last = mpmath.log(mpmath.fsum(map(mpmath.exp, terms[-far.atoms_per_node :])))
+        later = last - mpmath.log(mpmath.expm1(spare / far.width))
+        # The power still drifts, and the nodes are not yet quite geometric.
+        nodes = far.period * (far.middle + far.width * mpmath.log(after.end))
+        doubt = drift / (spare - drift) + (spare + 3) * nodes / after.end
+        return later if later + mpmath.log(doubt) < allowed else None
 
-        def place(u: Any) -> tuple[Any, Any]:
-            growth = mpmath.exp((u - middle) / self.width)
-            return u + growth, 1 + growth / self.width
-
-        def loss(y: Any) -> Any:
-            return mpmath.log(mean_rate(y) / self.radius)
-
-        def correction(y: Any) -> Any:
-            order = min(self.nats // 3, math.ceil(self.nats / float(mpmath.log(3 * y / self.nats))) + 1)
-            return mpmath.fdot((weight, loss(y + j)) for j, weight in enumerate(weights(order)))
-
-        @cache
-        def weights(order: int) -> list[Any]:
-            return list(map(to_mpf, _gregory(order)))
-
-        with working_digits(digits):
-            nodes = self.nats / math.log(4 * math.pi * self.width) / 2 + 1
-            rule = GaussLegendre(mpmath.mp).get_nodes(
-                0, 1, math.ceil(math.log2(nodes / 3)) + 1, mpmath.mp.prec
-            )
-            integral = -mpmath.mpf(log) - correction(mpmath.mpf(level))
-        for first in count(level, 8 * self.width):
-            if first > middle + self.width * (self.nats + 20) * (1 if can_condense else 2):
-                return
-            rows = []
-            with working_digits(digits):
-                for u in map(mpmath.mpf, range(first, first + 8 * self.width)):
-                    inner = ((place(u + x), weight) for x, weight in rule)
-                    integral += mpmath.fsum(weight * slope * loss(y) for (y, slope), weight in inner)
-                    y, slope = place(u + 1)
-                    rows.append([mpmath.log(slope) - integral - correction(y), y, *at._mpf(y)])
-            table = self.arithmetic.array(rows)
-            yield atoms_of(
-                self.arithmetic, table[:, 0], table[:, 1], table[:, 2 : 2 + size], table[:, 2 + size :]
-            )
+    def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
+        rates, per_client = self._bound.rates(after.end), self._bound.rates_per_client(after.end)
+        line, margin = intercept + slope * after.end, 1 + 100 * self.arithmetic.epsilon
+        is_below = slope >= 0 and high(rates) * margin < line
+        is_above = slope <= 0 and low(rates) > line * margin
+        is_flatter = high(per_client) * margin < slope + min(intercept, 0) / after.end
+        is_steeper = low(per_client) > (slope + max(intercept, 0) / after.end) * margin
+        return is_below or is_above or is_flatter or is_steeper
 
 
 def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
     """None if the service rate falls to 0, so that no arrival rate is stable."""
-    tail = _Tail(levels, arithmetic)
-    tail.find_radius()
-    if not tail.radius:
-        return None
-    is_bounded = tail.radius < mpmath.inf
-    scale = (
-        arithmetic.number(tail.radius) if is_bounded else product_weights(levels, 1, arithmetic).mean_rates[1]
-    )
-
-    def stretch(low: int, high: int) -> tuple[Atoms, Any, Any]:
-        """Levels from `low` up to but without `high`; and that level's logarithmic weight and shares."""
-        shares, rates, means = product_weights(levels, high, arithmetic)
-        logs = np.concatenate([[0 * scale], np.cumsum(arithmetic.logs(scale / means[1:]))])
-        atoms = atoms_of(
-            arithmetic, logs[low:high], arithmetic.array(range(low, high)), shares[low:high], rates[low:high]
-        )
-        return atoms, logs, shares[high]
-
-    if not (tail.step.has(N) or tail.rates.has(N)):
-        head, logs, shares = stretch(0, tail.start)
+    tail = product_tail(levels)
+    product_weights(levels, tail.start, FLOAT64)  # refuses a queue that never empties
+    if tail.is_geometric:
+        scale = 1 / spectral_radius(tail.step.tolist(), arithmetic)
+        head, logs, shares = _levels_between(levels, 0, tail.start, scale, arithmetic)
         step, rates = arithmetic.array(tail.step.tolist()) * scale, arithmetic.array(list(tail.rates))
         return Law(arithmetic, scale, head, tail=GeometricTail(tail.start, logs[-1], shares, step, rates))
-
-    can_condense = tail.is_smooth and is_bounded and tail.power > 2 + arithmetic.epsilon
-
-    def more(low: int) -> Iterator[Atoms]:
-        limit = (MAX_FLOAT_LEVELS if arithmetic.is_float else MAX_PRECISE_LEVELS) // len(levels.phases) ** 2
-        while low < limit:
-            atoms, logs, _ = stretch(low, 2 * low)
-            yield atoms
-            low *= 2
-            if tail.is_smooth and is_bounded and low > 6 * tail.nats:
-                yield from tail.far_atoms(low - 1, logs[-2], can_condense)
-                return
-        raise LimitError(f"at this density or flow the queue's law needs more than {low:,} levels")
-
-    first = max(tail.start + 1, 64)
-    ratio = arithmetic.number(mpmath.exp(-min(tail.power - 2, 1e3) / tail.width)) if can_condense else None
+    if tail.radius == 0:
+        return None
+    series = _ProductSeries(levels, arithmetic)
     return Law(
-        arithmetic, scale, stretch(0, first)[0], more=more(first), is_bounded=is_bounded, last_ratio=ratio
+        arithmetic,
+        series.scale,
+        series.stretch(0).atoms,
+        series=series,
+        is_bounded=series.is_bounded,
+        can_condense=bool(tail.condenses),
     )

@@ -1,15 +1,21 @@
 """The law of one queue's length n and service rate, tilted by exp(s n + t rate)."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import mpmath
 import numpy as np
 
 from abtasep import linear
+from abtasep.errors import LimitError
+from abtasep.models.asymptotics.intervals import Real
 from abtasep.numeric.precision import Arithmetic, working_digits
 from abtasep.symbolic.codegen import to_mpf
+
+# Summing this many floats costs less than asking whether fewer would do.
+_CHEAP_ATOMS = 4_096
+# The search for a flow sums a law hundreds of times.
+_MAX_TILTED_FLOATS, _MAX_TILTED_PRECISE = 250_000, 30_000
 
 
 class Cumulants(NamedTuple):
@@ -80,10 +86,35 @@ class GeometricTail:
         )
 
 
+class Stretch(NamedTuple):
+    """Atoms for some levels below `end`. `log` is the logarithmic weight of the level just below it."""
+
+    atoms: Atoms
+    end: Real
+    log: Real
+
+
+class Series(Protocol):
+    """Infinitely many levels, in stretches, with bounds on all that follows each."""
+
+    def stretch(self, index: int) -> Stretch:
+        """Raises `LimitError` past the last that can be computed."""
+
+    def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
+        """Whether the later tilted weights, times n^power and the squared rate, sum to below exp(`allowed`)."""
+
+    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
+        """At s = 0, the logarithm of the later sum of n times the weights, if that is known within exp(`allowed`)."""
+
+    def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
+        """Whether no later state has rate = intercept + slope n."""
+
+
 class Law:
     """Weights at the arrival rate `scale`. If `is_bounded`, they can be tilted only up to s = 0.
 
-    The head grows, by drawing on `more`, until what lies beyond it is negligible at the tilt in question.
+    They are a `head` with or without a geometric `tail`, or else a `series`, which is summed until a bound on the
+    rest is negligible at the tilt in question. `can_condense` says that the mean length is finite at s = 0.
     """
 
     def __init__(
@@ -93,59 +124,86 @@ class Law:
         head: Atoms,
         *,
         tail: GeometricTail | None = None,
-        more: Iterator[Atoms] | None = None,
+        series: Series | None = None,
         is_bounded: bool = True,
-        last_ratio: Any = None,
+        can_condense: bool = False,
     ) -> None:
         self.arithmetic, self.scale, self.is_bounded = arithmetic, scale, is_bounded
-        self.head, self.tail, self._more = head, tail, more
-        self._in_tail: Callable[[Atoms], Atoms] = lambda atoms: atoms
-        # If the mean length is finite at s = 0: the ratio of its last terms, which fall as a power.
-        self.can_condense, self._last_ratio = last_ratio is not None, last_ratio
+        self.head, self.tail, self.series, self.can_condense = head, tail, series, can_condense
+        self._line: tuple[Real, Real] | None = None
+        self._resume: tuple[int, Atoms] | None = None
 
     def on_line(self, intercept: Any, slope: Any) -> "Law":
         """Only the states with rate = intercept + slope n: the limit of a tilt towards an edge of what can occur."""
-
-        def kept(atoms: Atoms) -> Atoms:
-            line = atoms.lengths * slope + intercept
-            chosen = abs(atoms.rates - line) <= 100 * self.arithmetic.epsilon * abs(line) + 1e-50
-            return Atoms(*(column[chosen] for column in atoms))
-
-        law = Law(self.arithmetic, self.scale, kept(self.head), is_bounded=self.is_bounded and not slope)
-        if self.tail and not slope:
-            law.tail, law._in_tail = self.tail, kept
+        law = Law(
+            self.arithmetic,
+            self.scale,
+            self.head,
+            tail=None if slope else self.tail,
+            series=self.series,
+            is_bounded=self.is_bounded and not slope,
+        )
+        law._line = intercept, slope
         return law
 
-    def _weights(self, s: Any, t: Any) -> tuple[Atoms, Any, Any]:
-        while True:
-            atoms = (
-                joined(self.head, self._in_tail(self.tail.atoms(s, self.arithmetic)))
-                if self.tail
-                else self.head
-            )
-            logs = atoms.logs + atoms.lengths * s + atoms.rates * t
-            top = logs.max()
-            weights = self.arithmetic.exps(logs - top)
-            if self._more is None:
-                return atoms, weights, top
-            terms = weights * atoms.lengths * (atoms.lengths if s or not self.can_condense else 1)
-            last = terms[-len(terms) // 16 :].max()
-            if last < self.arithmetic.epsilon * terms.sum() / len(terms) / 16 and logs[-1] < top:
-                return atoms, weights, top
-            if (extra := next(self._more, None)) is None:
-                return atoms, weights, top
-            self.head = joined(self.head, extra)
+    def _kept(self, atoms: Atoms) -> Atoms:
+        if self._line is None:
+            return atoms
+        line = atoms.lengths * self._line[1] + self._line[0]
+        chosen = abs(atoms.rates - line) <= 100 * self.arithmetic.epsilon * abs(line) + 1e-50
+        return Atoms(*(column[chosen] for column in atoms))
 
-    def cumulants(self, s: Any, t: Any) -> Cumulants:
-        atoms, weights, top = self._weights(s, t)
+    def _summed(self, series: Series, s: Real, t: Real, enough: Real) -> tuple[Atoms, Real | None]:
+        """The atoms that matter at this tilt, and the logarithm of any sum of lengths that they leave out."""
+        # At s = 0 the variance of the length is not used, and may be infinite.
+        is_critical = self.can_condense and s == 0
+        index, atoms = self._resume or (0, self._kept(series.stretch(0).atoms))
+        newest, heaviest = atoms, -np.inf
+        while True:
+            stretch = series.stretch(index)
+            if self.arithmetic.is_float and len(atoms.logs) <= _CHEAP_ATOMS:
+                self._resume = index, atoms
+            logs = newest.logs + newest.lengths * s + newest.rates * t
+            # The moments come from the states with clients, however rare those are.
+            heaviest = (logs if self._line else logs[newest.lengths > 0]).max(initial=heaviest)
+            allowed = heaviest - self.arithmetic.nats
+            if self._line and series.misses(stretch, *self._line):
+                return atoms, None
+            if is_critical and (later := series.later_length(stretch, t, allowed)) is not None:
+                return atoms, later
+            if series.is_negligible(stretch, s, t, 1 if is_critical else 2, allowed):
+                return atoms, None
+            has_grown = stretch.end > enough and (logs > allowed).any()
+            if has_grown and self._cumulants(atoms, s, t).s > enough:
+                return atoms, None
+            if t and len(atoms.logs) > (
+                _MAX_TILTED_FLOATS if self.arithmetic.is_float else _MAX_TILTED_PRECISE
+            ):
+                raise LimitError(f"at this flow the queue's law needs more than {len(atoms.logs):,} terms")
+            index += 1
+            newest = self._kept(series.stretch(index).atoms)
+            atoms = joined(atoms, newest)
+
+    def _cumulants(self, atoms: Atoms, s: Real, t: Real) -> Cumulants:
+        logs = atoms.logs + atoms.lengths * s + atoms.rates * t
+        top = logs.max()
+        weights = self.arithmetic.exps(logs - top)
         total = weights.sum()
         law = weights / total
         length, rate = law @ atoms.lengths, law @ atoms.rates
-        if s == 0 and self.can_condense:
-            final = atoms.lengths == atoms.lengths[-1]
-            length += law[final] @ atoms.lengths[final] * self._last_ratio / (1 - self._last_ratio)
         away, off = atoms.lengths - length, atoms.rates - rate
         spread = law @ (away * away + atoms.spreads)
         return Cumulants(
             top + self.arithmetic.log(total), length, rate, spread, law @ (away * off), law @ (off * off)
         )
+
+    def cumulants(self, s: Any, t: Any, enough: Real = np.inf) -> Cumulants:
+        """At a tilt. They may be rough if the mean length exceeds `enough`."""
+        if self.series is None:
+            atoms = joined(self.head, self.tail.atoms(s, self.arithmetic)) if self.tail else self.head
+            return self._cumulants(self._kept(atoms), s, t)
+        atoms, later = self._summed(self.series, s, t, enough)
+        found = self._cumulants(atoms, s, t)
+        if later is None:
+            return found
+        return found._replace(s=found.s + self.arithmetic.number(mpmath.exp(later - found.h)))

@@ -7,15 +7,35 @@ from typing import Any
 import sympy as sp
 
 from abtasep import linear
+from abtasep.errors import LimitError
+from abtasep.models.asymptotics.mean_rate import MeanRate
 from abtasep.models.levels import Levels
 from abtasep.models.queue import LAMBDA, N
 from abtasep.symbolic.balance import service_rates
 from abtasep.symbolic.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, S, T, ensemble
 from abtasep.symbolic.partial_balance import Verdict
+from abtasep.symbolic.printing import as_text
 from abtasep.symbolic.rational import Field, tidy
 
 X, K = sp.Dummy("x"), sp.Dummy("k", integer=True, positive=True)
 _S, _T = S.as_dummy(), T.as_dummy()  # a user's parameter may be called s or t
+_NEVER = (
+    "never: the service rate falls to 0, so all clients of a large ring end in one queue and nothing flows"
+)
+_CONDENSED = (
+    "past the density that x reaches at the bound on lambda, x stays there and the other clients condense"
+)
+
+
+def _condensation(series: MeanRate) -> dict[str, Any]:
+    """Nothing if the mean length grows without bound as x nears the radius, so that every density has its x."""
+    try:
+        power = series.power
+        if power.free_symbols:
+            return {"condenses_if": sp.Gt(power, 2), "condensation": _CONDENSED}
+        return {"condensation": _CONDENSED} if series.has_moment(1) else {}
+    except LimitError as error:
+        return {"condensation": f"not known: {error}"}
 
 
 class ProductForm:
@@ -64,18 +84,37 @@ class ProductForm:
 
     @cached_property
     def radius(self) -> sp.Expr | None:
-        """The measure can be normalised for lambda below this."""
+        """The measure can be normalised for lambda below this. None unless one formula is established for all."""
         if self.is_geometric:
             if self.step.rows > 2 and not (self.step.is_upper or self.step.is_lower):
                 return None
             roots = [tidy(1 / root) for root in self.step.eigenvals(multiple=True) if root != 0]
             return sp.Min(*(root for root in roots if root.subs(self.values).is_positive))
-        positive = {symbol: sp.Dummy(positive=True) for symbol, value in self.values.items() if value > 0}
-        with suppress(Exception):  # SymPy gives up on a limit in many ways
-            limit = sp.limit(self.mean_rate.xreplace(positive), N, sp.oo)
-            if not limit.has(sp.Limit):
-                return limit.xreplace({dummy: symbol for symbol, dummy in positive.items()})
+        if self.direction is None:
+            return None
+        with suppress(LimitError):
+            series = MeanRate(self.mean_rate, self.values)
+            radius = series.radius
+            return None if series.assumptions else radius
         return None
+
+    def _existence(self) -> dict[str, Any]:
+        """For which lambda the measure exists, and whether a large ring condenses."""
+        if self.is_geometric:
+            return {} if self.radius is None else {"exists_if": sp.Lt(LAMBDA, self.radius, evaluate=False)}
+        try:
+            series = MeanRate(self.mean_rate, self.values)
+            radius = series.radius
+        except LimitError as error:
+            return {"exists_if": f"not known, nor whether a large ring condenses: {error}"}
+        found: dict[str, Any] = {"exists_if": sp.Lt(LAMBDA, radius, evaluate=False)}
+        if radius == 0:
+            found = {"exists_if": _NEVER}
+        elif radius != sp.oo:
+            found |= _condensation(series)
+        if series.assumptions:
+            found["large_n_assumes"] = ", ".join(map(as_text, series.assumptions))
+        return found
 
     @cached_property
     def _whole(self) -> sp.Expr:
@@ -127,8 +166,9 @@ class ProductForm:
         if not self.has_formulas:
             return found | {f"weights({self.start})": LAMBDA**self.start * self.weights[-1]}
         found[f"weights(n >= {self.start})"] = LAMBDA**N * self.tail
-        if self.radius is not None:
-            found["exists_if"] = sp.Lt(LAMBDA, self.radius, evaluate=False)
+        found |= self._existence()
+        if found.get("exists_if") == _NEVER:
+            return found
         c = self.cumulants
         found |= {"x": LAMBDA * sp.exp(_S), "g": self._moment(0), "h": self.h}
         found["hessian"] = sp.Matrix([[c[H_SS], c[H_ST]], [c[H_ST], c[H_TT]]])

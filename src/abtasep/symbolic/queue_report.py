@@ -1,11 +1,15 @@
 """Everything that can be derived for one queue, by name."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from abtasep import linear
+from abtasep.errors import LimitError
+from abtasep.models.asymptotics.far_levels import check_every_level
+from abtasep.models.asymptotics.mean_rate import MeanRate
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import LAMBDA, N, QueueModel
 from abtasep.models.queue_graph import live_states
@@ -110,6 +114,10 @@ def queue_results(model: QueueModel) -> dict[str, Any]:
     values = {sp.Symbol(name): value for name, value in model.parameters.items()}
     numeric = levels_of(model)
     if LAMBDA not in numeric.symbols:
+        with suppress(LimitError):  # what rests on large n is then reported as not known
+            check_every_level(numeric)
+            if len(numeric.phases) == 1:
+                MeanRate(numeric.at(N).departures[0]).require_positive(numeric.threshold)
         live_states(numeric.table(numeric.threshold + 2_000), numeric.phases)
     positive = frozenset(symbol for symbol, value in values.items() if value > 0)
     levels = levels_of(model, symbolic=True)
