@@ -97,8 +97,14 @@ def test_the_comparison_with_particles_is_drawn(command):
         ("wave cascade", "two-speed"),
         ("pde --density 1.5 --time 1", "from 0 to 1"),
         ("pde --density 0.9 --amplitude 0.2 --time 1", "reaches 1.0"),
-        ("fd --method hydro -p gamma=0 -p delta=0", "does not fix"),
     ],
 )
 def test_refusals(refused, text, message):
     assert message in refused(text)
+
+
+def test_a_mixture_that_the_start_decides_has_no_uniform_state():
+    rules = {"AO -> BO": 1, "AO -> CO": 1, "BO -> OB": 2, "CO -> OC": 1}
+    model = ab.LatticeModel(cars=["A", "B", "C"], holes=["O"], rules=rules)
+    with pytest.raises(ab.InputError, match="does not fix"):
+        ab.fundamental_diagram(model, density=0.25, method="hydro")
