@@ -145,6 +145,19 @@ def test_a_threshold_beyond_reach_leaves_it_undecided():
     assert finding.verdict == "undecided"
 
 
+@pytest.mark.parametrize(
+    ("rate", "statement", "verdict"),
+    [
+        ("2 + (-1)^n", "weight = lambda^n/3^floor(n/2)", "holds"),
+        ("2 + (-1)^n", "weight = lambda^n/3^(n/2)", "false"),
+        ("1 + 10/log(n + 1)", "flow = 1 - density", "false"),  # true only beside a condensate
+        ("1/n", "flow = 0", "holds"),
+    ],
+)
+def test_rates_without_a_plain_limit(rate, statement, verdict):
+    assert ab.check(queue(rate), statement).verdict == verdict
+
+
 def test_the_claim_of_a_finding_can_be_judged_again():
     claims = [ab.check("tasep", f"flow = {factor}*{FINITE}", sites=5, cars=2).claim for factor in ("mu", "1")]
     assert [ab.judge(claim).verdict for claim in claims] == ["holds", "false"]

@@ -230,6 +230,12 @@ def test_stability_that_turns_on_a_vanishing_rate_is_not_guessed():
         check_stable(levels_of(two_phases(1, 3, switch="1/(n + 1)")), 1.5)
 
 
+def test_check_takes_unknown_stability_for_no_verdict():
+    finding = ab.check(two_phases(1, 3, switch="1/(n + 1)"), "h = s", {"lambda": 1.5})
+    assert finding.verdict == "undecided"
+    assert "cannot establish" in finding.evidence
+
+
 @pytest.mark.parametrize("rate", ["3 - 2*(-1)^n", "1 + 1/n", "log(n + 1)"])
 def test_folded_levels_equal_the_product_form(rate):
     """A rate that names lambda takes the route of queues without partial balance."""

@@ -12,6 +12,7 @@ from abtasep.models.queue import N, QueueModel
 from abtasep.numeric.large_ring import LargeRing
 from abtasep.numeric.precision import to_digits
 from abtasep.numeric.product_law import product_law
+from abtasep.numeric.product_tail import product_tail
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.ensemble import DENSITY
 from abtasep.symbolic.product_form import X
@@ -110,7 +111,10 @@ class LimitOfRings(Subject[AnyModel]):
         lengths = []
         if (last := last_threshold(ring.levels)) > 1:
             lengths.append(float(last))
-        if (critical := ring.critical_density()) and critical < 1:
+        critical = ring.critical_density()
+        if critical is None and product_tail(ring.levels).condenses is not False:
+            raise NoExactValue("a large ring may condense, at a density that could not be established")
+        if critical and critical < 1:
             lengths += [step * float(ring.shares(Fraction(critical))[1]) for step in ACROSS_CONDENSATION]
         client_shares = [1 - decimal(1 / (1 + length), GENERIC_DIGITS) for length in lengths]
         densities = [share if ring.queue.clients == "cars" else 1 - share for share in client_shares]
@@ -133,8 +137,8 @@ class LimitOfRings(Subject[AnyModel]):
     def closed_form(self) -> sp.Expr | None:
         # A closed form would miss the condensed phase. But only slow tails condense, and they have none.
         form = product_form_of(self._queues)
-        found = None if form is None else form.formulas()
-        if found is None or isinstance(found["x_at_density"], sp.Eq):
+        found = {} if form is None else form.formulas()
+        if "x_at_density" not in found or isinstance(found["x_at_density"], sp.Eq):
             return None
         return self._factor * found[self.quantity].subs(X, found["x_at_density"])
 

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from abtasep.errors import InputError
+from abtasep.errors import InputError, LimitError
 from abtasep.models.arithmetic import substitute
 from abtasep.models.levels import Levels, levels_of
 from abtasep.models.queue import LAMBDA, N, QueueModel
@@ -90,11 +90,20 @@ class _OneQueue(Subject[QueueModel]):
     def _arrivals(self, point: Point) -> sp.Expr:
         return self.model_at(point).parameters["lambda"]
 
+    def _overload(self, point: Point, load: float = 1) -> InputError | None:
+        """Why the queue's load is not below `load`. A `LimitError` says only that this is not established."""
+        return self._instability(self._levels(point), float(self._arrivals(point)) / load)
+
     def _has_load_below(self, point: Point, load: float) -> bool:
-        return self._instability(self._levels(point), float(self._arrivals(point)) / load) is None
+        return self._overload(point, load) is None
+
+    def _require_known_load(self, point: Point, load: float = 1) -> None:
+        if isinstance(doubt := self._overload(point, load), LimitError):
+            raise NoExactValue(str(doubt))
 
     def require_valid(self, point: Point) -> None:
-        if error := self._instability(self._levels(point), float(self._arrivals(point))):
+        # A point in doubt stays in the domain, so that the formula is not confirmed without it.
+        if (error := self._overload(point)) and not isinstance(error, LimitError):
             raise error
 
     def _chosen_arrivals(self) -> dict[sp.Symbol, sp.Expr]:
@@ -183,6 +192,7 @@ class Weight(_OneQueue):
         return f"the true weight is {' and '.join(notes)}" if notes else ""
 
     def truth(self, point: Point, digits: int | None) -> Number:
+        self._require_known_load(point)
         digits = digits or SPARE_DIGITS
         return self._scale(point, digits) * self._relative_weight(point, digits)
 
@@ -254,7 +264,7 @@ class GeneratingFunction(_OneQueue):
         if is_homogeneous(levels) and not has_product_form(levels):
             is_finite = float(self._arrivals(point)) * boost < self._law(point, FLOAT64).scale * (1 - 1e-9)
         else:
-            is_finite = self._has_load_below(point, 1 / boost)
+            is_finite = isinstance(self._overload(point, 1 / boost), LimitError | None)
         if not is_finite:
             raise InputError("h is infinite at this s")
 
@@ -276,6 +286,7 @@ class GeneratingFunction(_OneQueue):
         return float(self._arrivals(point)) < load * service and self._has_load_below(point, load)
 
     def truth(self, point: Point, digits: int | None) -> Number:
+        self._require_known_load(point)
         levels = self._levels(point)
         if not is_homogeneous(levels) and not has_product_form(levels) and self._tilt_per_level(point) > 0:
             raise NoExactValue("without partial balance, h is computed only for tilts against long queues")
