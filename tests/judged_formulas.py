@@ -146,7 +146,8 @@ def _swapped(truth):
         formula = re.sub(
             rf"\b({first}|{second})\b", lambda match, other=other: other[match[0]], truth.formula
         )
-        if sp.simplify((read(formula) - read(truth.formula)).subs(values)) != 0:
+        difference = sp.simplify((read(formula) - read(truth.formula)).subs(values))
+        if difference not in (0, sp.nan):  # a swap can leave 0/0, which is refused and not judged
             yield _false(truth, "swapped symbols", formula)
 
 
