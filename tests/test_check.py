@@ -99,6 +99,45 @@ def test_weights_without_lambda_are_at_the_value_set_or_at_1(formula, verdict):
     assert ab.check("mm1", f"weight = {formula}", {"mu": 1, "lambda": 0.5}).verdict == verdict
 
 
+def test_weights_that_hold_only_at_unit_rate_say_so():
+    rates = {"mu": 2, "lambda": 0.5}
+    assert ab.check("mm1", "weight = 0.25^n", rates).evidence == "proved"
+    assert "not at the lambda that you set" in ab.check("mm1", "weight = 0.5^n", rates).evidence
+
+
+def test_a_formula_that_needs_a_parameters_sign_says_so():
+    rules = {"AO -> OA": "1 + e", "OA -> AO": "1 - e"}
+    model = ab.LatticeModel(cars=["A"], holes=["O"], rules=rules, parameters={"e": 0})
+    assert ab.check(model, "flow = 2*e*density*(1 - density)").evidence == "proved"
+    assert "only for e > 0" in ab.check(model, "flow = 2*abs(e)*density*(1 - density)").evidence
+
+
+def test_a_rounded_density_is_named():
+    assert "rounded to 3/10" in ab.check("tasep", LIMIT, sites=10, density=0.33).counterexample
+
+
+def test_a_limit_does_not_pass_for_a_road_whose_finite_size_is_faint():
+    rates = {"mu": 1, "alpha": 0.02, "beta": 1}
+    finding = ab.check("open-tasep", "flow = alpha*(1 - alpha)", rates, sites=12)
+    assert finding.verdict == "false"
+
+
+@pytest.mark.parametrize("rate", ["1 + 1/(1 + exp(50 - n))", "1 + (n/100)^20/(1 + (n/100)^20)"])
+@pytest.mark.parametrize(("formula", "size"), [("density*(1 - density)", {"density": 0.2}), (FINITE, {})])
+def test_a_smooth_threshold_of_the_model_shows(rate, formula, size):
+    assert ab.check(queue(rate), f"flow = {formula}", **size).verdict == "false"
+
+
+def test_small_rings_in_free_flow_do_not_refute_the_flow_beside_a_jam():
+    rates = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
+    jammed, too_high = (
+        ab.check("abtasep", f"flow = {outflow}*(1 - density)", rates, density=0.3)
+        for outflow in ("200/11", 26)
+    )
+    assert (jammed.verdict, too_high.verdict) == ("undecided", "false")
+    assert "finite size" in jammed.evidence
+
+
 def test_simulation_clashes_with_an_exact_value_and_does_not_overrule_it(command):
     result = command("check zero-range -p b=5 --density 0.3", "flow = 1 - density")
     assert result.status == 0

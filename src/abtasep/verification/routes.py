@@ -1,6 +1,7 @@
 """Ways to a quantity that share no formula with its derivation: folded levels, whole chains, and simulation."""
 
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -8,7 +9,7 @@ import mpmath
 import numpy as np
 
 from abtasep.errors import InputError
-from abtasep.models.files import load_queue
+from abtasep.models.files import AnyModel, load_queue
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
 from abtasep.models.queue_graph import check_stable
@@ -19,7 +20,7 @@ from abtasep.sim import lone_queue
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
 from abtasep.sim.simulation import Point as Ring
-from abtasep.sim.simulation import simulate
+from abtasep.sim.simulation import Simulation, simulate
 from abtasep.sim.statistics import Estimate, estimate
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.domain import Point
@@ -93,15 +94,38 @@ def alone(model: Any, parameters: Point) -> Alone:
     return Alone(load_queue(model, parameters, "a queue alone"))
 
 
-def ring_run(model: Any, parameters: Mapping[str, Any] | None, rng: int, work: float, **settings: Any) -> Any:
-    """A run of about `work` events after its burn-in, whatever the rates."""
-    size = {name: settings[name] for name in ("sites", "cars", "density", "start") if name in settings}
-    system = Ring(model, parameters, **size).system
+def _time_for(work: float, ring: Ring) -> float:
+    """The time that `work` events take, at the pace of the ring's start."""
+    system = ring.system
     activity = max(system.activity(system.start(np.random.default_rng(seed))) for seed in range(4))
     if isinstance(system, Road) and system.bonds.is_open:
         activity *= system.size
-    time = float(f"{work / (activity or work):.3g}")
+    return float(f"{work / (activity or work):.3g}")
+
+
+def ring_run(model: Any, parameters: Mapping[str, Any] | None, rng: int, work: float, **settings: Any) -> Any:
+    """A run of about `work` events after its burn-in, whatever the rates."""
+    size = {name: settings[name] for name in ("sites", "cars", "density", "start") if name in settings}
+    time = _time_for(work, Ring(model, parameters, **size))
     return simulate(model, parameters, time=time, burn_in=time / 4, rng=rng, workers=1, **settings)
+
+
+def run_from_a_jam(
+    model: AnyModel, parameters: Point, sites: int, density: Fraction, rng: int, work: float
+) -> Simulation:
+    """A burn-in and a run of about `work` events each, at the pace of a uniform start."""
+    time = _time_for(work, Ring(model, parameters, sites=sites, density=density))
+    return simulate(
+        model,
+        parameters,
+        sites=sites,
+        density=density,
+        start="jam",
+        time=time,
+        burn_in=time,
+        rng=rng,
+        workers=1,
+    )
 
 
 def measured(run: Any, *names: str) -> tuple[list[Any], list[Any]]:

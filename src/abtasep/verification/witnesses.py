@@ -16,7 +16,7 @@ import sympy as sp
 from scipy.special import stdtr
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
-from abtasep.verification.checking.claims import ClaimCover
+from abtasep.verification.checking.claim_cover import ClaimCover
 from abtasep.verification.claim import Candidate, Claim, numbers
 from abtasep.verification.domain import Domain, Point, interval
 from abtasep.verification.proofs import proved
@@ -27,6 +27,8 @@ SIGMAS = 4
 FALSE_ALARM = 2 * float(stdtr(30, -SIGMAS)) ** 2
 # A hypothesis strategy cannot be covered, so it is drawn from more often.
 STRATEGY_POINTS = 12
+_FINEST_SHOWN_ERROR = 0.001
+_ROUNDING_OF_ZERO = 1e-50  # beside the value that it is compared with
 
 
 class Counterexample(NamedTuple):
@@ -45,7 +47,8 @@ class Counterexample(NamedTuple):
         if isinstance(self.found, bool):
             return f"{place}it does not hold"
         found = shown(self.found) if self.error is None else f"{float(self.found):.6g} ± {self.error:.2g}"
-        return f"{place}claimed {shown(self.claimed)}, found {found}"
+        claimed = 0 if abs(self.claimed) < _ROUNDING_OF_ZERO * abs(self.found) else self.claimed
+        return f"{place}claimed {shown(claimed)}, found {found}"
 
 
 class Testimony(NamedTuple):
@@ -300,9 +303,8 @@ class Witnesses:
             if clashes:
                 return Testimony("clash", "", clashes[0])
             self.detects = float(np.min(resolutions, axis=0).max())
-            return Testimony(
-                "not refuted", f"at {_points(count)}; would detect an error of {self.detects:.1%}"
-            )
+            shown = max(self.detects, _FINEST_SHOWN_ERROR)
+            return Testimony("not refuted", f"at {_points(count)}; would detect an error of {shown:.1%}")
 
         return self._search(test, self.simulated_points, 4, passed)
 

@@ -66,7 +66,9 @@ class Comparison:
     def __init__(self, subject: Subject, cover: Cover) -> None:
         self._subject, self._cover = subject, cover
         self._magnitudes = Magnitudes(subject.formula)
-        self._is_slow, self._faint = subject.is_slow(cover.start), subject.faint_digits(cover.start)
+        self._is_slow = subject.is_slow(cover.start)
+        faint = max(subject.faint_digits(cover.start), subject.digits_hidden_in_rates(cover.start))
+        self._hidden_by_model = math.ceil(min(faint, 2 * MOST_HIDDEN_DIGITS))
         self._truth = cache(self._computed_truth)
         self.agreed: dict[Point, int] = {}  # and to how many digits
         self._undefined: list[Point] = []
@@ -75,12 +77,16 @@ class Comparison:
 
     @property
     def _hidden_digits(self) -> int:
-        return self._magnitudes.hidden_digits + math.ceil(min(self._faint, 2 * MOST_HIDDEN_DIGITS))
+        return self._magnitudes.hidden_digits + self._hidden_by_model
+
+    def _digits_past(self, hidden: int) -> int:
+        hidden = hidden if self._hidden_digits <= MOST_HIDDEN_DIGITS else 0
+        return max(DIGITS_IF_SLOW + hidden, FLOAT_DIGITS) if self._is_slow else USUAL_DIGITS + hidden
 
     @property
     def digits(self) -> int:
-        hidden = self._hidden_digits if self._hidden_digits <= MOST_HIDDEN_DIGITS else 0
-        return max(DIGITS_IF_SLOW + hidden, FLOAT_DIGITS) if self._is_slow else USUAL_DIGITS + hidden
+        """For every point. Where the truth is slow, only one gets the digits that the model can hide."""
+        return self._digits_past(self._magnitudes.hidden_digits if self._is_slow else self._hidden_digits)
 
     def _computed_truth(self, point: Point, digits: int) -> Number:
         try:
@@ -164,17 +170,26 @@ class Comparison:
                 return mismatch
         if self._undefined and not (self.agreed or self._unknown):
             raise InputError(NOT_FINITE)
+        try:
+            return self._first_point_to(self._digits_past(self._hidden_digits))
+        except NoExactValue as reason:
+            self._unknown[next(iter(self.agreed))] = str(reason)
         return None
 
-    def sharpen(self) -> Mismatch | None:
-        """Where the cover had to make do with few digits, give one point more."""
-        if not self.agreed or self.digits >= USUAL_DIGITS:
+    def _first_point_to(self, digits: int) -> Mismatch | None:
+        point = next(iter(self.agreed), None)
+        if point is None or self.agreed[point] >= digits:
             return None
-        point, digits = next(iter(self.agreed)), self.digits + SPARE_DIGITS
-        with working_digits(digits + 3 * SPARE_DIGITS), suppress(NoExactValue):
-            if mismatch := self._compare(point, self._subject.claimed(point, digits + SPARE_DIGITS), digits):
-                return mismatch
+        with working_digits(digits + 3 * SPARE_DIGITS):
+            mismatch = self._compare(point, self._subject.claimed(point, digits + SPARE_DIGITS), digits)
+        if mismatch is None:
             self.agreed[point] = digits
+        return mismatch
+
+    def sharpen(self) -> Mismatch | None:
+        """Where the cover had to make do with few digits, give one point more than it needs."""
+        with suppress(NoExactValue):
+            return self._first_point_to(min(self.digits + SPARE_DIGITS, USUAL_DIGITS))
         return None
 
     def _sizes(self, point: Point) -> Point:

@@ -3,6 +3,7 @@
 Exact values speak first, then a proof, and simulation last. Simulation decides only where no exact value is known.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -12,11 +13,12 @@ import sympy as sp
 
 from abtasep.errors import AbtasepError, InputError
 from abtasep.numeric.precision import working_digits
-from abtasep.verification.checking.comparison import USUAL_DIGITS, Comparison, Mismatch, place
+from abtasep.verification.checking.comparison import USUAL_DIGITS, Comparison, Mismatch, place, shown
 from abtasep.verification.checking.cover import Cover, NoValidPoint
 from abtasep.verification.checking.evaluation import Number, can_evaluate, value_at
 from abtasep.verification.checking.identities import reduced, vanishes
 from abtasep.verification.checking.shrinking import ever_simpler
+from abtasep.verification.checking.space import OneSign, changed
 from abtasep.verification.checking.subject import NoExactValue, Subject
 from abtasep.verification.claim import Candidate, Claim
 from abtasep.verification.domain import Point
@@ -24,7 +26,7 @@ from abtasep.verification.judge import Finding
 from abtasep.verification.witnesses import FALSE_ALARM, OutOfTime, Testimony, Witnesses, time_limit
 
 # Seconds, at depth 1, for steps that only add to a verdict that has been reached.
-SECONDS_TO_SHRINK, SECONDS_TO_PROVE, SECONDS_FOR_MORE_DIGITS = 3, 4, 3
+SECONDS_TO_SHRINK, SECONDS_TO_PROVE, SECONDS_FOR_MORE_DIGITS, SECONDS_FOR_OTHER_SIGNS = 3, 4, 3, 2
 EXACTLY_COMPARED_POINTS = 40
 SIMULATED_DIGITS = 2
 SIMULATED_POINTS = 3  # or one, beside an exact value
@@ -84,6 +86,7 @@ class Decision:
         self._witnesses = Witnesses(replace(claim, numeric=None), seed, depth, shrinks=False)
         self._counterexample: str | None = None
         self._clash: str | None = None
+        self._doubtful_miss: str | None = None
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -182,9 +185,11 @@ class Decision:
                 f"simulation misses the exact value ({example}); the likely cause is {subject.clash_cause}"
             )
             return Testimony("clash", "the exact value stands")
-        if subject.can_refute_by_simulation(miss.point):
-            return self._refute(example)
-        return Testimony("undecided", f"it misses ({example}), but these runs cannot speak for the model")
+        claimed, found = float(mpmath.re(miss.claimed)), float(miss.found)
+        if doubt := subject.doubt_of_a_miss(miss.point, claimed, found, self._seed):
+            self._doubtful_miss = f"simulation misses it ({example}), but {doubt}"
+            return Testimony("undecided", "its miss is in doubt")
+        return self._refute(example)
 
     def _simulation(self, is_known: bool) -> Testimony:
         try:
@@ -194,6 +199,24 @@ class Decision:
             return Testimony("undecided", f"out of time after {self._seconds:g} s")
         except AbtasepError as error:
             return Testimony("undecided", str(error))
+
+    def _reservations(self) -> Iterator[str]:
+        """What a user could wrongly take `holds` to include."""
+        if convention := self._subject.convention():
+            yield convention
+        point = next(iter(self._comparison.agreed), None)
+        for axis in self._cover.space.reals:
+            if point is None or not isinstance(axis, OneSign) or axis.name == "lambda":
+                continue
+            mirrored = changed(point, {axis.name: -point[axis.name]})
+            if self._subject.is_valid(mirrored) and self._comparison.mismatch_at(mirrored):
+                yield f"only for {axis.name} {'>' if axis.centre > 0 else '<'} 0: it is false at {shown(mirrored)}"
+
+    def _with_reservations(self, evidence: str) -> str:
+        with suppress(OutOfTime), time_limit(self._briefly(SECONDS_FOR_OTHER_SIGNS)):
+            for reservation in self._reservations():
+                evidence += f"; {reservation}"
+        return evidence
 
     def finding(self) -> Finding:
         if memory := self._subject.memory(self._cover.start):
@@ -206,11 +229,14 @@ class Decision:
             return self._found("false", "refuted by a counterexample", symbolic, numeric, _SETTLED)
         simulation = self._simulation(symbolic.outcome == "proved" or numeric.outcome == "agrees")
         if self._counterexample:
-            verdict, evidence = "false", "refuted by simulation"
+            verdict, evidence = "false", self._subject.refutation_by_runs
         elif symbolic.outcome == "proved":
-            verdict, evidence = "holds", "proved"
+            verdict, evidence = "holds", self._with_reservations("proved")
         elif numeric.outcome == "agrees":
-            verdict, evidence = "holds", f"confirmed numerically, not proved: {numeric.detail}"
+            verdict = "holds"
+            evidence = self._with_reservations(f"confirmed numerically, not proved: {numeric.detail}")
+        elif self._doubtful_miss:
+            verdict, evidence = "undecided", self._doubtful_miss
         elif simulation.outcome == "not refuted":
             verdict, evidence = "undecided", f"not refuted by simulation; {numeric.detail}"
         else:

@@ -47,8 +47,13 @@ LARGER_RINGS = ((23, 2), (41, 2), (41, 39), (97, 1), (97, 96), (61, 23), (101, 6
 
 
 class FiniteSystem(Subject[AnyModel]):
-    def __init__(self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
+    """`is_rounded` says that the user's density gave no whole number of cars."""
+
+    def __init__(
+        self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values, is_rounded: bool = False
+    ) -> None:
         super().__init__(model, quantity, formula, fixed)
+        self._is_rounded = is_rounded
         self._is_open = isinstance(model, LatticeModel) and model.is_open
         self._twin = without_labels(model)
         self._states = cache(self._count_states)
@@ -149,8 +154,8 @@ class FiniteSystem(Subject[AnyModel]):
             levels = levels_of(model)
             is_reached = clients >= last_threshold(levels)
             return digits_down_to_threshold(levels, Fraction(clients, queues or 1)) if is_reached else 0
-        if self.is_slow(point):
-            return 0
+        if sites > SLOW_SITES:
+            return 0  # only product form reaches here, and its finite-size terms are powers of 1/sites
         rates = [float(move.rate) for move in bonds_of(model).moves] or [1]
         return min(sites * math.log10(max(rates) / min(rates)), MOST_FAINT_DIGITS)
 
@@ -182,11 +187,15 @@ class FiniteSystem(Subject[AnyModel]):
         sites = min(FEWEST_USUAL_SITES, self.space.usual_top)
         return changed(point, {"sites": sites} if self._is_open else {"cars": sites // 2, "sites": sites})
 
-    def can_refute_by_simulation(self, point: Point) -> bool:
-        # A run shows only the steady state that its own start leads to.
-        if self._states_to_solve(point) <= MOST_STATES:
-            return False
-        return super().memory(point) is None
+    def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
+        if self._states_to_solve(point) <= MOST_STATES or super().memory(point):
+            return "a run shows one steady state, which depends on its start"
+        return None
+
+    def remark(self) -> str:
+        return "the density is rounded to {cars}/{sites}".format_map(self.fixed) if self._is_rounded else ""
+
+    convention = remark
 
     def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None:
         sites, cars = self._size(point)

@@ -26,22 +26,27 @@ from abtasep.verification.checking.subject import (
     NoExactValue,
     Subject,
     as_mpf,
+    one_estimate,
     product_form_of,
 )
 from abtasep.verification.checking.thresholds import digits_down_to_threshold, is_homogeneous, last_threshold
 from abtasep.verification.domain import Point
+from abtasep.verification.witnesses import SIGMAS
 
 FLOAT_DIGITS = 16
 BRANCHING_LEVELS = (1, 2, 3)
 CHEAP_LENGTHS = (Fraction(1, 200), 100)  # clients per queue, where the rates keep depending on n
 ACROSS_CONDENSATION = (0.7, 1.4)  # times the critical length of a queue
 SURELY_CONDENSED = 1e-8  # so far from the critical density, float64 has told the side rightly
+WORK_BESIDE_AN_EXACT_VALUE = 1 / 3  # such a run decides nothing
+JAMMED_SITES, JAMMED_EVENTS = 4_000, 5e7  # enough for a jam that cannot last to dissolve
 
 
 class LimitOfRings(Subject[AnyModel]):
     clash_cause = (
         "finite size: the simulated rings have a few hundred sites, and the formula is for their limit"
     )
+    refutation_by_runs = f"refuted by simulation, on rings of up to {JAMMED_SITES:,} sites"
 
     def __init__(self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
         super().__init__(model, quantity, formula, fixed)
@@ -148,12 +153,26 @@ class LimitOfRings(Subject[AnyModel]):
         density = {DENSITY: sp.Rational(self.fixed["density"])} if self.fixed else {}
         return [substitute(self.formula, density) - true.subs(density)]
 
-    def can_refute_by_simulation(self, point: Point) -> bool:
-        # Under partial balance, a value is missing only where the tail is so slow that small rings mislead.
-        return self._rough_ring(point) is None
+    def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
+        """Small rings can stay in a free flow that a large one loses. So a large ring is started as one jam."""
+        if self._rough_ring(point) is not None:
+            return "the queues' law has so slow a tail that small rings mislead"
+        run = routes.run_from_a_jam(
+            self.model, self.parameters_at(point), JAMMED_SITES, self._density(point), rng, JAMMED_EVENTS
+        )
+        value, error = one_estimate(routes.measured(run, self.quantity))
+        is_nearer = abs(claimed - value) < abs(claimed - found) or (claimed - value) * (claimed - found) < 0
+        # The limit may lie as far beyond the large ring as that lies from the small ones.
+        if not is_nearer or abs(claimed - value) > SIGMAS * error + abs(value - found):
+            return None
+        return (
+            "the cause may be finite size: those rings have a few hundred sites, and one of "
+            f"{JAMMED_SITES:,} that starts as a jam gives {value:.4g} ± {error:.2g}"
+        )
 
     def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None:
         if (density := self._density(point)) in (0, 1):
             return None
-        work = EVENTS_PER_RUN * effort
+        is_known = self._rough_ring(point) is not None
+        work = EVENTS_PER_RUN * effort * (WORK_BESIDE_AN_EXACT_VALUE if is_known else 1)
         return routes.large_ring(self.model, self.parameters_at(point), density, self.quantity, rng, work)

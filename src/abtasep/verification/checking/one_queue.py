@@ -187,9 +187,14 @@ class Weight(_OneQueue):
 
     def remark(self) -> str:
         notes = ["divided by lambda^n"] * self._is_at_unit_rate
-        if self._is_total and substitute(self.formula, {N: sp.S.Zero}) != 1:
+        if self._is_total and substitute(self.formula, {N: sp.S.Zero}) not in (0, 1, sp.nan, sp.zoo):
             notes.append("scaled to agree at n = 0")
         return f"the true weight is {' and '.join(notes)}" if notes else ""
+
+    def convention(self) -> str:
+        if self._is_at_unit_rate and self._chosen_arrivals().get(LAMBDA, 1) != 1:
+            return "only as the true weight divided by lambda^n, and not at the lambda that you set"
+        return ""
 
     def truth(self, point: Point, digits: int | None) -> Number:
         self._require_known_load(point)

@@ -87,7 +87,8 @@ def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size
     if size.is_given and size.sites is None:
         raise InputError("a finite ring needs --sites as well")
     fixed = dict(zip(("sites", "cars"), ring_size(*size))) if size.is_given else {}
-    return FiniteSystem(model, quantity, substitute(formula, {DENSITY: CARS / SITES}), fixed)
+    is_rounded = size.density is not None and read_density(size.density) * fixed["sites"] != fixed["cars"]
+    return FiniteSystem(model, quantity, substitute(formula, {DENSITY: CARS / SITES}), fixed, is_rounded)
 
 
 def subject_of(model: AnyModel, statement: object, size: Size) -> Subject:

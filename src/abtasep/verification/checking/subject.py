@@ -16,7 +16,7 @@ from abtasep.models.levels import levels_of
 from abtasep.models.queue import LAMBDA, N, QueueModel
 from abtasep.symbolic.partial_balance import partial_balance
 from abtasep.symbolic.product_form import ProductForm
-from abtasep.verification.checking.evaluation import Number, Values, value_at
+from abtasep.verification.checking.evaluation import Magnitudes, Number, Values, can_evaluate, value_at
 from abtasep.verification.checking.space import OneSign, Real, Space
 from abtasep.verification.domain import Point
 
@@ -26,6 +26,7 @@ Estimate = tuple[float, float]  # a value and its standard error
 NOT_FINITE = "the formula is not finite with these parameters and this size"
 EVENTS_PER_RUN = 1e7
 CHECKED_LEVELS = 100
+SHORT_LENGTHS = (1, 2, 3)
 CENTRE_FOR_ZERO = 0.25  # a parameter whose default is 0 gets generic values up to 1
 
 
@@ -38,6 +39,7 @@ class Subject(ABC, Generic[SomeModel]):
 
     clash_cause = "a run that is too short for the model's slowest changes"
     why_not_simulated = ""
+    refutation_by_runs = "refuted by simulation"
 
     def __init__(self, model: SomeModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
         self.model, self.quantity, self.fixed = model, quantity, fixed
@@ -66,6 +68,10 @@ class Subject(ABC, Generic[SomeModel]):
         """What the reader of a counterexample must know."""
         return ""
 
+    def convention(self) -> str:
+        """What the reader of a confirmation must know."""
+        return ""
+
     def closed_form(self) -> sp.Expr | None:
         """The true formula, if one can be derived."""
         return None
@@ -91,6 +97,14 @@ class Subject(ABC, Generic[SomeModel]):
         """How many digits down a feature of the model may first show, given what the user has fixed."""
         return 0
 
+    def digits_hidden_in_rates(self, point: Point) -> int:
+        """How many digits the small parts of a rate can hide on short queues, as in 1 + exp(n - 50)."""
+        short_queues = [{"lambda": 1, **self.values(point), "n": length} for length in SHORT_LENGTHS]
+        magnitudes = [Magnitudes(rate) for rate in self.rates if can_evaluate(rate)]
+        for of_rate in magnitudes:
+            of_rate.see(short_queues)
+        return max((of_rate.hidden_digits for of_rate in magnitudes), default=0)
+
     def memory(self, point: Point) -> Memory | None:
         """Why the quantity may depend on a mixture of species, which the statement does not give."""
         return memory_of(self.model_at(point))
@@ -99,8 +113,9 @@ class Subject(ABC, Generic[SomeModel]):
         """A point near this one, at which a run measures the quantity well."""
         return point
 
-    def can_refute_by_simulation(self, point: Point) -> bool:
-        return True
+    def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
+        """Why runs that `found` another value may still not refute the formula."""
+        return None
 
     def require_valid(self, point: Point) -> None:
         """Raise an InputError that says why the model has no meaning here."""
