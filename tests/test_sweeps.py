@@ -197,3 +197,19 @@ def test_files_of_format_1_still_open(tmp_path, monkeypatch):
         "abtasep", {"delta": [1, 2]}, density=0.2, method="jam", workers=1, checkpoint=tmp_path / "c"
     )
     assert resumed.rows == ab.load_table(stored / "results.json").rows
+
+
+def test_a_checkpoint_does_not_bring_back_a_corrected_value(tmp_path, monkeypatch):
+    data = Path(__file__).parent / "data"
+    shutil.copytree(data / "format-1" / "alternating", tmp_path / "c")  # it holds a flow of 0.2, as exact
+    settings = {"density": 0.8, "method": "product-form,simulation", "sites": 50, "time": 200, "burn_in": 50}
+
+    def resumed():
+        return ab.sweep(data / "cases" / "alternating.toml", workers=1, checkpoint=tmp_path / "c", **settings)
+
+    monkeypatch.setattr("abtasep.methods.sweeps._simulated", pytest.fail)
+    table = resumed()
+    assert table.rows[0]["flow"] == pytest.approx(0.275185058026)
+    assert "saved by an earlier release" in table.warnings[0]
+    monkeypatch.setattr("abtasep.methods.sweeps._compute", pytest.fail)
+    assert resumed().rows == table.rows

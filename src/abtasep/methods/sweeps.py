@@ -37,6 +37,9 @@ from abtasep.workers import read_workers, run_steps
 
 _ON_A_RING = ("simulation", "exact")
 _TAKEN = {*diagram_row("", 0, {}), "sites", "converged", "stable", "order", "seed", "error", "warning"}
+# A saved point carries this number. It is raised whenever what a method returns is corrected.
+_REVISION = 2
+_CORRECTED = ("product-form", "car-queue", "refined")  # since points were saved without one
 
 
 class _Task(NamedTuple):
@@ -100,6 +103,26 @@ def _compute(task: _Task) -> dict[str, Any]:
         raise
     except (AbtasepError, MemoryError) as error:
         return {"error": str(error) or "out of memory"}
+
+
+def _saved_points(
+    store: Store, points: Mapping[str, Mapping[str, Any]], model: AnyModel
+) -> tuple[dict[str, Any], list[str]]:
+    """The points in a checkpoint that need no new computation, and a warning for an earlier release's runs."""
+    found, earlier_runs = {}, 0
+    for name, point in points.items():
+        if not (values := store.get(f"point-{name}")):
+            continue
+        if values.pop("revision", None) == _REVISION:
+            found[name] = values
+        elif point["method"] not in _CORRECTED:
+            found[name] = values | stored(_noted(values, model.with_parameters(point["parameters"])))
+            earlier_runs += point["method"] == "simulation"
+    warning = (
+        f"{earlier_runs} simulated points were saved by an earlier release, which understated the errors of short "
+        "runs and called more of them converged; use a new checkpoint folder to run them again"
+    )
+    return found, [warning] if earlier_runs else []
 
 
 def _split(
@@ -227,7 +250,7 @@ def sweep(
         None if checkpoint is None else Store(checkpoint, {"command": "sweep"} | job, seed, rng is not None)
     )
     seed, points = store.seed if store else seed, {_name(point): point for _, cell in cells for point in cell}
-    found = {name: values for name in points if store and (values := store.get(f"point-{name}"))}
+    found, warnings = _saved_points(store, points, loaded) if store else ({}, [])
     left = [name for name in points if name not in found]
     processes = min(threads, len(left)) if executor is None else 0
     brief = {name: value for name, value in job.items() if name not in ("swept", "sites", "densities")}
@@ -248,7 +271,7 @@ def sweep(
                 values if isinstance(values, dict) else {"error": f"its worker failed: {values!r:.200}"}
             )
             if store and "error" not in found[name]:
-                store.put(f"point-{name}", values)
+                store.put(f"point-{name}", found[name] | {"revision": _REVISION})
                 store.drop(f"run-{name}-")
             report(1)
     notes = [found[name].pop("notes") for name in points if "notes" in found[name]]
@@ -257,7 +280,9 @@ def sweep(
     if len(failures) == len(rows) and len(set(failures)) == 1 and "its worker failed" not in failures[0]:
         raise InputError(failures[0])
     doubts = sum("warning" in row for row in rows)
-    warnings = [f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}"] if failures else []
+    warnings += (
+        [f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}"] if failures else []
+    )
     warnings += [f"{doubts} of {len(rows)} points need care: see the column 'warning'"] if doubts else []
     axes = swept_axes(model, parameters, density, sites)
     if notes:
