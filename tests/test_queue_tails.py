@@ -344,3 +344,19 @@ def test_bounds_hold_at_every_level_tried(text, first):
             value = mpmath.mpf(str(formula.subs(N, sp.Float(level, 2_000)).evalf(100)))
             assert low(bounds) <= value * (1 + mpmath.mpf("1e-90")) + mpmath.mpf("1e-1000")
             assert value * (1 - mpmath.mpf("1e-90")) <= high(bounds)
+
+
+@pytest.mark.parametrize("density", [0.3, 0.8])
+def test_phases_that_count_the_parity_equal_a_rate_that_alternates(density):
+    by_phases = ab.QueueModel(
+        phases=["even", "odd"],
+        departures=[{"from": "even", "to": "odd", "rate": 1}, {"from": "odd", "to": "even", "rate": 0.25}],
+        arrivals=[{"from": "even", "to": "odd"}, {"from": "odd", "to": "even"}],
+    )
+    found, expected = diagram(by_phases, density), diagram(server("5/8 + 3/8*(-1)^n"), density)
+    assert (found["flow"], found["variance"]) == pytest.approx((expected["flow"], expected["variance"]))
+
+
+def test_a_large_ring_is_refused_if_no_arrival_rate_is_known_to_be_stable():
+    with pytest.raises(ab.LimitError, match="cannot establish whether the queue is stable"):
+        diagram(two_phases(2, 0, switch="1/(n + 1)"), 0.3)

@@ -45,19 +45,37 @@ def closed_classes(graph: Any, start: int | None = None) -> list[NDArray[np.int6
     return [np.flatnonzero(labels == label) for label in closed[:100]]
 
 
+def state_graph(blocks: Blocks, *, keeps_top_arrivals: bool) -> coo_array:
+    """The transitions between the states level * phases + phase.
+
+    An arrival at the highest level is lost, or else changes only the phase.
+    """
+    levels, size, _ = blocks.arrivals.shape
+    sources, targets = [], []
+    for block, step in zip(blocks, (1, -1, 0)):
+        level, source, target = np.nonzero(block)
+        kept = keeps_top_arrivals | (level + step < levels)
+        sources.append((level * size + source)[kept])
+        targets.append((np.minimum(level + step, levels - 1) * size + target)[kept])
+    edges = np.concatenate(sources), np.concatenate(targets)
+    return coo_array((np.ones(len(edges[0])), edges), shape=(levels * size,) * 2)
+
+
+def _in_another_class(blocks: Blocks) -> NDArray[np.bool_]:
+    """The states in the closed classes of empty queues that an empty queue in the first phase never joins."""
+    graph = state_graph(blocks, keeps_top_arrivals=False)
+    (labels, closed), (_, joined) = closed_labels(graph), closed_labels(graph, start=0)
+    of_empty_queues = np.intersect1d(closed, labels[: blocks.arrivals.shape[1]])
+    return np.isin(labels, np.setdiff1d(of_empty_queues, joined))
+
+
 def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:
     """Which (level, phase) recur, from tables whose nonzero cells are the transitions.
 
     The highest levels only stand in for all above them: ask for more than you need.
     """
     levels, size, _ = blocks.arrivals.shape
-    sources, targets = [], []
-    for block, step in zip(blocks, (1, -1, 0)):
-        level, source, target = np.nonzero(block)
-        sources.append(level * size + source)
-        targets.append(np.minimum(level + step, levels - 1) * size + target)
-    edges = np.concatenate(sources), np.concatenate(targets)
-    classes = closed_classes(coo_array((np.ones(len(edges[0])), edges), shape=(levels * size,) * 2), start=0)
+    classes = closed_classes(state_graph(blocks, keeps_top_arrivals=True), start=0)
     lowest = [f"phase {phases[states[0] % size]!r} at n = {states[0] // size}" for states in classes]
     if len(classes) > 1:
         raise InputError(
@@ -68,6 +86,8 @@ def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:
         raise InputError(f"the queue never empties again from {lowest[0]}: no entry of departures acts there")
     live = np.zeros(levels * size, bool)
     live[classes[0]] = True
+    # Arrivals at the highest level can join classes that are apart, as where the phase tells whether n is odd.
+    live &= ~_in_another_class(blocks)
     return live.reshape(levels, size)
 
 

@@ -52,6 +52,16 @@ def _descent(up: Any, down: Any, leaving: Any, live: Any, epsilon: Any) -> Any:
     raise ConvergenceError("the queue is too close to its capacity")
 
 
+class _TailTooLong(ConvergenceError):
+    """`mean_length` is that of the levels that could be folded."""
+
+    def __init__(self, mean_length: Real) -> None:
+        super().__init__(
+            f"at this load the tail of the queue's law cannot be bounded: lengths beyond {MAX_LEVELS:,} may matter"
+        )
+        self.mean_length = mean_length
+
+
 class LoneQueue:
     """`levels` may hold the symbol lambda.
 
@@ -117,6 +127,7 @@ class LoneQueue:
     def law(self, arrival_rate: Any, enough: Any = math.inf, *, lowest_top: int = 0) -> Law | Any:
         """The law, or the capacity if the rate is not below it. The law may be rough if its mean exceeds `enough`."""
         arithmetic, top = self.arithmetic, max(self._top, lowest_top)
+        mean_length = math.inf
         while top <= MAX_LEVELS:
             blocks, live, capacity = self._frozen(top, arrival_rate)
             if not self.is_homogeneous:
@@ -133,13 +144,12 @@ class LoneQueue:
             if self.holds_at(law, arrival_rate, s, 0 * s):
                 return law
             # A frozen tail may be far too heavy, so only the levels below it can show that the mean is too large.
-            if Law(arithmetic, law.scale, head).cumulants(s, 0 * s).s > enough:
+            mean_length = Law(arithmetic, law.scale, head).cumulants(s, 0 * s).s
+            if mean_length > enough:
                 return law
             self._require_some_bound(law, arrival_rate)
             top *= 2
-        raise ConvergenceError(
-            f"at this load the tail of the queue's law cannot be bounded: lengths beyond {MAX_LEVELS:,} may matter"
-        )
+        raise _TailTooLong(mean_length)
 
     def _require_some_bound(self, law: Law, arrival_rate: Real) -> None:
         """Give up at once if the tail could not be bounded even from the highest level allowed."""
@@ -195,9 +205,13 @@ class LoneQueue:
             try:
                 found["law"] = law = self.law(rate, 4 * mean + 4)
             except (ConvergenceError, LimitError) as error:  # a lower rate has a lighter tail
+                if isinstance(error, _TailTooLong) and error.mean_length < mean:
+                    # Only a higher rate could give the mean, and its tail would be longer still.
+                    raise ConvergenceError(f"{error}, and a large ring may condense") from None
                 failures.append(error)
-                if sum(isinstance(failure, ConvergenceError) for failure in failures) > _MAX_FAILURES:
-                    raise
+                costly = [failure for failure in failures if isinstance(failure, ConvergenceError)]
+                if len(costly if "valid" in found else failures) > _MAX_FAILURES:
+                    raise (error if "valid" in found else failures[0]) from None
                 found["law"] = error
                 return 1
             except InputError as error:
