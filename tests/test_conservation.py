@@ -150,3 +150,27 @@ def test_a_search_from_the_start_finds_the_chain_that_ranking_finds(monkeypatch,
     with monkeypatch.context() as patch:
         patch.setattr(ExactChain, "_count", lambda *_: 10**9)
         assert solved() == ranked
+
+
+CARS_FLIP = lattice("AB", "O", {"AO -> OB": 1, "BO -> OA": 0.05})
+HOLES_FLIP = lattice("A", "OP", {"AO -> PA": 1, "AP -> OA": 0.1})
+SLOW_CARS_PART = lattice("BA", "O", {"AO -> OA": 1, "BO -> OB": 0.3, "BB -> AB": 1})
+SERVERS_FLIP = ab.QueueModel(
+    phases=["a", "b"], departures=[{"from": "a", "to": "b", "rate": 1}, {"from": "b", "to": "a", "rate": 0.1}]
+)
+
+
+@pytest.mark.parametrize("model", [CARS_FLIP, HOLES_FLIP, SLOW_CARS_PART, SERVERS_FLIP])
+def test_a_memory_that_is_no_count_of_species_is_found(model):
+    with pytest.raises(ab.InputError, match="closed classes"):
+        ab.fundamental_diagram(model, density=0.5, sites=8, method="exact")
+    run = ab.simulate(model, sites=20, cars=10, time=2e4, rng=1)
+    assert not run.converged
+    assert "may depend on the start" in run.warnings[0]
+    assert ab.check(model, "flow = density*(1 - density)").verdict == "undecided"
+
+
+@pytest.mark.parametrize("model", [CARS_FLIP, HOLES_FLIP])
+def test_refined_does_not_converge_where_a_parity_is_conserved(model):
+    (row,) = ab.fundamental_diagram(model, density=0.3, method="refined").rows
+    assert (row["flow"], row["converged"]) == (None, False)

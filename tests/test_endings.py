@@ -1,5 +1,6 @@
 """Runs that stop, and runs with several outcomes."""
 
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -141,3 +142,43 @@ def test_a_fingerprint_tells_rings_apart_but_not_their_rotations():
     rings = [np.array([number >> bit & 1 for bit in range(10)]) for number in range(2**10)]
     assert all(ring_fingerprint(ring) == ring_fingerprint(np.roll(ring, 1)) for ring in rings)
     assert len(set(map(ring_fingerprint, rings))) == 108  # the binary necklaces of length 10
+
+
+def two_servers(switches, phases=("fast", "slow")):
+    rates = {"new": 1, "fast": 1, "slow": 0.2}
+    departures = [{"from": phase, "rate": rates[phase]} for phase in phases]
+    return ab.QueueModel(phases=list(phases), departures=departures, switches=switches)
+
+
+def test_one_ring_of_queues_says_that_its_outcome_was_chance():
+    choices = [{"from": "new", "to": phase, "rate": 1} for phase in ("fast", "slow")]
+    run = ab.simulate(two_servers(choices, ("new", "fast", "slow")), sites=4, cars=2, **RUN)
+    assert says(run, "may be several outcomes")
+
+
+@pytest.mark.parametrize(("length", "is_left"), [(30, False), (1, True)])
+def test_queues_in_a_phase_that_they_will_leave_are_not_steady(length, is_left):
+    queue = two_servers([{"from": "fast", "to": "slow", "rate": 1, "when": f"n >= {length}"}])
+    run = ab.simulate(queue, sites=100, cars=30, **RUN)
+    assert says(run, "will leave for good") != is_left
+
+
+@pytest.mark.parametrize(("rate", "converges"), [(1e-5, False), (0.5, True)])
+def test_a_run_must_outlast_a_queues_phases(rate, converges):
+    queue = two_servers([{"from": a, "to": b, "rate": rate} for a, b in permutations(("fast", "slow"))])
+    times = {"time": 5e4, "burn_in": 1e3, "rng": 1}
+    assert ab.simulate(queue, sites=12, cars=4, **times).converged == converges
+    assert ab.simulate_alone(queue, {"lambda": 0.1}, **times).converged == converges
+
+
+@pytest.mark.parametrize(
+    ("cars", "changes"),
+    [
+        ("FS", {"FS -> SS": 1, "SO -> FO": 0.03, "F -> S": 1e-6}),  # only a rare rule makes the first S
+        ("FGST", {"F -> G": 1, "G -> F": 1, "S -> T": 1, "T -> S": 1, "G -> S": 1e-6, "S -> G": 1e-6}),
+    ],
+)
+def test_a_run_must_outlast_a_rare_step_that_fast_ones_hide(cars, changes):
+    hops = {f"{car}O -> O{car}": 1 if car in "FG" else 0.1 for car in cars}
+    run = ab.simulate(lattice(cars, hops | changes), sites=12, cars=5, **RUN)
+    assert says(run, "raise the time to at least 8e+06")

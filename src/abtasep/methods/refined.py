@@ -11,6 +11,7 @@ import numpy as np
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
 from abtasep.models.bonds import bonds_of
+from abtasep.models.composition import small_rings_split
 from abtasep.models.expressions import whole_number
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
@@ -227,6 +228,11 @@ def refined_theory(
         if queue and (ring := LargeRing(queue, digits)).is_exact:
             return lambda density: ring.diagram(density) | {"flow_error": 0.0, "converged": True}
     routes, default_order = _routes(model, queue, uniform, order)
+    if small_rings_split(model):
+        cause = (
+            f"the model keeps something of its start's order, which this theory cannot see; {_ONLY_ADVICE}"
+        )
+        routes = [lambda _: _Found(0.0, np.inf, default_order, cause=cause)]
 
     def values(density: Fraction) -> dict[str, Any]:
         best = _Found(0.0, 0.0, default_order) if density in (0, 1) else _best_of(routes, density)

@@ -11,7 +11,6 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
 
 from abtasep.errors import InputError
 from abtasep.models.bonds import bonds_of
@@ -26,7 +25,8 @@ from abtasep.models.files import AnyModel
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
-from abtasep.models.queue_graph import closed_labels
+from abtasep.models.queue_graph import closed_labels, state_graph
+from abtasep.models.small_rings import small_lattices_split, small_queue_rings_split
 
 SomeModel = TypeVar("SomeModel", bound=AnyModel)
 Start = str | NDArray[np.uint8]  # "uniform", "jam", or the species on each site
@@ -34,11 +34,17 @@ Start = str | NDArray[np.uint8]  # "uniform", "jam", or the species on each site
 
 @dataclass(frozen=True)
 class Memory:
-    """How a model remembers its start. `conserved` names the counts that it keeps, such as "F" or "B - P"."""
+    """How a model remembers its start. `conserved` names the counts that it keeps, such as "F" or "B - P".
+
+    `is_of_order` says that no count tells, but that small rings do not forget how they were arranged.
+    """
 
     conserved: tuple[str, ...] = ()
+    is_of_order: bool = False
 
     def __str__(self) -> str:
+        if self.is_of_order:
+            return "small rings end in one of several closed classes, so the steady state may depend on the start"
         if not self.conserved:
             return "the steady state depends on which species are there at the start"
         *others, last = self.conserved
@@ -48,8 +54,21 @@ class Memory:
 
 def memory_of(model: AnyModel, *, symbolic: bool = False) -> Memory | None:
     """None if the model forgets its mixture of species. With `symbolic`, unset parameters count as not 0."""
-    if isinstance(model, QueueModel):
-        return _queue_memory(model)
+    of_species = _queue_memory(model) if isinstance(model, QueueModel) else _lattice_memory(model, symbolic)
+    return of_species or (Memory(is_of_order=True) if small_rings_split(model, symbolic=symbolic) else None)
+
+
+def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
+    """Whether a uniform start on small rings can end in several closed classes, with traffic in each."""
+    if isinstance(model, LatticeModel):
+        return small_lattices_split(bonds_of(model, symbolic=symbolic))
+    try:
+        return small_queue_rings_split(levels_of(model))
+    except InputError:
+        return False  # the job that uses these rates says what is wrong with them
+
+
+def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
     if len(model.species) == 2:
         return None
     bonds = bonds_of(model, symbolic=symbolic)
@@ -78,15 +97,8 @@ def _queue_memory(queue: QueueModel) -> Memory | None:
         blocks = levels.table(top)
     except InputError:
         return None  # the job that uses these rates says what is wrong with them
-    sources, targets = [], []
-    for block, step in zip(blocks, (1, -1, 0)):
-        level, source, target = np.nonzero(block)
-        # Arrivals at the top level are lost, as they could join classes that are apart in a queue with no top.
-        fits = level + step <= top
-        sources.append((level * size + source)[fits])
-        targets.append(((level + step) * size + target)[fits])
-    edges = np.concatenate(sources), np.concatenate(targets)
-    labels, closed = closed_labels(coo_array((np.ones(len(edges[0])), edges), shape=((top + 1) * size,) * 2))
+    # Arrivals at the top level could join classes that are apart in a queue with no top.
+    labels, closed = closed_labels(state_graph(blocks, keeps_top_arrivals=False))
     classes = [label for label in dict.fromkeys(labels[:size]) if label in closed]
     if len(classes) < 2:
         return None
@@ -147,7 +159,9 @@ class Composition:
         noted = {**meta, "composition": {"conserved": list(self.memory.conserved), **self.shares}}
         if not self.is_given:
             others = meta.get("warnings")
-            noted["warnings"] = [self.warning, *(others if isinstance(others, list) else [])]
+            noted["warnings"] = list(
+                dict.fromkeys([self.warning, *(others if isinstance(others, list) else [])])
+            )
         return noted
 
 

@@ -75,6 +75,15 @@ class Convergence:
         degrees = int(np.clip(trusted, _LEAST_DEGREES, MOST_DEGREES))
         return estimate(series, self.weights, gains=self._hop_gains, degrees=degrees)
 
+    def too_short(self) -> list[str]:
+        """Return a warning if the system's rules and size call for a longer run, whatever its series shows."""
+        if (needed := self._least_time) <= self._span:
+            return []
+        return [
+            "the run is too short for the time in which this system forgets, so its error may be larger: "
+            f"raise the time to at least {_rounded_up(needed)}"
+        ]
+
     def warnings(self, settling: float) -> list[str]:
         """Return the reasons not to trust the error. The start is forgotten after `settling` lifetimes."""
         is_long = self.schedule.time >= self._long_time
@@ -82,12 +91,8 @@ class Convergence:
             *doubts(self.hops, self.weights, gains=self._hop_gains, is_long=is_long),
             *doubts(self.flow, self.weights, gains=self._gains, is_long=is_long),
         ]
-        if (needed := self._least_time) > self._span:
-            found = [text for text in found if text != TOO_SHORT]
-            found.append(
-                "the run is too short for the time in which this system forgets, so its error may be larger: "
-                f"raise the time to at least {_rounded_up(needed)}"
-            )
+        if too_short := self.too_short():
+            found = [text for text in found if text != TOO_SHORT] + too_short
         elif self._is_steep and self._long_time > self._span:
             found.append(TOO_SHORT)
         elif is_long and groups_disagree(self.hops, self.weights):

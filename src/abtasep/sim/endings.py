@@ -23,8 +23,11 @@ SEVERAL_OUTCOMES = (
     "and these values mix them; run the replicas one at a time to see each"
 )
 _BY_CHANCE = (
-    "from this start, chance decides which species are left in the end: there may be several outcomes, "
-    "and these values do not describe them all"
+    "from this start, chance decides which species are left in the end, or in what order: there may be "
+    "several outcomes, and these values do not describe them all"
+)
+_IN_TRANSIT = (
+    "some queues are still in phases that they will leave for good: this is not yet the steady state"
 )
 _MOST_GROUPS_COMPARED = 40
 _ROUNDING = 1e-5
@@ -48,7 +51,9 @@ class Ending:
     layout
         A fingerprint of what stays in its place for ever, if that is known.
     had_a_choice
-        From its start, it seems that other species could have taken over the ring for good.
+        From its start, it seems that it could have ended in another closed class.
+    is_in_transit
+        Some queue is in a state that it will leave for good.
     """
 
     is_frozen: bool = False
@@ -57,6 +62,7 @@ class Ending:
     changes: frozenset[Change] = field(default_factory=frozenset)
     layout: int | None = None
     had_a_choice: bool = False
+    is_in_transit: bool = False
 
 
 def ring_fingerprint(ring: NDArray[np.integer] | NDArray[np.bool_]) -> int:
@@ -115,4 +121,6 @@ def ending_warnings(endings: Sequence[Ending]) -> list[str]:
         warnings.append("the other replicas still move: there are several outcomes, or they have yet to stop")
     elif not stopped and any(ending.had_a_choice for ending in endings):
         warnings.append(_BY_CHANCE)
+    elif not stopped and any(ending.is_in_transit for ending in endings):
+        warnings.append(_IN_TRANSIT)
     return warnings

@@ -23,7 +23,7 @@ from abtasep.sim.engine import (
 from abtasep.sim.lists import waiting_time
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import draw, register_state, unit
-from abtasep.sim.relaxation import Relaxation
+from abtasep.sim.relaxation import USUAL_LENGTHS, Relaxation, phase_turnover
 
 # The tally goes on with these integrals over time, then the time spent in each of the low states.
 LENGTH, LENGTH_SQUARED, LENGTH_FLOW, LAW = range(4, 8)
@@ -100,7 +100,8 @@ class LoneQueue:
         return [Ending(is_stopped=self.arrival_rate == 0)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        return Relaxation()  # one queue has no waves
+        # One queue has no waves.
+        return Relaxation(species=phase_turnover(self.levels.table(USUAL_LENGTHS), self.arrival_rate))
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self, state.copy(), register_state(generator))

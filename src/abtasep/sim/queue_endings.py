@@ -1,5 +1,6 @@
 """What can still happen in a ring of queues, judged from the graph of each queue's own states."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,21 +16,25 @@ from abtasep.sim.engine import State
 class QueueEndings:
     """Reads the final states of one ring. A row of the tables is a kind of queue, a level and a phase."""
 
-    def __init__(self, blocks: Blocks, levels: int) -> None:
+    def __init__(self, blocks: Blocks, levels: int, had_a_choice: bool) -> None:
         """`blocks` stacks the kinds of queue, with `levels` levels each."""
+        self._had_a_choice = had_a_choice
         self._levels, self._phases = levels, blocks.arrivals.shape[1]
         self._possible = Blocks(*(block > 0 for block in blocks))
 
     def of(self, rows: State, is_compared: bool) -> Ending:
-        """Return the ending of a replica. Its closed classes are looked for only if it `is_compared`."""
+        """Return the ending of a replica. Its classes are counted only if it `is_compared`."""
         levels, phases = np.divmod(rows, self._phases)
         is_stopped = not self._can_serve(levels, phases)
         is_frozen = is_stopped and not self._possible.switches[levels, phases].any()
+        # A ring of one queue never changes its level, which the graph of a queue's states does not know.
+        is_in_transit = self._phases > 1 and len(rows) > 1 and not self._class_of[rows].all()
+        alone = Ending(is_frozen, is_stopped, had_a_choice=self._had_a_choice, is_in_transit=is_in_transit)
         if not is_compared:
-            return Ending(is_frozen, is_stopped)
+            return alone
         layout = ring_fingerprint(rows if is_frozen else levels) if is_stopped else None
         counts = np.bincount(self._class_of[rows], minlength=self._class_of.max() + 1)
-        return Ending(is_frozen, is_stopped, tuple(counts.tolist()), self._changes(counts), layout)
+        return replace(alone, counts=tuple(counts.tolist()), changes=self._changes(counts), layout=layout)
 
     def _can_serve(self, levels: State, phases: State) -> bool:
         """Whether any queue can serve a client, at once or after some switches."""
@@ -48,10 +53,9 @@ class QueueEndings:
         sources, targets = [], []
         for possible, step in zip(self._possible, (1, -1, 0)):
             level, before, after = np.nonzero(possible)
-            within_kind = level % self._levels
-            new_level = level - within_kind + np.clip(within_kind + step, 0, self._levels - 1)
-            sources.append(level * self._phases + before)
-            targets.append(new_level * self._phases + after)
+            fits = level % self._levels + step < self._levels  # none can arrive where all clients are
+            sources.append((level * self._phases + before)[fits])
+            targets.append(((level + step) * self._phases + after)[fits])
         edges = np.concatenate(sources), np.concatenate(targets)
         rows = len(self._possible.arrivals) * self._phases
         labels, closed = closed_labels(coo_array((np.ones(len(edges[0]), bool), edges), shape=(rows, rows)))

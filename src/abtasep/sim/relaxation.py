@@ -5,17 +5,25 @@ depend on such luck. They are orders of magnitude: their constants are those of 
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from abtasep.models.bonds import Bonds, Move
 from abtasep.models.conservation import Offspring
+from abtasep.models.levels import Blocks
 
 # The TASEP ring's spectral gap is 13.02 sqrt(density (1 - density)) / sites^(3/2), by the Bethe ansatz.
 _KPZ_GAP = 13
 # An open road's longest wave is twice as long as a ring's. Its gap is 3.58 where the ring's is 6.51,
 # and diffusion goes with the square of the length.
 _OPEN_KPZ, _OPEN_DIFFUSION = 3.58 / 6.51, 1 / 4
+# Queues seldom grow past this many times one more than their mean length. Rates beyond set no clock.
+USUAL_LENGTHS = 8
 
 
 class Relaxation(NamedTuple):
@@ -26,7 +34,7 @@ class Relaxation(NamedTuple):
     waves
         The lifetime of the longest density wave.
     species
-        The time that the slowest species takes to be made, or to be used up.
+        The time that the slowest species, or phase of a queue, takes to be made, or to be used up.
     hop
         The time between a car's hops.
     is_plain
@@ -54,15 +62,49 @@ def wave_relaxation(
     return Relaxation(waves=sites**2 / max(kpz, diffusion), hop=spread / all_hops, is_open=is_open)
 
 
+def _slowest_passage(rates: NDArray[np.float64], present: Sequence[int]) -> float:
+    """The time of the slowest step that is needed to pass between two kinds that can follow from those `present`.
+
+    `rates[i, j]` is the rate at which kind i turns into j. Only kinds that can turn into each other count.
+    """
+    widest = rates.copy()  # the slowest step on the fastest path from i to j
+    for via in range(len(rates)):
+        widest = np.maximum(widest, np.minimum.outer(widest[:, via], widest[via]))
+    np.fill_diagonal(widest, np.inf)
+    can_follow = widest[list(present)].any(axis=0)
+    both_ways = np.minimum(widest, widest.T)[can_follow]
+    return float(1 / both_ways[both_ways > 0].min())
+
+
+def phase_turnover(blocks: Blocks, arrival_rate: float) -> float:
+    """Return the time in which a queue with these matrices forgets its phase."""
+    rates = blocks.arrivals * arrival_rate + blocks.departures + blocks.switches
+    return _slowest_passage(rates.max(axis=0), [0])
+
+
+def _conversions(moves: Sequence[Move], species: int) -> NDArray[np.float64]:
+    """The rate of the fastest move that uses up one species and makes another."""
+    rates = np.zeros((species, species))
+    for move in moves:
+        before, after = Counter(move.before), Counter(move.after)
+        for pair in product(before - after, after - before):
+            rates[pair] = max(rates[pair], float(move.rate))
+    return rates
+
+
 def _turnover(moves: Sequence[Move], species: Sequence[int], counts: Sequence[float]) -> float:
     """The time of the slower way, up or down, in which the total of `species` changes; 0 if it is settled."""
     gains = [sum(move.after.count(kind) - move.before.count(kind) for kind in species) for move in moves]
-    up = max((float(move.rate) for move, gain in zip(moves, gains) if gain > 0), default=0)
+    makers = [move for move, gain in zip(moves, gains) if gain > 0]
+    if not (is_there := any(counts[kind] for kind in species)):
+        # A move that needs the species cannot make its first.
+        makers = [move for move in makers if set(species).isdisjoint(move.before)]
+    up = max((float(move.rate) for move in makers), default=0)
     down = max((float(move.rate) for move, gain in zip(moves, gains) if gain < 0), default=0)
     if up and down:
         return 1 / min(up, down)
     # What is never made, and is still there, has yet to be used up.
-    return 1 / down if down and any(counts[kind] for kind in species) else 0.0
+    return 1 / down if down and is_there else 0.0
 
 
 def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: float) -> Relaxation:
@@ -79,5 +121,6 @@ def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: 
     stay = _turnover([move for move in moves if wall not in move.before], cars, counts)
     waves = min(by_size.waves, stay or math.inf)
     slowest = max(_turnover(moves, species, counts) for species in [cars, *([kind] for kind in reachable)])
+    slowest = max(slowest, _slowest_passage(_conversions(moves, bonds.species), sorted(reachable)))
     is_plain = len(reachable) == 2 and not bonds.is_open and all(map(bonds.keeps_count, moves))
     return by_size._replace(waves=waves, species=slowest, is_plain=is_plain)

@@ -94,9 +94,9 @@ class Replicas:
         return []
 
     def warnings(self, *watched: Floats) -> list[str]:
-        """The obstacles, or else the doubts about these series."""
+        """For a system without waves: the obstacles, or its slow phases, or else the doubts about these series."""
         found = (text for series in watched for text in doubts(series, self.weights))
-        return self.obstacles() or list(dict.fromkeys(found))
+        return self.obstacles() or self.convergence().too_short() or list(dict.fromkeys(found))
 
     def meta(self, warnings: list[str]) -> dict[str, Any]:
         return {

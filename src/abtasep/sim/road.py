@@ -37,7 +37,8 @@ class Road:
         self.holds_its_cars = self.bonds.conserves_cars and not self.bonds.is_open
         self.is_empty_or_full = self.holds_its_cars and cars in (0, sites)
         self._bond_tables = bond_tables(self.bonds)
-        self._endings = RoadEndings(self.bonds, self._first_species())
+        is_uniform = isinstance(start, str) and start == "uniform"
+        self._endings = RoadEndings(self.bonds, self._first_species(), is_uniform)
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None
