@@ -112,6 +112,12 @@ def test_a_formula_that_needs_a_parameters_sign_says_so():
     assert "only for e > 0" in ab.check(model, "flow = 2*abs(e)*density*(1 - density)").evidence
 
 
+@pytest.mark.parametrize("seed", [297, 1, 2])
+def test_a_branch_that_is_stable_only_if_two_rates_move_is_found(seed):
+    h = "log((1 - lambda/mu)*(1 + exp(s + mu*t)*lambda/(mu - lambda*exp(s))))"
+    assert ab.check("mm1", f"h = {h}*(1 + (abs(mu - 0.003) - (mu - 0.003)))", rng=seed).verdict == "false"
+
+
 def test_a_rounded_density_is_named():
     assert "rounded to 3/10" in ab.check("tasep", LIMIT, sites=10, density=0.33).counterexample
 

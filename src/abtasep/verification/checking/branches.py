@@ -6,9 +6,9 @@ switch that has kept one sign towards the other.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from random import Random
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ MAX_BRANCHES = 60
 MAX_HALVINGS = 48
 BESIDE_THE_EDGE = 8  # halvings, which leave a point about a thousandth from where its branch ends
 TRIES = 12
+SIDESTEPS = (1, 3, 9, 27)  # in the coordinates
 
 # Dense where values are usual. The shift keeps the steps off simple numbers, where a switch may be 0.
 _OUTWARD = [*np.arange(0.2, 5, 0.2), *np.geomspace(5, FARTHEST, 14)]
@@ -196,9 +197,28 @@ class Branches:
                 costly = costly or point
         return costly
 
+    def _around(self, visits: Sequence[_Visit], random: Random) -> Iterator[Coordinates]:
+        """Places reached from a branch by moving one variable, and then all at once."""
+        origins = [
+            min(visits, key=lambda v: (v.extent, abs(v.halvings - wanted), self._distance(v))).coordinates
+            for wanted in (0, BESIDE_THE_EDGE)
+        ]
+        for size, side, origin in product(SIDESTEPS, (-1, 1), origins):
+            for axis, coordinate in enumerate(origin):
+                yield moved(origin, axis, coordinate + side * size)
+        for size, origin, _ in product(SIDESTEPS, origins, range(TRIES // 2)):
+            yield tuple(coordinate + random.gauss(0, size) for coordinate in origin)
+
+    def _made_valid(self, signs: Signs, random: Random) -> list[Point]:
+        """A branch may need two variables to move: a slower server is stable only under fewer arrivals."""
+        places = self._around(self._visits[signs], random)
+        on_branch = (place for place in places if self._signs(self._space.point(place, ALL_DIGITS)) == signs)
+        point = self._first_valid(signs, [_Visit(place, 0, 0) for place in on_branch])
+        return [] if point is None else [point]
+
     def points(self, random: Random) -> list[list[Point]]:
         """For each branch on which the model is valid: a point well inside it, and one beside its edge."""
-        found = []
+        found: dict[Signs, list[Point]] = {}
         for signs, visits in list(self._visits.items())[:MAX_BRANCHES]:
             others = sorted(random.sample(visits, min(len(visits), 3 * TRIES)), key=self._distance)
             choices = [
@@ -208,6 +228,10 @@ class Branches:
             points = [self._first_valid(signs, choice) for choice in choices]
             if points == [None, None]:
                 points = [self._first_valid(signs, others)]
-            if valid := [point for point in dict.fromkeys(points) if point is not None]:
-                found.append(valid)
-        return found
+            found[signs] = [point for point in dict.fromkeys(points) if point is not None]
+        for signs in found:
+            sides = {side for other, points in found.items() if points for side in enumerate(other)}
+            # The search is costly, so it is made only for a side of a switch that has no point yet.
+            if any(sign and (index, sign) not in sides for index, sign in enumerate(signs)):
+                found[signs] = self._made_valid(signs, random)
+        return [points for points in found.values() if points]
