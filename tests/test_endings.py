@@ -165,7 +165,7 @@ def test_queues_in_a_phase_that_they_will_leave_are_not_steady(length, is_left):
 
 @pytest.mark.parametrize(("rate", "converges"), [(1e-5, False), (0.5, True)])
 def test_a_run_must_outlast_a_queues_phases(rate, converges):
-    queue = two_servers([{"from": a, "to": b, "rate": rate} for a, b in permutations(("fast", "slow"))])
+    queue = two_servers(switching(rate))
     times = {"time": 5e4, "burn_in": 1e3, "rng": 1}
     assert ab.simulate(queue, sites=12, cars=4, **times).converged == converges
     assert ab.simulate_alone(queue, {"lambda": 0.1}, **times).converged == converges
@@ -182,3 +182,68 @@ def test_a_run_must_outlast_a_rare_step_that_fast_ones_hide(cars, changes):
     hops = {f"{car}O -> O{car}": 1 if car in "FG" else 0.1 for car in cars}
     run = ab.simulate(lattice(cars, hops | changes), sites=12, cars=5, **RUN)
     assert says(run, "raise the time to at least 8e+06")
+
+
+def switching(rate, when="n >= 0"):
+    return [{"from": a, "to": b, "rate": rate, "when": when} for a, b in permutations(("fast", "slow"))]
+
+
+def flipping(slow_rate=0.1, **more):
+    departures = [{"from": "a", "to": "b", "rate": 1}, {"from": "b", "to": "a", "rate": slow_rate}]
+    return ab.QueueModel(phases=["a", "b"], departures=departures, **more)
+
+
+LONG_RUN = {"time": 1e5, "burn_in": 1e4, "rng": 1}
+
+
+def test_a_switch_at_a_level_that_is_seldom_reached_sets_no_clock():
+    queue = two_servers(switching(1e-6) + switching(1, "n >= 8"))
+    assert says(ab.simulate(queue, sites=60, cars=8, **LONG_RUN), "raise the time")
+    assert says(ab.simulate_alone(queue, {"lambda": 0.1}, **LONG_RUN), "raise the time")
+
+
+def test_a_rare_and_brief_phase_does_not_keep_a_run_from_converging():
+    queue = two_servers(
+        [{"from": "fast", "to": "slow", "rate": 1e-6}, {"from": "slow", "to": "fast", "rate": 1}]
+    )
+    assert ab.simulate(queue, sites=100, cars=30, **LONG_RUN).converged
+
+
+def test_a_queue_alone_in_a_phase_that_it_will_leave_is_not_steady():
+    queue = two_servers([{"from": "fast", "to": "slow", "rate": 1e-9}])
+    assert says(ab.simulate_alone(queue, {"lambda": 0.1}, **LONG_RUN), "will leave for good")
+
+
+def test_a_switch_that_the_clients_cannot_reach_joins_no_classes():
+    queue = flipping(switches=[{"from": "b", "to": "a", "rate": 1, "when": "n >= 8"}])
+    assert says(ab.simulate(queue, sites=8, cars=4, **LONG_RUN), "may be several outcomes")
+
+
+@pytest.mark.parametrize(
+    ("model", "sites", "cars"),
+    [
+        ([flipping(), "mm1"], 6, 4),
+        (flipping(), 5, 4),  # one queue
+        (flipping(slow_rate=1), 8, 4),  # the classes have one flow
+        (lattice("AB", {"AO -> OB": 1, "BO -> OA": 0.05}), 10, 1),
+    ],
+)
+def test_a_ring_with_one_flow_converges_though_others_of_its_model_split(model, sites, cars):
+    assert ab.simulate(model, sites=sites, cars=cars, **LONG_RUN).converged
+
+
+def test_a_queue_alone_is_judged_though_its_rings_split():
+    assert ab.check(flipping(), "weight = 7^n").verdict == "false"
+    assert ab.simulate_alone(flipping(), {"lambda": 0.05}, rng=1).warnings == []
+
+
+def test_a_queue_whose_parity_is_left_to_chance_is_refused():
+    flips = [{"from": a, "to": b} for a, b in permutations(("even", "odd"))]
+    queue = ab.QueueModel(
+        phases=["new", "even", "odd"],
+        arrivals=flips,
+        departures=[flip | {"rate": rate} for flip, rate in zip(flips, (1, 0.25))],
+        switches=[{"from": "new", "to": phase, "rate": 1} for phase in ("even", "odd")],
+    )
+    with pytest.raises(ab.InputError, match="2 closed classes"):
+        ab.fundamental_diagram(queue, density=0.3, method="product-form")

@@ -193,7 +193,7 @@ class ExactChain:
 
     def _several_classes(self, words: Sequence[NDArray[np.uint16]], count: int) -> SeveralClasses:
         if not self.is_lattice:
-            advice = "add a switch that joins them. The classes hold states"
+            advice = "add a switch that joins them. They hold rings, written as each queue's length:phase"
         elif self.is_uniform:
             advice = "a uniform start can end in any: the command `exact` solves one, from a start inside it"
         elif self.start is None:

@@ -46,16 +46,21 @@ class Memory:
         if self.is_of_order:
             return "small rings end in one of several closed classes, so the steady state may depend on the start"
         if not self.conserved:
-            return "the steady state depends on which species are there at the start"
+            return "the steady state depends on which species or phases are there at the start"
         *others, last = self.conserved
         counts = f"numbers of {', '.join(others)} and {last}" if others else f"number of {last}"
         return f"the model conserves the {counts}, so the steady state depends on the start"
 
 
-def memory_of(model: AnyModel, *, symbolic: bool = False) -> Memory | None:
-    """None if the model forgets its mixture of species. With `symbolic`, unset parameters count as not 0."""
+def memory_of(model: AnyModel, *, symbolic: bool = False, is_repeated: bool = True) -> Memory | None:
+    """None if the model forgets its start. With `symbolic`, unset parameters count as not 0.
+
+    `is_repeated` is false for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
+    """
     of_species = _queue_memory(model) if isinstance(model, QueueModel) else _lattice_memory(model, symbolic)
-    return of_species or (Memory(is_of_order=True) if small_rings_split(model, symbolic=symbolic) else None)
+    if of_species is None and is_repeated and small_rings_split(model, symbolic=symbolic):
+        return Memory(is_of_order=True)
+    return of_species
 
 
 def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
@@ -63,7 +68,7 @@ def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
     if isinstance(model, LatticeModel):
         return small_lattices_split(bonds_of(model, symbolic=symbolic))
     try:
-        return small_queue_rings_split(levels_of(model))
+        return small_queue_rings_split([levels_of(model)])
     except InputError:
         return False  # the job that uses these rates says what is wrong with them
 
@@ -166,10 +171,10 @@ class Composition:
 
 
 def composition_of(
-    model: AnyModel, start: Start = "uniform", *, symbolic: bool = False
+    model: AnyModel, start: Start = "uniform", *, symbolic: bool = False, is_repeated: bool = True
 ) -> Composition | None:
     """None if the model forgets its mixture of species."""
-    if (memory := memory_of(model, symbolic=symbolic)) is None:
+    if (memory := memory_of(model, symbolic=symbolic, is_repeated=is_repeated)) is None:
         return None
     if isinstance(model, QueueModel):
         phases = {phase: float(phase == model.phases[0]) for phase in model.phases}
@@ -183,9 +188,12 @@ def with_composition(
     start: Start = "uniform",
     *,
     symbolic: bool = False,
+    is_alone: bool = False,
 ) -> dict[str, object]:
     """A result's `meta`, with the composition of its model or its queues wherever that matters."""
-    for model in reversed(models) if isinstance(models, Sequence) else [models]:
-        if composition := composition_of(model, start, symbolic=symbolic):
+    kinds = models if isinstance(models, Sequence) else [models]
+    is_repeated = len(kinds) == 1 and not is_alone
+    for model in reversed(kinds):
+        if composition := composition_of(model, start, symbolic=symbolic, is_repeated=is_repeated):
             meta = composition.added_to(meta)
     return dict(meta)

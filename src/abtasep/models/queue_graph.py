@@ -61,12 +61,13 @@ def state_graph(blocks: Blocks, *, keeps_top_arrivals: bool) -> coo_array:
     return coo_array((np.ones(len(edges[0])), edges), shape=(levels * size,) * 2)
 
 
-def _in_another_class(blocks: Blocks) -> NDArray[np.bool_]:
-    """The states in the closed classes of empty queues that an empty queue in the first phase never joins."""
+def _classes_of_empty_queues(blocks: Blocks) -> tuple[list[NDArray[np.int64]], list[NDArray[np.int64]]]:
+    """The closed classes that hold an empty queue: those that its first phase can end in, and the others."""
     graph = state_graph(blocks, keeps_top_arrivals=False)
     (labels, closed), (_, joined) = closed_labels(graph), closed_labels(graph, start=0)
     of_empty_queues = np.intersect1d(closed, labels[: blocks.arrivals.shape[1]])
-    return np.isin(labels, np.setdiff1d(of_empty_queues, joined))
+    states = {label: np.flatnonzero(labels == label) for label in of_empty_queues}
+    return [states.pop(label) for label in joined if label in states], list(states.values())
 
 
 def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:
@@ -76,6 +77,10 @@ def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:
     """
     levels, size, _ = blocks.arrivals.shape
     classes = closed_classes(state_graph(blocks, keeps_top_arrivals=True), start=0)
+    # Arrivals at the highest level can join classes that are apart, as where the phase tells whether n is odd.
+    joined, apart = _classes_of_empty_queues(blocks)
+    if len(joined) > 1:
+        classes = joined
     lowest = [f"phase {phases[states[0] % size]!r} at n = {states[0] // size}" for states in classes]
     if len(classes) > 1:
         raise InputError(
@@ -86,8 +91,8 @@ def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:
         raise InputError(f"the queue never empties again from {lowest[0]}: no entry of departures acts there")
     live = np.zeros(levels * size, bool)
     live[classes[0]] = True
-    # Arrivals at the highest level can join classes that are apart, as where the phase tells whether n is odd.
-    live &= ~_in_another_class(blocks)
+    for states in apart:
+        live[states] = False
     return live.reshape(levels, size)
 
 

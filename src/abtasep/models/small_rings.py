@@ -4,9 +4,10 @@ This finds what no count of species shows: a parity between neighbours, or a pat
 Small rings are a sign, and no proof, of what a large one does.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +16,22 @@ from scipy.sparse import coo_array
 from abtasep.errors import InputError
 from abtasep.models.bonds import Bonds, Pair
 from abtasep.models.levels import Levels
+from abtasep.models.queue import N
 from abtasep.models.queue_graph import closed_labels
 
-Ring = tuple[int, ...]  # the species on each site; or for each queue, its level * phases + its phase
+Ring = tuple[int, ...]  # the species on each site; or the state of each queue
+Starts = tuple[Ring, ...]
 Step = tuple[Ring, bool]  # the ring after a move, and whether a car hopped
 Rule = tuple[Pair, Pair, bool]  # two neighbours before a move and after it, and whether a car hops
 
-LATTICE_SIZES = ((6, 3), (7, 4), (8, 4), (9, 5))  # as (sites, cars)
-QUEUES, LEAST_CLIENTS = 3, 3
-MOST_STATES = 3_000
+LATTICE_SIZES = ((3, 3), (4, 3), (4, 4), (5, 4))  # as (cars, holes)
+LEAST_QUEUES, LEAST_CLIENTS = 3, 3
+MOST_STATES, MOST_QUEUE_STATES, MOST_KINDS = (
+    3_000,
+    100,
+    6,
+)  # of a ring; of its kinds of queue; and those kinds
+MANY = 10**9
 
 
 def _unrotated(ring: Ring) -> Ring:
@@ -57,8 +65,8 @@ def _moving_classes(starts: Iterable[Ring], steps: Callable[[Ring], Iterator[Ste
 
 
 @lru_cache(maxsize=256)
-def _largest_split(rules: frozenset[Rule], starts_by_size: tuple[tuple[Ring, ...], ...]) -> bool:
-    """The two largest rings that can be listed must agree, so that an accident of one size does not count."""
+def _largest_split(rules: frozenset[Rule], starts_by_size: tuple[Starts, ...], is_last_real: bool) -> bool:
+    """The real ring decides if it can be listed. Else the two largest that can must agree, lest one be an accident."""
     by_pair: dict[Pair, list[tuple[Pair, bool]]] = {}
     for before, after, is_hop in rules:
         by_pair.setdefault(before, []).append((after, is_hop))
@@ -67,57 +75,100 @@ def _largest_split(rules: frozenset[Rule], starts_by_size: tuple[tuple[Ring, ...
         if (count := _moving_classes(starts, partial(_steps, by_pair))) is None:
             break
         counts.append(count)
-    return len(counts) >= 2 and min(counts[-2:]) > 1
+    needed = 1 if is_last_real and len(counts) == len(starts_by_size) else 2
+    return len(counts) >= needed and min(counts[-needed:]) > 1
 
 
-def small_lattices_split(bonds: Bonds) -> bool:
-    """Whether the first species of car among the first of hole can end in several classes in which cars move."""
-    if bonds.species == 2 or bonds.is_open or not bonds.conserves_cars:
+def small_lattices_split(bonds: Bonds, cars: int = MANY, holes: int = MANY) -> bool:
+    """Whether the first species of car among the first of hole can end in several classes in which cars move.
+
+    The rings that are listed have no more than these numbers of `cars` and `holes`.
+    """
+    if bonds.species == 2 or bonds.is_open or not bonds.conserves_cars or not (cars and holes):
         return False
     car, hole = 0, bonds.cars
-    starts = tuple(
-        tuple(
-            tuple(car if site in taken else hole for site in range(sites))
-            for taken in combinations(range(sites), cars)
+
+    def starts(cars: int, holes: int) -> Starts:
+        sites = range(cars + holes)
+        return tuple(
+            tuple(car if site in taken else hole for site in sites) for taken in combinations(sites, cars)
         )
-        for sites, cars in LATTICE_SIZES
-    )
-    return _largest_split(frozenset((move.before, move.after, move.hop != 0) for move in bonds.moves), starts)
+
+    sizes = [(min(some_cars, cars), min(some_holes, holes)) for some_cars, some_holes in LATTICE_SIZES]
+    rules = frozenset((move.before, move.after, move.hop != 0) for move in bonds.moves)
+    return _largest_split(rules, tuple(starts(*size) for size in sizes), sizes[-1] == (cars, holes))
 
 
-def _queue_rules(levels: Levels, top: int) -> tuple[frozenset[Rule], list[int]]:
-    """Moves on a queue and the next, and a state for each level that arrivals alone can bring a queue to."""
-    size, table = len(levels.phases), levels.table(top)
-
-    def changes(block: NDArray[np.float64], step: int) -> list[Pair]:
-        cells = np.argwhere(block).tolist()
-        return [(level * size + old, (level + step) * size + new) for level, old, new in cells]
-
-    arrivals, departures, switches = map(changes, table, (1, -1, 0))
-    rules = {
-        ((old, other), (new, other), False) for old, new in switches for other in range((top + 1) * size)
-    }
-    for served, after_service in departures:
-        rules.update(((served, old), (after_service, new), True) for old, new in arrivals)
-    filled, after_arrival = [0], dict(arrivals)
-    while len(filled) <= top:
-        filled.append(after_arrival[filled[-1]])
-    return frozenset(rules), filled
+def _last_new_move(kind: Levels, most_clients: int) -> int:
+    """The level from which a queue's possible moves stay the same, whatever their rates do."""
+    possible = np.stack(kind.table(min(kind.threshold + 1, most_clients)), axis=1) > 0
+    return int(np.flatnonzero((possible[1:] != possible[:-1]).any(axis=(1, 2, 3))).max(initial=0)) + 1
 
 
-def small_queue_rings_split(levels: Levels) -> bool:
-    """Whether queues that start in their first phase can end in several classes in which clients move."""
-    # With this many clients, a queue can reach every level at which its entries change.
-    clients = max(levels.threshold + 1, LEAST_CLIENTS)
-    if len(levels.phases) == 1 or ((clients + 1) * len(levels.phases)) ** 2 > MOST_STATES:
+def _phases_matter(kind: Levels) -> bool:
+    """Whether a queue serves faster in one phase than in another."""
+    by_level = (kind.at(level).departures for level in [*range(1, kind.threshold + 1), N])
+    return any(len({sum(row) for row in departures.tolist()}) > 1 for departures in by_level)
+
+
+class _QueueStates:
+    """Numbers the (kind of queue, level, phase) up to the level `top`."""
+
+    def __init__(self, kinds: Sequence[Levels], top: int) -> None:
+        self._shape = len(kinds), top + 1, max(len(kind.phases) for kind in kinds)
+        tables = [kind.table(top) for kind in kinds]
+        self._arrivals, self._departures, self._switches = (
+            [change for kind, block in enumerate(blocks) for change in self._changes(kind, block, step)]
+            for blocks, step in zip(zip(*tables), (1, -1, 0))
+        )
+
+    def _number(self, kind: int, level: int, phase: int) -> int:
+        return int(np.ravel_multi_index((kind, level, phase), self._shape))
+
+    def _changes(self, kind: int, block: NDArray[np.float64], step: int) -> Iterator[Pair]:
+        for level, old, new in np.argwhere(block).tolist():
+            if level + step < len(block):
+                yield self._number(kind, level, old), self._number(kind, level + step, new)
+
+    def rules(self) -> frozenset[Rule]:
+        """The moves on a queue and the next."""
+        switches = product(self._switches, range(math.prod(self._shape)))
+        services = product(self._departures, self._arrivals)
+        return frozenset(
+            [((old, other), (new, other), False) for (old, new), other in switches]
+            + [((served, old), (after, new), True) for (served, after), (old, new) in services]
+        )
+
+    def starts(self, queues: int, clients: int) -> Starts:
+        """Every way to share the clients, each queue brought to its length by arrivals."""
+        after_arrival, rings = dict(self._arrivals), []
+        for joined in combinations_with_replacement(range(queues), clients):
+            ring = [self._number(queue % self._shape[0], 0, 0) for queue in range(queues)]
+            for queue in joined:
+                ring[queue] = after_arrival[ring[queue]]
+            rings.append(tuple(ring))
+        return tuple(rings)
+
+
+def small_queue_rings_split(kinds: Sequence[Levels], queues: int = MANY, clients: int = MANY) -> bool:
+    """Whether queues that start in their first phase can end in several classes in which clients move.
+
+    `kinds` are repeated around the ring. Those that are listed have no more than these `queues` and `clients`.
+    """
+    phases = max(len(kind.phases) for kind in kinds)
+    if phases == 1 or queues < 2 or not clients or len(kinds) > MOST_KINDS:
         return False
+    few_queues = min(len(kinds) * math.ceil(LEAST_QUEUES / len(kinds)), queues)
     try:
-        rules, filled = _queue_rules(levels, clients + 1)
+        # With this many clients, a queue can reach every level at which it gains or loses a move.
+        enough = max(LEAST_CLIENTS, *(_last_new_move(kind, clients) + 1 for kind in kinds))
+        totals = [min(enough, clients), min(enough + 1, clients)]
+        is_too_large = math.comb(totals[-1] + few_queues - 1, totals[-1]) > MOST_STATES
+        if is_too_large or len(kinds) * totals[-1] * phases > MOST_QUEUE_STATES:
+            return False
+        states = _QueueStates(kinds, totals[-1])
+        starts = tuple(states.starts(few_queues, total) for total in totals)
+        is_real = (few_queues, totals[-1]) == (queues, clients)
+        return _largest_split(states.rules(), starts, is_real) and any(map(_phases_matter, kinds))
     except InputError:
         return False  # a job that reaches these levels says what is wrong with their rates
-
-    def starts(total: int) -> tuple[Ring, ...]:
-        lengths = (some for some in np.ndindex((total + 1,) * QUEUES) if sum(some) == total)
-        return tuple(tuple(filled[length] for length in some) for some in lengths)
-
-    return _largest_split(rules, (starts(clients), starts(clients + 1)))

@@ -26,9 +26,7 @@ _BY_CHANCE = (
     "from this start, chance decides which species are left in the end, or in what order: there may be "
     "several outcomes, and these values do not describe them all"
 )
-_IN_TRANSIT = (
-    "some queues are still in phases that they will leave for good: this is not yet the steady state"
-)
+_IN_TRANSIT = "a queue is still in a phase that it will leave for good: this is not yet the steady state"
 _MOST_GROUPS_COMPARED = 40
 _ROUNDING = 1e-5
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

@@ -8,6 +8,7 @@ import numpy as np
 from abtasep.errors import InputError
 from abtasep.jit import kernel
 from abtasep.models.levels import MAX_TABLE_CELLS, Levels
+from abtasep.models.queue_graph import live_states
 from abtasep.sim.endings import Ending
 from abtasep.sim.engine import (
     EVENT_WORK,
@@ -23,7 +24,7 @@ from abtasep.sim.engine import (
 from abtasep.sim.lists import waiting_time
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import draw, register_state, unit
-from abtasep.sim.relaxation import USUAL_LENGTHS, Relaxation, phase_turnover
+from abtasep.sim.relaxation import Relaxation, phase_turnover
 
 # The tally goes on with these integrals over time, then the time spent in each of the low states.
 LENGTH, LENGTH_SQUARED, LENGTH_FLOW, LAW = range(4, 8)
@@ -97,11 +98,14 @@ class LoneQueue:
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         # A queue with several closed classes, or one that stops serving, is refused before it runs.
-        return [Ending(is_stopped=self.arrival_rate == 0)]
+        level, phase = state.tolist()
+        table = self.levels.table(max(level, self.levels.threshold) + 4 * self.phases)
+        is_in_transit = not live_states(table, self.levels.phases)[level, phase]
+        return [Ending(is_stopped=self.arrival_rate == 0, is_in_transit=is_in_transit)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
         # One queue has no waves.
-        return Relaxation(species=phase_turnover(self.levels.table(USUAL_LENGTHS), self.arrival_rate))
+        return Relaxation(species=phase_turnover(self.levels, self.arrival_rate))
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self, state.copy(), register_state(generator))

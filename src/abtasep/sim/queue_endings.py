@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from abtasep.models.levels import Blocks
 from abtasep.models.queue_graph import closed_labels
@@ -16,9 +17,9 @@ from abtasep.sim.engine import State
 class QueueEndings:
     """Reads the final states of one ring. A row of the tables is a kind of queue, a level and a phase."""
 
-    def __init__(self, blocks: Blocks, levels: int, had_a_choice: bool) -> None:
-        """`blocks` stacks the kinds of queue, with `levels` levels each."""
-        self._had_a_choice = had_a_choice
+    def __init__(self, blocks: Blocks, levels: int, may_split: bool) -> None:
+        """`blocks` stacks the kinds of queue, with `levels` levels each. `may_split` is what small rings show."""
+        self._may_split = may_split
         self._levels, self._phases = levels, blocks.arrivals.shape[1]
         self._possible = Blocks(*(block > 0 for block in blocks))
 
@@ -29,7 +30,8 @@ class QueueEndings:
         is_frozen = is_stopped and not self._possible.switches[levels, phases].any()
         # A ring of one queue never changes its level, which the graph of a queue's states does not know.
         is_in_transit = self._phases > 1 and len(rows) > 1 and not self._class_of[rows].all()
-        alone = Ending(is_frozen, is_stopped, had_a_choice=self._had_a_choice, is_in_transit=is_in_transit)
+        had_a_choice = self._may_split or self._queues_had_a_choice
+        alone = Ending(is_frozen, is_stopped, had_a_choice=had_a_choice, is_in_transit=is_in_transit)
         if not is_compared:
             return alone
         layout = ring_fingerprint(rows if is_frozen else levels) if is_stopped else None
@@ -48,8 +50,8 @@ class QueueEndings:
         return True
 
     @cached_property
-    def _class_of(self) -> NDArray[np.int64]:
-        """By row: the number of its closed class, from 1; or 0 if a queue can leave it for good."""
+    def _graph(self) -> csr_array:
+        """The transitions of one queue, between rows."""
         sources, targets = [], []
         for possible, step in zip(self._possible, (1, -1, 0)):
             level, before, after = np.nonzero(possible)
@@ -58,7 +60,22 @@ class QueueEndings:
             targets.append(((level + step) * self._phases + after)[fits])
         edges = np.concatenate(sources), np.concatenate(targets)
         rows = len(self._possible.arrivals) * self._phases
-        labels, closed = closed_labels(coo_array((np.ones(len(edges[0]), bool), edges), shape=(rows, rows)))
+        return csr_array((np.ones(len(edges[0]), bool), edges), shape=(rows, rows))
+
+    @cached_property
+    def _queues_had_a_choice(self) -> bool:
+        """Whether an empty queue in its first phase can end in one closed class, or else in another."""
+        if self._phases == 1:
+            return False
+        labels, closed = closed_labels(self._graph)
+        empty_queues = range(0, len(labels), self._levels * self._phases)
+        reached = (breadth_first_order(self._graph, row, return_predecessors=False) for row in empty_queues)
+        return any(len(np.intersect1d(labels[rows], closed)) > 1 for rows in reached)
+
+    @cached_property
+    def _class_of(self) -> NDArray[np.int64]:
+        """By row: the number of its closed class, from 1; or 0 if a queue can leave it for good."""
+        labels, closed = closed_labels(self._graph)
         numbers = np.zeros(labels.max() + 1, np.int64)
         numbers[closed] = 1 + np.arange(len(closed))
         return numbers[labels]

@@ -34,7 +34,7 @@ from abtasep.sim.lists import (
 from abtasep.sim.queue_endings import QueueEndings
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import U, choose, draw, register_state, unit
-from abtasep.sim.relaxation import USUAL_LENGTHS, Relaxation, phase_turnover, wave_relaxation
+from abtasep.sim.relaxation import Relaxation, phase_turnover, wave_relaxation
 
 
 def _classes(totals: Floats) -> tuple[Any, Floats]:
@@ -121,7 +121,8 @@ class QueueRing:
         phase_of = np.tile(np.arange(phases, dtype=np.uint8), len(blocks.arrivals))
         self.tables = (*tables, *_classes(tables.own[:, -1]), phase_of)
         self._first_levels = np.arange(queues) % len(kinds) * (self._clients + 1)
-        self._endings = QueueEndings(blocks, self._clients + 1, any(map(small_queue_rings_split, kinds)))
+        may_split = small_queue_rings_split(kinds, queues, self._clients)
+        self._endings = QueueEndings(blocks, self._clients + 1, may_split)
         self._kinds_with_phases = [kind for kind in kinds if len(kind.phases) > 1]
         self.is_empty_or_full = not self._clients
 
@@ -144,9 +145,8 @@ class QueueRing:
         return [self._endings.of(state, is_compared)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        longest = min(self._clients, USUAL_LENGTHS * (1 + self._clients // self._queues))
         phases = [
-            phase_turnover(kind.table(longest), hops / self._queues) for kind in self._kinds_with_phases
+            phase_turnover(kind, hops / self._queues, self._clients) for kind in self._kinds_with_phases
         ]
         return wave_relaxation(self.size, self._clients, hops, hops)._replace(species=max(phases, default=0))
 

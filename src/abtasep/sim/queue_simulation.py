@@ -81,7 +81,7 @@ def simulate_alone(
         fields |= {name: float(value), f"{name}_error": float(error)}
     law, law_error = (part.reshape(LAW_LEVELS, -1) for part in estimate(series[LAW:].transpose(1, 2, 0)))
     warnings = runs.warnings(series[HOPS], series[LENGTH])
-    meta = with_composition(queue._meta() | runs.meta(warnings), queue)
+    meta = with_composition(queue._meta() | runs.meta(warnings), queue, is_alone=True)
     return QueueSimulation(
         **fields, law=law, law_error=law_error, events=runs.total(EVENTS), converged=not warnings, meta=meta
     )

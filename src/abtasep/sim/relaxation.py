@@ -15,15 +15,19 @@ from numpy.typing import NDArray
 
 from abtasep.models.bonds import Bonds, Move
 from abtasep.models.conservation import Offspring
-from abtasep.models.levels import Blocks
+from abtasep.models.levels import Levels
+
+Rates = NDArray[np.float64]
 
 # The TASEP ring's spectral gap is 13.02 sqrt(density (1 - density)) / sites^(3/2), by the Bethe ansatz.
 _KPZ_GAP = 13
 # An open road's longest wave is twice as long as a ring's. Its gap is 3.58 where the ring's is 6.51,
 # and diffusion goes with the square of the length.
 _OPEN_KPZ, _OPEN_DIFFUSION = 3.58 / 6.51, 1 / 4
-# Queues seldom grow past this many times one more than their mean length. Rates beyond set no clock.
-USUAL_LENGTHS = 8
+_LEVELS_PAST_THE_THRESHOLD = 8
+_RAREST_LEVEL = 1e-30
+# A run that outlasts a queue's brief phase by this much more need not meet it: it would hardly change the mean.
+_BRIEF_PHASE_MARGIN = 1_000
 
 
 class Relaxation(NamedTuple):
@@ -62,27 +66,31 @@ def wave_relaxation(
     return Relaxation(waves=sites**2 / max(kpz, diffusion), hop=spread / all_hops, is_open=is_open)
 
 
-def _slowest_passage(rates: NDArray[np.float64], present: Sequence[int]) -> float:
-    """The time of the slowest step that is needed to pass between two kinds that can follow from those `present`.
+def _passages(rates: Rates, present: Sequence[int]) -> tuple[Rates, Rates]:
+    """For each two kinds that can follow from those `present`, and turn into each other: the slower and the faster way.
 
-    `rates[i, j]` is the rate at which kind i turns into j. Only kinds that can turn into each other count.
+    `rates[i, j]` is the rate at which kind i turns into j. A way has the rate of its slowest step.
     """
-    widest = rates.copy()  # the slowest step on the fastest path from i to j
+    widest = rates.copy()
     for via in range(len(rates)):
         widest = np.maximum(widest, np.minimum.outer(widest[:, via], widest[via]))
     np.fill_diagonal(widest, np.inf)
     can_follow = widest[list(present)].any(axis=0)
-    both_ways = np.minimum(widest, widest.T)[can_follow]
-    return float(1 / both_ways[both_ways > 0].min())
+    slower, faster = np.minimum(widest, widest.T)[can_follow], np.maximum(widest, widest.T)[can_follow]
+    return slower[slower > 0], faster[slower > 0]
 
 
-def phase_turnover(blocks: Blocks, arrival_rate: float) -> float:
-    """Return the time in which a queue with these matrices forgets its phase."""
+def phase_turnover(queue: Levels, arrival_rate: float, clients: float = math.inf) -> float:
+    """Return the time in which a queue forgets its phase. A rate counts for less at a level that is seldom reached."""
+    blocks = queue.table(int(min(queue.threshold + _LEVELS_PAST_THE_THRESHOLD, clients)))
+    service = blocks.departures[1:].sum(axis=2).mean(axis=1)
+    visits = np.cumprod([1, *(arrival_rate / np.maximum(service, arrival_rate))]).clip(_RAREST_LEVEL)
     rates = blocks.arrivals * arrival_rate + blocks.departures + blocks.switches
-    return _slowest_passage(rates.max(axis=0), [0])
+    slower, faster = _passages((visits[:, None, None] * rates).max(axis=0), [0])
+    return float(np.minimum(1 / slower, _BRIEF_PHASE_MARGIN / faster).max())
 
 
-def _conversions(moves: Sequence[Move], species: int) -> NDArray[np.float64]:
+def _conversions(moves: Sequence[Move], species: int) -> Rates:
     """The rate of the fastest move that uses up one species and makes another."""
     rates = np.zeros((species, species))
     for move in moves:
@@ -121,6 +129,7 @@ def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: 
     stay = _turnover([move for move in moves if wall not in move.before], cars, counts)
     waves = min(by_size.waves, stay or math.inf)
     slowest = max(_turnover(moves, species, counts) for species in [cars, *([kind] for kind in reachable)])
-    slowest = max(slowest, _slowest_passage(_conversions(moves, bonds.species), sorted(reachable)))
+    passages, _ = _passages(_conversions(moves, bonds.species), sorted(reachable))
+    slowest = max(slowest, float(1 / passages.min()))
     is_plain = len(reachable) == 2 and not bonds.is_open and all(map(bonds.keeps_count, moves))
     return by_size._replace(waves=waves, species=slowest, is_plain=is_plain)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from abtasep.models.bonds import Bonds
 from abtasep.models.conservation import Offspring
-from abtasep.models.small_rings import small_lattices_split
 from abtasep.sim.endings import Change, Ending, ring_fingerprint
 from abtasep.sim.engine import State
 from abtasep.sim.rejection_free import bond_counts
@@ -36,13 +35,11 @@ def _leaves_a_choice(bonds: Bonds, present: set[int]) -> bool:
 class RoadEndings:
     """Reads the final states of one lattice model."""
 
-    def __init__(self, bonds: Bonds, first_species: Iterable[int], is_uniform: bool) -> None:
-        """`first_species` are those on the road at the start, which `is_uniform` if chance arranges them."""
+    def __init__(self, bonds: Bonds, first_species: Iterable[int], may_split: bool) -> None:
+        """`first_species` are those on the road at the start. `may_split` says that their order matters too."""
         self._bonds = bonds
         is_closed = bonds.conserves_cars and not bonds.is_open
-        self._had_a_choice = is_closed and (
-            _leaves_a_choice(bonds, set(first_species)) or (is_uniform and small_lattices_split(bonds))
-        )
+        self._had_a_choice = is_closed and (_leaves_a_choice(bonds, set(first_species)) or may_split)
         self._before = np.array([move.before for move in bonds.moves], int).reshape(-1, 2)
         self._after = np.array([move.after for move in bonds.moves], int).reshape(-1, 2)
         self._is_hop = np.array([move.hop != 0 for move in bonds.moves], bool)

@@ -220,7 +220,7 @@ class Decision:
 
     def finding(self) -> Finding:
         if memory := self._subject.memory(self._cover.start):
-            return self._found("undecided", f"{memory}, and the statement gives no mixture of species")
+            return self._found("undecided", f"{memory}, and the statement gives none")
         numeric = self._numeric()
         if self._counterexample:
             return self._found("false", "refuted by a counterexample", _SETTLED, numeric, _SETTLED)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from abtasep.errors import InputError, LimitError
 from abtasep.models.arithmetic import substitute
+from abtasep.models.composition import Memory, memory_of
 from abtasep.models.levels import Levels, levels_of
 from abtasep.models.queue import LAMBDA, N, QueueModel
 from abtasep.models.queue_graph import check_stable
@@ -105,6 +106,9 @@ class _OneQueue(Subject[QueueModel]):
         # A point in doubt stays in the domain, so that the formula is not confirmed without it.
         if (error := self._overload(point)) and not isinstance(error, LimitError):
             raise error
+
+    def memory(self, point: Point) -> Memory | None:
+        return memory_of(self.model_at(point), is_repeated=False)
 
     def _chosen_arrivals(self) -> dict[sp.Symbol, sp.Expr]:
         return {LAMBDA: self.model.parameters["lambda"]} if "lambda" in self.model._chosen else {}
