@@ -27,6 +27,9 @@ class Blocks(NamedTuple):
     switches: Any
 
 
+LEVEL_STEPS = (1, -1, 0)  # what each of the `Blocks` adds to the level
+
+
 @dataclass(frozen=True)
 class Levels:
     """A queue's entries with their parameters bound."""

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from abtasep import linear
@@ -14,7 +14,7 @@ from abtasep.models.asymptotics.drift import excursion_bound
 from abtasep.models.asymptotics.far_levels import FarLevels, far_levels
 from abtasep.models.asymptotics.intervals import INFINITY, Real
 from abtasep.models.asymptotics.mean_rate import MeanRate
-from abtasep.models.levels import Blocks, Levels
+from abtasep.models.levels import LEVEL_STEPS, Blocks, Levels
 from abtasep.models.queue import N
 
 # Floats, or mpmath's numbers.
@@ -33,9 +33,7 @@ def closed_labels(graph: Any, start: int | None = None) -> tuple[NDArray[np.int3
     count, labels = connected_components(graph, connection="strong")
     if count == 1:
         return labels, labels[:1]
-    reached = (
-        labels if start is None else labels[breadth_first_order(graph, start, return_predecessors=False)]
-    )
+    reached = labels if start is None else classes_reached(graph, labels, start)
     sources = np.repeat(labels, np.diff(graph.indptr))
     return labels, np.setdiff1d(reached, sources[sources != labels[graph.indices]])
 
@@ -45,29 +43,38 @@ def closed_classes(graph: Any, start: int | None = None) -> list[NDArray[np.int6
     return [np.flatnonzero(labels == label) for label in closed[:100]]
 
 
-def state_graph(blocks: Blocks, *, keeps_top_arrivals: bool) -> coo_array:
-    """The transitions between the states level * phases + phase.
+def classes_reached(graph: csr_array, labels: NDArray[np.int32], start: int) -> NDArray[np.int32]:
+    """The labels of the nodes that can follow from `start`."""
+    return labels[breadth_first_order(graph, start, return_predecessors=False)]
 
-    An arrival at the highest level is lost, or else changes only the phase.
+
+def state_graph(blocks: Blocks, *, keeps_top_arrivals: bool, kinds: int = 1) -> csr_array:
+    """The transitions between the states level * phases + phase. `blocks` may stack several `kinds` of queue.
+
+    An arrival at a kind's highest level is lost, or else changes only the phase.
     """
-    levels, size, _ = blocks.arrivals.shape
+    rows, size, _ = blocks.arrivals.shape
+    levels = rows // kinds
     sources, targets = [], []
-    for block, step in zip(blocks, (1, -1, 0)):
+    for block, step in zip(blocks, LEVEL_STEPS):
         level, source, target = np.nonzero(block)
-        kept = keeps_top_arrivals | (level + step < levels)
+        fits = level % levels + step < levels
+        kept = fits | keeps_top_arrivals
         sources.append((level * size + source)[kept])
-        targets.append((np.minimum(level + step, levels - 1) * size + target)[kept])
+        targets.append(((level + step * fits) * size + target)[kept])
     edges = np.concatenate(sources), np.concatenate(targets)
-    return coo_array((np.ones(len(edges[0])), edges), shape=(levels * size,) * 2)
+    return csr_array((np.ones(len(edges[0]), bool), edges), shape=(rows * size,) * 2)
 
 
 def _classes_of_empty_queues(blocks: Blocks) -> tuple[list[NDArray[np.int64]], list[NDArray[np.int64]]]:
     """The closed classes that hold an empty queue: those that its first phase can end in, and the others."""
     graph = state_graph(blocks, keeps_top_arrivals=False)
-    (labels, closed), (_, joined) = closed_labels(graph), closed_labels(graph, start=0)
+    labels, closed = closed_labels(graph)
     of_empty_queues = np.intersect1d(closed, labels[: blocks.arrivals.shape[1]])
-    states = {label: np.flatnonzero(labels == label) for label in of_empty_queues}
-    return [states.pop(label) for label in joined if label in states], list(states.values())
+    is_joined = np.isin(of_empty_queues, classes_reached(graph, labels, 0))
+    joined = [np.flatnonzero(labels == label) for label in of_empty_queues[is_joined]]
+    apart = [np.flatnonzero(labels == label) for label in of_empty_queues[~is_joined]]
+    return joined, apart
 
 
 def live_states(blocks: Blocks, phases: tuple[str, ...]) -> NDArray[np.bool_]:

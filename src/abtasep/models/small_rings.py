@@ -15,7 +15,7 @@ from scipy.sparse import coo_array
 
 from abtasep.errors import InputError
 from abtasep.models.bonds import Bonds, Pair
-from abtasep.models.levels import Levels
+from abtasep.models.levels import LEVEL_STEPS, Levels
 from abtasep.models.queue import N
 from abtasep.models.queue_graph import closed_labels
 
@@ -26,11 +26,9 @@ Rule = tuple[Pair, Pair, bool]  # two neighbours before a move and after it, and
 
 LATTICE_SIZES = ((3, 3), (4, 3), (4, 4), (5, 4))  # as (cars, holes)
 LEAST_QUEUES, LEAST_CLIENTS = 3, 3
-MOST_STATES, MOST_QUEUE_STATES, MOST_KINDS = (
-    3_000,
-    100,
-    6,
-)  # of a ring; of its kinds of queue; and those kinds
+MOST_STATES = 3_000  # of a ring
+MOST_KINDS = 6  # of queue
+MOST_QUEUE_STATES = 100  # of all those kinds together
 MANY = 10**9
 
 
@@ -119,7 +117,7 @@ class _QueueStates:
         tables = [kind.table(top) for kind in kinds]
         self._arrivals, self._departures, self._switches = (
             [change for kind, block in enumerate(blocks) for change in self._changes(kind, block, step)]
-            for blocks, step in zip(zip(*tables), (1, -1, 0))
+            for blocks, step in zip(zip(*tables), LEVEL_STEPS)
         )
 
     def _number(self, kind: int, level: int, phase: int) -> int:

@@ -1,6 +1,7 @@
 """One queue with Poisson arrivals."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,7 @@ class LoneQueue:
         self.levels, self.arrival_rate, self.phases = levels, arrival_rate, len(levels.phases)
         self.tally_size = LAW + LAW_LEVELS * self.phases
         self.tables = queue_tables(levels.table(1_024))
+        self._recurs = cache(self._is_live)  # many replicas end in the same few states
 
     def make_room(self, level: int) -> None:
         if (level + 2) * self.phases > len(self.tables.service):
@@ -98,10 +100,11 @@ class LoneQueue:
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         # A queue with several closed classes, or one that stops serving, is refused before it runs.
-        level, phase = state.tolist()
+        return [Ending(is_stopped=self.arrival_rate == 0, is_in_transit=not self._recurs(*state.tolist()))]
+
+    def _is_live(self, level: int, phase: int) -> bool:
         table = self.levels.table(max(level, self.levels.threshold) + 4 * self.phases)
-        is_in_transit = not live_states(table, self.levels.phases)[level, phase]
-        return [Ending(is_stopped=self.arrival_rate == 0, is_in_transit=is_in_transit)]
+        return bool(live_states(table, self.levels.phases)[level, phase])
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
         # One queue has no waves.

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from abtasep.models.levels import Blocks
-from abtasep.models.queue_graph import closed_labels
+from abtasep.models.queue_graph import classes_reached, closed_labels, state_graph
 from abtasep.sim.endings import Change, Ending, ring_fingerprint
 from abtasep.sim.engine import State
 
@@ -51,32 +50,24 @@ class QueueEndings:
 
     @cached_property
     def _graph(self) -> csr_array:
-        """The transitions of one queue, between rows."""
-        sources, targets = [], []
-        for possible, step in zip(self._possible, (1, -1, 0)):
-            level, before, after = np.nonzero(possible)
-            fits = level % self._levels + step < self._levels  # none can arrive where all clients are
-            sources.append((level * self._phases + before)[fits])
-            targets.append(((level + step) * self._phases + after)[fits])
-        edges = np.concatenate(sources), np.concatenate(targets)
-        rows = len(self._possible.arrivals) * self._phases
-        return csr_array((np.ones(len(edges[0]), bool), edges), shape=(rows, rows))
+        """The transitions of one queue, between rows. No client can arrive where all of them are."""
+        kinds = len(self._possible.arrivals) // self._levels
+        return state_graph(self._possible, keeps_top_arrivals=False, kinds=kinds)
 
     @cached_property
     def _queues_had_a_choice(self) -> bool:
         """Whether an empty queue in its first phase can end in one closed class, or else in another."""
         if self._phases == 1:
             return False
-        labels, closed = closed_labels(self._graph)
-        empty_queues = range(0, len(labels), self._levels * self._phases)
-        reached = (breadth_first_order(self._graph, row, return_predecessors=False) for row in empty_queues)
-        return any(len(np.intersect1d(labels[rows], closed)) > 1 for rows in reached)
+        empty_queues = range(0, len(self._class_of), self._levels * self._phases)
+        reached = (classes_reached(self._graph, self._class_of, row) for row in empty_queues)
+        return any(np.count_nonzero(np.unique(classes)) > 1 for classes in reached)
 
     @cached_property
-    def _class_of(self) -> NDArray[np.int64]:
+    def _class_of(self) -> NDArray[np.int32]:
         """By row: the number of its closed class, from 1; or 0 if a queue can leave it for good."""
         labels, closed = closed_labels(self._graph)
-        numbers = np.zeros(labels.max() + 1, np.int64)
+        numbers = np.zeros(labels.max() + 1, np.int32)
         numbers[closed] = 1 + np.arange(len(closed))
         return numbers[labels]
 

@@ -13,15 +13,13 @@ from abtasep.errors import InputError, LimitError
 from abtasep.models.asymptotics.formula import formula_of
 from abtasep.models.asymptotics.intervals import Real, constant, high, low
 from abtasep.models.asymptotics.periods import by_remainder, first_with_remainder
-from abtasep.models.levels import Blocks, Levels, require_valid
+from abtasep.models.levels import LEVEL_STEPS, Blocks, Levels, require_valid
 from abtasep.models.queue import N
 
 # A rate may touch 0, and a sum of probabilities 1. They are at fault once they pass by this much.
 _SLACK = sp.Rational(1, 10**30)
 # Bounds narrower than this, relative to their size, may show nothing but their rounding.
 _ROUNDING = 1e-70
-# What an arrival, a departure and a switch add to the level.
-_STEPS = (1, -1, 0)
 
 
 def _first_negative(formula: sp.Expr, first: int) -> int | None:
@@ -84,7 +82,7 @@ class FarLevels:
         self.period = len(pieces)
         self.size = self.period * self.phases
         self.moves = [
-            Move(block, self.state(rest, source), self.state(rest + _STEPS[block], target), formula)
+            Move(block, self.state(rest, source), self.state(rest + LEVEL_STEPS[block], target), formula)
             for rest, formulas in enumerate(pieces)
             for (block, source, target), formula in zip(cells, formulas)
             if formula != 0
