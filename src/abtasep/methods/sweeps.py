@@ -280,10 +280,10 @@ def sweep(
     if len(failures) == len(rows) and len(set(failures)) == 1 and "its worker failed" not in failures[0]:
         raise InputError(failures[0])
     doubts = sum("warning" in row for row in rows)
-    warnings += (
-        [f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}"] if failures else []
-    )
-    warnings += [f"{doubts} of {len(rows)} points need care: see the column 'warning'"] if doubts else []
+    if failures:
+        warnings.append(f"{len(failures)} of {len(rows)} points failed; the first: {failures[0]}")
+    if doubts:
+        warnings.append(f"{doubts} of {len(rows)} points need care: see the column 'warning'")
     axes = swept_axes(model, parameters, density, sites)
     if notes:
         job["composition"] = notes[0]["composition"]

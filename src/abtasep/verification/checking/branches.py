@@ -183,26 +183,26 @@ class Branches:
                 self._walk_from_new_branches()
                 return
 
-    def _first_valid(self, signs: Signs, visits: Sequence[_Visit]) -> Point | None:
+    def _first_valid(self, signs: Signs, places: Sequence[Coordinates]) -> Point | None:
         """A cheap one, if there is any."""
         costly = None
-        for visit in visits:
-            rounded = self._space.point(visit.coordinates, GENERIC_DIGITS)
-            point = (
-                rounded if self._signs(rounded) == signs else self._space.point(visit.coordinates, ALL_DIGITS)
-            )
+        for place in places:
+            rounded = self._space.point(place, GENERIC_DIGITS)
+            point = rounded if self._signs(rounded) == signs else self._space.point(place, ALL_DIGITS)
             if self._space.is_valid(point):
                 if self._space.is_cheap(point):
                     return point
                 costly = costly or point
         return costly
 
+    def _nearest(self, visits: Sequence[_Visit], halvings: int) -> list[Coordinates]:
+        """The places most worth trying: the smallest, reached in about this many halvings, and near the start."""
+        ranked = sorted(visits, key=lambda v: (v.extent, abs(v.halvings - halvings), self._distance(v)))
+        return [visit.coordinates for visit in ranked[:TRIES]]
+
     def _around(self, visits: Sequence[_Visit], random: Random) -> Iterator[Coordinates]:
         """Places reached from a branch by moving one variable, and then all at once."""
-        origins = [
-            min(visits, key=lambda v: (v.extent, abs(v.halvings - wanted), self._distance(v))).coordinates
-            for wanted in (0, BESIDE_THE_EDGE)
-        ]
+        origins = [self._nearest(visits, halvings)[0] for halvings in (0, BESIDE_THE_EDGE)]
         for size, side, origin in product(SIDESTEPS, (-1, 1), origins):
             for axis, coordinate in enumerate(origin):
                 yield moved(origin, axis, coordinate + side * size)
@@ -213,7 +213,7 @@ class Branches:
         """A branch may need two variables to move: a slower server is stable only under fewer arrivals."""
         places = self._around(self._visits[signs], random)
         on_branch = (place for place in places if self._signs(self._space.point(place, ALL_DIGITS)) == signs)
-        point = self._first_valid(signs, [_Visit(place, 0, 0) for place in on_branch])
+        point = self._first_valid(signs, list(on_branch))
         return [] if point is None else [point]
 
     def points(self, random: Random) -> list[list[Point]]:
@@ -221,13 +221,10 @@ class Branches:
         found: dict[Signs, list[Point]] = {}
         for signs, visits in list(self._visits.items())[:MAX_BRANCHES]:
             others = sorted(random.sample(visits, min(len(visits), 3 * TRIES)), key=self._distance)
-            choices = [
-                sorted(visits, key=lambda v: (v.extent, abs(v.halvings - wanted), self._distance(v)))[:TRIES]
-                for wanted in (0, BESIDE_THE_EDGE)
-            ]
+            choices = [self._nearest(visits, halvings) for halvings in (0, BESIDE_THE_EDGE)]
             points = [self._first_valid(signs, choice) for choice in choices]
             if points == [None, None]:
-                points = [self._first_valid(signs, others)]
+                points = [self._first_valid(signs, [visit.coordinates for visit in others])]
             found[signs] = [point for point in dict.fromkeys(points) if point is not None]
         for signs in found:
             sides = {side for other, points in found.items() if points for side in enumerate(other)}

@@ -204,9 +204,10 @@ class Decision:
         """What a user could wrongly take `holds` to include."""
         if convention := self._subject.convention():
             yield convention
-        point = next(iter(self._comparison.agreed), None)
+        if (point := next(iter(self._comparison.agreed), None)) is None:
+            return
         for axis in self._cover.space.reals:
-            if point is None or not isinstance(axis, OneSign) or axis.name == "lambda":
+            if not isinstance(axis, OneSign) or axis.name == "lambda":
                 continue
             mirrored = changed(point, {axis.name: -point[axis.name]})
             if self._subject.is_valid(mirrored) and self._comparison.mismatch_at(mirrored):

@@ -155,7 +155,7 @@ class FiniteSystem(Subject[AnyModel]):
             is_reached = clients >= last_threshold(levels)
             return digits_down_to_threshold(levels, Fraction(clients, queues or 1)) if is_reached else 0
         if sites > SLOW_SITES:
-            return 0  # only product form reaches here, and its finite-size terms are powers of 1/sites
+            return 0  # a ring this long is solved only with product form or few cars: its terms are powers of 1/sites
         rates = [float(move.rate) for move in bonds_of(model).moves] or [1]
         return min(sites * math.log10(max(rates) / min(rates)), MOST_FAINT_DIGITS)
 

@@ -50,6 +50,7 @@ def _with_known_signs(formula: sp.Expr, space: Space) -> sp.Expr:
 def _has_only_zero_coefficients(formula: sp.Expr) -> bool:
     """For a rational function whose coefficients are algebraic numbers, such as nested roots."""
     top, x = sp.expand(sp.numer(sp.together(formula))), sp.Dummy()
+    # SymPy raises these for a coefficient whose minimal polynomial it cannot find. That is no proof.
     with suppress(BasePolynomialError, NotImplementedError):
         coefficients = sp.Poly(top, *top.free_symbols).coeffs() if top.free_symbols else [top]
         return all(sp.minimal_polynomial(coefficient, x) == x for coefficient in coefficients)

@@ -161,9 +161,9 @@ class LimitOfRings(Subject[AnyModel]):
             self.model, self.parameters_at(point), JAMMED_SITES, self._density(point), rng, JAMMED_EVENTS
         )
         value, error = one_estimate(routes.measured(run, self.quantity))
-        is_nearer = abs(claimed - value) < abs(claimed - found) or (claimed - value) * (claimed - found) < 0
+        moves_towards_it = (value - found) * (claimed - found) > 0
         # The limit may lie as far beyond the large ring as that lies from the small ones.
-        if not is_nearer or abs(claimed - value) > SIGMAS * error + abs(value - found):
+        if not moves_towards_it or abs(claimed - value) > SIGMAS * error + abs(value - found):
             return None
         return (
             "the cause may be finite size: those rings have a few hundred sites, and one of "

@@ -98,8 +98,8 @@ class _OneQueue(Subject[QueueModel]):
     def _has_load_below(self, point: Point, load: float) -> bool:
         return self._overload(point, load) is None
 
-    def _require_known_load(self, point: Point, load: float = 1) -> None:
-        if isinstance(doubt := self._overload(point, load), LimitError):
+    def _require_known_load(self, point: Point) -> None:
+        if isinstance(doubt := self._overload(point), LimitError):
             raise NoExactValue(str(doubt))
 
     def require_valid(self, point: Point) -> None:
