@@ -1,4 +1,4 @@
-"""Runs that stop, and runs with several outcomes."""
+"""Runs that stop, that have several outcomes, or that have yet to leave the species or phase they began in."""
 
 from itertools import permutations
 from pathlib import Path
