@@ -174,3 +174,16 @@ def test_a_memory_that_is_no_count_of_species_is_found(model):
 def test_refined_does_not_converge_where_a_parity_is_conserved(model):
     (row,) = ab.fundamental_diagram(model, density=0.3, method="refined").rows
     assert (row["flow"], row["converged"]) == (None, False)
+
+
+@pytest.mark.parametrize("cars", ["FS", "SF"])
+@pytest.mark.parametrize("changes", [{"SS -> FF": 1}, {"SS -> FF": 1, "FF -> SS": 1}])
+def test_a_memory_is_found_whichever_species_is_listed_first(cars, changes):
+    table = ab.fundamental_diagram(lattice(cars, "O", HOPS | changes), density=0.5, sites=6, method="exact")
+    assert f"every car starts as {cars[0]}" in table.warnings[0]
+
+
+def test_a_uniform_start_has_the_number_of_cars_given():
+    pairs_vanish = lattice("A", "O", {"AO -> OA": 1, "AA -> OO": 1})
+    flows = [ab.exact(pairs_vanish, sites=8, cars=cars, start="uniform").flow for cars in (3, 4)]
+    assert flows == pytest.approx([1 / 8, 0])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from abtasep.errors import InputError, unknown
+from abtasep.errors import InputError, LimitError, unknown
 from abtasep.methods.theories import METHODS, Settings, default_methods, theory_of
 from abtasep.models.bonds import holds_its_cars
 from abtasep.models.composition import with_composition
@@ -115,7 +115,10 @@ def fundamental_diagram(
 
     def theory_steps() -> Iterator[float]:
         for name, d in dict.fromkeys(wanted):
-            values[name, d] = theories[name](d)
+            try:
+                values[name, d] = theories[name](d)
+            except LimitError as error:
+                raise LimitError(f"{name} at density {float(d):g}: {error}") from None
             yield 1 / len(set(wanted))
 
     # The simulations need no GIL, so they run beside the theories.
@@ -144,4 +147,9 @@ def fundamental_diagram(
                 rows[-1]["relative_error"] = (
                     float(flow) / float(truth) - 1 if truth and flow is not None else None
                 )
-    return make_table(rows, **with_composition(meta | {"warnings": warnings}, loaded))
+    # A ring of queues may remember its start for want of clients, or of queues: so look at both extremes.
+    sizes = [(settings.sites, int(d * settings.sites)) for d in on_ring if reference and 0 < d < 1]
+    meta["warnings"] = warnings
+    for size in (min(sizes, default=None), max(sizes, default=None)):
+        meta = with_composition(meta, loaded, size=size)
+    return make_table(rows, **meta)

@@ -17,7 +17,8 @@ from abtasep.models.configurations import spell_configuration
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattice import LatticeModel
-from abtasep.models.levels import levels_of
+from abtasep.models.levels import Levels, levels_of
+from abtasep.models.ring_states import acts_as_if_alone
 from abtasep.models.sizes import queues_and_clients, read_values, ring_of_queues_size, road_size
 from abtasep.numeric.level_weights import has_product_form
 from abtasep.numeric.precision import read_digits, rounded
@@ -133,6 +134,10 @@ class ExactSolution(Result):
         return self._table(rows)
 
 
+def _is_product(kind: Levels, queues: int, clients: int) -> bool:
+    return acts_as_if_alone(kind, queues, clients) and has_product_form(kind)
+
+
 def exact(
     model: ModelLike | Sequence[ModelLike] = "abtasep",
     parameters: Mapping[Any, Any] | None = None,
@@ -156,16 +161,16 @@ def exact(
     models, numbers = load_models(model, parameters), Numbers(read_digits(digits), rational, symbolic)
     if sum(map(bool, vars(numbers).values())) > 1:
         raise InputError("choose one of --digits, --rational and --symbolic")
-    first, state, source = models[0], None, None
+    first, state, source, starting_cars = models[0], None, None, None
     is_uniform = isinstance(start, str) and start == "uniform" and isinstance(first, LatticeModel)
     if isinstance(first, LatticeModel):
         start = None if is_uniform else start
         if sites is None and start is None:
             raise InputError("exact needs the size: give --sites, and --cars for a ring")
         is_fixed = holds_its_cars(first)
-        if not (is_fixed or first.is_open or start is not None or cars is not None or density is not None):
-            cars = 0
-        sites, cars, state = road_size(first, sites, cars, density, start)
+        is_any_number = not (is_fixed or first.is_open) and start is None and cars is None and density is None
+        sites, cars, state = road_size(first, sites, 0 if is_any_number else cars, density, start)
+        starting_cars = None if is_any_number else cars
         cars = cars if is_fixed else None
     elif start is not None:
         raise InputError("a start can be chosen for lattice models only")
@@ -173,7 +178,15 @@ def exact(
         sites, cars = ring_of_queues_size(models, sites, cars, density)
     solved = [as_started(first)] if is_uniform and not symbolic else models
     system = ExactChain(
-        solved, sites, cars, state, numbers, current, progress=progress, is_uniform=is_uniform
+        solved,
+        sites,
+        cars,
+        state,
+        numbers,
+        current,
+        progress=progress,
+        is_uniform=is_uniform,
+        starting_cars=starting_cars,
     )
     values: dict[str, Any] = {"density": None if cars is None else cars / sites}
     if not isinstance(first, LatticeModel):
@@ -181,7 +194,7 @@ def exact(
         if not queues:
             zero = Fraction(0) if rational or symbolic else rounded(0, numbers.digits)
             values |= {"flow": zero, "variance": zero, "current_variance": zero if current else None}
-        elif not (symbolic or current) and all(map(has_product_form, kinds)):
+        elif not (symbolic or current) and all(_is_product(kind, queues, clients) for kind in kinds):
             source = ProductObservables(kinds, queues, clients, numbers)
     if source is None and "flow" not in values:
         source = system.solve(partial(ChainObservables, system))
@@ -192,6 +205,6 @@ def exact(
     elif is_uniform:
         meta = with_composition(meta | {"start": "uniform"}, first, symbolic=symbolic)
     elif not isinstance(first, LatticeModel):
-        meta = with_composition(meta, models)
+        meta = with_composition(meta, models, size=(sites, cars or 0))
     values |= source.values if source else {}
     return ExactSolution(sites=sites, cars=cars, **values, meta=meta, _system=system, _source=source)

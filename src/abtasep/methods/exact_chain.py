@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from abtasep.errors import ConvergenceError, InputError, LimitError
@@ -18,12 +17,11 @@ from abtasep.models.conservation import Offspring
 from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue_graph import closed_labels
+from abtasep.models.ring_states import RingStates, ring_states
 from abtasep.models.sizes import queues_and_clients
 from abtasep.numeric.cell_ring import CellRing, count_states, lattice_cells, lattice_loads, queue_cells
 from abtasep.numeric.chain_solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
 from abtasep.numeric.chain_states import Chain, build_chain
-from abtasep.numeric.level_weights import level_blocks
-from abtasep.numeric.precision import FLOAT64
 from abtasep.numeric.reached_states import reached_chain
 
 MAX_STATES, MAX_STATE_CELLS = 12_000_000, 250_000_000  # about 8 GB
@@ -51,7 +49,8 @@ class ExactChain:
     """`cars` is None if they enter and leave.
 
     A configuration as `start` picks among closed classes. So does `is_uniform`, which stands for every arrangement
-    of the first species of car among the first species of hole.
+    of the first species of car among the first species of hole; `starting_cars` is their number, if it is given.
+    Queues always start in their first phase.
     """
 
     models: Sequence[Any]
@@ -63,13 +62,17 @@ class ExactChain:
     is_merged: bool = True
     progress: bool = False
     is_uniform: bool = False
+    starting_cars: int | None = None
 
     @property
     def is_lattice(self) -> bool:
         return isinstance(self.models[0], LatticeModel)
 
-    def _lives(self, clients: int) -> list[Any]:
-        return [level_blocks(levels_of(queue), clients, FLOAT64)[1] for queue in self.models]
+    def _queue_states(self, queues: int, clients: int) -> list[RingStates]:
+        for queue in self.models:
+            levels_of(queue).table(clients)  # refuses a rate that is not valid at a level within reach
+        kinds = [levels_of(queue, symbolic=self.numbers.symbolic) for queue in self.models]
+        return [ring_states(kind, queues, clients) for kind in kinds]
 
     def _count(self, sites: int, cars: int | None) -> float:
         first = self.models[0]
@@ -84,7 +87,7 @@ class ExactChain:
         if queues > MAX_CELLS or clients > MAX_CLIENTS:
             return np.inf
         loads, copies = (
-            [np.nonzero(live)[0] for live in self._lives(clients)],
+            [np.nonzero(states.lasting)[0] for states in self._queue_states(queues, clients)],
             max(queues // len(self.models), 1),
         )
         return count_states(loads, copies, clients, self.is_merged and len(self.models) == 1)
@@ -141,7 +144,8 @@ class ExactChain:
             return lattice_cells(first, self.sites, self.cars, symbolic=symbolic, is_merged=self.is_merged)
         queues, clients = queues_and_clients(first, self.sites, self.cars or 0)
         kinds = [levels_of(queue, symbolic=symbolic) for queue in self.models]
-        return queue_cells(kinds, self._lives(clients), queues // len(kinds), clients, self.is_merged)
+        lasting = [states.lasting for states in self._queue_states(queues, clients)]
+        return queue_cells(kinds, lasting, queues // len(kinds), clients, self.is_merged)
 
     def spell(self, word: Any) -> str:
         if self.is_lattice:
@@ -185,11 +189,19 @@ class ExactChain:
             "Take a shorter start"
         )
 
-    def _reached_from_uniform(self, chain: Chain, graph: csr_array) -> NDArray[np.bool_]:
-        first_hole = len(self.models[0].cars)
-        first_species = [first_hole] if self.models[0].is_open else [0, first_hole]
-        starts = np.flatnonzero(np.isin(chain.words[:, : self.sites], first_species).all(axis=1))
-        return np.isfinite(dijkstra(graph, indices=starts, unweighted=True, min_only=True))
+    def _uniform_starts(self, chain: Chain) -> NDArray[np.bool_]:
+        """The states in which a uniform start can be; or all, if some of those were too brief to be listed."""
+        if self.is_lattice:
+            roads, first_hole = chain.words[:, : self.sites], len(self.models[0].cars)
+            is_start = np.isin(roads, [0, first_hole]).all(axis=1)
+            if self.starting_cars is not None:
+                is_start &= (roads == 0).sum(axis=1) == self.starting_cars
+            return np.asarray(is_start)
+        kinds = self._queue_states(*queues_and_clients(self.models[0], self.sites, self.cars or 0))
+        if any((states.at_start & ~states.lasting).any() for states in kinds):
+            return np.ones(len(chain), bool)
+        is_first = np.concatenate([states.at_start[states.lasting] for states in kinds])
+        return is_first[chain.words].all(axis=1)
 
     def _several_classes(self, words: Sequence[NDArray[np.uint16]], count: int) -> SeveralClasses:
         if not self.is_lattice:
@@ -211,8 +223,10 @@ class ExactChain:
         chain, first = self._listed()
         graph = chain.matrix(np.ones(len(chain.rates)))
         labels, closed = closed_labels(graph, first)
-        if len(closed) > 1 and self.is_uniform:
-            closed = np.intersect1d(closed, labels[self._reached_from_uniform(chain, graph)])
+        if len(closed) > 1 and (self.is_uniform or not self.is_lattice):
+            starts = np.flatnonzero(self._uniform_starts(chain))
+            is_reached = np.isfinite(dijkstra(graph, indices=starts, unweighted=True, min_only=True))
+            closed = np.intersect1d(closed, labels[is_reached])
         if len(closed) > 1:
             examples = [chain.words[np.argmax(labels == label)] for label in closed[:3]]
             raise self._several_classes(examples, len(closed))

@@ -23,7 +23,8 @@ from abtasep.models.base import table_of
 from abtasep.models.composition import composition_of
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model, model_from_dict
-from abtasep.models.sizes import MAX_POINTS, MAX_SITES, read_densities, read_values
+from abtasep.models.queue import QueueModel
+from abtasep.models.sizes import MAX_POINTS, MAX_SITES, read_densities, read_values, ring_size
 from abtasep.numeric.precision import read_digits
 from abtasep.progress import progress_bar
 from abtasep.results import Table, make_table, stored
@@ -39,7 +40,9 @@ _ON_A_RING = ("simulation", "exact")
 _TAKEN = {*diagram_row("", 0, {}), "sites", "converged", "stable", "order", "seed", "error", "warning"}
 # A saved point carries this number. It is raised whenever what a method returns is corrected.
 _REVISION = 2
-_CORRECTED = ("product-form", "car-queue", "refined")  # since points were saved without one
+# These have been corrected since points were saved without one.
+_CORRECTED = ("product-form", "car-queue", "refined")
+_CORRECTED_FOR_QUEUES = (*_CORRECTED, "exact")
 
 
 class _Task(NamedTuple):
@@ -79,9 +82,11 @@ def _simulated(model: AnyModel, task: _Task) -> dict[str, Any]:
     )
 
 
-def _noted(values: Mapping[str, object], model: AnyModel) -> dict[str, object]:
+def _noted(values: Mapping[str, object], model: AnyModel, point: Mapping[str, Any]) -> dict[str, object]:
     """A point's composition and its warning. They can differ across the grid, as where a rate is 0."""
-    if (composition := composition_of(model)) is None:
+    is_finite = point["method"] in ("simulation", "exact")
+    size = ring_size(point["sites"], None, point["density"]) if is_finite else None
+    if (composition := composition_of(model, size=size)) is None:
         return {}
     warnings = [composition.warning, values.get("warning")]
     return {"warning": "; ".join(map(str, filter(None, warnings))), "notes": composition.added_to({})}
@@ -98,7 +103,7 @@ def _compute(task: _Task) -> dict[str, Any]:
         else:
             theory = theory_of(point["method"], model, Settings(point["sites"], job["digits"], job["order"]))
             values = theory(Fraction(point["density"]))
-        return stored(values | _noted(values, model))
+        return stored(values | _noted(values, model, point))
     except StorageError:
         raise
     except (AbtasepError, MemoryError) as error:
@@ -110,13 +115,14 @@ def _saved_points(
 ) -> tuple[dict[str, Any], list[str]]:
     """The points in a checkpoint that need no new computation, and a warning for an earlier release's runs."""
     found, earlier_runs = {}, 0
+    corrected = _CORRECTED_FOR_QUEUES if isinstance(model, QueueModel) else _CORRECTED
     for name, point in points.items():
         if not (values := store.get(f"point-{name}")):
             continue
         if values.pop("revision", None) == _REVISION:
             found[name] = values
-        elif point["method"] not in _CORRECTED:
-            found[name] = values | stored(_noted(values, model.with_parameters(point["parameters"])))
+        elif point["method"] not in corrected:
+            found[name] = values | stored(_noted(values, model.with_parameters(point["parameters"]), point))
             earlier_runs += point["method"] == "simulation"
     warning = (
         f"{earlier_runs} simulated points were saved by an earlier release, which understated the errors of short "

@@ -26,40 +26,63 @@ from abtasep.models.lattice import LatticeModel
 from abtasep.models.levels import levels_of
 from abtasep.models.queue import QueueModel
 from abtasep.models.queue_graph import closed_labels, state_graph
-from abtasep.models.small_rings import small_lattices_split, small_queue_rings_split
+from abtasep.models.ring_states import keeps_phases_apart
+from abtasep.models.sizes import queues_and_clients
+from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
 
 SomeModel = TypeVar("SomeModel", bound=AnyModel)
+Size = tuple[int, int]  # the sites and the cars of a finite ring
 Start = str | NDArray[np.uint8]  # "uniform", "jam", or the species on each site
 
 
 @dataclass(frozen=True)
 class Memory:
-    """How a model remembers its start. `conserved` names the counts that it keeps, such as "F" or "B - P".
+    """How a model remembers its start: the `reason` in words, and any counts that it keeps, such as "F" or "B - P"."""
 
-    `is_of_order` says that no count tells, but that small rings do not forget how they were arranged.
-    """
-
+    reason: str
     conserved: tuple[str, ...] = ()
-    is_of_order: bool = False
 
     def __str__(self) -> str:
-        if self.is_of_order:
-            return "small rings end in one of several closed classes, so the steady state may depend on the start"
-        if not self.conserved:
-            return "the steady state depends on which species or phases are there at the start"
-        *others, last = self.conserved
-        counts = f"numbers of {', '.join(others)} and {last}" if others else f"number of {last}"
-        return f"the model conserves the {counts}, so the steady state depends on the start"
+        return self.reason
 
 
-def memory_of(model: AnyModel, *, symbolic: bool = False, is_repeated: bool = True) -> Memory | None:
-    """None if the model forgets its start. With `symbolic`, unset parameters count as not 0.
+_OF_SPECIES = Memory("the steady state depends on which species or phases are there at the start")
+_OF_SMALL_RINGS = Memory(
+    "small rings end in one of several closed classes, so the steady state may depend on the start"
+)
+_OF_THIS_RING = Memory(
+    "on a ring of this size some phases never turn into one another, so the steady state depends on the start"
+)
 
-    `is_repeated` is false for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
+
+def _of_counts(conserved: Sequence[str]) -> Memory:
+    *others, last = conserved
+    counts = f"numbers of {', '.join(others)} and {last}" if others else f"number of {last}"
+    return Memory(
+        f"the model conserves the {counts}, so the steady state depends on the start", tuple(conserved)
+    )
+
+
+def memory_of(
+    model: AnyModel, *, symbolic: bool = False, is_repeated: bool = True, size: Size | None = None
+) -> Memory | None:
+    """Return why the steady state depends on the start, or None if no reason is found.
+
+    Parameters
+    ----------
+    symbolic
+        Count the parameters that are left unset as not 0.
+    is_repeated
+        False for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
+    size
+        Of a finite ring. Its clients may be too few to reach a level that joins a queue's phases.
     """
-    of_species = _queue_memory(model) if isinstance(model, QueueModel) else _lattice_memory(model, symbolic)
+    if isinstance(model, LatticeModel):
+        of_species = _lattice_memory(model, symbolic)
+    else:
+        of_species = _queue_memory(model) or (_memory_at_size(model, size) if size else None)
     if of_species is None and is_repeated and small_rings_split(model, symbolic=symbolic):
-        return Memory(is_of_order=True)
+        return _OF_SMALL_RINGS
     return of_species
 
 
@@ -75,16 +98,18 @@ def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
 
 def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
     if len(model.species) == 2:
-        return None
+        return None  # there is no mixture to choose
     bonds = bonds_of(model, symbolic=symbolic)
     is_closed = not model.is_open and bonds.conserves_cars
     species = lasting_species(bonds) if is_closed else frozenset(range(bonds.species))
     if counts := conserved_counts(bonds, species):
-        return Memory(tuple(_spelled(count, model.species) for count in counts))
+        return _of_counts([_spelled(count, model.species) for count in counts])
     if not is_closed:
         return None
     never_made = species - Offspring(bonds).of([0, bonds.cars])
-    return Memory() if never_made or has_several_endings(bonds, species) else None
+    if never_made or has_several_endings(bonds, species):
+        return _OF_SPECIES
+    return _OF_SMALL_RINGS if small_mixtures_split(bonds) else None
 
 
 def _spelled(count: Count, names: Sequence[str]) -> str:
@@ -109,8 +134,13 @@ def _queue_memory(queue: QueueModel) -> Memory | None:
         return None
     groups = [sorted(set(np.flatnonzero(labels == label) % size)) for label in classes]
     if sum(map(len, groups)) > len(set().union(*groups)):
-        return Memory()
-    return Memory(tuple(" + ".join(queue.phases[phase] for phase in group) for group in groups))
+        return _OF_SPECIES
+    return _of_counts([" + ".join(queue.phases[phase] for phase in group) for group in groups])
+
+
+def _memory_at_size(queue: QueueModel, size: Size) -> Memory | None:
+    is_split = keeps_phases_apart(levels_of(queue), *queues_and_clients(queue, *size))
+    return _OF_THIS_RING if is_split else None
 
 
 def as_started(model: SomeModel) -> SomeModel:
@@ -171,10 +201,15 @@ class Composition:
 
 
 def composition_of(
-    model: AnyModel, start: Start = "uniform", *, symbolic: bool = False, is_repeated: bool = True
+    model: AnyModel,
+    start: Start = "uniform",
+    *,
+    symbolic: bool = False,
+    is_repeated: bool = True,
+    size: Size | None = None,
 ) -> Composition | None:
     """None if the model forgets its mixture of species."""
-    if (memory := memory_of(model, symbolic=symbolic, is_repeated=is_repeated)) is None:
+    if (memory := memory_of(model, symbolic=symbolic, is_repeated=is_repeated, size=size)) is None:
         return None
     if isinstance(model, QueueModel):
         phases = {phase: float(phase == model.phases[0]) for phase in model.phases}
@@ -189,11 +224,12 @@ def with_composition(
     *,
     symbolic: bool = False,
     is_alone: bool = False,
+    size: Size | None = None,
 ) -> dict[str, object]:
     """A result's `meta`, with the composition of its model or its queues wherever that matters."""
     kinds = models if isinstance(models, Sequence) else [models]
     is_repeated = len(kinds) == 1 and not is_alone
     for model in reversed(kinds):
-        if composition := composition_of(model, start, symbolic=symbolic, is_repeated=is_repeated):
+        if composition := composition_of(model, start, symbolic=symbolic, is_repeated=is_repeated, size=size):
             meta = composition.added_to(meta)
     return dict(meta)

@@ -52,7 +52,9 @@ def read_densities(values: Any) -> list[Fraction]:
 def ring_size(sites: Any, cars: Any, density: Any) -> tuple[int, int]:
     """Sites and cars, from either `cars` or `density`."""
     sites = whole_number(sites, "sites", 2, MAX_SITES)
-    if (cars is None) == (density is None):
+    if cars is None and density is None:
+        raise InputError("a ring needs the number of cars (--cars) or the density (--density) as well")
+    if cars is not None and density is not None:
         raise InputError("give either the number of cars (--cars) or the density (--density), and not both")
     if cars is None:
         return sites, round(read_density(density) * sites)

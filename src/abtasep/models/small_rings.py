@@ -1,13 +1,14 @@
-"""Whether a uniform start can end in several closed classes, seen by listing every state of a few small rings.
+"""Where a model can end, seen by listing every state of a few small rings: in which closed classes, with which species.
 
 This finds what no count of species shows: a parity between neighbours, or a pattern that can no longer change.
 Small rings are a sign, and no proof, of what a large one does.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache, partial
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations, combinations_with_replacement, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,9 @@ Starts = tuple[Ring, ...]
 Step = tuple[Ring, bool]  # the ring after a move, and whether a car hopped
 Rule = tuple[Pair, Pair, bool]  # two neighbours before a move and after it, and whether a car hops
 
-LATTICE_SIZES = ((3, 3), (4, 3), (4, 4), (5, 4))  # as (cars, holes)
+# As (cars, holes). Six cars are the fewest that can pair up in two ways, as under SS -> FF; and so for holes.
+EVEN_SIZES = ((3, 3), (4, 3), (4, 4), (5, 4))
+UNEVEN_SIZES = (((6, 3), (8, 3)), ((3, 6), (3, 8)))
 LEAST_QUEUES, LEAST_CLIENTS = 3, 3
 MOST_STATES = 3_000  # of a ring
 MOST_KINDS = 6  # of queue
@@ -43,14 +46,24 @@ def _steps(rules: dict[Pair, list[tuple[Pair, bool]]], ring: Ring) -> Iterator[S
             yield (*after, *rest), is_hop
 
 
-def _moving_classes(starts: Iterable[Ring], steps: Callable[[Ring], Iterator[Step]]) -> int | None:
-    """The number of closed classes with hops in them that these starts reach; None if there are too many states."""
+class _Census(NamedTuple):
+    """Of the closed classes that some starts reach: how many have hops in them, and the symbols that they hold."""
+
+    moving_classes: int
+    symbols: frozenset[int]
+
+
+def _census(rules: frozenset[Rule], starts: Iterable[Ring]) -> _Census | None:
+    """None if there are too many states."""
+    by_pair: dict[Pair, list[tuple[Pair, bool]]] = {}
+    for before, after, is_hop in rules:
+        by_pair.setdefault(before, []).append((after, is_hop))
     rings = list(dict.fromkeys(map(_unrotated, starts)))
     numbers = {ring: number for number, ring in enumerate(rings)}
     edges, with_a_hop = [(0, 0)], []
     for source, ring in enumerate(rings):  # the list grows as new rings are found
-        for after, is_hop in steps(ring):
-            if (target := _unrotated(after)) not in numbers:
+        for moved, is_hop in _steps(by_pair, ring):
+            if (target := _unrotated(moved)) not in numbers:
                 numbers[target] = len(rings)
                 rings.append(target)
             edges.append((source, numbers[target]))
@@ -59,22 +72,54 @@ def _moving_classes(starts: Iterable[Ring], steps: Callable[[Ring], Iterator[Ste
             return None
     graph = coo_array((np.ones(len(edges)), np.transpose(edges)), shape=(len(rings),) * 2)
     labels, closed = closed_labels(graph)
-    return len(np.intersect1d(closed, labels[with_a_hop]))
+    symbols = np.unique(np.array(rings)[np.isin(labels, closed)])
+    return _Census(len(np.intersect1d(closed, labels[with_a_hop])), frozenset(symbols.tolist()))
 
 
-@lru_cache(maxsize=256)
-def _largest_split(rules: frozenset[Rule], starts_by_size: tuple[Starts, ...], is_last_real: bool) -> bool:
+def _deciding(by_size: Iterable[_Census | None], is_last_real: bool) -> list[_Census]:
     """The real ring decides if it can be listed. Else the two largest that can must agree, lest one be an accident."""
-    by_pair: dict[Pair, list[tuple[Pair, bool]]] = {}
-    for before, after, is_hop in rules:
-        by_pair.setdefault(before, []).append((after, is_hop))
-    counts = []
-    for starts in starts_by_size:
-        if (count := _moving_classes(starts, partial(_steps, by_pair))) is None:
+    listed: list[_Census] = []
+    for census in by_size:
+        if census is None:
+            is_last_real = False
             break
-        counts.append(count)
-    needed = 1 if is_last_real and len(counts) == len(starts_by_size) else 2
-    return len(counts) >= needed and min(counts[-needed:]) > 1
+        listed.append(census)
+    needed = 1 if is_last_real else 2
+    return listed[-needed:] if len(listed) >= needed else []
+
+
+def _all_split(censuses: Sequence[_Census]) -> bool:
+    return bool(censuses) and all(census.moving_classes > 1 for census in censuses)
+
+
+@lru_cache(maxsize=1_024)
+def _lattice_census(
+    rules: frozenset[Rule], car_species: range, hole_species: range, size: Pair
+) -> _Census | None:
+    """From every arrangement of these species, with `size` as the numbers of cars and of holes."""
+    cars, holes = size
+    sites = cars + holes
+    if math.comb(sites, cars) * len(car_species) ** cars * len(hole_species) ** holes > MOST_STATES * sites:
+        return None
+    # Rotations are merged, so a car may be taken to stand at the first site.
+    choices = (
+        [car_species, *(car_species if site in taken else hole_species for site in range(1, sites))]
+        for taken in combinations(range(1, sites), cars - 1)
+    )
+    return _census(rules, (ring for by_site in choices for ring in product(*by_site)))
+
+
+def _lattice_censuses(
+    bonds: Bonds, sizes: Sequence[Pair], cars: int, holes: int, *, is_mixed: bool
+) -> list[_Census]:
+    """The deciding ones among `sizes`, cut down to these `cars` and `holes`. A start is uniform unless `is_mixed`."""
+    if bonds.species == 2 or bonds.is_open or not bonds.conserves_cars or not (cars and holes):
+        return []
+    car_species, hole_species = range(bonds.cars), range(bonds.cars, bonds.species)
+    species = (car_species, hole_species) if is_mixed else (car_species[:1], hole_species[:1])
+    sizes = [(min(some_cars, cars), min(some_holes, holes)) for some_cars, some_holes in sizes]
+    rules = frozenset((move.before, move.after, move.hop != 0) for move in bonds.moves)
+    return _deciding((_lattice_census(rules, *species, size) for size in sizes), sizes[-1] == (cars, holes))
 
 
 def small_lattices_split(bonds: Bonds, cars: int = MANY, holes: int = MANY) -> bool:
@@ -82,19 +127,34 @@ def small_lattices_split(bonds: Bonds, cars: int = MANY, holes: int = MANY) -> b
 
     The rings that are listed have no more than these numbers of `cars` and `holes`.
     """
-    if bonds.species == 2 or bonds.is_open or not bonds.conserves_cars or not (cars and holes):
-        return False
-    car, hole = 0, bonds.cars
 
-    def starts(cars: int, holes: int) -> Starts:
-        sites = range(cars + holes)
-        return tuple(
-            tuple(car if site in taken else hole for site in sites) for taken in combinations(sites, cars)
-        )
+    def all_split(*sizes: Pair) -> bool:
+        return _all_split(_lattice_censuses(bonds, sizes, cars, holes, is_mixed=False))
 
-    sizes = [(min(some_cars, cars), min(some_holes, holes)) for some_cars, some_holes in LATTICE_SIZES]
-    rules = frozenset((move.before, move.after, move.hop != 0) for move in bonds.moves)
-    return _largest_split(rules, tuple(starts(*size) for size in sizes), sizes[-1] == (cars, holes))
+    # The larger of two uneven rings is slow to list, so the smaller is first asked alone.
+    return all_split(*EVEN_SIZES) or any(
+        all_split(smaller, smaller) and all_split(smaller, larger) for smaller, larger in UNEVEN_SIZES
+    )
+
+
+def small_mixtures_split(bonds: Bonds) -> bool:
+    """Whether different mixtures of species can end in different classes in which cars move."""
+    return _all_split(_lattice_censuses(bonds, EVEN_SIZES, MANY, MANY, is_mixed=True))
+
+
+def dying_species(bonds: Bonds, cars: int, holes: int) -> frozenset[int]:
+    """Those that small rings lose for good, from any start. The rings have no more than these `cars` and `holes`."""
+    censuses = _lattice_censuses(bonds, EVEN_SIZES, cars, holes, is_mixed=True)
+    if not censuses:
+        return frozenset()
+    return frozenset(range(bonds.species)).difference(*(census.symbols for census in censuses))
+
+
+@lru_cache(maxsize=256)
+def _queue_rings_split(
+    rules: frozenset[Rule], starts_by_size: tuple[Starts, ...], is_last_real: bool
+) -> bool:
+    return _all_split(_deciding((_census(rules, starts) for starts in starts_by_size), is_last_real))
 
 
 def _last_new_move(kind: Levels, most_clients: int) -> int:
@@ -167,6 +227,6 @@ def small_queue_rings_split(kinds: Sequence[Levels], queues: int = MANY, clients
         states = _QueueStates(kinds, totals[-1])
         starts = tuple(states.starts(few_queues, total) for total in totals)
         is_real = (few_queues, totals[-1]) == (queues, clients)
-        return _largest_split(states.rules(), starts, is_real) and any(map(_phases_matter, kinds))
+        return _queue_rings_split(states.rules(), starts, is_real) and any(map(_phases_matter, kinds))
     except InputError:
         return False  # a job that reaches these levels says what is wrong with their rates

@@ -3,8 +3,8 @@
 A closed class is a set of states that a run cannot leave. Replicas in different closed classes have
 different steady states, and their mean describes none of them.
 
-What is said here follows from the rules and the final states. The tests overestimate what can still happen,
-so they may miss a case, but what they state as a fact is one.
+`road_endings` and `queue_endings` make an `Ending` of each final state. They count every move that might still
+happen, and some that cannot. So they can overlook a standstill or a split, but do not invent one.
 """
 
 from collections.abc import Sequence
@@ -26,8 +26,11 @@ _BY_CHANCE = (
     "from this start, chance decides which species are left in the end, or in what order: there may be "
     "several outcomes, and these values do not describe them all"
 )
-_IN_TRANSIT = "a queue is still in a phase that it will leave for good: this is not yet the steady state"
-_MOST_GROUPS_COMPARED = 40
+_IN_TRANSIT = (
+    "the system still has a species, or a queue's phase, that it will leave for good: this state may last long, "
+    "but it is not yet the steady state"
+)
+_MOST_GROUPS_COMPARED = 40  # of replicas with the same moves left; a difference among further ones is missed
 _ROUNDING = 1e-5
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -51,7 +54,7 @@ class Ending:
     had_a_choice
         From its start, it seems that it could have ended in another closed class.
     is_in_transit
-        Some queue is in a state that it will leave for good.
+        Some queue is in a state that it will leave for good, or a species is left that small rings lose for good.
     """
 
     is_frozen: bool = False

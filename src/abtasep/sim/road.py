@@ -8,7 +8,7 @@ import numpy as np
 from abtasep.errors import InputError, unknown
 from abtasep.models.bonds import bonds_of
 from abtasep.models.lattice import LatticeModel
-from abtasep.models.small_rings import small_lattices_split
+from abtasep.models.small_rings import dying_species, small_lattices_split
 from abtasep.sim.car_form import car_tables
 from abtasep.sim.car_lists import CAR_EVENT_WORK, CarLists
 from abtasep.sim.endings import Ending
@@ -40,7 +40,9 @@ class Road:
         self._bond_tables = bond_tables(self.bonds)
         is_uniform = isinstance(start, str) and start == "uniform"
         may_split = is_uniform and small_lattices_split(self.bonds, cars, sites - cars)
-        self._endings = RoadEndings(self.bonds, self._first_species(), may_split)
+        self._endings = RoadEndings(
+            self.bonds, self._first_species(), may_split, dying_species(self.bonds, cars, sites - cars)
+        )
         tables = car_tables(self.bonds) if cars else None
         is_resolved = tables and tables.least_rate / tables.rates.max() * 2**64 / cars > LEAST_RESOLUTION
         self.car_tables = tables if is_resolved else None

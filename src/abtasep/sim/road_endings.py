@@ -1,5 +1,6 @@
 """What can still happen on a road, judged from which species stand next to which."""
 
+from collections import Counter
 from collections.abc import Iterable
 from itertools import product
 
@@ -35,9 +36,14 @@ def _leaves_a_choice(bonds: Bonds, present: set[int]) -> bool:
 class RoadEndings:
     """Reads the final states of one lattice model."""
 
-    def __init__(self, bonds: Bonds, first_species: Iterable[int], may_split: bool) -> None:
-        """`first_species` are those on the road at the start. `may_split` says that their order matters too."""
+    def __init__(
+        self, bonds: Bonds, first_species: Iterable[int], may_split: bool, dying: Iterable[int]
+    ) -> None:
+        """`first_species` are those on the road at the start. `may_split` and `dying` are what small rings show."""
         self._bonds = bonds
+        # A species that is never made goes at a known rate, by which the run's length is judged instead.
+        made = {kind for move in bonds.moves for kind in Counter(move.after) - Counter(move.before)}
+        self._lingering = sorted(made.intersection(dying))
         is_closed = bonds.conserves_cars and not bonds.is_open
         self._had_a_choice = is_closed and (_leaves_a_choice(bonds, set(first_species)) or may_split)
         self._before = np.array([move.before for move in bonds.moves], int).reshape(-1, 2)
@@ -56,7 +62,8 @@ class RoadEndings:
         if is_compared and is_stopped and self._keeps_cars[is_live].all():
             layout = ring_fingerprint(state if is_frozen else state < self._bonds.cars)
         counts = tuple(pair_counts.sum(axis=1).tolist())
-        return Ending(is_frozen, is_stopped, counts, changes, layout, self._had_a_choice)
+        is_in_transit = any(counts[kind] for kind in self._lingering)
+        return Ending(is_frozen, is_stopped, counts, changes, layout, self._had_a_choice, is_in_transit)
 
     def _future(self, pairs: Flags) -> tuple[Flags, frozenset[Change]]:
         """The moves that might ever happen, and what they do to the counts. Many replicas share these."""

@@ -159,7 +159,9 @@ class Point:
 def _with_composition(result: Simulation, point: Point) -> Simulation:
     """A run of one mixture of species can converge all the same, so this warning leaves `converged` as it is."""
     start = point.start if point.start in ("uniform", "jam") else read_configuration(point.model, point.start)
-    return replace(result, meta=with_composition(result.meta, point.models, start))
+    return replace(
+        result, meta=with_composition(result.meta, point.models, start, size=(point.sites, point.cars))
+    )
 
 
 def simulate(

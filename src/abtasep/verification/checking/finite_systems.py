@@ -34,6 +34,7 @@ from abtasep.verification.checking.thresholds import digits_down_to_threshold, l
 from abtasep.verification.domain import Point
 
 SITES, CARS = sp.symbols("sites cars")
+_NO_START = "the steady state depends on the start, which is not given"
 
 # Every size is judged up to USUAL_STATES. Where a threshold calls for it, up to AFFORDABLE_STATES.
 USUAL_STATES, AFFORDABLE_STATES = 300, 5_000
@@ -136,7 +137,9 @@ class FiniteSystem(Subject[AnyModel]):
                 self._easiest_model(point), sites=sites, cars=cars, digits=digits, current=current
             )
         except SeveralClasses:
-            raise NoExactValue("the steady state depends on the start, which is not given") from None
+            raise NoExactValue(_NO_START) from None
+        if "composition" in solution.meta:
+            raise NoExactValue(_NO_START)
         return as_mpf(getattr(solution, self.quantity))
 
     def is_slow(self, point: Point) -> bool:
@@ -195,7 +198,7 @@ class FiniteSystem(Subject[AnyModel]):
     def remark(self) -> str:
         return "the density is rounded to {cars}/{sites}".format_map(self.fixed) if self._is_rounded else ""
 
-    convention = remark
+    convention = remark  # the rounding matters as much to a confirmation as to a counterexample
 
     def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None:
         sites, cars = self._size(point)
