@@ -247,3 +247,58 @@ def test_a_queue_whose_parity_is_left_to_chance_is_refused():
     )
     with pytest.raises(ab.InputError, match="2 closed classes"):
         ab.fundamental_diagram(queue, density=0.3, method="product-form")
+
+
+SLOW_CARS_PAIR = lattice("SF", TWO_SPEEDS | {"SS -> FF": 1})
+SLOW_HOLES_PAIR = ab.LatticeModel(
+    cars=["A"], holes=["O", "P"], rules={"AO -> OA": 1, "AP -> PA": 3, "OO -> PP": 1}
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "sites", "cars", "splits"),
+    [
+        (SLOW_CARS_PAIR, 12, 6, True),
+        (SLOW_CARS_PAIR, 100, 20, True),
+        (SLOW_CARS_PAIR, 12, 5, False),  # one slow car is always left
+        (SLOW_HOLES_PAIR, 12, 6, True),
+    ],
+)
+def test_pairs_that_form_by_chance_leave_several_outcomes(model, sites, cars, splits):
+    assert says(ab.simulate(model, sites=sites, cars=cars, **LONG_RUN), "may be several outcomes") == splits
+
+
+@pytest.mark.parametrize(("recovery", "lingers"), [(0.1, True), (5, False)])
+def test_a_species_that_spreads_but_must_die_out_is_not_steady(recovery, lingers):
+    rules = {"FO -> OF": 1, "SO -> OS": 0.2, "FS -> SS": 5, "S -> F": recovery}
+    run = ab.simulate(lattice("SF", rules), sites=60, cars=30, time=2e4, burn_in=200, rng=1)
+    assert ("S" in run.configuration) == lingers
+    assert says(run, "will leave for good") == lingers
+
+
+def slows_from(length):
+    rates = {f"n >= 1 and n < {length}": 1, f"n >= {length}": 0.1}
+    return ab.QueueModel(departures=[{"rate": rate, "when": when} for when, rate in rates.items()])
+
+
+def test_a_free_flow_that_a_long_queue_would_end_is_not_converged():
+    ring = {"sites": 200, "cars": 70}
+    run = ab.simulate(slows_from(20), **ring, **LONG_RUN)
+    assert run.flow > 2 * ab.exact(slows_from(20), **ring).flow
+    assert says(run, "may be metastable")
+
+
+@pytest.mark.parametrize(
+    ("model", "cars"),
+    [
+        (slows_from(20), 25),
+        (slows_from(20), 42),
+        (slows_from(4), 50),
+        (ab.QueueModel(departures=[{"rate": "2 + (-1)^n"}]), 100),
+    ],
+    ids=["a long queue drains", "it would not last", "it has formed", "rates that alternate"],
+)
+def test_long_queues_raise_no_needless_alarm(model, cars):
+    run = ab.simulate(model, sites=200, cars=cars, time=4e5, burn_in=4e5, rng=1)
+    assert run.converged
+    assert abs(run.flow - ab.exact(model, sites=200, cars=cars).flow) < 5 * run.flow_error

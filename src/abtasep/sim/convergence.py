@@ -100,6 +100,11 @@ class Convergence:
                 "the replicas differ by far more than each one varies: there are several outcomes, "
                 "or the run is too short to pass between them"
             )
+        if _LEAST_TURNOVERS * self.relaxation.condensation > self._span:
+            found.append(
+                "this flow may be metastable: one long queue would last and slow the ring, but takes a time of about "
+                f"{self.relaxation.condensation:.0e} to form; compare with `exact`"
+            )
         # The first quarter of the measured time counts as well: a start that is seen there shows as a drift.
         if (needed := settling * self.relaxation.waves) > self.schedule.burn_in + self.schedule.time / 4:
             found.append(f"the run may still remember its start: raise the burn-in to {_rounded_up(needed)}")

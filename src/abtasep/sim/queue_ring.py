@@ -31,6 +31,7 @@ from abtasep.sim.lists import (
     pick_class,
     waiting_time,
 )
+from abtasep.sim.long_queues import time_to_condense
 from abtasep.sim.queue_endings import QueueEndings
 from abtasep.sim.queue_tables import passed, queue_tables
 from abtasep.sim.random import U, choose, draw, register_state, unit
@@ -123,7 +124,7 @@ class QueueRing:
         self._first_levels = np.arange(queues) % len(kinds) * (self._clients + 1)
         may_split = small_queue_rings_split(kinds, queues, self._clients)
         self._endings = QueueEndings(blocks, self._clients + 1, may_split)
-        self._kinds_with_phases = [kind for kind in kinds if len(kind.phases) > 1]
+        self._kinds = kinds
         self.is_empty_or_full = not self._clients
 
     def start(self, generator: np.random.Generator) -> State:
@@ -145,10 +146,11 @@ class QueueRing:
         return [self._endings.of(state, is_compared)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        phases = [
-            phase_turnover(kind, hops / self._queues, self._clients) for kind in self._kinds_with_phases
-        ]
-        return wave_relaxation(self.size, self._clients, hops, hops)._replace(species=max(phases, default=0))
+        kinds, throughput = self._kinds, hops / self._queues
+        phases = [phase_turnover(kind, throughput, self._clients) for kind in kinds if len(kind.phases) > 1]
+        condensation = 0 if kinds[1:] else time_to_condense(kinds[0], throughput, self._queues, self._clients)
+        by_size = wave_relaxation(self.size, self._clients, hops, hops)
+        return by_size._replace(species=max(phases, default=0), condensation=condensation)
 
     def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
         return _Engine(self.tables, state.copy(), register_state(generator))

@@ -46,6 +46,8 @@ class Relaxation(NamedTuple):
         are its only memory.
     is_open
         Waves enter and leave at the ends of the road.
+    condensation
+        The time until a long queue forms that would slow a ring of queues for good.
     """
 
     waves: float = 0.0
@@ -53,6 +55,7 @@ class Relaxation(NamedTuple):
     hop: float = 0.0
     is_plain: bool = False
     is_open: bool = False
+    condensation: float = 0.0
 
 
 def wave_relaxation(
