@@ -58,6 +58,25 @@ def _factors(*formulas: sp.Expr) -> list[sp.Expr]:
     return [factor for formula in formulas for factor, _ in _powers(formula)]
 
 
+def _steps_of_floor(argument: sp.Expr, wholes: Collection[str], start: Values) -> list[sp.Expr]:
+    """A floor has no end of steps. These are the ones next to the start, and the first that break its pattern.
+
+    floor(1.01 n) equals n until its drift, 0.01 n, reaches 1. And floor(0.501 n) repeats only after 1,000 levels.
+    """
+    drift, switches = argument, []
+    for term in sp.Add.make_args(sp.expand(argument)):
+        coefficient, rest = term.as_independent(*term.free_symbols, as_Add=False)
+        if term.free_symbols and rest.is_polynomial() and _is_whole(rest, wholes):
+            drift -= int(coefficient.round()) * rest
+            if coefficient.is_Rational:
+                switches += [whole - coefficient.q for whole in rest.free_symbols]
+    for moving in dict.fromkeys([argument, sp.expand(drift)]):
+        with suppress(Undefined):
+            step = int(as_number(Evaluation(start)(sp.floor(moving, evaluate=False))))
+            switches += _factors(*(moving - step - offset for offset in (0, 1, 2)))
+    return switches
+
+
 def _switches_in(part: sp.Expr, wholes: Collection[str], start: Values) -> list[sp.Expr]:
     if isinstance(part, sp.Min | sp.Max):
         return _factors(*(first - second for first, second in combinations(part.args, 2)))
@@ -71,10 +90,7 @@ def _switches_in(part: sp.Expr, wholes: Collection[str], start: Values) -> list[
     if isinstance(part, sp.binomial):
         return _factors(part.args[1] + 1, part.args[0] - part.args[1] + 1)
     if isinstance(part, sp.floor):
-        # It has no end of steps. Those next to the start stand for the rest.
-        with suppress(Undefined):
-            step = int(as_number(Evaluation(start)(part)))
-            return _factors(*(part.args[0] - step - offset for offset in (0, 1, 2)))
+        return _steps_of_floor(part.args[0], wholes, start)
     if part.is_Pow and part.base == 0:
         return _factors(part.exp)
     if part.is_Pow and not _is_whole(part.exp, wholes):

@@ -199,18 +199,28 @@ class Comparison:
         """Whole numbers at which the formula has no value, whatever the other variables, as at sites = 2."""
         judged = set(map(self._sizes, self.agreed))
         skipped = [size for size in dict.fromkeys(map(self._sizes, self._undefined)) if size not in judged]
-        return skipped if len(skipped) <= MOST_UNDEFINED_SHARE * (len(skipped) + len(judged)) else []
+        are_few = len(skipped) <= MOST_UNDEFINED_SHARE * (len(skipped) + len(judged))
+        # A formula with no value at the end of the range may have none beyond it either.
+        has_value_at_top = self._cover.top in map(self._cover.space.extent, judged)
+        return skipped if are_few and has_value_at_top else []
+
+    def holes_in_the_formula(self) -> list[Point]:
+        """The points at which it has no value, other than at a few sizes that can be left out."""
+        skipped = self._skipped_sizes()
+        return [point for point in self._undefined if self._sizes(point) not in skipped]
 
     @property
     def gaps(self) -> list[str]:
-        gaps, skipped = list(self._cover.gaps), self._skipped_sizes()
+        gaps = list(self._cover.gaps)
         if self._unknown:
             point, reason = next(iter(self._unknown.items()))
             gaps.insert(0, f"{place(point)}{reason}" if self.agreed else reason)
-        if undefined := [point for point in self._undefined if self._sizes(point) not in skipped]:
+        if undefined := self.holes_in_the_formula():
             gaps.append(f"{place(undefined[0])}the formula has no value")
         if self._hidden_digits > MOST_HIDDEN_DIGITS:
             gaps.append(f"a difference could lie beyond the first {MOST_HIDDEN_DIGITS} digits")
+        if self.agreed and (doubt := self._subject.doubt_of_agreement(next(iter(self.agreed)))):
+            gaps.append(doubt)
         return gaps
 
     def _ranges(self) -> Iterator[str]:

@@ -25,10 +25,11 @@ from abtasep.verification.domain import Point
 from abtasep.verification.judge import Finding
 from abtasep.verification.witnesses import FALSE_ALARM, OutOfTime, Testimony, Witnesses, time_limit
 
-# Seconds, at depth 1, for steps that only add to a verdict that has been reached.
+# Seconds, at depth 1, for steps that a verdict can do without. More digits or a proof may still overturn an
+# agreement, which is why its evidence gives the digits that were reached.
 SECONDS_TO_SHRINK, SECONDS_TO_PROVE, SECONDS_FOR_MORE_DIGITS, SECONDS_FOR_OTHER_SIGNS = 3, 4, 3, 2
 EXACTLY_COMPARED_POINTS = 40
-SIMULATED_DIGITS = 2
+ROUND_DIGITS = 2  # of a point that is easy to read
 SIMULATED_POINTS = 3  # or one, beside an exact value
 
 _ABSENT = Testimony("absent")
@@ -112,6 +113,8 @@ class Decision:
     def _numeric(self) -> Testimony:
         try:
             with time_limit(self._seconds):
+                if reason := self._subject.ruled_out(self._cover.start):
+                    return self._refute(f"{place(self._cover.start)}{reason}")
                 comparison = self._comparison
                 mismatch = comparison.run()
         except OutOfTime:
@@ -134,7 +137,7 @@ class Decision:
         """A point at which the formula less the true one is not 0, however small it is."""
         if not can_evaluate(difference):
             return None
-        points = [*self._cover.generic_reals(SIMULATED_DIGITS), *self._comparison.agreed]
+        points = [*self._cover.generic_reals(ROUND_DIGITS), *self._comparison.agreed]
         with working_digits(USUAL_DIGITS):
             for point in filter(self._subject.is_valid, points[:EXACTLY_COMPARED_POINTS]):
                 gap = value_at(difference, self._subject.values(point), USUAL_DIGITS)
@@ -153,8 +156,9 @@ class Decision:
         return Testimony("undecided", "no proof was found")
 
     def _symbolic(self, numeric: Testimony) -> Testimony:
-        is_extra = numeric.outcome == "agrees" and not self._is_patient
-        seconds = self._briefly(SECONDS_TO_PROVE) if is_extra else self._seconds
+        # A long search is wasted on a formula that is confirmed already, or that has no value in places.
+        is_extra = numeric.outcome == "agrees" or bool(self._comparison.holes_in_the_formula())
+        seconds = self._briefly(SECONDS_TO_PROVE) if is_extra and not self._is_patient else self._seconds
         try:
             with time_limit(seconds):
                 return self._proof()
@@ -164,7 +168,7 @@ class Decision:
             return Testimony("undecided", str(error))
 
     def _simulated_points(self, count: int) -> list[Point]:
-        rough, fine = self._cover.generic_reals(SIMULATED_DIGITS), self._cover.generic_reals()
+        rough, fine = self._cover.generic_reals(ROUND_DIGITS), self._cover.generic_reals()
         points = map(self._subject.for_simulation, [*rough, *fine])
         return list(filter(self._subject.is_valid, dict.fromkeys(points)))[:count]
 

@@ -38,6 +38,7 @@ BRANCHING_LEVELS = (1, 2, 3)
 CHEAP_LENGTHS = (Fraction(1, 200), 100)  # clients per queue, where the rates keep depending on n
 ACROSS_CONDENSATION = (0.7, 1.4)  # times the critical length of a queue
 SURELY_CONDENSED = 1e-8  # so far from the critical density, float64 has told the side rightly
+NEARLY_CONDENSED = 1e-7  # a flow this close to a condensed ring's, relatively, is hard to tell from it
 WORK_BESIDE_AN_EXACT_VALUE = 1 / 3  # such a run decides nothing
 JAMMED_SITES, JAMMED_EVENTS = 4_000, 5e7  # enough for a jam that cannot last to dissolve
 
@@ -109,6 +110,43 @@ class LimitOfRings(Subject[AnyModel]):
         """Beside a condensate each queue serves at the highest arrival rate, so no slow series has to be summed."""
         (rate,) = to_digits(lambda numbers: [getattr(product_law(ring.levels, numbers), "scale", 0)], digits)
         return to_mpf(ring.shares(density)[0]) * as_mpf(rate)
+
+    def _flow_if_condensed(self, point: Point) -> sp.Expr | None:
+        """The flow at the highest arrival rate, if the density is given and lies below any critical one."""
+        density = self._density(point)
+        ring = self._rough_ring(point)
+        if not self.fixed or density in (0, 1) or ring is None or is_homogeneous(ring.levels):
+            return None
+        share, length = ring.shares(density)
+        if (critical := ring.critical_density()) is not None:
+            is_critical = abs(critical - density) < SURELY_CONDENSED
+            if is_critical or length > ring.shares(Fraction(critical))[1]:
+                return None
+        radius = product_tail(ring.levels).radius
+        return None if radius in (0, sp.oo) else sp.Rational(share) * radius
+
+    def ruled_out(self, point: Point) -> str | None:
+        """Below the critical density the flow is less than a condensed ring's, if only by 1e-44."""
+        ring = self._rough_ring(point)
+        if self.quantity != "flow" or ring is None or (highest := self._flow_if_condensed(point)) is None:
+            return None
+        if ring.critical_density() is None and product_tail(ring.levels).condenses is not False:
+            return None  # it may have condensed after all
+        values = {sp.Symbol(name): sp.Rational(value) for name, value in self.values(point).items()}
+        if substitute(self.formula, values) != highest:
+            return None
+        return (
+            f"claimed {float(highest):.8g}, which is the flow of a condensed ring; but at this density the ring has "
+            "not condensed, so its flow is lower"
+        )
+
+    def doubt_of_agreement(self, point: Point) -> str | None:
+        ring = self._rough_ring(point)
+        if ring is None or (highest := self._flow_if_condensed(point)) is None:
+            return None
+        if ring.diagram(self._density(point))["flow"] < (1 - NEARLY_CONDENSED) * float(highest):
+            return None
+        return "the ring is so nearly condensed that a mistake could lie beyond the digits compared"
 
     def across_transitions(self, point: Point) -> list[Point]:
         if self.fixed or (ring := self._rough_ring(point)) is None:

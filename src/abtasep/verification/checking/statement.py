@@ -17,8 +17,9 @@ from abtasep.models.sizes import MAX_SITES, read_density, ring_size
 from abtasep.symbolic.ensemble import DENSITY
 from abtasep.verification.checking.finite_systems import CARS, SITES, FiniteSystem
 from abtasep.verification.checking.large_rings import LimitOfRings
-from abtasep.verification.checking.one_queue import GeneratingFunction, Weight
+from abtasep.verification.checking.one_queue import GeneratingFunction
 from abtasep.verification.checking.subject import Subject
+from abtasep.verification.checking.weights import weight_of
 
 _OF_RINGS = ("flow", "variance", "current_variance")
 
@@ -71,7 +72,11 @@ def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) 
     queue = queue_of(model)
     if quantity.startswith("weight_") and quantity.removeprefix("weight_") not in queue.phases:
         raise unknown("phase", quantity.removeprefix("weight_"), queue.phases)
-    return (GeneratingFunction if quantity == "h" else Weight)(queue, quantity, formula, {})
+    return (
+        GeneratingFunction(queue, quantity, formula, {})
+        if quantity == "h"
+        else weight_of(queue, quantity, formula)
+    )
 
 
 def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:

@@ -72,6 +72,14 @@ class Subject(ABC, Generic[SomeModel]):
         """What the reader of a confirmation must know."""
         return ""
 
+    def ruled_out(self, point: Point) -> str | None:
+        """Why the formula cannot be right here, where that is known without computing the truth."""
+        return None
+
+    def doubt_of_agreement(self, point: Point) -> str | None:
+        """Why a formula that agrees here to many digits may still be wrong."""
+        return None
+
     def closed_form(self) -> sp.Expr | None:
         """The true formula, if one can be derived."""
         return None

@@ -1,0 +1,49 @@
+"""Formulas that are right wherever a plain comparison would look."""
+
+import pytest
+
+import abtasep as ab
+
+SET_UP = ab.QueueModel(
+    phases=["off", "on"],
+    parameters={"mu": 3, "g": 1},
+    departures=[
+        {"from": "on", "rate": "mu", "when": "n >= 2"},
+        {"from": "on", "to": "off", "rate": "mu", "when": "n == 1"},
+    ],
+    switches=[{"from": "off", "to": "on", "rate": "g", "when": "n >= 1"}],
+)
+
+
+# The critical density is 1/(b - 1), if b > 2. The false ones are off by 5e-12, 1e-44 and 1e-11 of the flow.
+@pytest.mark.parametrize(
+    ("b", "density", "verdict"),
+    [("2", "0.96", "false"), ("2", "0.99", "false"), ("2.1", "0.9", "false"), ("2.1", "0.92", "holds")],
+)
+def test_the_condensed_flow_holds_only_past_the_critical_density(b, density, verdict):
+    assert ab.check("zero-range", "flow = 1 - density", {"b": b}, density=density).verdict == verdict
+
+
+def test_agreement_beside_a_condensed_flow_confirms_nothing():
+    finding = ab.check("zero-range", "flow = 0.03*(log(6)/(log(2) + log(3)))", {"b": 2}, density="0.97")
+    assert finding.verdict == "undecided"
+    assert "nearly condensed" in finding.evidence
+
+
+@pytest.mark.parametrize(
+    ("power", "verdict"),
+    [
+        ("floor(1.004*n)", "false"),
+        ("floor(n + sqrt(n)/20)", "false"),
+        ("floor(0.501*n) + floor((n + 1)/2)", "false"),
+        ("floor(n/2) + floor((n + 1)/2)", "holds"),
+        ("n*factorial(max(50 - n, 0))/factorial(50 - n)", "undecided"),  # it has no value past n = 50
+    ],
+)
+def test_the_range_of_n_passes_the_first_break_in_a_pattern(power, verdict):
+    assert ab.check("mm1", f"weight = (lambda/mu)^({power})").verdict == verdict
+
+
+@pytest.mark.parametrize(("formula", "verdict"), [("1/(1 + g)^n", "holds"), ("1/(2 + g)^n", "false")])
+def test_weights_that_are_no_power_of_lambda_are_taken_at_1(formula, verdict):
+    assert ab.check(SET_UP, f"weight_off = {formula}").verdict == verdict
