@@ -1,8 +1,12 @@
 """Formulas that are right wherever a plain comparison would look."""
 
+import time
+from contextlib import suppress
+
 import pytest
 
 import abtasep as ab
+from abtasep.verification.witnesses import OutOfTime, time_limit
 
 SET_UP = ab.QueueModel(
     phases=["off", "on"],
@@ -47,3 +51,17 @@ def test_the_range_of_n_passes_the_first_break_in_a_pattern(power, verdict):
 @pytest.mark.parametrize(("formula", "verdict"), [("1/(1 + g)^n", "holds"), ("1/(2 + g)^n", "false")])
 def test_weights_that_are_no_power_of_lambda_are_taken_at_1(formula, verdict):
     assert ab.check(SET_UP, f"weight_off = {formula}").verdict == verdict
+
+
+def test_a_time_limit_outlives_code_that_swallows_its_exception():
+    def work():
+        for _ in range(1_000):
+            time.sleep(0.01)
+
+    def stubborn():
+        with suppress(OutOfTime):
+            work()
+        work()
+
+    with pytest.raises(OutOfTime), time_limit(0.1):
+        stubborn()

@@ -27,6 +27,7 @@ SIGMAS = 4
 FALSE_ALARM = 2 * float(stdtr(30, -SIGMAS)) ** 2
 # A hypothesis strategy cannot be covered, so it is drawn from more often.
 STRATEGY_POINTS = 12
+_SECONDS_BETWEEN_INTERRUPTS = 0.5
 _FINEST_SHOWN_ERROR = 0.001
 _ROUNDING_OF_ZERO = 1e-50  # beside the value that it is compared with
 
@@ -70,13 +71,22 @@ class OutOfTime(BaseException):
 def time_limit(seconds: float) -> Iterator[None]:
     """Works in any thread and on any system, which a signal would not."""
     arguments = ctypes.c_ulong(threading.get_ident()), ctypes.py_object(OutOfTime)
-    timer = threading.Timer(seconds, ctypes.pythonapi.PyThreadState_SetAsyncExc, arguments)
-    timer.daemon = True
+    woken, is_over = threading.Event(), False
+
+    def interrupt() -> None:
+        # A finalizer or compiled code may swallow the exception, so it is raised until the block ends.
+        woken.wait(seconds)
+        while not is_over:
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(*arguments)
+            woken.wait(_SECONDS_BETWEEN_INTERRUPTS)
+
+    timer = threading.Thread(target=interrupt, daemon=True)
     try:
         timer.start()
         yield
     finally:
-        timer.cancel()
+        is_over = True  # first, since any call could itself be interrupted
+        woken.set()
         timer.join()
 
 
