@@ -22,7 +22,14 @@ SET_UP = ab.QueueModel(
 # The critical density is 1/(b - 1), if b > 2. The false ones are off by 5e-12, 1e-44 and 1e-11 of the flow.
 @pytest.mark.parametrize(
     ("b", "density", "verdict"),
-    [("2", "0.96", "false"), ("2", "0.99", "false"), ("2.1", "0.9", "false"), ("2.1", "0.92", "holds")],
+    [
+        ("2", "0.96", "false"),
+        ("2", "0.99", "false"),
+        ("2.1", "0.9", "false"),
+        ("2.1", "0.92", "holds"),
+        ("5", "0.249999999999", "undecided"),
+        ("5", "0.25", "holds"),
+    ],
 )
 def test_the_condensed_flow_holds_only_past_the_critical_density(b, density, verdict):
     assert ab.check("zero-range", "flow = 1 - density", {"b": b}, density=density).verdict == verdict

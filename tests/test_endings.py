@@ -302,3 +302,10 @@ def test_long_queues_raise_no_needless_alarm(model, cars):
     run = ab.simulate(model, sites=200, cars=cars, time=4e5, burn_in=4e5, rng=1)
     assert run.converged
     assert abs(run.flow - ab.exact(model, sites=200, cars=cars).flow) < 5 * run.flow_error
+
+
+@pytest.mark.parametrize("rates", [(2, 0.1, 5), (2, 0, 0)], ids=["a narrow dip", "a stop"])
+def test_a_barrier_is_found_among_many_clients(rates):
+    ranges = ("n >= 1 and n <= 20", "n >= 21 and n <= 60", "n >= 61")
+    queue = ab.QueueModel(departures=[{"rate": rate, "when": when} for rate, when in zip(rates, ranges)])
+    assert says(ab.simulate(queue, sites=6000, density=0.3, **RUN), "may be metastable")

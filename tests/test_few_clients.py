@@ -143,3 +143,26 @@ def test_a_symbol_whose_default_is_0_still_switches():
 def test_queues_that_never_empty_are_solved():
     facilitated = ab.QueueModel(departures=[{"rate": 1, "when": "n >= 2"}])
     assert ab.exact(facilitated, sites=9, cars=6).flow == pytest.approx(1 / 5)
+
+
+def test_a_queue_that_holds_a_client_back_keeps_another_from_a_level():
+    wears_out = ab.QueueModel(
+        phases=["ok", "tired", "worn"],
+        departures=[
+            {"from": "ok", "rate": 2, "when": "n >= 1 and n <= 3"},
+            {"from": "ok", "to": "tired", "rate": 2, "when": "n >= 4"},
+            {"from": "tired", "rate": 2},
+            {"from": "worn", "rate": 0.1},
+        ],
+        switches=[{"from": "tired", "to": "worn", "rate": 1, "when": "n >= 4"}],
+    )
+    holds_one = ab.QueueModel(departures=[{"rate": 1, "when": "n >= 2"}])
+    # The first queue ends as ok or as tired, but never as worn, the only phase that lasts in a queue alone.
+    with pytest.raises(ab.InputError, match="2 closed classes") as refusal:
+        ab.exact([wears_out, holds_one], cars=4)
+    assert "worn" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("table", ["queue-law", "mean-lengths"])
+def test_a_ring_with_no_queues_has_no_law(refused, table):
+    assert "no queues" in refused(f"exact mm1 --sites 4 --cars 4 --show {table}")

@@ -58,6 +58,9 @@ class ExactSolution(Result):
     def _chain(self) -> ChainObservables:
         if isinstance(self._source, ChainObservables):
             return self._source
+        first = self._system.models[0]
+        if not self._system.is_lattice and not queues_and_clients(first, self.sites, self.cars or 0)[0]:
+            raise InputError("this ring has no queues, only clients, so there is no law to show")
         return self._system.solve(partial(ChainObservables, self._system))
 
     @property

@@ -72,7 +72,7 @@ class ExactChain:
         for queue in self.models:
             levels_of(queue).table(clients)  # refuses a rate that is not valid at a level within reach
         kinds = [levels_of(queue, symbolic=self.numbers.symbolic) for queue in self.models]
-        return [ring_states(kind, queues, clients) for kind in kinds]
+        return ring_states(kinds, queues, clients)
 
     def _count(self, sites: int, cars: int | None) -> float:
         first = self.models[0]
@@ -205,7 +205,7 @@ class ExactChain:
 
     def _several_classes(self, words: Sequence[NDArray[np.uint16]], count: int) -> SeveralClasses:
         if not self.is_lattice:
-            advice = "add a switch that joins them. They hold rings, written as each queue's length:phase"
+            advice = "add a move that joins them. They hold rings, written as each queue's length:phase"
         elif self.is_uniform:
             advice = "a uniform start can end in any: the command `exact` solves one, from a start inside it"
         elif self.start is None:

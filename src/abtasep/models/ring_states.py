@@ -3,7 +3,8 @@
 They differ from those of a queue alone: a ring's clients may be too few to reach a level at which the phase changes.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,21 +57,22 @@ def _can_serve(moves: Blocks) -> Flags:
     return can_serve
 
 
-def ring_states(levels: Levels, queues: int, clients: int) -> RingStates:
-    """Return the states of one of the `queues`. A rate that is a formula in a parameter counts as not 0."""
-    moves = _possible_moves(levels, clients)
-    shape = moves.arrivals.shape[:2]
-    graph = state_graph(moves, keeps_top_arrivals=False)
-    never = np.zeros_like(moves.arrivals)
-    filling = state_graph(Blocks(moves.arrivals, never, never), keeps_top_arrivals=False)
-    at_start = _reached(filling, 0).reshape(shape)
-    reached = _reached(graph, 0).reshape(shape)
-
+def ring_states(kinds: Sequence[Levels], queues: int, clients: int) -> list[RingStates]:
+    """Return the states of each kind of queue. A rate that is a formula in a parameter counts as not 0."""
+    found, is_free = [], queues > 1
+    for kind in kinds:
+        moves = _possible_moves(kind, clients)
+        shape = moves.arrivals.shape[:2]
+        graph = state_graph(moves, keeps_top_arrivals=False)
+        never = np.zeros_like(moves.arrivals)
+        filling = state_graph(Blocks(moves.arrivals, never, never), keeps_top_arrivals=False)
+        at_start = _reached(filling, 0).reshape(shape)
+        reached = _reached(graph, 0).reshape(shape)
+        labels, closed = closed_labels(graph, start=0)
+        found.append(RingStates(at_start, reached, np.isin(labels, closed).reshape(shape)))
+        is_free = is_free and bool(_can_serve(moves)[1:][reached[1:]].all())
     # If no queue can hold its clients back, each may be given any number of them, and so take any path of its graph.
-    is_free = queues > 1 and _can_serve(moves)[1:][reached[1:]].all()
-    labels, closed = closed_labels(graph, start=0)
-    lasting = np.isin(labels, closed).reshape(shape) if is_free else reached
-    return RingStates(at_start, reached, lasting)
+    return found if is_free else [replace(states, lasting=states.reached) for states in found]
 
 
 def _levels_that_matter(levels: Levels, clients: int) -> int:
@@ -82,7 +84,7 @@ def _classes_of_the_only_queue(levels: Levels, clients: int) -> int:
     """The number of closed classes of phases in a ring of one queue, whose clients rejoin it as they leave."""
     moves = _possible_moves(levels, clients)
     graph = moves.switches[-1] | (moves.departures[-1] @ moves.arrivals[-2])
-    is_reached = ring_states(levels, 1, clients).reached[-1]
+    is_reached = ring_states([levels], 1, clients)[0].reached[-1]
     return len(closed_labels(csr_array(graph[is_reached][:, is_reached]))[1])
 
 
@@ -111,4 +113,4 @@ def acts_as_if_alone(levels: Levels, queues: int, clients: int) -> bool:
         return False
     if queues == 1 and _classes_of_the_only_queue(levels, top) > 1:
         return False
-    return np.array_equal(ring_states(levels, queues, top).lasting, alone[: top + 1])
+    return np.array_equal(ring_states([levels], queues, top)[0].lasting, alone[: top + 1])

@@ -17,6 +17,7 @@ _SLOWER = 0.99
 # Rates that merely alternate make the weights rise and fall by less than this, as a logarithm.
 _LEAST_RISE = 5
 _NEGLIGIBLE_SHARE = 1e-6  # of the time; small, since the weights are rough
+_STANDSTILL = 1e-100  # of the throughput: stands for a rate of 0, which has no logarithm
 _LENGTHS_TRIED = 24
 _LARGEST_TILT = 30
 _LONGEST_TIME = 1e300
@@ -41,16 +42,15 @@ def time_to_condense(queue: Levels, throughput: float, queues: int, clients: int
     """
     if len(queue.phases) > 1 or queues < 2:
         return 0
-    service = queue.table(clients).departures[1:, 0, 0]
-    if not service.all():
-        return 0
+    service = np.maximum(queue.table(clients).departures[1:, 0, 0], _STANDSTILL * throughput)
 
     # Past the barrier the weights rise: a queue grows even if it is fed more slowly than now.
     log_weights = np.append(0, np.cumsum(np.log(_SLOWER * throughput / service)))
     rises = log_weights - np.minimum.accumulate(log_weights)
     if rises.max() < _LEAST_RISE:
         return 0
-    barrier = int(log_weights[: rises.argmax()].argmin())
+    peak = int(rises.argmax())
+    barrier = int(log_weights[:peak].argmin())
     short = log_weights[: barrier + 1]
     all_short = _log_total(short, queues, clients)
 
@@ -59,7 +59,7 @@ def time_to_condense(queue: Levels, throughput: float, queues: int, clients: int
         others = _log_total(short, queues - 1, clients - length)
         return float(math.log(queues) + log_weights[length] + others - all_short)
 
-    lengths = np.linspace(barrier, clients, _LENGTHS_TRIED).round().astype(int)
+    lengths = np.unique(np.linspace(barrier, [peak, clients], _LENGTHS_TRIED).round().astype(int))
     odds = np.array([log_odds(length) for length in lengths])
     likeliest = int(odds.argmax())
     if not likeliest or odds[likeliest] < math.log(_NEGLIGIBLE_SHARE):

@@ -38,6 +38,7 @@ BRANCHING_LEVELS = (1, 2, 3)
 CHEAP_LENGTHS = (Fraction(1, 200), 100)  # clients per queue, where the rates keep depending on n
 ACROSS_CONDENSATION = (0.7, 1.4)  # times the critical length of a queue
 SURELY_CONDENSED = 1e-8  # so far from the critical density, float64 has told the side rightly
+AT_THE_CRITICAL_DENSITY = 1e-14  # the rounding of that density
 NEARLY_CONDENSED = 1e-7  # a flow this close to a condensed ring's, relatively, is hard to tell from it
 WORK_BESIDE_AN_EXACT_VALUE = 1 / 3  # such a run decides nothing
 JAMMED_SITES, JAMMED_EVENTS = 4_000, 5e7  # enough for a jam that cannot last to dissolve
@@ -112,26 +113,30 @@ class LimitOfRings(Subject[AnyModel]):
         return to_mpf(ring.shares(density)[0]) * as_mpf(rate)
 
     def _flow_if_condensed(self, point: Point) -> sp.Expr | None:
-        """The flow at the highest arrival rate, if the density is given and lies below any critical one."""
+        """The flow at the highest arrival rate, if the density is given and may lie below any critical one."""
         density = self._density(point)
         ring = self._rough_ring(point)
         if not self.fixed or density in (0, 1) or ring is None or is_homogeneous(ring.levels):
             return None
-        share, length = ring.shares(density)
         if (critical := ring.critical_density()) is not None:
-            is_critical = abs(critical - density) < SURELY_CONDENSED
-            if is_critical or length > ring.shares(Fraction(critical))[1]:
+            gap = abs(critical - density)
+            is_beyond = ring.shares(density)[1] > ring.shares(Fraction(critical))[1]
+            if gap < AT_THE_CRITICAL_DENSITY or (is_beyond and gap >= SURELY_CONDENSED):
                 return None
         radius = product_tail(ring.levels).radius
-        return None if radius in (0, sp.oo) else sp.Rational(share) * radius
+        return None if radius in (0, sp.oo) else sp.Rational(ring.shares(density)[0]) * radius
 
     def ruled_out(self, point: Point) -> str | None:
         """Below the critical density the flow is less than a condensed ring's, if only by 1e-44."""
         ring = self._rough_ring(point)
         if self.quantity != "flow" or ring is None or (highest := self._flow_if_condensed(point)) is None:
             return None
-        if ring.critical_density() is None and product_tail(ring.levels).condenses is not False:
-            return None  # it may have condensed after all
+        if (critical := ring.critical_density()) is None:
+            may_be_condensed = product_tail(ring.levels).condenses is not False
+        else:
+            may_be_condensed = abs(critical - self._density(point)) < SURELY_CONDENSED
+        if may_be_condensed:
+            return None
         values = {sp.Symbol(name): sp.Rational(value) for name, value in self.values(point).items()}
         if substitute(self.formula, values) != highest:
             return None
