@@ -145,7 +145,7 @@ def test_an_approximation_with_no_bound_bears_nothing_out():
 
 
 def test_released_ids_still_select_their_claim(command):
-    released = (Path(__file__).parent / "data" / "released-claims.txt").read_text("utf-8").split()
+    released = (Path(__file__).parent / "data" / "released" / "claims.txt").read_text("utf-8").split()
     assert len(released) == 143
     assert [[claim.id for claim in selected([name])] for name in released] == [[name] for name in released]
     assert {row["id"] for row in command("verify --list --json", *released).rows} == set(released)
