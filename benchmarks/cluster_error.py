@@ -13,7 +13,7 @@ import numpy as np
 from cluster_references import SETS, is_tandem, model_of, stored
 
 import abtasep as ab
-from abtasep.methods.refined import _image
+from abtasep.methods.refined.theory import _image
 
 NOISE = 2  # standard errors of the simulation
 SMALL = 0.05

@@ -14,8 +14,8 @@ from common import RATES
 from scipy.optimize import brentq
 
 import abtasep as ab
-from abtasep.numeric.jam import jam_point
-from abtasep.sim.labelled_jam import open_jam
+from abtasep.numeric.jam.diagram import jam_point
+from abtasep.sim.kernels.labelled_jam import open_jam
 
 
 def reference_points():

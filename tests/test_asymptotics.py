@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from abtasep.models.asymptotics.formula import Formula
 from abtasep.models.asymptotics.intervals import high, low
 from abtasep.models.expressions import expression
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 
 
 @pytest.mark.parametrize(

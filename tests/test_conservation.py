@@ -135,7 +135,7 @@ def test_the_size_limit_counts_only_the_states_that_the_start_reaches():
 
 @given(st.text("FSO", min_size=4, max_size=8), st.sampled_from([TWO_CLASSES, PAIRS]))
 def test_a_search_from_the_start_finds_the_chain_that_ranking_finds(monkeypatch, start, model):
-    from abtasep.methods.exact_chain import ExactChain
+    from abtasep.methods.exact.chain import ExactChain
 
     start = start if model == TWO_CLASSES else start.replace("F", "A").replace("S", "B")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import abtasep as ab
-from abtasep.sim.convergence import Convergence
-from abtasep.sim.relaxation import Relaxation, wave_relaxation
+from abtasep.sim.diagnostics.convergence import Convergence
+from abtasep.sim.diagnostics.relaxation import Relaxation, wave_relaxation
 from abtasep.sim.run import Schedule
 from abtasep.sim.statistics import BINS, estimate
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import abtasep as ab
-from abtasep.sim.endings import ring_fingerprint
+from abtasep.sim.diagnostics.endings import ring_fingerprint
 
 CASES = Path(__file__).parent / "data" / "cases"
 RUN = {"time": 2000, "burn_in": 500, "rng": 1}

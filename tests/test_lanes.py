@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import abtasep as ab
-from abtasep.sim import lane_kernel
+from abtasep.sim.kernels import lane_kernel
 
 RUN = "dict(sites=50, cars=12, time=50, burn_in=5, replicas=40, rng=7)"
 

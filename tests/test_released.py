@@ -7,7 +7,7 @@ import pytest
 import released
 
 import abtasep as ab
-from abtasep.storage import Store
+from abtasep._support.storage import Store
 
 FORMAT_1 = released.RECORDS.parent / "format-1"
 # These hold sentences, which may be reworded, or the version.

@@ -192,7 +192,7 @@ def test_refusals(refused, text, message):
 def test_files_of_format_1_still_open(tmp_path, monkeypatch):
     stored = Path(__file__).parent / "data" / "format-1"
     shutil.copytree(stored / "sweep", tmp_path / "c")
-    monkeypatch.setattr("abtasep.methods.sweeps._compute", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.sweeps._compute", pytest.fail)
     resumed = ab.sweep(
         "abtasep", {"delta": [1, 2]}, density=0.2, method="jam", workers=1, checkpoint=tmp_path / "c"
     )
@@ -207,9 +207,9 @@ def test_a_checkpoint_does_not_bring_back_a_corrected_value(tmp_path, monkeypatc
     def resumed():
         return ab.sweep(data / "cases" / "alternating.toml", workers=1, checkpoint=tmp_path / "c", **settings)
 
-    monkeypatch.setattr("abtasep.methods.sweeps._simulated", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.sweeps._simulated", pytest.fail)
     table = resumed()
     assert table.rows[0]["flow"] == pytest.approx(0.275185058026)
     assert "saved by an earlier release" in table.warnings[0]
-    monkeypatch.setattr("abtasep.methods.sweeps._compute", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.sweeps._compute", pytest.fail)
     assert resumed().rows == table.rows

@@ -11,7 +11,7 @@ import pytest
 import sympy as sp
 
 import abtasep as ab
-from abtasep.symbolic.wave import wave_theory
+from abtasep.symbolic.hydro.wave import wave_theory
 from abtasep.verification.claim import Candidate
 from abtasep.verification.claims import CLAIMS, phenomena
 from abtasep.verification.claims.common import ALGEBRA, MEAN_FIELD
@@ -34,7 +34,12 @@ STEPS_OF_ALGEBRA = (
     "waiting-time-equation pair-expansion four-expansion taylor-term determinant-limit infinite-product "
     "vanishing-remainder"
 )
-THEORIES = ("abtasep.symbolic", "abtasep.methods", "abtasep.numeric.jam", "abtasep.numeric.uniform_state")
+THEORIES = (
+    "abtasep.symbolic",
+    "abtasep.methods",
+    "abtasep.numeric.jam",
+    "abtasep.numeric.hydro.uniform_state",
+)
 PLAIN_TOOLS = ("abtasep.symbolic.codegen", "abtasep.symbolic.rational")
 
 

@@ -5,16 +5,20 @@ import os
 import sys
 from collections.abc import Sequence
 
+from abtasep._support.errors import AbtasepError, InputError
+from abtasep._support.wording import worded_for
 from abtasep.cli import commands
 from abtasep.cli.parser import parse
-from abtasep.errors import AbtasepError, InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = parse(arguments)
     try:
-        return getattr(commands, {"show": "show_file"}.get(options.command, options.command))(options) or 0
+        with worded_for(command=True):
+            return (
+                getattr(commands, {"show": "show_file"}.get(options.command, options.command))(options) or 0
+            )
     except AbtasepError as error:
         print(f"abtasep: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

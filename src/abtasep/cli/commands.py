@@ -5,6 +5,8 @@ from functools import cache
 from typing import Any
 
 import abtasep
+from abtasep._support.output import PLOT_SUFFIXES, check_output
+from abtasep._support.results import make_table
 from abtasep.cli.parser import OBSERVERS
 from abtasep.cli.showing import (
     assignments,
@@ -17,8 +19,6 @@ from abtasep.cli.showing import (
     show_recording,
     wrote,
 )
-from abtasep.output import PLOT_SUFFIXES, check_output
-from abtasep.results import make_table
 
 _RUN = "time burn_in replicas seed workers"
 
@@ -85,7 +85,7 @@ def sweep(options: Namespace) -> int:
     check_outputs(options)
     parameters = assignments(options.parameter)
     if options.plot:
-        from abtasep.methods.sweeps import DEFAULT_DENSITIES, swept_axes
+        from abtasep.methods.diagram.sweeps import DEFAULT_DENSITIES, swept_axes
         from abtasep.plot.sweep import check_axes
 
         check_axes(swept_axes(options.model, parameters, options.density or DEFAULT_DENSITIES, options.sites))

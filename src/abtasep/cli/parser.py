@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from abtasep._support.errors import unknown
 from abtasep._version import __version__
-from abtasep.errors import unknown
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--parameter": {

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import abtasep
-from abtasep.errors import InputError, quoted
-from abtasep.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
-from abtasep.results import Table
-from abtasep.storage import remove_store
+from abtasep._support.errors import InputError, quoted
+from abtasep._support.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
+from abtasep._support.results import Table
+from abtasep._support.storage import remove_store
 
 
 def assignments(texts: list[str]) -> dict[str, str]:

@@ -9,7 +9,7 @@ import pkgutil
 from types import ModuleType
 from typing import Any
 
-from abtasep.errors import unknown
+from abtasep._support.errors import unknown
 
 
 def figure_names() -> list[str]:

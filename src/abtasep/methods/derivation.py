@@ -6,17 +6,17 @@ from typing import Any
 
 import sympy as sp
 
-from abtasep.errors import InputError, LimitError, unknown
+from abtasep._support.errors import InputError, LimitError, unknown
+from abtasep._support.results import Table, make_table
 from abtasep.models.composition import composition_of
 from abtasep.models.files import ModelLike, load_model
-from abtasep.models.lattice import LatticeModel
+from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.mappings import as_queue
 from abtasep.models.two_speed import two_speed_rates
-from abtasep.results import Table, make_table
-from abtasep.symbolic.hydro import MeanField
+from abtasep.symbolic.hydro.mean_field import MeanField
+from abtasep.symbolic.hydro.wave import ETA, KAPPA, NU, wave_theory
 from abtasep.symbolic.printing import as_latex, as_text, escaped
-from abtasep.symbolic.queue_report import queue_results
-from abtasep.symbolic.wave import ETA, KAPPA, NU, wave_theory
+from abtasep.symbolic.queues.report import queue_results
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.progress import progress_bar
+from abtasep._support.results import Table, make_table
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.mappings import queue_of
 from abtasep.models.sizes import MAX_POINTS, read_densities, read_density, read_values
-from abtasep.numeric.feasible_flows import flow_step
-from abtasep.numeric.large_ring import DEVIATION_NAMES, LargeRing
 from abtasep.numeric.precision import read_digits
-from abtasep.progress import progress_bar
-from abtasep.results import Table, make_table
+from abtasep.numeric.queues.rings.feasible_flows import flow_step
+from abtasep.numeric.queues.rings.large_ring import DEVIATION_NAMES, LargeRing
 
 _FLOWS = 30
 

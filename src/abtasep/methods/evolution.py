@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abtasep.errors import InputError, LimitError, quoted
+from abtasep._support.errors import InputError, LimitError, quoted
+from abtasep._support.progress import progress_bar
 from abtasep.models.base import table_of
 from abtasep.models.composition import as_started, memory_of, with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import ModelLike, load_lattice
-from abtasep.models.lattice import LatticeModel
+from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.sizes import MAX_SITES, read_densities
-from abtasep.numeric.finite_volumes import FiniteVolumes
-from abtasep.numeric.uniform_state import UniformState
-from abtasep.progress import progress_bar
+from abtasep.numeric.hydro.finite_volumes import FiniteVolumes
+from abtasep.numeric.hydro.uniform_state import UniformState
+from abtasep.sim.observers.recording import MAX_BYTES, Recording
 from abtasep.sim.observers.space import SpaceTime
 from abtasep.sim.random import Seed, read_seed, stream
-from abtasep.sim.recording import MAX_BYTES, Recording
 from abtasep.sim.simulation import simulate
-from abtasep.symbolic.hydro import MeanField
+from abtasep.symbolic.hydro.mean_field import MeanField
 
 MAX_UPDATES = 1e14
 

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.results import Table, make_table
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.sizes import read_values, ring_size
 from abtasep.models.two_speed import two_speeds
-from abtasep.numeric.jam import effective_rates, jam_point
-from abtasep.numeric.jam_lengths import JamLengths
-from abtasep.results import Table, make_table
-from abtasep.sim.labelled_jam import waiting_times
+from abtasep.numeric.jam.diagram import effective_rates, jam_point
+from abtasep.numeric.jam.lengths import JamLengths
+from abtasep.sim.kernels.labelled_jam import waiting_times
 from abtasep.sim.random import Seed, read_seed, stream
 from abtasep.sim.statistics import BINS, estimate
 from abtasep.symbolic.codegen import NumericFunction
-from abtasep.symbolic.jam import RATES
-from abtasep.symbolic.jam_interior import SIZE, jam_interior
+from abtasep.symbolic.jam.interior import SIZE, jam_interior
+from abtasep.symbolic.jam.theory import RATES
 
 
 def jam_sizes(

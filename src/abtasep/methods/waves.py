@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from abtasep.errors import InputError, unknown
+from abtasep._support.errors import InputError, unknown
+from abtasep._support.results import Result, Table, make_table
 from abtasep.models.base import table_of
 from abtasep.models.expressions import number, spelled, whole_number
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.sizes import MAX_SITES, read_density
 from abtasep.models.two_speed import two_speeds
+from abtasep.numeric.hydro.wave import WaveSearch
 from abtasep.numeric.precision import read_digits
-from abtasep.numeric.wave import WaveSearch
-from abtasep.results import Result, Table, make_table
 
 _RESCALED = ("eta", "kappa", "nu")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import sympy as sp
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 
 MAX_BITS = 200_000
 MAX_SYMBOLIC_EXPONENT = 64

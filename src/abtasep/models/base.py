@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from abtasep.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, unknown
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
 

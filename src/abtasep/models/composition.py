@@ -12,21 +12,22 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from abtasep.errors import InputError
-from abtasep.models.bonds import bonds_of
-from abtasep.models.conservation import (
+from abtasep._support.errors import InputError
+from abtasep.models.files import AnyModel
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.conservation import (
     Count,
     Offspring,
     conserved_counts,
     has_several_endings,
     lasting_species,
 )
-from abtasep.models.files import AnyModel
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.levels import levels_of
-from abtasep.models.queue import QueueModel
-from abtasep.models.queue_graph import closed_labels, state_graph
-from abtasep.models.ring_states import keeps_phases_apart
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import moves_of
+from abtasep.models.queues.graph import closed_labels, state_graph
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.ring_states import keeps_phases_apart
 from abtasep.models.sizes import queues_and_clients
 from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
 
@@ -89,7 +90,7 @@ def memory_of(
 def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
     """Whether a uniform start on small rings can end in several closed classes, with traffic in each."""
     if isinstance(model, LatticeModel):
-        return small_lattices_split(bonds_of(model, symbolic=symbolic))
+        return small_lattices_split(bonds_of(moves_of(model, symbolic=symbolic)))
     try:
         return small_queue_rings_split([levels_of(model)])
     except InputError:
@@ -99,7 +100,7 @@ def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
 def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
     if len(model.species) == 2:
         return None  # there is no mixture to choose
-    bonds = bonds_of(model, symbolic=symbolic)
+    bonds = bonds_of(moves_of(model, symbolic=symbolic))
     is_closed = not model.is_open and bonds.conserves_cars
     species = lasting_species(bonds) if is_closed else frozenset(range(bonds.species))
     if counts := conserved_counts(bonds, species):
@@ -149,7 +150,7 @@ def as_started(model: SomeModel) -> SomeModel:
         return model  # a queue's states are those that its first phase reaches
     if model.is_open or memory_of(model) is None:
         return model
-    bonds = bonds_of(model)
+    bonds = bonds_of(moves_of(model))
     made = Offspring(bonds).of([0, bonds.cars])
     return model._only([model.species[kind] for kind in made])
 

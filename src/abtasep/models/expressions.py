@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import sympy as sp
 
-from abtasep.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, unknown
 from abtasep.models import arithmetic
 
 MAX_LENGTH = 4_000

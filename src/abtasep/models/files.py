@@ -10,10 +10,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from abtasep.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, unknown
 from abtasep.models.base import table_of
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.queue import QueueModel
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.queues.model import QueueModel
 
 AnyModel = LatticeModel | QueueModel
 ModelLike = AnyModel | str | os.PathLike[str]

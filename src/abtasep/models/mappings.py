@@ -3,11 +3,12 @@
 from collections import defaultdict
 from typing import Any
 
-from abtasep.errors import InputError, unknown
-from abtasep.models.bonds import bonds_of
+from abtasep._support.errors import InputError, unknown
 from abtasep.models.files import ModelLike, load_lattice
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.queue import QueueModel
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import moves_of
+from abtasep.models.queues.model import QueueModel
 
 
 def _mapped(model: LatticeModel, servers: str) -> QueueModel:
@@ -28,11 +29,11 @@ def _mapped(model: LatticeModel, servers: str) -> QueueModel:
         raise refuse("a queue reserves the names n and lambda; rename that parameter")
     departures: list[dict[str, Any]] = []
     switches: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-    for move in bonds_of(model, symbolic=True).moves:
+    for move in bonds_of(moves_of(model, symbolic=True)).moves:
         # Read from the server towards its clients.
         before, after = ([model.species[site] for site in pair] for pair in move[:2])
         (old, neighbour), (first, second) = (pair if are_cars else pair[::-1] for pair in (before, after))
-        if old in phases and move.hop == 1:
+        if old in phases and move.displacement == 1:
             departures.append({"from": old, "to": second, "rate": move.rate})
         elif old in phases and first in phases and second == neighbour:
             switches[old, first][neighbour] = move.rate

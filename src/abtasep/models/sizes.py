@@ -4,14 +4,22 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from abtasep.errors import InputError, quoted
-from abtasep.models.configurations import read_configuration
+from abtasep._support.errors import InputError, quoted
+from abtasep._support.types import NumberLike
+from abtasep._support.workers import available_cores
 from abtasep.models.expressions import fraction, whole_number
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.queue import QueueModel
+from abtasep.models.lattices.configurations import read_configuration
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.queues.model import QueueModel
 
 MAX_SITES = 200_000_000
 MAX_POINTS = 100_000
+MAX_WORKERS = 4_096
+
+
+def read_workers(workers: NumberLike | None) -> int:
+    """Return the number of threads or processes to use. None means one for each core."""
+    return available_cores() if workers is None else whole_number(workers, "workers", 1, MAX_WORKERS)
 
 
 def read_density(value: Any) -> Fraction:

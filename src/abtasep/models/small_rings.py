@@ -14,16 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from abtasep.errors import InputError
-from abtasep.models.bonds import Bonds, Pair
-from abtasep.models.levels import LEVEL_STEPS, Levels
-from abtasep.models.queue import N
-from abtasep.models.queue_graph import closed_labels
+from abtasep._support.errors import InputError
+from abtasep.models.lattices.bonds import Bonds
+from abtasep.models.lattices.moves import Pattern
+from abtasep.models.queues.graph import closed_labels
+from abtasep.models.queues.levels import LEVEL_STEPS, Levels
+from abtasep.models.queues.model import N
 
 Ring = tuple[int, ...]  # the species on each site; or the state of each queue
 Starts = tuple[Ring, ...]
 Step = tuple[Ring, bool]  # the ring after a move, and whether a car hopped
-Rule = tuple[Pair, Pair, bool]  # two neighbours before a move and after it, and whether a car hops
+Rule = tuple[Pattern, Pattern, bool]  # two neighbours before a move and after it, and whether a car hops
 
 # As (cars, holes). Six cars are the fewest that can pair up in two ways, as under SS -> FF; and so for holes.
 EVEN_SIZES = ((3, 3), (4, 3), (4, 4), (5, 4))
@@ -39,7 +40,7 @@ def _unrotated(ring: Ring) -> Ring:
     return min(ring[shift:] + ring[:shift] for shift in range(len(ring)))
 
 
-def _steps(rules: dict[Pair, list[tuple[Pair, bool]]], ring: Ring) -> Iterator[Step]:
+def _steps(rules: dict[Pattern, list[tuple[Pattern, bool]]], ring: Ring) -> Iterator[Step]:
     for shift in range(len(ring)):
         first, second, *rest = ring[shift:] + ring[:shift]
         for after, is_hop in rules.get((first, second), ()):
@@ -55,7 +56,7 @@ class _Census(NamedTuple):
 
 def _census(rules: frozenset[Rule], starts: Iterable[Ring]) -> _Census | None:
     """None if there are too many states."""
-    by_pair: dict[Pair, list[tuple[Pair, bool]]] = {}
+    by_pair: dict[Pattern, list[tuple[Pattern, bool]]] = {}
     for before, after, is_hop in rules:
         by_pair.setdefault(before, []).append((after, is_hop))
     rings = list(dict.fromkeys(map(_unrotated, starts)))
@@ -94,7 +95,7 @@ def _all_split(censuses: Sequence[_Census]) -> bool:
 
 @lru_cache(maxsize=1_024)
 def _lattice_census(
-    rules: frozenset[Rule], car_species: range, hole_species: range, size: Pair
+    rules: frozenset[Rule], car_species: range, hole_species: range, size: Pattern
 ) -> _Census | None:
     """From every arrangement of these species, with `size` as the numbers of cars and of holes."""
     cars, holes = size
@@ -110,7 +111,7 @@ def _lattice_census(
 
 
 def _lattice_censuses(
-    bonds: Bonds, sizes: Sequence[Pair], cars: int, holes: int, *, is_mixed: bool
+    bonds: Bonds, sizes: Sequence[Pattern], cars: int, holes: int, *, is_mixed: bool
 ) -> list[_Census]:
     """The deciding ones among `sizes`, cut down to these `cars` and `holes`. A start is uniform unless `is_mixed`."""
     if bonds.species == 2 or bonds.is_open or not bonds.conserves_cars or not (cars and holes):
@@ -118,7 +119,7 @@ def _lattice_censuses(
     car_species, hole_species = range(bonds.cars), range(bonds.cars, bonds.species)
     species = (car_species, hole_species) if is_mixed else (car_species[:1], hole_species[:1])
     sizes = [(min(some_cars, cars), min(some_holes, holes)) for some_cars, some_holes in sizes]
-    rules = frozenset((move.before, move.after, move.hop != 0) for move in bonds.moves)
+    rules = frozenset((move.before, move.after, move.displacement != 0) for move in bonds.moves)
     return _deciding((_lattice_census(rules, *species, size) for size in sizes), sizes[-1] == (cars, holes))
 
 
@@ -128,7 +129,7 @@ def small_lattices_split(bonds: Bonds, cars: int = MANY, holes: int = MANY) -> b
     The rings that are listed have no more than these numbers of `cars` and `holes`.
     """
 
-    def all_split(*sizes: Pair) -> bool:
+    def all_split(*sizes: Pattern) -> bool:
         return _all_split(_lattice_censuses(bonds, sizes, cars, holes, is_mixed=False))
 
     # The larger of two uneven rings is slow to list, so the smaller is first asked alone.
@@ -183,7 +184,7 @@ class _QueueStates:
     def _number(self, kind: int, level: int, phase: int) -> int:
         return int(np.ravel_multi_index((kind, level, phase), self._shape))
 
-    def _changes(self, kind: int, block: NDArray[np.float64], step: int) -> Iterator[Pair]:
+    def _changes(self, kind: int, block: NDArray[np.float64], step: int) -> Iterator[Pattern]:
         for level, old, new in np.argwhere(block).tolist():
             if level + step < len(block):
                 yield self._number(kind, level, old), self._number(kind, level + step, new)

@@ -2,10 +2,11 @@
 
 import sympy as sp
 
-from abtasep.errors import InputError
-from abtasep.models.bonds import bonds_of
+from abtasep._support.errors import InputError
 from abtasep.models.files import AnyModel, load_model
-from abtasep.models.lattice import LatticeModel
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import moves_of
 
 _NAMES = ("mu_a", "mu_b", "gamma", "delta")
 
@@ -17,7 +18,9 @@ def two_speed_rates(model: AnyModel, *, symbolic: bool = False) -> tuple[sp.Expr
         return tuple(model.parameters[name] for name in _NAMES) if is_jam_queue else None
     if model.is_open or len(model.holes) != 1 or len(model.cars) > 2:
         return None
-    rates = {(move.before, move.after): move.rate for move in bonds_of(model, symbolic=symbolic).moves}
+    rates = {
+        (move.before, move.after): move.rate for move in bonds_of(moves_of(model, symbolic=symbolic)).moves
+    }
     if len(model.cars) == 1:
         return (rates.get(((0, 1), (1, 0)), sp.S.Zero),) * 4 if rates.keys() <= {((0, 1), (1, 0))} else None
     for a, b, o in ((0, 1, 2), (1, 0, 2)):

@@ -13,7 +13,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.errors import ConvergenceError, InputError, quoted
+from abtasep._support.errors import ConvergenceError, InputError, quoted
 from abtasep.models.expressions import whole_number
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from abtasep.errors import ConvergenceError
+from abtasep._support.errors import ConvergenceError
 
 MAX_STEPS = 5_000
 

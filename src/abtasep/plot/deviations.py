@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
+from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
 from abtasep.plot.diagram import floats
-from abtasep.results import Table
 
 
 def plot_deviations(table: Table, ax: Axes | None = None) -> Axes:

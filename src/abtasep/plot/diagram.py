@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
-from abtasep.results import Table
 
 
 def _number(value: Any) -> float:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
+from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, literal, title_of
 from abtasep.plot.diagram import floats
-from abtasep.results import Table
-from abtasep.sim.recording import Recording
+from abtasep.sim.observers.recording import Recording
 
 # From light to dark, so that the order of speeds survives any colour-blindness, and print.
 _SPEEDS = ("#56B4E9", "#D55E00", "#1a1a1a")

@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.results import Table
 from abtasep.plot.deviations import plot_current, plot_deviations
 from abtasep.plot.diagram import plot_diagram
 from abtasep.plot.recordings import plot_recording
 from abtasep.plot.sweep import plot_sweep
 from abtasep.plot.wave import plot_profile
-from abtasep.results import Table
-from abtasep.sim.recording import Recording
+from abtasep.sim.observers.recording import Recording
 
 
 def _recording(table: Table) -> Recording:

@@ -8,12 +8,12 @@ from matplotlib.patches import FancyArrowPatch
 
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
-from abtasep.models.levels import levels_of
 from abtasep.models.mappings import queue_of
+from abtasep.models.queues.levels import levels_of
 from abtasep.plot.canvas import COLOURS, literal, panels
 from abtasep.symbolic.printing import as_latex
-from abtasep.symbolic.queue_algebra import QueueAlgebra
-from abtasep.symbolic.reversibility import state_graph
+from abtasep.symbolic.queues.algebra import QueueAlgebra
+from abtasep.symbolic.queues.reversibility import state_graph
 
 _KINDS = {1: "arrival", -1: "departure", 0: "switch"}
 _BEND = 0.16

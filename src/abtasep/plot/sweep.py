@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, literal, panels, title_of
 from abtasep.plot.diagram import floats
-from abtasep.results import Table
 
 
 def check_axes(swept: Mapping[str, Any]) -> None:

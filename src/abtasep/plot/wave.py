@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from abtasep._support.results import Table
 from abtasep.methods.waves import Wave
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
 from abtasep.plot.diagram import floats
-from abtasep.results import Table
 
 
 def plot_profile(profile: Table, ax: Axes | None = None) -> Axes:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.storage import Store
 from abtasep.models.expressions import fraction
 from abtasep.sim.run import Position, Run
-from abtasep.storage import Store
 
 DEFAULT_INTERVAL = 5
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from abtasep.sim.endings import Ending
-from abtasep.sim.relaxation import Relaxation
+from abtasep.sim.diagnostics.endings import Ending
+from abtasep.sim.diagnostics.relaxation import Relaxation
 
 # A tally is an array with these entries. FLOW and FLOW_SQUARED integrate the summed flow over time.
 HOPS, EVENTS, FLOW, FLOW_SQUARED = range(4)
@@ -49,7 +49,7 @@ class Engine(Protocol):
     def state(self) -> State: ...
 
 
-class System(Protocol):
+class Process(Protocol):
     """A model at a size."""
 
     size: int

@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.results import Result
+from abtasep._support.workers import run_steps
 from abtasep.models.composition import with_composition
 from abtasep.models.files import ModelLike, load_queue
-from abtasep.models.levels import levels_of
-from abtasep.models.queue_graph import check_stable
-from abtasep.results import Result
+from abtasep.models.queues.graph import check_stable
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.sizes import read_workers
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats
-from abtasep.sim.lone_queue import LAW, LAW_LEVELS, LENGTH, LENGTH_FLOW, LENGTH_SQUARED, LoneQueue
+from abtasep.sim.kernels.lone_queue import LAW, LAW_LEVELS, LENGTH, LENGTH_FLOW, LENGTH_SQUARED, LoneQueue
 from abtasep.sim.random import Seed
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.statistics import covariance, estimate
-from abtasep.workers import read_workers, run_steps
 
 
 @dataclass(frozen=True, repr=False)

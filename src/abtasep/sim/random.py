@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abtasep.jit import inline
+from abtasep._support.jit import inline
 from abtasep.models.expressions import whole_number
 
 U = np.uint64

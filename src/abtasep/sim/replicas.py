@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from abtasep._support.workers import Steps
 from abtasep.models.expressions import whole_number
-from abtasep.sim.convergence import Convergence
-from abtasep.sim.endings import Ending, ending_warnings
-from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, System
-from abtasep.sim.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
+from abtasep.sim.diagnostics.convergence import Convergence
+from abtasep.sim.diagnostics.endings import Ending, ending_warnings
+from abtasep.sim.diagnostics.relaxation import Relaxation
+from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, Process
+from abtasep.sim.kernels.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
 from abtasep.sim.random import Seed, read_seed
-from abtasep.sim.relaxation import Relaxation
 from abtasep.sim.road import Road
 from abtasep.sim.run import Run, choose_schedule, settled_work_rate
 from abtasep.sim.statistics import BINS, doubts
-from abtasep.workers import Steps
 
 MAX_REPLICAS = 100_000
 LEAST_EVENTS, LEAST_HOPS = 200, 50
 
 
-def _groups(system: System, count: int) -> list[tuple[System, int]]:
+def _groups(system: Process, count: int) -> list[tuple[Process, int]]:
     """Each run's system and its number of replicas. The machine has no say, so a seed means the same everywhere."""
     if count >= LEAST_LANES and isinstance(system, Road) and fits_in_lanes(system):
         sizes = [len(part) for part in np.array_split(range(count), -(-count // LANES))]
@@ -35,7 +35,7 @@ class Replicas:
 
     def __init__(
         self,
-        system: System,
+        system: Process,
         time: Any,
         burn_in: Any,
         replicas: Any,

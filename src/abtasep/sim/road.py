@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.errors import InputError, unknown
-from abtasep.models.bonds import bonds_of
-from abtasep.models.lattice import LatticeModel
+from abtasep._support.errors import InputError, unknown
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import moves_of
 from abtasep.models.small_rings import dying_species, small_lattices_split
-from abtasep.sim.car_form import car_tables
-from abtasep.sim.car_lists import CAR_EVENT_WORK, CarLists
-from abtasep.sim.endings import Ending
+from abtasep.sim.diagnostics.endings import Ending
+from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation
+from abtasep.sim.diagnostics.road_endings import RoadEndings
 from abtasep.sim.engine import Engine, State
-from abtasep.sim.rejection_free import RejectionFree, bond_counts, bond_tables
-from abtasep.sim.relaxation import Relaxation, road_relaxation
-from abtasep.sim.road_endings import RoadEndings
-from abtasep.sim.thinning import Thinning
+from abtasep.sim.kernels.car_form import car_tables
+from abtasep.sim.kernels.car_lists import CAR_EVENT_WORK, CarLists
+from abtasep.sim.kernels.rejection_free import RejectionFree, bond_counts, bond_tables
+from abtasep.sim.kernels.thinning import Thinning
 
 KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
 # One draw picks the car and its outcome. The rarest outcome must keep this many of the values left.
@@ -34,7 +35,7 @@ class Road:
         if kernel not in KERNELS:
             raise unknown("kernel", kernel, KERNELS)
         self.size, self.cars, self.kernel, self._start = sites, cars, kernel, start
-        self.bonds = bonds_of(model)
+        self.bonds = bonds_of(moves_of(model))
         self.holds_its_cars = self.bonds.conserves_cars and not self.bonds.is_open
         self.is_empty_or_full = self.holds_its_cars and cars in (0, sites)
         self._bond_tables = bond_tables(self.bonds)

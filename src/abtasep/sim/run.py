@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from abtasep.errors import InputError, LimitError
+from abtasep._support.errors import InputError, LimitError
 from abtasep.models.expressions import fraction
-from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Floats, State, System
+from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Floats, Process, State
 from abtasep.sim.random import stream
 from abtasep.sim.statistics import BINS
 
@@ -52,7 +52,7 @@ class Watcher(Protocol):
 class Run:
     """One replica, or one group of replicas that share an engine."""
 
-    system: System
+    system: Process
     schedule: Schedule
     seed: int
     index: int = 0
@@ -96,7 +96,7 @@ class Run:
                 self.on_epoch(self.index, at)
 
 
-def settled_work_rate(system: System) -> float:
+def settled_work_rate(system: Process) -> float:
     """The cost of a unit of time once the first transient is over. Its seed is fixed, so defaults are too."""
     generator = stream(0, _PILOT)
     state, rate = system.start(generator), 0.0
@@ -125,7 +125,7 @@ def read_times(time: Any, burn_in: Any) -> tuple[Any, Any]:
     )
 
 
-def choose_schedule(system: System, time: Any, burn_in: Any, effort: float = 1) -> Schedule:
+def choose_schedule(system: Process, time: Any, burn_in: Any, effort: float = 1) -> Schedule:
     """The times given; for the others, about a second of work, a fifth of it burn-in."""
     time, burn_in = read_times(time, burn_in)
     if time is None or burn_in is None:

@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
+from abtasep._support.results import Result
+from abtasep._support.storage import Store, digest
+from abtasep._support.workers import run_steps
 from abtasep.models.base import models_meta
 from abtasep.models.composition import with_composition
-from abtasep.models.configurations import read_configuration, spell_configuration
 from abtasep.models.files import AnyModel, ModelLike, load_models
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.levels import levels_of
-from abtasep.models.queue import QueueModel
-from abtasep.models.sizes import queues_and_clients, ring_of_queues_size, road_size
-from abtasep.results import Result
+from abtasep.models.lattices.configurations import read_configuration, spell_configuration
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
+from abtasep.models.sizes import queues_and_clients, read_workers, ring_of_queues_size, road_size
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
-from abtasep.sim.convergence import Convergence, lifetimes_to_settle
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, State, System
-from abtasep.sim.queue_ring import QueueRing
+from abtasep.sim.diagnostics.convergence import Convergence, lifetimes_to_settle
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Process, State
+from abtasep.sim.kernels.queue_ring import QueueRing
+from abtasep.sim.observers.recording import Observer, Recording, Sampler, Scene, start_recorders
 from abtasep.sim.random import Seed, read_seed
-from abtasep.sim.recording import Observer, Recording, Sampler, Scene, start_recorders
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
 from abtasep.sim.run import read_times
 from abtasep.sim.statistics import covariance_series
-from abtasep.storage import Store, digest
-from abtasep.workers import read_workers, run_steps
 
 DEFAULT_SITES, DEFAULT_DENSITY = 1_000, "1/5"
 
@@ -96,7 +96,7 @@ class Point:
         if is_named and len(self.models) == 1:
             sites = DEFAULT_SITES if sites is None else sites
             density = DEFAULT_DENSITY if cars is None and density is None and not self.is_open else density
-        self.system: System
+        self.system: Process
         if isinstance(first, QueueModel):
             if start is not None or kernel != "auto":
                 raise InputError("a start and a kernel can be chosen for lattice models only")

@@ -7,7 +7,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from abtasep.errors import InputError, unknown
+from abtasep._support.errors import InputError, unknown
 
 
 class NumericFunction:

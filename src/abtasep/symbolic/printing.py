@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.str import StrPrinter
 
-from abtasep.errors import unknown
+from abtasep._support.errors import unknown
 
 _ESCAPES = {
     "\\": r"\textbackslash{}",

@@ -11,7 +11,7 @@ import flint
 import numpy as np
 import sympy as sp
 
-from abtasep.errors import InputError, LimitError
+from abtasep._support.errors import InputError, LimitError
 
 MAX_TERMS = 5_000
 LONG_SUM = 1_000

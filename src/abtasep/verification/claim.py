@@ -10,7 +10,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from abtasep.errors import InputError, unknown
+from abtasep._support.errors import InputError, unknown
 from abtasep.models.expressions import claimed_formula
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.verification.checking.evaluation import can_evaluate, value_at

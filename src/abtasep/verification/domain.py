@@ -15,7 +15,7 @@ import hypothesis.configuration
 from hypothesis import strategies as st
 from hypothesis.errors import NoSuchExample, Unsatisfiable
 
-from abtasep.errors import InputError, quoted
+from abtasep._support.errors import InputError, quoted
 from abtasep.models.expressions import fraction
 
 

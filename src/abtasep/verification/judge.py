@@ -6,10 +6,10 @@ from typing import Any
 
 import mpmath
 
-from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.results import Result
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.numeric.precision import working_digits
-from abtasep.results import Result
 from abtasep.sim.random import Seed, read_seed
 from abtasep.symbolic.printing import as_text
 from abtasep.verification.claim import Candidate, Claim

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.verification.claim import Candidate
 from abtasep.verification.domain import Point
 from abtasep.verification.witnesses import SIGMAS, Counterexample, Testimony, Witnesses

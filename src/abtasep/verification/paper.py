@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from abtasep.errors import unknown
-from abtasep.output import check_output, write_atomically
-from abtasep.progress import progress_bar
-from abtasep.results import Table, make_table
+from abtasep._support.errors import unknown
+from abtasep._support.output import check_output, write_atomically
+from abtasep._support.progress import progress_bar
+from abtasep._support.results import Table, make_table
 from abtasep.sim.random import Seed
 from abtasep.verification import report, tally
 from abtasep.verification.claim import Claim

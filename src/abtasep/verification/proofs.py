@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import Field, tidy
 from abtasep.verification.domain import interval
 

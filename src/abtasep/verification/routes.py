@@ -8,15 +8,15 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.models.files import AnyModel, load_queue
-from abtasep.models.levels import levels_of
-from abtasep.models.queue import QueueModel
-from abtasep.models.queue_graph import check_stable
-from abtasep.numeric import lone_law
+from abtasep.models.queues.graph import check_stable
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
 from abtasep.numeric.precision import working_digits
-from abtasep.numeric.queue_law import Cumulants, Law
-from abtasep.sim import lone_queue
+from abtasep.numeric.queues import lone_law
+from abtasep.numeric.queues.queue_law import Cumulants, Law
+from abtasep.sim.kernels import lone_queue
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
 from abtasep.sim.simulation import Point as Ring

@@ -7,8 +7,8 @@ from typing import Any
 from hypothesis import strategies as st
 
 from abtasep.models.files import load_queue
-from abtasep.models.lattice import LatticeModel
-from abtasep.models.queue import QueueModel
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.queues.model import QueueModel
 
 _RATE = st.sampled_from([1, 2, 3, Fraction(1, 2), Fraction(3, 2), 4])
 

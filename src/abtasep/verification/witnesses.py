@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 from scipy.special import stdtr
 
-from abtasep.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.errors import ConvergenceError, InputError, LimitError
 from abtasep.verification.checking.claim_cover import ClaimCover
 from abtasep.verification.claim import Candidate, Claim, numbers
 from abtasep.verification.domain import Domain, Point, interval

@@ -7,7 +7,7 @@ and for z < 1 it escapes.
 import numpy as np
 from numpy.typing import NDArray
 
-from abtasep.models.levels import Blocks
+from abtasep.models.queues.levels import Blocks
 
 Floats = NDArray[np.float64]
 # The search for the worst rates within their bounds stops after this many rounds.

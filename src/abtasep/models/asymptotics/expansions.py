@@ -12,7 +12,7 @@ import sympy as sp
 from abtasep.models.asymptotics import intervals
 from abtasep.models.asymptotics.growth import LINEAR, ONE, Order, Scales, Unknown, as_order
 from abtasep.models.asymptotics.intervals import INFINITY, Interval, Real, between, high, iv, low
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 
 # A series is used only where its argument is below this, which also keeps singularities at a distance.
 SMALL = 0.5

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import mpmath
 import sympy as sp
 
-from abtasep.errors import LimitError, quoted
+from abtasep._support.errors import LimitError, quoted
 from abtasep.models.asymptotics import intervals
 from abtasep.models.asymptotics.expansions import Expander, TooEarly, TooShort
 from abtasep.models.asymptotics.growth import Order, Scales, Unknown
@@ -24,7 +24,7 @@ from abtasep.models.asymptotics.intervals import (
     iv,
     low,
 )
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 
 # An expansion is tried from n = 2^k on, for these k, and with these numbers of terms.
 _EXPONENTS = (*range(6, 25, 2), 28, 32, 40, 48, *(2**k for k in (*range(6, 12), 16, 24, 32, 48, 64)))

@@ -9,7 +9,7 @@ import mpmath
 import sympy as sp
 from mpmath.ctx_iv import MPIntervalContext, ivmpc, ivmpf
 
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 
 Interval: TypeAlias = ivmpf
 Box: TypeAlias = ivmpc

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from abtasep.errors import InputError, LimitError, quoted
+from abtasep._support.errors import InputError, LimitError, quoted
 from abtasep.models.asymptotics.formula import Formula, formula_of
 from abtasep.models.asymptotics.periods import by_remainder, first_with_remainder
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 
 # Bertrand's test compares with 1/n, 1/(n log n), 1/(n log n log log n) and so on, this many in all.
 _BERTRAND_STEPS = 4

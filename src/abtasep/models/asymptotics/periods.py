@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from abtasep.errors import LimitError, quoted
-from abtasep.models.queue import MAX_THRESHOLD, N
+from abtasep._support.errors import LimitError, quoted
+from abtasep.models.queues.model import MAX_THRESHOLD, N
 
 MAX_PERIOD = 60
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.models.expressions import fraction, whole_number
-from abtasep.models.patterns import bond_sums, car_sums
-from abtasep.sim.recording import Batch, Observer, Recorder, Scene, TimeBins, series_mean
+from abtasep.models.lattices.patterns import bond_sums, car_sums
+from abtasep.sim.observers.recording import Batch, Observer, Recorder, Scene, TimeBins, series_mean
 from abtasep.sim.statistics import estimate
 
 

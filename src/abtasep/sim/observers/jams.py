@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.models.patterns import jams
-from abtasep.sim.recording import Batch, Observer, Recorder, Scene, TimeBins, series_mean
+from abtasep.models.lattices.patterns import jams
+from abtasep.sim.observers.recording import Batch, Observer, Recorder, Scene, TimeBins, series_mean
 from abtasep.sim.statistics import Estimate, estimate
 
 

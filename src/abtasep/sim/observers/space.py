@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from abtasep.models.expressions import whole_number
-from abtasep.models.patterns import column_densities
-from abtasep.sim.recording import Batch, Observer, Recorder, Scene, TimeBins
+from abtasep.models.lattices.patterns import column_densities
+from abtasep.sim.observers.recording import Batch, Observer, Recorder, Scene, TimeBins
 from abtasep.sim.statistics import Estimate, estimate
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import minimize
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.checking.evaluation import Evaluation, Undefined, Values, as_number, sign_of
 from abtasep.verification.checking.space import (

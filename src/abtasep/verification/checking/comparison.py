@@ -10,11 +10,11 @@ from functools import cache
 
 import mpmath
 
-from abtasep.errors import AbtasepError, InputError
+from abtasep._support.errors import AbtasepError, InputError
 from abtasep.numeric.precision import MAX_DIGITS, working_digits
 from abtasep.verification.checking.cover import Cover
 from abtasep.verification.checking.evaluation import Magnitudes, Number
-from abtasep.verification.checking.subject import NOT_FINITE, NoExactValue, Subject
+from abtasep.verification.checking.subjects.subject import NOT_FINITE, NoExactValue, Subject
 from abtasep.verification.domain import Point
 
 # Each is raised by the digits that the formula or the model can hide.

@@ -11,7 +11,7 @@ from functools import cached_property
 import mpmath
 import sympy as sp
 
-from abtasep.errors import AbtasepError, InputError
+from abtasep._support.errors import AbtasepError, InputError
 from abtasep.numeric.precision import working_digits
 from abtasep.verification.checking.comparison import USUAL_DIGITS, Comparison, Mismatch, place, shown
 from abtasep.verification.checking.cover import Cover, NoValidPoint
@@ -19,7 +19,7 @@ from abtasep.verification.checking.evaluation import Number, can_evaluate, value
 from abtasep.verification.checking.identities import reduced, vanishes
 from abtasep.verification.checking.shrinking import ever_simpler
 from abtasep.verification.checking.space import OneSign, changed
-from abtasep.verification.checking.subject import NoExactValue, Subject
+from abtasep.verification.checking.subjects.subject import NoExactValue, Subject
 from abtasep.verification.claim import Candidate, Claim
 from abtasep.verification.domain import Point
 from abtasep.verification.judge import Finding

@@ -6,7 +6,7 @@ from functools import reduce
 import sympy as sp
 from sympy.polys.polyerrors import BasePolynomialError
 
-from abtasep.errors import InputError
+from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.checking.space import Between, OneSign, Real, Space
 from abtasep.verification.proofs import proved

@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from abtasep.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, unknown
 from abtasep.models.arithmetic import substitute
-from abtasep.models.bonds import holds_its_cars
 from abtasep.models.expressions import claimed_formula, plain, whole_number
 from abtasep.models.files import AnyModel
-from abtasep.models.lattice import LatticeModel
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import queue_of
-from abtasep.models.queue import QueueModel
+from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import MAX_SITES, read_density, ring_size
-from abtasep.symbolic.ensemble import DENSITY
-from abtasep.verification.checking.finite_systems import CARS, SITES, FiniteSystem
-from abtasep.verification.checking.large_rings import LimitOfRings
-from abtasep.verification.checking.one_queue import GeneratingFunction
-from abtasep.verification.checking.subject import Subject
-from abtasep.verification.checking.weights import weight_of
+from abtasep.symbolic.queues.ensemble import DENSITY
+from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteSystem
+from abtasep.verification.checking.subjects.large_rings import LimitOfRings
+from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
+from abtasep.verification.checking.subjects.subject import Subject
+from abtasep.verification.checking.subjects.weights import weight_of
 
 _OF_RINGS = ("flow", "variance", "current_variance")
 
@@ -102,7 +102,7 @@ def subject_of(model: AnyModel, statement: object, size: Size) -> Subject:
         return _of_one_queue(model, quantity, formula, size)
     if isinstance(model, LatticeModel) and model.is_open:
         return _of_open_road(model, quantity, formula, size)
-    if isinstance(model, LatticeModel) and not holds_its_cars(model):
+    if isinstance(model, LatticeModel) and not moves_of(model).holds_its_cars:
         raise InputError(
             f"cars enter or leave the ring of {model.name!r}; compare with `exact` or `simulate` directly"
         )

@@ -8,10 +8,10 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 from abtasep.sim.random import stream
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.symbolic.jam import jam_theory
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import ALGEBRA, makers, mp, named, read

@@ -10,14 +10,14 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.methods.jam_statistics import jam_sizes
 from abtasep.sim.observers.jams import JamSizes, LargestJam
-from abtasep.sim.recording import Recording, series_mean
+from abtasep.sim.observers.recording import Recording, series_mean
 from abtasep.sim.simulation import simulate
 from abtasep.sim.statistics import Estimate
-from abtasep.symbolic.ensemble import S
-from abtasep.symbolic.jam import Z
+from abtasep.symbolic.jam.theory import Z
+from abtasep.symbolic.queues.ensemble import S
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claims import large_rings

@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from abtasep.methods.derivation import Derivation, derive
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.models.expressions import expression
 from abtasep.sim.observers.flows import FlowHistogram
 from abtasep.symbolic.codegen import to_mpf

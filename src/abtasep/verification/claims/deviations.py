@@ -11,9 +11,9 @@ import numpy as np
 import sympy as sp
 
 from abtasep.methods.deviations import large_deviations, tilted_law
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.symbolic.ensemble import ensemble, flow_density
+from abtasep.symbolic.queues.ensemble import ensemble, flow_density
 from abtasep.verification.claims import large_rings
 from abtasep.verification.claims.common import (
     carried,

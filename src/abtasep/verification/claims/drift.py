@@ -8,11 +8,12 @@ import mpmath
 import numpy as np
 
 from abtasep.methods.evolution import solve_pde
-from abtasep.models.bonds import bonds_of
 from abtasep.models.files import load_lattice
-from abtasep.numeric.uniform_state import UniformState
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.moves import moves_of
+from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.hydro import MeanField
+from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.verification.claims.common import RATES
 from abtasep.verification.domain import Point
 
@@ -25,12 +26,12 @@ def _linear_root(function: Any) -> Any:
 class Drift:
     def __init__(self, rates: Sequence[Any], speed: Any = 0) -> None:
         self.model, self.speed = load_lattice("abtasep", dict(zip(RATES, rates)), ""), to_mpf(speed)
-        self.moves = bonds_of(self.model).moves
+        self.moves = bonds_of(moves_of(self.model)).moves
 
     def laws(self, fast: Any, slow: Any) -> Any:
         """The two fluxes, then the two sources."""
         densities, totals = (fast, slow, 1 - fast - slow), mpmath.zeros(4, 1)
-        for before, after, rate, hop in self.moves:
+        for before, after, rate, hop, _ in self.moves:
             frequency = to_mpf(rate) * densities[before[0]] * densities[before[1]]
             for species in (0, 1):
                 totals[species] += frequency * hop * (before[0] == species)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.models.files import load_queue
-from abtasep.models.levels import levels_of
-from abtasep.models.queue import LAMBDA, N
-from abtasep.models.queue_graph import live_states
-from abtasep.symbolic.balance import service_rates
+from abtasep.models.queues.graph import live_states
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.codegen import to_mpf
+from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claims.common import carried, derivation, later, makers, mp, named, ring_witnesses

@@ -8,9 +8,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.methods.diagram import fundamental_diagram
+from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.models.files import load_lattice
-from abtasep.symbolic.hydro import MeanField
+from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.verification import routes
 from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, WORK, later, makers, mp, named, read

@@ -9,9 +9,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.sim.labelled_jam import sample_labels
+from abtasep.sim.kernels.labelled_jam import sample_labels
 from abtasep.sim.random import stream
-from abtasep.symbolic.jam_interior import PHI, PLACE, PSI, TIME, P, Q, jam_interior
+from abtasep.symbolic.jam.interior import PHI, PLACE, PSI, TIME, P, Q, jam_interior
 from abtasep.verification.claim import Claim
 from abtasep.verification.claims.common import later, makers, mp, named
 from abtasep.verification.domain import Point

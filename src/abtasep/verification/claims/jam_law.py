@@ -9,10 +9,10 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.models.queue import N
-from abtasep.symbolic.balance import balance_sides, weights
+from abtasep.models.queues.model import N
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.jam import G, P, R, Z, jam_theory
+from abtasep.symbolic.jam.theory import G, P, R, Z, jam_theory
+from abtasep.symbolic.queues.balance import balance_sides, weights
 from abtasep.verification import routes
 from abtasep.verification.claims.common import RATES, later, mp, named
 from abtasep.verification.domain import Point

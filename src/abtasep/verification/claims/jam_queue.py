@@ -4,10 +4,10 @@ from typing import Any
 
 import sympy as sp
 
-from abtasep.models.queue import N
+from abtasep.models.queues.model import N
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.symbolic.jam import G, Z, jam_theory
-from abtasep.symbolic.jam_interior import jam_interior
+from abtasep.symbolic.jam.interior import jam_interior
+from abtasep.symbolic.jam.theory import G, Z, jam_theory
 from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import makers, named
 from abtasep.verification.claims.jam_interior import steady_witnesses

@@ -10,10 +10,10 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.methods.diagram import fundamental_diagram
-from abtasep.numeric.jam import jam_point
-from abtasep.symbolic.ensemble import S
-from abtasep.symbolic.jam import G, Z, jam_theory
+from abtasep.methods.diagram.fd import fundamental_diagram
+from abtasep.numeric.jam.diagram import jam_point
+from abtasep.symbolic.jam.theory import G, Z, jam_theory
+from abtasep.symbolic.queues.ensemble import S
 from abtasep.verification import routes
 from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, makers, mp, named

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.methods.diagram import fundamental_diagram
-from abtasep.methods.exact import exact
+from abtasep.methods.diagram.fd import fundamental_diagram
+from abtasep.methods.exact.solution import exact
 from abtasep.sim.observers.flows import FlowHistogram, LoopDetector
 from abtasep.sim.queue_simulation import simulate_alone
 from abtasep.sim.simulation import simulate

@@ -6,14 +6,14 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.methods.exact import exact
-from abtasep.sim.labelled_jam import open_jam, waiting_times
+from abtasep.methods.exact.solution import exact
+from abtasep.sim.kernels.labelled_jam import open_jam, waiting_times
 from abtasep.sim.observers.flows import Hysteresis
+from abtasep.sim.observers.recording import series_mean
 from abtasep.sim.random import stream
-from abtasep.sim.recording import series_mean
 from abtasep.sim.statistics import BINS, Estimate, estimate
-from abtasep.symbolic.jam import jam_theory
-from abtasep.symbolic.jam_interior import jam_interior
+from abtasep.symbolic.jam.interior import jam_interior
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification import routes
 from abtasep.verification.claims.common import (
     ALGEBRA,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.sim.observers.flows import Hysteresis, LoopDetector
 from abtasep.sim.observers.jams import JamSizes, LargestJam
+from abtasep.sim.observers.recording import series_mean
 from abtasep.sim.observers.space import Profile, SpaceTime
-from abtasep.sim.recording import series_mean
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
 from abtasep.verification.claims.common import RATES, our_claim

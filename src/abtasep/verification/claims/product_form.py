@@ -7,11 +7,11 @@ from functools import cache, partial
 from typing import Any
 
 from abtasep.methods.derivation import derive
-from abtasep.methods.exact import exact
-from abtasep.methods.exact_chain import ExactChain, Numbers
-from abtasep.methods.exact_observables import ChainObservables
-from abtasep.models.levels import levels_of
-from abtasep.numeric.level_weights import has_product_form
+from abtasep.methods.exact.chain import ExactChain, Numbers
+from abtasep.methods.exact.observables import ChainObservables
+from abtasep.methods.exact.solution import exact
+from abtasep.models.queues.levels import levels_of
+from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.verification import routes, strategies
 from abtasep.verification.claims.common import makers, ring_witnesses, simulated_busy_chance
 from abtasep.verification.domain import Point

@@ -10,10 +10,10 @@ from functools import cache, partial
 import mpmath
 import sympy as sp
 
+from abtasep._support.results import Result
 from abtasep.methods.waves import wave
-from abtasep.results import Result
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.symbolic.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
+from abtasep.symbolic.hydro.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
 from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, makers, mp, named, read
 from abtasep.verification.claims.waves import RATIOS, monic

@@ -10,10 +10,10 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.methods.exact import exact
+from abtasep.methods.exact.solution import exact
 from abtasep.symbolic.codegen import to_mpf
+from abtasep.symbolic.queues.uniform_ring import flow_variance, free_cars_chance
 from abtasep.symbolic.rational import tidy
-from abtasep.symbolic.uniform_ring import flow_variance, free_cars_chance
 from abtasep.verification import routes
 from abtasep.verification.claims.common import (
     ALGEBRA,

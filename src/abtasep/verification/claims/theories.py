@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abtasep.methods.diagram import fundamental_diagram
+from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.methods.evolution import solve_pde
 from abtasep.verification import routes
 from abtasep.verification.claims.common import RATES, WORK, our_claim

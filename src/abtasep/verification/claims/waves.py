@@ -6,8 +6,8 @@ import mpmath
 import sympy as sp
 
 from abtasep.symbolic.codegen import to_mpf
+from abtasep.symbolic.hydro.wave import FLUX, RHO, SPEED, wave_theory
 from abtasep.symbolic.rational import tidy
-from abtasep.symbolic.wave import FLUX, RHO, SPEED, wave_theory
 from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, later, makers, mp, named, read
 from abtasep.verification.claims.hydrodynamics import STATE

@@ -1,0 +1,1 @@
+"""What every layer shares, and no physics: errors, types, results, files, threads and compilation."""

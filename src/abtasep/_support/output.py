@@ -1,0 +1,52 @@
+"""Writing files: checked before the work starts, and replaced whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+
+from abtasep._support.errors import InputError, StorageError, quoted
+
+TABLE_SUFFIXES = (".csv", ".json")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+
+
+def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
+    """The path, once it is known to have one of `suffixes` and to be writable."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in suffixes:
+        raise InputError(
+            f"cannot tell the format of {quoted(path)}: end its name with {' or '.join(suffixes)}"
+        )
+    try:
+        target = target.resolve()
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"cannot write {quoted(path)}: it is a folder, a device or read-only")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {quoted(path)}: its folder does not exist")
+        probe = _scratch_beside(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {quoted(path)}: {error.strerror}") from None
+    return target
+
+
+def write_atomically(target: Path, content: bytes) -> None:
+    scratch = _scratch_beside(target)
+    try:
+        with open(scratch, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        raise StorageError(f"cannot write {quoted(target)}: {error.strerror}") from None
+    finally:
+        scratch.unlink(missing_ok=True)

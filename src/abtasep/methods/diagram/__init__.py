@@ -1,0 +1,1 @@
+"""The fundamental diagram: its methods, and the planner that runs them for `fd` and `sweep`."""

@@ -1,0 +1,1 @@
+"""`exact`: the steady state of a finite system, with no approximation."""

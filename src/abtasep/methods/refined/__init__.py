@@ -1,0 +1,1 @@
+"""The `refined` method: the choice between its approximations, and its error."""

@@ -1,0 +1,1 @@
+"""A finite system as a Markov chain: its states, its stationary law and its spectrum."""

@@ -1,0 +1,1 @@
+"""Numbers from the theory of the jam queue (section 5)."""

@@ -1,0 +1,1 @@
+"""The law of one queue with Poisson arrivals (sections 3 and 4)."""

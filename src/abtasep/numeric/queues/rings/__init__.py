@@ -1,0 +1,1 @@
+"""Rings of queues with product form, finite or large (section 4)."""

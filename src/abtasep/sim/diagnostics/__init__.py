@@ -1,0 +1,1 @@
+"""Whether a finished run can be trusted, and why not."""

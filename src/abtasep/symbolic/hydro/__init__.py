@@ -1,0 +1,1 @@
+"""The mean field of a lattice model, and its travelling waves (section 2.5)."""
