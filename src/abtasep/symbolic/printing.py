@@ -1,33 +1,76 @@
-"""Formulas as text and as LaTeX. A user's names and words stay words."""
+"""Formulas as text and as LaTeX, and the base of results that are formulas with names.
+
+SymPy's own LaTeX would take a user's name apart: it reads "a_b_c" as two subscripts, and "radot" as a dotted "ra".
+The printer here sets such names as words.
+"""
 
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.str import StrPrinter
 
 from abtasep._support.errors import unknown
+from abtasep._support.results import Result, Table, make_table
+from abtasep._support.types import Meta
 
-_ESCAPES = {
+# An expression, an equation, an inequality or a matrix.
+Formula: TypeAlias = sp.Basic | sp.Matrix
+# What a name stands for: a remark in words, a formula, or several formulas.
+Statement: TypeAlias = str | Formula | Sequence[Formula]
+
+_SPECIAL_IN_LATEX = re.compile(r"[\\^~<>#$%&_{}]")
+# The other special characters only need a backslash in front.
+_LATEX_COMMANDS = {
     "\\": r"\textbackslash{}",
     "^": r"\^{}",
     "~": r"\~{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
 }
-_GREEK = {
+# Unicode calls λ "GREEK SMALL LETTER LAMDA".
+_NAME_OF_GREEK_LETTER = {
     letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
+# Letters, followed by a subscript as in mu_a or by digits as in q12.
+_SUBSCRIPTED_NAME = re.compile(r"(?P<stem>[^\W\d_]+)(?:_(?P<subscript>\w+)|(?P<digits>\d+))")
 
 
 def escaped(words: str) -> str:
-    return re.sub(r"[\\^~<>#$%&_{}]", lambda match: _ESCAPES.get(match[0], "\\" + match[0]), words)
+    """Return LaTeX that shows `words` as they are, in text mode."""
+    return _SPECIAL_IN_LATEX.sub(lambda match: _LATEX_COMMANDS.get(match[0], "\\" + match[0]), words)
 
 
-class _Text(StrPrinter):
+def _latex_word(word: str) -> str:
+    """A Greek letter as such, one character or a number as it is, and anything longer upright."""
+    word = _NAME_OF_GREEK_LETTER.get(word, word)
+    if word in greek_letters_set:
+        return sp.latex(sp.Symbol(word))
+    if len(word) == 1 or word.isdigit():
+        return word
+    return rf"\mathrm{{{escaped(word)}}}"
+
+
+def _latex_name(name: str) -> str:
+    """The name of a symbol, with one subscript at most."""
+    if name == "_":
+        return escaped(name)
+    match = _SUBSCRIPTED_NAME.fullmatch(name)
+    if match is None:
+        return _latex_word(name)
+    subscript = match["subscript"] or match["digits"]
+    return f"{_latex_word(match['stem'])}_{{{_latex_word(subscript)}}}"
+
+
+# A SymPy printer prints an object of class C with its method `_print_C`.
+class _TextPrinter(StrPrinter):
+    """Writes equations with "=", matrices as lists, and dummy symbols without their leading underscore."""
+
     def _print_Dummy(self, symbol: sp.Dummy) -> str:
         return symbol.name
 
@@ -35,60 +78,125 @@ class _Text(StrPrinter):
         return f"{self._print(equation.lhs)} = {self._print(equation.rhs)}"
 
     def _print_MatrixBase(self, matrix: sp.Matrix) -> str:
-        return self._print(matrix.tolist()[0] if matrix.rows == 1 else matrix.tolist())
+        rows = matrix.tolist()
+        return self._print(rows[0] if len(rows) == 1 else rows)
 
-    def _print_MatMul(self, product: sp.MatMul) -> str:
+    def _print_MatMul(self, product: sp.Basic) -> str:
         return " * ".join(map(self._print, product.args))
 
-    def _print_MatPow(self, power: sp.MatPow) -> str:
+    def _print_MatPow(self, power: sp.Basic) -> str:
         return f"{self._print(power.base)}**({self._print(power.exp)})"
 
 
-class _Latex(LatexPrinter):
-    def _name(self, name: str) -> str:
-        def word(text: str) -> str:
-            text = _GREEK.get(text, text)
-            if text in greek_letters_set:
-                return sp.latex(sp.Symbol(text))
-            return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{escaped(text)}}}"
-
-        match = re.fullmatch(r"([^\W_\d]+)(?:_(\w+)|(\d+))", name)
-        return (
-            f"{word(match[1])}_{{{word(match[2] or match[3])}}}"
-            if match
-            else word(name).replace("_", r"\_", name == "_")
-        )
+class _LatexPrinter(LatexPrinter):
+    """Sets the names that a user may have chosen with `_latex_name`."""
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
-        return self._name(symbol.name)
+        return _latex_name(symbol.name)
 
     _print_Dummy = _print_Symbol
 
     def _hprint_Function(self, name: str) -> str:
-        return self._name(name) if name.startswith("pi") else super()._hprint_Function(name)
+        # The weights of a queue are the functions pi_PHASE(n), and the user names the phases.
+        return _latex_name(name) if name.startswith("pi") else LatexPrinter()._hprint_Function(name)
 
 
-def as_text(formula: Any) -> str:
-    return formula if isinstance(formula, str) else _Text().doprint(formula)
+def as_text(statement: Statement) -> str:
+    """Return a formula as plain text. A remark is returned as it is."""
+    if isinstance(statement, str):
+        return statement
+    return _TextPrinter().doprint(statement)
 
 
-def as_latex(formula: Any) -> str:
-    return rf"\text{{{escaped(formula)}}}" if isinstance(formula, str) else _Latex().doprint(formula)
+def as_latex(statement: Statement) -> str:
+    """Return a formula or a remark as LaTeX, for math mode."""
+    if isinstance(statement, str):
+        return rf"\text{{{escaped(statement)}}}"
+    return _LatexPrinter().doprint(statement)
 
 
-class NamedResults:
-    """Each of `NAMES` is an attribute that holds a SymPy expression, equation or matrix, derived when first read."""
+def _table_cell(statement: Statement, *, latex: bool) -> str | list[str]:
+    spelled = as_latex if latex else as_text
+    if isinstance(statement, str):
+        return statement
+    if isinstance(statement, list | tuple):
+        return [spelled(formula) for formula in statement]
+    return spelled(statement)
 
-    NAMES: tuple[str, ...]
+
+class FormulasByName(Result):
+    """A result whose parts are formulas and remarks, read as in ``result["flow"]``."""
+
+    def _names(self) -> Collection[str]:
+        """The names of the parts, in the order in which they are shown."""
+        raise NotImplementedError
+
+    def _statement(self, name: str) -> Statement:
+        """The part that has one of those names."""
+        raise NotImplementedError
+
+    # Each name has a type of its own, which the caller knows and a type checker cannot.
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._names():
+            raise unknown("result", name, self._names())
+        return self._statement(name)
+
+    def table(self, *, latex: bool = False) -> Table:
+        """Return one row, with a column for each name.
+
+        Parameters
+        ----------
+        latex : bool
+            Whether to write the formulas as LaTeX, and not as plain text.
+
+        Returns
+        -------
+        Table
+            Each cell is a text, or a list of texts where a name stands for several formulas.
+        """
+        row = {name: _table_cell(self._statement(name), latex=latex) for name in self._names()}
+        return make_table([row], **self.meta)
+
+    def _repr_html_(self) -> None:
+        """Decline, so that a notebook shows the LaTeX or the text: it would prefer an HTML table to either."""
+
+
+class NamedResults(FormulasByName):
+    """The theory of one built-in model. Each of `NAMES` is an attribute, which is derived when it is first read."""
+
+    NAMES: ClassVar[tuple[str, ...]]
+
+    @cached_property
+    def meta(self) -> Meta:  # type: ignore[override]
+        """Which theory this is. All its parameters are symbols, so nothing else is needed to reproduce it."""
+        return {"theory": type(self).__name__}
+
+    def _names(self) -> Collection[str]:
+        return self.NAMES
+
+    def _statement(self, name: str) -> Statement:
+        statement: Statement = getattr(self, name)
+        return statement
 
     def latex(self, name: str) -> str:
-        """One of `NAMES` as LaTeX."""
-        return sp.latex(self[name])
+        """Return one formula as LaTeX.
 
-    def __getitem__(self, name: str) -> Any:
-        if name not in self.NAMES:
-            raise unknown("result", name, self.NAMES)
-        return getattr(self, name)
+        Parameters
+        ----------
+        name : str
+            One of `NAMES`.
+
+        Returns
+        -------
+        str
+            For math mode.
+
+        Raises
+        ------
+        InputError
+            If there is no such name.
+        """
+        return sp.latex(self[name])
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {as_text(self[name])}" for name in self.NAMES)
