@@ -1,53 +1,71 @@
-"""What lattice and queue models share: named parameters with exact values."""
+"""What lattice and queue models share: named parameters with exact values, and checks on what a user wrote.
+
+Every parameter has a value, from the model's file or from the user. Those that the user has set are called *chosen*.
+Numerical work puts in all the values. A derivation puts in the chosen ones, and keeps the others as symbols.
+
+A model's methods with a leading underscore are hidden from users, but the rest of the package calls them.
+"""
 
 import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Self
 
 import sympy as sp
 
 from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.types import Meta, NumberLike, Parameters
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
 
-SMALLEST_RATE, LARGEST_RATE = 1e-100, 1e100
+# A product of three rates then stays within the range of float64.
+SMALLEST_RATE = 1e-100
+LARGEST_RATE = 1e100
+# A rate is evaluated to about twice the digits of float64 before its sign and size are judged.
+_CHECKED_DIGITS = 30
+
+_SPECIES_OR_PHASE_NAME = re.compile(r"\w{1,40}")
+_PARAMETER_NAME = re.compile(r"[^\W\d]\w*")
 
 
-def names_of(items: Any, what: str, limit: int) -> tuple[str, ...]:
-    """Species or phases: a short list of distinct words."""
+def names_of(items: object, what: str, limit: int) -> tuple[str, ...]:
+    """Return a user's list of species or phases, which must hold 1 to `limit` distinct words."""
     if isinstance(items, str) or not isinstance(items, Sequence) or not 1 <= len(items) <= limit:
         raise InputError(f'{what} must be a list of 1 to {limit} names, such as ["A", "B"]')
     names = tuple(expressions.plain(item) if isinstance(item, str) else item for item in items)
     for name in names:
-        if not isinstance(name, str) or not re.fullmatch(r"\w{1,40}", name):
+        if not isinstance(name, str) or not _SPECIES_OR_PHASE_NAME.fullmatch(name):
             raise InputError(f"{what}: {quoted(name)} must be quoted text of letters, digits and underscores")
         if names.count(name) > 1:
             raise InputError(f"{what}: {name!r} is listed twice")
     return names
 
 
-def table_of(table: Any, what: str, keys: Collection[str] | None = None) -> dict[str, Any]:
-    """A mapping with tidied keys, all of them among `keys` if given."""
+def table_of(table: object, what: str, keys: Collection[str] | None = None) -> dict[str, object]:
+    """Return a user's mapping with plain text as its keys, which must be among `keys` if those are given.
+
+    None counts as an empty mapping. The values are not checked.
+    """
     if table is None:
         return {}
     if not isinstance(table, Mapping):
         raise InputError(f"{what} must be a table of name = value, got {quoted(table)}")
-    tidy: dict[str, Any] = {}
+    by_name: dict[str, object] = {}
     for key, value in table.items():
         name = expressions.plain(str(key))
         if keys is not None and name not in keys:
             raise unknown(f"key in {what}:", name, keys)
-        if name in tidy:
+        if name in by_name:
             raise InputError(f"{what}: {quoted(name)} is given twice")
-        tidy[name] = value
-    return tidy
+        by_name[name] = value
+    return by_name
 
 
 def check_rate(rate: sp.Expr, what: str) -> None:
-    value = rate.evalf(30)
+    """Refuse a number that is neither 0 nor between `SMALLEST_RATE` and `LARGEST_RATE`."""
+    value = rate.evalf(_CHECKED_DIGITS)
     if not value.is_real or not value.is_finite:
         raise InputError(f"{what} is not a finite real number with these parameters")
     if value < 0:
@@ -57,14 +75,15 @@ def check_rate(rate: sp.Expr, what: str) -> None:
 
 
 class Model(ABC):
-    """Base of `LatticeModel` and `QueueModel`. Models are immutable."""
+    """Base of `LatticeModel` and `QueueModel`. A model never changes: its methods return copies."""
 
-    def __init__(self, name: str, description: str, parameters: Mapping[Any, Any] | None) -> None:
-        self.name, self.description = str(name), str(description)
+    def __init__(self, name: str, description: str, parameters: "Parameters | None") -> None:
+        self.name = str(name)
+        self.description = str(description)
         self._values: dict[str, sp.Expr] = {}
         self._chosen: frozenset[str] = frozenset()
         for key, value in table_of(parameters, "parameters").items():
-            if not re.fullmatch(r"[^\W\d]\w*", key):
+            if not _PARAMETER_NAME.fullmatch(key):
                 raise InputError(f"parameter {quoted(key)} must be a name, such as mu_a")
             self._values[key] = expressions.number(value, f"parameter {key}")
 
@@ -73,45 +92,71 @@ class Model(ABC):
         """Each parameter's exact value."""
         return MappingProxyType(self._values)
 
-    def with_parameters(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> Self:
-        """A copy with these parameters set. Derivations keep the others as symbols."""
-        changed = copy.copy(self)
+    def with_parameters(self, values: "Parameters | None" = None, /, **more: NumberLike) -> Self:
+        """Return a copy with some parameters set. Derivations keep the others as symbols.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            New values by name or by SymPy symbol: numbers, or text such as "1/3".
+        **more
+            Further values, as keywords. They override those in `values`.
+
+        Returns
+        -------
+        LatticeModel or QueueModel
+            A model of the same kind.
+
+        Raises
+        ------
+        InputError
+            If the model has no such parameter, or a value is not a real number or makes a rate invalid.
+
+        Examples
+        --------
+        >>> ab.load_model("abtasep").with_parameters(gamma=0.1).parameters["gamma"]
+        1/10
+        """
         given = table_of(values, "parameters") | table_of(more, "parameters")
+        changed = copy.copy(self)
         changed._values = dict(self._values)
         for key, value in given.items():
             if key not in self._settable():
                 raise unknown("parameter", key, self._settable())
             changed._values[key] = expressions.number(value, f"parameter {key}")
-        changed._chosen = self._chosen | given.keys()
+        changed._chosen = self._chosen.union(given)
         changed._check_values()
         return changed
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The model as its file would hold it."""
-
-    def _without(self, name: str) -> Self:
-        changed = copy.copy(self)
-        changed._values = {key: value for key, value in self._values.items() if key != name}
-        changed._chosen = self._chosen - {name}
-        return changed
-
-    def _settable(self) -> Collection[str]:
-        return self._values.keys()
+    def to_dict(self) -> Meta:
+        """Return the model as its file would hold it, with every formula and value as text."""
 
     @abstractmethod
     def _check_values(self) -> None:
         """Refuse parameter values that make a rate meaningless."""
 
+    def _settable(self) -> Collection[str]:
+        """The names that `with_parameters` accepts."""
+        return self._values.keys()
+
+    def _without(self, name: str) -> Self:
+        """A copy in which the parameter `name` has no value, and so stays a symbol."""
+        changed = copy.copy(self)
+        changed._values = {key: value for key, value in self._values.items() if key != name}
+        changed._chosen = self._chosen - {name}
+        return changed
+
     def _bound(self, formula: sp.Expr, *, symbolic: bool = False) -> sp.Expr:
-        """`formula` with all parameters replaced, or only the chosen ones if `symbolic`."""
+        """`formula` with the values of all parameters put in, or only of the chosen ones if `symbolic`."""
         names = self._chosen if symbolic else self._values
         return substitute(formula, {sp.Symbol(name): self._values[name] for name in names})
 
     def _spelled_parameters(self) -> dict[str, str]:
         return {name: expressions.spelled(value) for name, value in self._values.items()}
 
-    def _meta(self) -> dict[str, Any]:
+    def _meta(self) -> Meta:
+        """What a result records of its model, which is enough to build it again."""
         return {"model": self.name, "parameters": self._spelled_parameters(), "definition": self.to_dict()}
 
     def __repr__(self) -> str:
@@ -119,7 +164,9 @@ class Model(ABC):
         return f"<{type(self).__name__} {self.name}({values})>"
 
 
-def models_meta(models: Sequence[Model]) -> dict[str, Any]:
-    """What reproduces one model, or a ring of several."""
-    metas = [model._meta() for model in models]
-    return metas[0] if len(metas) == 1 else {key: [meta[key] for meta in metas] for key in metas[0]}
+def models_meta(models: Sequence[Model]) -> Meta:
+    """Return what a result records of one model. For a ring of several, each key holds a list."""
+    first, *others = (model._meta() for model in models)
+    if not others:
+        return first
+    return {key: [meta[key] for meta in (first, *others)] for key in first}

@@ -1,62 +1,71 @@
-"""Model files: the built-in ones and a user's, however an editor saved them."""
+"""Turn what a user calls a model into one: a built-in name, the path of a TOML file, or a model itself."""
 
-import codecs
 import os
-import re
-import tomllib
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.types import Meta, Parameters, PathLike
 from abtasep.models.base import table_of
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.toml_text import decode, parse_toml
 
-AnyModel = LatticeModel | QueueModel
-ModelLike = AnyModel | str | os.PathLike[str]
+AnyModel: TypeAlias = LatticeModel | QueueModel
+ModelLike: TypeAlias = AnyModel | PathLike
+
+# Far more than a model needs. It stops a wrong path, such as that of a data file, from being read whole.
 MAX_FILE_BYTES = 1_000_000
 
-_BUILTIN = resources.files("abtasep.models") / "builtin"
-_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
-    "lattice": (LatticeModel, ("cars", "holes", "rules"), ("left", "right")),
-    "queue": (QueueModel, ("departures",), ("clients", "phases", "arrivals", "switches")),
+_BUILTIN_FOLDER = resources.files("abtasep.models") / "builtin"
+
+
+class _Kind(NamedTuple):
+    """A kind of model, with the keys of its file. They are also arguments of its class."""
+
+    model_class: type[AnyModel]
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+
+_KINDS = {
+    "lattice": _Kind(LatticeModel, required=("cars", "holes", "rules"), optional=("left", "right")),
+    "queue": _Kind(
+        QueueModel, required=("departures",), optional=("clients", "phases", "arrivals", "switches")
+    ),
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_COMMON_KEYS = ("kind", "description", "parameters")
 
 
 def builtin_models() -> list[str]:
-    """The names that `load_model` knows without a file."""
-    return sorted(
-        file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml")
-    )
+    """List the models that come with the package.
+
+    Returns
+    -------
+    list of str
+        Their names, in alphabetical order. Each can be given wherever a model is asked for.
+
+    Examples
+    --------
+    >>> "abtasep" in ab.builtin_models()
+    True
+    """
+    file_names = (file.name for file in _BUILTIN_FOLDER.iterdir())
+    return sorted(name.removesuffix(".toml") for name in file_names if name.endswith(".toml"))
 
 
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Bytes of a legacy code page are harmless in a comment; elsewhere `_parse` refuses them.
-    text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"[^\S\n\t]", " ", re.sub(r"\r+\n?", "\n", text))
-
-
-def model_text(source: str | os.PathLike[str]) -> str:
-    """The text of a built-in model or a file. A built-in name wins; write `./tasep` for a file of that name."""
+def model_text(source: PathLike) -> str:
+    """Return the text of a built-in model or a file. A built-in name wins: write ./tasep for a file of that name."""
     if isinstance(source, str) and source in builtin_models():
-        return (_BUILTIN / f"{source}.toml").read_text("utf-8")
+        return (_BUILTIN_FOLDER / f"{source}.toml").read_text("utf-8")
     try:
         with open(source, "rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        if Path(source).suffix or Path(source).parent != Path():
+        looks_like_a_path = Path(source).suffix or Path(source).parent != Path()
+        if looks_like_a_path:
             raise InputError(f"the model file {quoted(source)} does not exist") from None
         raise unknown("model", source, builtin_models()) from None
     except (OSError, ValueError) as error:
@@ -64,54 +73,63 @@ def model_text(source: str | os.PathLike[str]) -> str:
         raise InputError(f"cannot read the model file {quoted(source)}: {reason}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"the model file {quoted(source)} is larger than {MAX_FILE_BYTES:,} bytes")
-    return _decode(raw)
+    return decode(raw)
 
 
-def _parse(text: str) -> dict[str, Any]:
-    lines = [line.partition("#")[0] for line in text.split("\n")]
-    for number, line in enumerate(lines, 1):
-        if "\ufffd" in line:
-            raise InputError(f"line {number} has a character in an unknown encoding; save the file as UTF-8")
-    try:
-        return tomllib.loads(text, parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = lines[int(place[1]) - 1 if place else -1].strip()
-        hint = ""
-        if comma := re.search(r"=\s*(-?\d+),(\d+)", line):
-            hint = f" It has a decimal comma: write {comma[1]}.{comma[2]}."
-        elif re.search("[“”‘’„]", line):
-            hint = ' It has curly quotes: write "straight" ones.'
-        elif re.search(r"->|→|=\s*[^\s\"'\[{]", line):
-            hint = ' Rules, names and formulas need quotes: "AO -> OA" = "1/3".'
-        raise InputError(f"not valid TOML: {error}: {quoted(line)}.{hint}") from None
-    except (RecursionError, ValueError, ArithmeticError):
-        raise InputError("brackets are nested too deep, or a number is too long") from None
-
-
-def model_from_dict(table: Mapping[str, Any], name: str) -> AnyModel:
+def model_from_dict(table: Mapping[str, object], name: str) -> AnyModel:
+    """Return the model that a file's table describes. This is the inverse of a model's `to_dict`."""
     if "kind" not in table:
         raise InputError('the key "kind" is missing: start the file with kind = "lattice" or kind = "queue"')
-    kind = str(table["kind"]).strip()
-    if kind not in _KINDS:
-        raise unknown("kind", kind, _KINDS)
-    constructor, required, optional = _KINDS[kind]
-    fields = table_of(table, "the model", ("kind", "description", "parameters", *required, *optional))
-    for key in required:
+    kind_name = str(table["kind"]).strip()
+    if kind_name not in _KINDS:
+        raise unknown("kind", kind_name, _KINDS)
+    kind = _KINDS[kind_name]
+    # The model's class checks the type of each value.
+    fields: Meta = table_of(table, "the model", _COMMON_KEYS + kind.required + kind.optional)
+    for key in kind.required:
         if key not in fields:
-            raise InputError(f"the key {key!r} is missing; a {kind} model needs {', '.join(required)}")
+            raise InputError(
+                f"the key {key!r} is missing; a {kind_name} model needs {', '.join(kind.required)}"
+            )
     del fields["kind"]
-    return constructor(name=name, **fields)
+    return kind.model_class(name=name, **fields)
 
 
-def load_model(source: ModelLike, parameters: Mapping[Any, Any] | None = None) -> AnyModel:
-    """A built-in model by name, or a model file by path, with `parameters` set."""
+def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> AnyModel:
+    """Load a built-in model or a model file, and set some of its parameters.
+
+    Parameters
+    ----------
+    source : str, path or model
+        One of `builtin_models`, the path of a TOML file, or a model. A built-in name wins over a file of the same
+        name, for which write "./tasep".
+    parameters : mapping, optional
+        Values by name or by SymPy symbol: numbers, or text such as "1/3". The other parameters keep the values in
+        the file, and stay symbols in derivations.
+
+    Returns
+    -------
+    LatticeModel or QueueModel
+        Whichever the file's key `kind` names.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or is not a valid model, or a parameter is unknown or has an invalid value.
+
+    Examples
+    --------
+    >>> ab.load_model("mm1", {"mu": "1/3"})
+    <QueueModel mm1(mu=1/3)>
+    >>> ab.load_model("abtasep").species
+    ('A', 'B', 'O')
+    """
     if isinstance(source, LatticeModel | QueueModel):
         model = source
     elif isinstance(source, str | os.PathLike):
         text = model_text(source)
         try:
-            model = model_from_dict(_parse(text), Path(source).stem)
+            model = model_from_dict(parse_toml(text), Path(source).stem)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     else:
@@ -119,27 +137,30 @@ def load_model(source: ModelLike, parameters: Mapping[Any, Any] | None = None) -
     return model.with_parameters(parameters) if parameters else model
 
 
-def load_lattice(source: ModelLike, parameters: Mapping[Any, Any] | None, job: str) -> LatticeModel:
+def load_lattice(source: ModelLike, parameters: "Parameters | None", job: str) -> LatticeModel:
+    """Return `load_model(source, parameters)`, or refuse a queue in the name of `job`."""
     model = load_model(source, parameters)
     if not isinstance(model, LatticeModel):
         raise InputError(f"{job} needs a lattice model, such as abtasep; {quoted(model.name)} is a queue")
     return model
 
 
-def load_queue(source: ModelLike, parameters: Mapping[Any, Any] | None, job: str) -> QueueModel:
+def load_queue(source: ModelLike, parameters: "Parameters | None", job: str) -> QueueModel:
+    """Return `load_model(source, parameters)`, or refuse a lattice model in the name of `job`."""
     model = load_model(source, parameters)
     if not isinstance(model, QueueModel):
         raise InputError(f"{job} needs a queue model, such as mm1; {quoted(model.name)} is a lattice model")
     return model
 
 
-def load_models(source: ModelLike | Sequence[ModelLike], parameters: Mapping[Any, Any] | None) -> list[Any]:
-    """One model, or the queues of a ring if they differ."""
+def load_models(source: ModelLike | Sequence[ModelLike], parameters: "Parameters | None") -> list[AnyModel]:
+    """Return a list of one model; or, from a list or tuple, the queues of a ring in their order."""
     if not isinstance(source, list | tuple):
+        # To mypy this may still be another kind of sequence, which `load_model` refuses.
         return [load_model(source, parameters)]  # type: ignore[arg-type]
     queues = [load_queue(item, parameters, "a ring of several models") for item in source]
     if len({queue.clients for queue in queues}) != 1:
         raise InputError(
             "a ring needs at least one queue, and all its queues must have the same kind of clients"
         )
-    return queues
+    return list(queues)

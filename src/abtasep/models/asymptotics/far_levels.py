@@ -13,7 +13,8 @@ from abtasep._support.errors import InputError, LimitError
 from abtasep.models.asymptotics.formula import formula_of
 from abtasep.models.asymptotics.intervals import Real, constant, high, low
 from abtasep.models.asymptotics.periods import by_remainder, first_with_remainder
-from abtasep.models.queues.levels import LEVEL_STEPS, Blocks, Levels, require_valid
+from abtasep.models.queues.entry_values import require_valid
+from abtasep.models.queues.levels import LEVEL_STEPS, Blocks, Levels
 from abtasep.models.queues.model import N
 
 # A rate may touch 0, and a sum of probabilities 1. They are at fault once they pass by this much.

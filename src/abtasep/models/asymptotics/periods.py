@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from abtasep._support.errors import LimitError, quoted
-from abtasep.models.queues.model import MAX_THRESHOLD, N
+from abtasep.models.queues.conditions import MAX_THRESHOLD
+from abtasep.models.queues.model import N
 
 MAX_PERIOD = 60
 

@@ -1,24 +1,44 @@
-"""Exclusion processes: species on sites, changed by rules on one or two neighbouring sites."""
+"""Exclusion processes, as in section 2 of the paper: one species on each site, changed by rules on neighbouring sites.
+
+This module reads and checks what the user wrote. `moves.py` turns the rules into the form that the methods use.
+"""
 
 import copy
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import sympy as sp
 
 from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.types import Meta, NumberLike, Parameters
 from abtasep.models import expressions
 from abtasep.models.base import Model, check_rate, names_of, table_of
 
+# A site's species is stored in one byte, with room to spare for the wall of an open road.
 MAX_SPECIES = 120
+# The widest rule that the reader accepts. Nothing else depends on it: a method that cannot take a wider move says so.
+MAX_RULE_SITES = 2
+_ALLOWED_WIDTHS = 'both sides must name two sites ("AO -> OA"), or both one ("O -> A")'
+
+_ARROW = re.compile(r"-+\s*>|→|⟶")
 
 
 @dataclass(frozen=True)
 class Rule:
-    """`before` turns into `after` at `rate`. `table` is "rules", or "left" or "right" for an end site."""
+    """Wherever neighbouring sites hold the species `before`, they turn into `after` at `rate`.
+
+    Attributes
+    ----------
+    before, after : tuple of str
+        The names of the species, from left to right.
+    rate : sympy.Expr
+        A formula in the model's parameters.
+    table : str
+        "rules" if it acts everywhere, or "left" or "right" if only on that end site of an open road.
+    """
 
     before: tuple[str, ...]
     after: tuple[str, ...]
@@ -26,15 +46,51 @@ class Rule:
     table: str = "rules"
 
     def __str__(self) -> str:
-        joint = "" if all(len(name) == 1 for name in self.before + self.after) else " "
-        return f"{joint.join(self.before)} -> {joint.join(self.after)}"
+        separator = "" if all(len(name) == 1 for name in self.before + self.after) else " "
+        return f"{separator.join(self.before)} -> {separator.join(self.after)}"
 
 
 class LatticeModel(Model):
-    """A lattice model. Cars drive to the right.
+    """A model of cars on a row of sites, each of which holds one species. Cars drive to the right.
 
-    `rules` maps text such as `"AO -> OA"` to a rate: a number, a formula as text, or a SymPy expression
-    in the `parameters`. One-site rules in `left` and `right` act on the end sites and make the road open.
+    Parameters
+    ----------
+    cars, holes : sequence of str
+        The names of the species that count as cars, and of those that count as empty sites. Up to 120 in all.
+    rules : mapping
+        The rate of each rule on one site ("B -> A") or two ("AO -> OA"). Names of more than one letter are separated
+        by spaces. A rate is a number, or a formula in the parameters, as text or from SymPy.
+    parameters : mapping, optional
+        The value of each parameter, by name or by SymPy symbol.
+    left, right : mapping, optional
+        One-site rules that act on the first site and on the last. Giving either makes the road open, and not a ring.
+    name, description : str, optional
+        How results and messages name the model, and a line about it.
+
+    Attributes
+    ----------
+    cars, holes, species : tuple of str
+        `species` holds the cars and then the holes. Arrays of configurations number them in this order.
+    rules : tuple of Rule
+        All rules, with those of `left` and `right` last.
+    is_open : bool
+        Whether the road has ends.
+    parameters : mapping
+        Each parameter's exact value.
+    name, description : str
+
+    Raises
+    ------
+    InputError
+        If a name or a rule cannot be read, a rule is given twice, or a rate is negative or not finite.
+
+    Examples
+    --------
+    >>> asep = ab.LatticeModel(cars=["A"], holes=["O"], rules={"AO -> OA": 1, "OA -> AO": "q"}, parameters={"q": 0.5})
+    >>> asep
+    <LatticeModel lattice(q=1/2)>
+    >>> [str(rule) for rule in asep.rules]
+    ['AO -> OA', 'OA -> AO']
     """
 
     def __init__(
@@ -42,10 +98,10 @@ class LatticeModel(Model):
         *,
         cars: Sequence[str],
         holes: Sequence[str],
-        rules: Mapping[str, Any],
-        parameters: Mapping[Any, Any] | None = None,
-        left: Mapping[str, Any] | None = None,
-        right: Mapping[str, Any] | None = None,
+        rules: Mapping[str, object],
+        parameters: "Parameters | None" = None,
+        left: Mapping[str, object] | None = None,
+        right: Mapping[str, object] | None = None,
         name: str = "lattice",
         description: str = "",
     ) -> None:
@@ -54,41 +110,27 @@ class LatticeModel(Model):
         self.holes = names_of(holes, "holes", MAX_SPECIES)
         self.species = names_of(self.cars + self.holes, "cars and holes", MAX_SPECIES)
         self.is_open = left is not None or right is not None
-        tables = {"rules": rules, "left": left, "right": right}
-        self.rules = tuple(
-            self._read_rule(text, rate, table)
-            for table, entries in tables.items()
-            for text, rate in table_of(entries, table).items()
+        self.rules: tuple[Rule, ...] = (
+            *self._read_table("rules", rules),
+            *self._read_table("left", left),
+            *self._read_table("right", right),
         )
         if not self.rules:
             raise InputError('the model has no rules; add one such as "AO -> OA" = 1')
-        seen = set()
-        for rule in self.rules:
-            if (rule.table, str(rule)) in seen:
-                raise InputError(f"rule '{rule}' is given twice; add its rates into one")
-            seen.add((rule.table, str(rule)))
+        _refuse_repeats(self.rules)
         self._check_values()
 
-    def _read_sites(self, text: str) -> tuple[str, ...]:
-        """Species names, separated by spaces or, if each is one letter, run together."""
-        words = text.split()
-        if len(words) == 1 and words[0] not in self.species:
-            letters = list(words[0])
-            if all(len(name) == 1 for name in self.species) or set(letters) <= set(self.species):
-                words = letters
-        for word in words:
-            if word not in self.species:
-                raise unknown("species", word, self.species)
-        return tuple(words)
+    def _read_table(self, table: str, rates: Mapping[str, object] | None) -> list[Rule]:
+        return [self._read_rule(text, rate, table) for text, rate in table_of(rates, table).items()]
 
-    def _read_rule(self, text: str, rate: Any, table: str) -> Rule:
-        sides = re.split(r"-+\s*>|→|⟶", text)
+    def _read_rule(self, text: str, rate: object, table: str) -> Rule:
+        sides = _ARROW.split(text)
         try:
             if len(sides) != 2:
                 raise InputError('it needs one arrow, as in "AO -> OA"')
             before, after = map(self._read_sites, sides)
-            if len(before) != len(after) or len(before) not in (1, 2):
-                raise InputError('both sides must name two sites ("AO -> OA"), or both one ("O -> A")')
+            if len(before) != len(after) or not 1 <= len(before) <= MAX_RULE_SITES:
+                raise InputError(_ALLOWED_WIDTHS)
             if table != "rules" and len(before) != 1:
                 raise InputError(f'[{table}] takes one-site rules only, such as "O -> A"')
             if before == after:
@@ -98,9 +140,26 @@ class LatticeModel(Model):
         formula = expressions.expression(rate, self._values, f"rate of {quoted(text)}")
         return Rule(before, after, formula, table)
 
+    def _read_sites(self, side: str) -> tuple[str, ...]:
+        """The species on one side of a rule. They are separated by spaces or, if each is one letter, run together."""
+        names = side.split()
+        if len(names) == 1 and self._is_run_of_letters(names[0]):
+            names = list(names[0])
+        for name in names:
+            if name not in self.species:
+                raise unknown("species", name, self.species)
+        return tuple(names)
+
+    def _is_run_of_letters(self, word: str) -> bool:
+        """Whether to read a word as one species for each letter."""
+        if word in self.species:
+            return False
+        # If every name is one letter, split even a faulty word, so that the error names the letter at fault.
+        return set(word) <= set(self.species) or all(len(name) == 1 for name in self.species)
+
     def _check_values(self) -> None:
         for rule in self.rules:
-            what = f"the rate of '{rule}' ({expressions.spelled(rule.rate)[:60]})"
+            what = f"the rate of '{rule}' ({expressions.spelled(rule.rate):.60})"
             try:
                 rate = self._bound(rule.rate)
             except InputError as error:
@@ -116,32 +175,76 @@ class LatticeModel(Model):
         reduced.rules = tuple(rule for rule in self.rules if set(rule.before + rule.after) <= set(species))
         return reduced
 
-    def to_dict(self) -> dict[str, Any]:
-        tables = ("rules", "left", "right") if self.is_open else ("rules",)
-        return {
+    def to_dict(self) -> Meta:
+        """Return the model as its file would hold it, with every formula and value as text."""
+        contents: Meta = {
             "kind": "lattice",
             "cars": list(self.cars),
             "holes": list(self.holes),
             "parameters": self._spelled_parameters(),
-        } | {
-            table: {str(rule): expressions.spelled(rule.rate) for rule in self.rules if rule.table == table}
-            for table in tables
         }
+        tables = ("rules", "left", "right") if self.is_open else ("rules",)
+        for table in tables:
+            rules = [rule for rule in self.rules if rule.table == table]
+            contents[table] = {str(rule): expressions.spelled(rule.rate) for rule in rules}
+        return contents
 
 
-def multi_speed(speeds: Sequence[Any], acceleration: Any, braking: Any) -> LatticeModel:
-    """The acceleration-braking model with any number of speeds, fastest first.
+def _refuse_repeats(rules: Sequence[Rule]) -> None:
+    """Two spellings, such as "AO->OA" and "A O -> O A", are different keys but the same rule."""
+    seen = set()
+    for rule in rules:
+        change = (rule.table, rule.before, rule.after)
+        if change in seen:
+            raise InputError(f"rule '{rule}' is given twice; add its rates into one")
+        seen.add(change)
 
-    A car with room ahead hops at its speed and goes up one speed at rate `acceleration` (parameter `gamma`).
-    A car behind another goes down one speed at rate `braking` (`delta`). The speeds are `mu_1`, `mu_2`, ...
+
+def multi_speed(
+    speeds: Collection[NumberLike], acceleration: NumberLike, braking: NumberLike
+) -> LatticeModel:
+    """Build the acceleration-braking model with any number of speeds.
+
+    A car with a hole ahead hops at its speed, and may go up one speed. A car behind another may go down one speed.
+    With two speeds this is the built-in model "abtasep".
+
+    Parameters
+    ----------
+    speeds : sequence of numbers
+        The hopping rates, fastest first. They become the parameters `mu_1`, `mu_2`, ... of the cars V1, V2, ...
+    acceleration : number
+        The rate of going up one speed: the parameter `gamma`.
+    braking : number
+        The rate of going down one speed: the parameter `delta`.
+
+    Returns
+    -------
+    LatticeModel
+        A model on a ring, whose hole is O.
+
+    Raises
+    ------
+    InputError
+        If there are no speeds or more than 119, or a rate is invalid.
+
+    Examples
+    --------
+    >>> ab.multi_speed([100, 30, 10], acceleration=10, braking=1)
+    <LatticeModel 3-speed(mu_1=100, mu_2=30, mu_3=10, gamma=10, delta=1)>
     """
     if isinstance(speeds, str) or not hasattr(speeds, "__len__") or not 1 <= len(speeds) < MAX_SPECIES:
         raise InputError(f"speeds must be a list of 1 to {MAX_SPECIES - 1} hopping rates")
-    cars = [f"V{level}" for level in range(1, len(speeds) + 1)]
-    rules = {f"{car} O -> O {car}": f"mu_{car[1:]}" for car in cars}
+    cars = []
+    rules = {}
+    parameters = {}
+    for rank, speed in enumerate(speeds, 1):
+        car = f"V{rank}"
+        cars.append(car)
+        rules[f"{car} O -> O {car}"] = f"mu_{rank}"
+        parameters[f"mu_{rank}"] = speed
     for faster, slower in pairwise(cars):
         rules[f"{slower} O -> {faster} O"] = "gamma"
-        rules |= {f"{faster} {ahead} -> {slower} {ahead}": "delta" for ahead in cars}
-    parameters = {f"mu_{car[1:]}": speed for car, speed in zip(cars, speeds)}
+        for ahead in cars:
+            rules[f"{faster} {ahead} -> {slower} {ahead}"] = "delta"
     parameters |= {"gamma": acceleration, "delta": braking}
     return LatticeModel(cars=cars, holes=["O"], rules=rules, parameters=parameters, name=f"{len(cars)}-speed")

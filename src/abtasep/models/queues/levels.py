@@ -1,38 +1,88 @@
-"""A queue model lowered to matrices, level by level: as formulas, or as checked tables of floats."""
+"""A queue model as matrices, level by level: as formulas, or as checked tables of floats.
+
+Notation
+--------
+- A state is (n, phase). The *level* n is the number of clients.
+- lambda is the rate at which clients arrive. In a ring it is the service rate of the queue behind.
+- The *threshold* is the level from which on the same entries act, so that one set of formulas in n holds.
+
+A transition changes the level by at most 1, so a queue is a quasi-birth-death process whose rates may depend on the
+level. At each level it has three matrices from phase to phase, the `Blocks`. The blocks of its generator are
+lambda * arrivals (up), departures (down) and, off the diagonal, switches (within the level).
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import permutations
+from typing import Generic, NamedTuple, TypeVar
 
-import mpmath
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from abtasep._support.errors import InputError, LimitError
+from abtasep._support.types import Floats, Integers, Reals
+from abtasep._support.wording import parameter_setting
 from abtasep.models.arithmetic import substitute
-from abtasep.models.base import LARGEST_RATE
-from abtasep.models.queues.model import LAMBDA, MAX_THRESHOLD, Entry, N, QueueModel
+from abtasep.models.queues.conditions import MAX_THRESHOLD
+from abtasep.models.queues.entry_values import checked_values
+from abtasep.models.queues.model import LAMBDA, Entry, N, QueueModel
 
+# Cells in each of a table's three arrays: together they take about 1 GB.
 MAX_TABLE_CELLS = 40_000_000
-_ROUNDING = 1e-12
+# Probabilities may add up to this much more than 1. It is far above the rounding of their sum.
+_ALLOWED_EXCESS = 1e-12
+# A shortfall from 1 of up to two units of float64's last place is rounding. As a probability it would make a
+# transition that the model does not have.
+_ROUNDING_SHORTFALL = 4e-16
+
+Block = TypeVar("Block", covariant=True)
+NewBlock = TypeVar("NewBlock")
 
 
-class Blocks(NamedTuple):
-    """From phase (row) to phase (column): probabilities on arrival, rates of departure, rates of switching."""
+class Blocks(NamedTuple, Generic[Block]):
+    """A queue's three matrices, each from phase (row) to phase (column).
 
-    arrivals: Any
-    departures: Any
-    switches: Any
+    They are SymPy matrices or arrays. An array for several levels is indexed by [level, phase, phase].
+
+    Attributes
+    ----------
+    arrivals
+        The probabilities of the phase after an arrival. Each row adds up to 1.
+    departures
+        The rates at which a client leaves, by the phase after that.
+    switches
+        The rates at which the phase alone changes. The diagonal is 0.
+    """
+
+    arrivals: Block
+    departures: Block
+    switches: Block
+
+    def map(self, function: Callable[[Block], NewBlock]) -> Blocks[NewBlock]:
+        """Return the result of `function` on each of the three."""
+        return Blocks(function(self.arrivals), function(self.departures), function(self.switches))
 
 
-LEVEL_STEPS = (1, -1, 0)  # what each of the `Blocks` adds to the level
+# The place of each block in `Blocks`, and what its transitions add to the level.
+ARRIVALS, DEPARTURES, SWITCHES = range(3)
+LEVEL_STEPS = (1, -1, 0)
 
 
 @dataclass(frozen=True)
 class Levels:
-    """A queue's entries with their parameters bound."""
+    """A queue with its parameters put in, from which the `Blocks` of any level can be had.
+
+    Attributes
+    ----------
+    phases, entries
+        Those of the `QueueModel`.
+    values
+        For each entry, its rate or probability: a formula in n and in any parameters that were left as symbols.
+    """
 
     phases: tuple[str, ...]
     entries: tuple[Entry, ...]
@@ -40,166 +90,158 @@ class Levels:
 
     @cached_property
     def threshold(self) -> int:
-        """The level from which one set of formulas in n holds."""
-        levels = [1, *(len(entry.when.truth) - 1 for entry in self.entries)]
+        """The level, at least 1, from which no entry starts or stops acting.
+
+        It is also past the kinks of formulas such as min(n, 3), if they lie below `MAX_THRESHOLD`.
+        """
+        changes = [entry.when.last_change for entry in self.entries]
         for value in self.values:
             for extreme in value.atoms(sp.Min, sp.Max):
-                levels += _crossings(extreme)
-        return max(levels)
+                changes += _kinks(extreme)
+        return max([1, *changes])
 
     @cached_property
     def symbols(self) -> set[sp.Symbol]:
-        return set().union(*(value.free_symbols for value in self.values))
+        """The symbols in the values, with n if any value depends on it."""
+        return {symbol for value in self.values for symbol in value.free_symbols}
 
-    def with_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Levels":
+    def with_values(self, values: Mapping[sp.Symbol, sp.Expr]) -> Levels:
+        """Return the same queue with `values` in place of their symbols."""
         return replace(self, values=tuple(substitute(value, values) for value in self.values))
 
     def _cells(self, entry: Entry) -> Iterator[tuple[int, int]]:
-        for source in self.phases if entry.source is None else [entry.source]:
+        """The (row, column) of each cell of its block to which an entry adds."""
+        sources = self.phases if entry.source is None else [entry.source]
+        for source in sources:
             target = entry.target or source
-            if entry.table != "switches" or source != target:
+            changes_nothing = entry.table == "switches" and source == target
+            if not changes_nothing:
                 yield self.phases.index(source), self.phases.index(target)
 
-    def at(self, level: int | sp.Expr) -> Blocks:
-        """The SymPy matrices at a level. A symbolic level stands for any from the threshold on."""
-        is_symbolic = not sp.sympify(level).is_number
+    def at(self, level: int | sp.Expr) -> Blocks[sp.Matrix]:
+        """Return the exact matrices at a level. A formula, such as n + 1, stands for any from the threshold on."""
+        is_formula = not sp.sympify(level).is_number
         size = len(self.phases)
         blocks = Blocks(sp.zeros(size), sp.zeros(size), sp.zeros(size))
         for entry, value in zip(self.entries, self.values):
-            if entry.when(self.threshold if is_symbolic else int(level)):
-                value = substitute(self.in_tail(value) if is_symbolic else value, {N: level})
-                if value.has(sp.nan, sp.zoo):
-                    raise InputError(f"{entry} is not finite at n = {level}")
-                for cell in self._cells(entry):
-                    getattr(blocks, entry.table)[cell] += value
+            if not entry.when(self.threshold if is_formula else int(level)):
+                continue
+            at_level = substitute(self.in_tail(value) if is_formula else value, {N: level})
+            if at_level.has(sp.nan, sp.zoo):
+                raise InputError(f"{entry} is not finite at n = {level}")
+            for cell in self._cells(entry):
+                _block_of(entry, blocks)[cell] += at_level
+        # With the probability that the entries leave over, an arrival keeps the phase.
         for phase in range(size):
             blocks.arrivals[phase, phase] += 1 - sum(blocks.arrivals[phase, :])
         return blocks
 
     def in_tail(self, value: sp.Expr) -> sp.Expr:
-        """A formula from the threshold on, where a min or max may have made its last choice."""
+        """Return a formula simplified for n from the threshold on, where min(n, 3) is just 3."""
         if not value.has(sp.Min, sp.Max):
             return value
+        # SymPy resolves a min or max once it knows the sign of n - threshold.
         beyond = sp.Dummy(nonnegative=True)
-        return substitute(substitute(value, {N: self.threshold + beyond}), {beyond: N - self.threshold})
+        resolved = substitute(value, {N: self.threshold + beyond})
+        return substitute(resolved, {beyond: N - self.threshold})
 
-    def entered(self, top: int, evaluate: Callable[[Entry, sp.Expr, Any], Any], dtype: type) -> Blocks:
-        """What the entries alone put in levels 0 to `top`; `evaluate` gives a formula's values at some levels."""
-        blocks = Blocks(*(np.zeros((top + 1, *[len(self.phases)] * 2), dtype) for _ in range(3)))
+    def entered(
+        self, top: int, evaluate: Callable[[Entry, sp.Expr, Integers], ArrayLike], dtype: type
+    ) -> Blocks[Reals]:
+        """Return what the entries put in levels 0 to `top`, without the arrivals' left-over probability.
+
+        `evaluate(entry, value, levels)` gives the numbers, of type `dtype`, at the levels where an entry acts.
+        """
+        shape = (top + 1, len(self.phases), len(self.phases))
+        blocks: Blocks[Reals] = Blocks(np.zeros(shape, dtype), np.zeros(shape, dtype), np.zeros(shape, dtype))
         for entry, value in zip(self.entries, self.values):
-            truth = np.array(entry.when.truth)
-            levels = np.flatnonzero(truth[np.minimum(np.arange(top + 1), len(truth) - 1)])
-            column = evaluate(entry, value, levels)
+            levels = _acting_levels(entry, top)
+            numbers = evaluate(entry, value, levels)
             for source, target in self._cells(entry):
-                getattr(blocks, entry.table)[levels, source, target] += column
+                _block_of(entry, blocks)[levels, source, target] += numbers
         return blocks
 
-    def table(self, top: int) -> Blocks:
-        """Float arrays indexed by (level, phase, phase) for levels 0 to `top`, every value checked."""
+    def table(self, top: int) -> Blocks[Floats]:
+        """Return the matrices of levels 0 to `top` as floats, indexed by [level, phase, phase].
+
+        Raises
+        ------
+        InputError
+            If a rate or a probability is invalid at one of these levels, or lambda is needed and has no value.
+        LimitError
+            If the table would be too large.
+        """
         if LAMBDA in self.symbols:
-            raise InputError("this queue's rates depend on the arrival rate: set it with -p lambda=VALUE")
+            raise InputError(
+                f"this queue's rates depend on the arrival rate: set it with {parameter_setting('lambda')}"
+            )
         size = len(self.phases)
         if (top + 1) * size**2 > MAX_TABLE_CELLS:
             raise LimitError(f"this queue is limited to {MAX_TABLE_CELLS // size**2 - 1:,} clients")
-        blocks = self.entered(top, _evaluate, float)
+        blocks = self.entered(top, checked_values, float)
         left_over = 1 - blocks.arrivals.sum(axis=2)
-        for level, phase in np.argwhere(left_over < -_ROUNDING)[:1]:
-            guilty = [
-                str(entry)
-                for entry in self.entries
-                if entry.table == "arrivals"
-                and entry.when(level)
-                and entry.source in (None, self.phases[phase])
-            ]
-            raise InputError(
-                f"{' and '.join(guilty)}: the probabilities from phase {self.phases[phase]!r} "
-                f"add up to {1 - left_over[level, phase]:g} at n = {level}, more than 1"
-            )
+        self._refuse_excess_probability(left_over)
         diagonal = np.arange(size)
-        blocks.arrivals[:, diagonal, diagonal] += np.where(left_over > 4e-16, left_over, 0)
+        blocks.arrivals[:, diagonal, diagonal] += np.where(left_over > _ROUNDING_SHORTFALL, left_over, 0)
         return blocks
 
+    def _refuse_excess_probability(self, left_over: Floats) -> None:
+        """`left_over[level, phase]` is 1 less the sum of the probabilities on an arrival."""
+        faults = np.argwhere(left_over < -_ALLOWED_EXCESS)
+        if len(faults) == 0:
+            return
+        level, phase = faults[0]
+        at_fault = [
+            str(entry)
+            for entry in self.entries
+            if entry.table == "arrivals" and entry.when(level) and entry.source in (None, self.phases[phase])
+        ]
+        raise InputError(
+            f"{' and '.join(at_fault)}: the probabilities from phase {self.phases[phase]!r} "
+            f"add up to {1 - left_over[level, phase]:g} at n = {level}, more than 1"
+        )
 
-def require_valid(entry: Entry, value: sp.Expr, level: int) -> None:
-    """Refuse an entry whose formula `value` is negative, or not a finite real number, at a level."""
-    _evaluate_carefully(entry, sp.lambdify([N], value, "mpmath"), level)
+
+def _block_of(entry: Entry, blocks: Blocks[Block]) -> Block:
+    return blocks[Blocks._fields.index(entry.table)]
 
 
-def _crossings(extreme: sp.Expr) -> list[int]:
-    """Levels at which a min or max of linear functions of n changes its choice."""
+def _acting_levels(entry: Entry, top: int) -> Integers:
+    """The levels from 0 to `top` at which an entry acts."""
+    acts = np.array(entry.when.truth)
+    return np.flatnonzero(acts[np.minimum(np.arange(top + 1), entry.when.last_change)])
+
+
+def _kinks(extreme: sp.Expr) -> list[int]:
+    """The levels, rounded up, at which two arguments of a min or max cross, if their difference is linear in n."""
     levels = []
-    for first in extreme.args:
-        for second in extreme.args:
-            slope = (first - second).diff(N)
-            if slope.is_number and slope != 0 and (root := (second - first).subs(N, 0) / slope).is_number:
-                levels.append(int(sp.ceiling(root)))
+    for first, second in permutations(extreme.args, 2):
+        slope = (first - second).diff(N)
+        if not slope.is_number or slope == 0:
+            continue
+        crossing = (second - first).subs(N, 0) / slope
+        if crossing.is_number:
+            levels.append(int(sp.ceiling(crossing)))
     return [level for level in levels if level <= MAX_THRESHOLD]
 
 
-_OPERATIONS: dict[type, Any] = {
-    sp.Add: np.add,
-    sp.Mul: np.multiply,
-    sp.Pow: np.power,
-    sp.Min: np.minimum,
-    sp.Max: np.maximum,
-    sp.exp: np.exp,
-    sp.log: np.log,
-}
-
-
-def _at_levels(value: sp.Expr, levels: Any) -> Any:
-    if value == N:
-        return levels
-    if value.func not in _OPERATIONS:
-        return np.longdouble(str(value.evalf(25)) if value.is_real else "nan")
-    parts = [_at_levels(part, levels) for part in value.args]
-    return reduce(_OPERATIONS[value.func], parts) if parts[1:] else _OPERATIONS[value.func](*parts)
-
-
-def _evaluate(entry: Entry, value: sp.Expr, levels: NDArray[np.int64]) -> NDArray[np.float64]:
-    with np.errstate(all="ignore"):
-        # Extended precision keeps powers such as x**n in range for longer, and rounding below float64's.
-        column = np.array(
-            np.broadcast_to(_at_levels(value, levels.astype(np.longdouble)), levels.shape), float
-        )
-    doubtful = np.flatnonzero(~(column >= 0) | (column > LARGEST_RATE))
-    if doubtful.size:
-        careful = sp.lambdify([N], value, "mpmath")
-        for index in doubtful:
-            column[index] = _evaluate_carefully(entry, careful, int(levels[index]))
-    return column
-
-
-def _evaluate_carefully(entry: Entry, function: Any, level: int) -> float:
-    try:
-        with mpmath.workdps(40):
-            value = mpmath.mpmathify(function(mpmath.mpf(level)))
-    except ZeroDivisionError:
-        value = mpmath.inf
-    if mpmath.im(value) != 0 or not mpmath.isfinite(value):
-        raise InputError(f"{entry} is not a finite real number at n = {level}")
-    if value.real > LARGEST_RATE:
-        raise InputError(f"{entry} is above {LARGEST_RATE:g}, the largest rate allowed, at n = {level}")
-    if value < -1e-30:
-        raise InputError(f"{entry} is negative ({float(value):g}) at n = {level}")
-    return max(float(value), 0.0)
-
-
-def _bind(model: QueueModel, entry: Entry, symbolic: bool) -> sp.Expr:
+def _with_parameters_put_in(model: QueueModel, entry: Entry, *, symbolic: bool) -> sp.Expr:
     try:
         value = model._bound(entry.value, symbolic=symbolic)
     except InputError as error:
         raise InputError(f"{entry}: {error}") from None
     if value.has(sp.nan, sp.zoo):
-        first = entry.when.truth.index(True) if True in entry.when.truth else 0
-        raise InputError(f"{entry} is not finite at n = {first} with these parameters")
+        first_level = entry.when.truth.index(True) if any(entry.when.truth) else 0
+        raise InputError(f"{entry} is not finite at n = {first_level} with these parameters")
     return value
 
 
 def levels_of(model: QueueModel, *, symbolic: bool = False, free_arrivals: bool = False) -> Levels:
-    """Bind all parameters, or only the chosen ones if `symbolic`. `free_arrivals` keeps `lambda` a symbol."""
+    """Return a queue with the values of its parameters put in.
+
+    If `symbolic`, those that the user has not set stay symbols. If `free_arrivals`, lambda stays a symbol.
+    """
     if free_arrivals and "lambda" in model.parameters:
         model = model._without("lambda")
-    return Levels(
-        model.phases, model.entries, tuple(_bind(model, entry, symbolic) for entry in model.entries)
-    )
+    values = tuple(_with_parameters_put_in(model, entry, symbolic=symbolic) for entry in model.entries)
+    return Levels(model.phases, model.entries, values)

@@ -1,80 +1,55 @@
-"""Queues whose service rate is random: a state is a number of clients and a phase."""
+"""Queues whose service rate is itself random, as in section 3 of the paper.
 
-import operator
-import re
+A queue's state is its number of clients n, the *level*, and a *phase*, which sets its rates. The user lists its
+transitions as *entries* of three tables:
+
+- `arrivals`: the probability of a new phase when a client arrives;
+- `departures`: the rate at which a client leaves, perhaps with a change of phase;
+- `switches`: the rate at which the phase alone changes.
+
+`levels.py` turns the entries into matrices.
+"""
+
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, unknown
+from abtasep._support.types import Meta, Parameters
 from abtasep.models import expressions
 from abtasep.models.base import Model, names_of, table_of
+from abtasep.models.queues.conditions import Condition, read_condition
 
-N = sp.Symbol("n")
-LAMBDA = sp.Symbol("lambda")
+N = sp.Symbol("n")  # the number of clients before a transition
+LAMBDA = sp.Symbol("lambda")  # the arrival rate
+# Each level has dense matrices from phase to phase, so memory grows as the square of this, and time as the cube.
 MAX_PHASES = 32
-MAX_THRESHOLD = 1_000
 
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
+# The three tables, each with the key that holds an entry's value.
 _VALUE_KEY = {"arrivals": "probability", "departures": "rate", "switches": "rate"}
-
-
-@dataclass(frozen=True)
-class Condition:
-    """The levels at which an entry acts. The last truth value holds for every higher level."""
-
-    text: str
-    truth: tuple[bool, ...]
-
-    def __call__(self, level: int) -> bool:
-        return self.truth[min(level, len(self.truth) - 1)]
-
-
-def _read_condition(text: Any, what: str) -> Condition:
-    text = expressions.plain(str(text)).replace("≥", ">=").replace("≤", "<=").replace("≠", "!=")
-    advice = (
-        f"{what}: cannot read when = {quoted(text)}; compare n with whole numbers up to {MAX_THRESHOLD}, "
-        'as in "n == 0" or "1 <= n < 4", joined by "and" or "or"'
-    )
-    if len(text) > 200:
-        raise InputError(advice)
-    options = [
-        [[part.strip() for part in re.split(r"(==|!=|<=|>=|<|>)", chain)] for chain in option.split(" and ")]
-        for option in " ".join(text.split()).split(" or ")
-    ]
-    chains = [chain for option in options for chain in option]
-    operands = {operand for chain in chains for operand in chain[::2]} - {"n"}
-    if any(len(chain) < 3 for chain in chains) or not all(
-        re.fullmatch("[0-9]+", operand) and int(operand) <= MAX_THRESHOLD for operand in operands
-    ):
-        raise InputError(advice)
-
-    def holds(chain: list[str], level: int) -> bool:
-        values = [level if operand == "n" else int(operand) for operand in chain[::2]]
-        return all(_COMPARISONS[sign](*pair) for sign, pair in zip(chain[1::2], pairwise(values)))
-
-    truth = [
-        any(all(holds(chain, level) for chain in option) for option in options)
-        for level in range(max(map(int, operands), default=0) + 2)
-    ]
-    while len(truth) > 1 and truth[-1] == truth[-2]:
-        truth.pop()
-    return Condition(text, tuple(truth))
+_KINDS_OF_CLIENTS = ("cars", "holes")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One line of `arrivals`, `departures` or `switches`. None means every phase, or the same phase."""
+    """One kind of transition of a queue.
+
+    Attributes
+    ----------
+    table : str
+        "arrivals", "departures" or "switches".
+    position : int
+        Its place in that table, counted from 1.
+    source : str or None
+        The phase in which it acts, or None for every phase.
+    target : str or None
+        The phase after it, or None if the phase stays.
+    value : sympy.Expr
+        Its rate, or for an arrival its probability.
+    when : Condition
+        The levels at which it acts.
+    """
 
     table: str
     position: int
@@ -88,22 +63,70 @@ class Entry:
 
 
 class QueueModel(Model):
-    """One queue of a ring of queues in tandem.
+    """One queue of a ring of queues in tandem: a client that leaves it joins the next.
 
-    Entries are mappings with the keys of a model file: `from`, `to`, `when`, and `rate` or `probability`.
-    Formulas may use the parameters, `n` (clients before the transition) and `lambda` (the arrival rate).
-    With `clients="cars"` the queues are holes; with `clients="holes"` they are cars.
+    Each entry of `departures`, `switches` and `arrivals` is a mapping with the keys of a model file:
+
+    - "rate", or for an arrival "probability" (1 by default): a number or a formula. A formula may use the parameters,
+      `n` (the number of clients before the transition) and `lambda` (the arrival rate).
+    - "from": the phase in which the entry acts. By default it acts in all.
+    - "to": the phase after the transition. By default the phase stays.
+    - "when": the levels at which it acts, such as "n == 0" or "1 <= n < 4". By default it acts wherever it can.
+
+    Parameters
+    ----------
+    departures : sequence of mapping
+        The ways in which a client leaves. There must be at least one.
+    switches : sequence of mapping, optional
+        Changes of the phase alone. Each needs "to".
+    arrivals : sequence of mapping, optional
+        Changes of the phase when a client arrives. With the probability left over, the phase stays.
+    phases : sequence of str, optional
+        Up to 32 names. A queue starts in the first. By default there is one phase.
+    clients : {"cars", "holes"}, optional
+        What the clients are on the road. If they are cars, each queue is a hole; if holes, each queue is a car.
+    parameters : mapping, optional
+        The value of each parameter, by name or by SymPy symbol.
+    name, description : str, optional
+        How results and messages name the model, and a line about it.
+
+    Attributes
+    ----------
+    phases : tuple of str
+    clients, name, description : str
+    parameters : mapping
+        Each parameter's exact value.
+    entries : tuple of Entry
+        The arrivals, departures and switches, in that order.
+
+    Raises
+    ------
+    InputError
+        If an entry, a name or a value is invalid. The rates at each level are checked when a job uses them.
+
+    Examples
+    --------
+    A server that breaks down, and is repaired:
+
+    >>> queue = ab.QueueModel(
+    ...     phases=["on", "off"],
+    ...     departures=[{"from": "on", "rate": "mu"}],
+    ...     switches=[{"from": "on", "to": "off", "rate": 0.1}, {"from": "off", "to": "on", "rate": 1}],
+    ...     parameters={"mu": 2},
+    ... )
+    >>> print(queue.entries[0])
+    departures entry 1 (rate mu)
     """
 
     def __init__(
         self,
         *,
-        departures: Sequence[Mapping[str, Any]],
-        switches: Sequence[Mapping[str, Any]] = (),
-        arrivals: Sequence[Mapping[str, Any]] = (),
+        departures: Sequence[Mapping[str, object]],
+        switches: Sequence[Mapping[str, object]] = (),
+        arrivals: Sequence[Mapping[str, object]] = (),
         phases: Sequence[str] = ("main",),
         clients: str = "cars",
-        parameters: Mapping[Any, Any] | None = None,
+        parameters: "Parameters | None" = None,
         name: str = "queue",
         description: str = "",
     ) -> None:
@@ -111,35 +134,35 @@ class QueueModel(Model):
         if "n" in self._values:
             raise InputError("in a queue, n is the number of clients; give the parameter another name")
         self.clients = str(clients).strip()
-        if self.clients not in ("cars", "holes"):
-            raise unknown("kind of clients", clients, ("cars", "holes"))
+        if self.clients not in _KINDS_OF_CLIENTS:
+            raise unknown("kind of clients", clients, _KINDS_OF_CLIENTS)
         self.phases = names_of(phases, "phases", MAX_PHASES)
-        entries: list[Entry] = []
-        for table, lines in {"arrivals": arrivals, "departures": departures, "switches": switches}.items():
-            if isinstance(lines, str) or not isinstance(lines, Sequence):
-                raise InputError(
-                    f"{table} must be a list of entries, such as [{{ {_VALUE_KEY[table]} = 1 }}]"
-                )
-            entries += (self._read_entry(table, index, line) for index, line in enumerate(lines, 1))
+        self.entries: tuple[Entry, ...] = (
+            *self._read_table("arrivals", arrivals),
+            *self._read_table("departures", departures),
+            *self._read_table("switches", switches),
+        )
         if not departures:
             raise InputError("the queue has no departures; add one, such as departures = [{ rate = 1 }]")
-        self.entries = tuple(entries)
         self._check_values()
 
-    def _read_entry(self, table: str, position: int, line: Any) -> Entry:
-        what, value_key = f"{table} entry {position}", _VALUE_KEY[table]
+    def _read_table(self, table: str, lines: object) -> list[Entry]:
+        if isinstance(lines, str) or not isinstance(lines, Sequence):
+            raise InputError(f"{table} must be a list of entries, such as [{{ {_VALUE_KEY[table]} = 1 }}]")
+        return [self._read_entry(table, position, line) for position, line in enumerate(lines, 1)]
+
+    def _read_entry(self, table: str, position: int, line: object) -> Entry:
+        what = f"{table} entry {position}"
+        value_key = _VALUE_KEY[table]
         fields = table_of(line, what, ("from", "to", "when", value_key))
         if table != "arrivals" and "rate" not in fields:
             raise InputError(f"{what} needs a rate")
         if table == "switches" and "to" not in fields:
             raise InputError(f'{what} needs the phase that it switches to: to = "..."')
-        source, target = (
-            expressions.plain(str(fields[key])) if key in fields else None for key in ("from", "to")
-        )
-        for phase in (source, target):
-            if phase is not None and phase not in self.phases:
-                raise InputError(f"{what}: {unknown('phase', phase, self.phases)}")
-        when = _read_condition(fields.get("when", "n >= 1" if table == "departures" else "n >= 0"), what)
+        source = self._read_phase(fields["from"], what) if "from" in fields else None
+        target = self._read_phase(fields["to"], what) if "to" in fields else None
+        wherever_possible = "n >= 1" if table == "departures" else "n >= 0"
+        when = read_condition(fields.get("when", wherever_possible), what)
         if table == "departures" and when(0):
             raise InputError(
                 f'{what} is a departure from an empty queue (n = 0); add "and n >= 1" to its when'
@@ -147,22 +170,38 @@ class QueueModel(Model):
         value = expressions.expression(fields.get(value_key, 1), [*self._settable(), "n"], what)
         return Entry(table, position, source, target, value, when)
 
+    def _read_phase(self, written: object, what: str) -> str:
+        phase = expressions.plain(str(written))
+        if phase not in self.phases:
+            raise InputError(f"{what}: {unknown('phase', phase, self.phases)}")
+        return phase
+
     def _settable(self) -> Collection[str]:
+        """The parameters, and lambda even if the model gives it no value."""
         return dict.fromkeys([*self._values, "lambda"]).keys()
 
     def _check_values(self) -> None:
         if "lambda" in self._values and not self._values["lambda"] > 0:
             raise InputError(f"the arrival rate lambda must be positive, got {self._values['lambda']}")
 
-    def to_dict(self) -> dict[str, Any]:
-        def line(entry: Entry) -> dict[str, str]:
-            fields = {"from": entry.source, "to": entry.target, "when": entry.when.text}
-            fields[_VALUE_KEY[entry.table]] = expressions.spelled(entry.value)
-            return {key: text for key, text in fields.items() if text is not None}
-
-        return {
+    def to_dict(self) -> Meta:
+        """Return the model as its file would hold it, with every formula and value as text."""
+        contents: Meta = {
             "kind": "queue",
             "clients": self.clients,
             "phases": list(self.phases),
             "parameters": self._spelled_parameters(),
-        } | {table: [line(entry) for entry in self.entries if entry.table == table] for table in _VALUE_KEY}
+        }
+        for table in _VALUE_KEY:
+            contents[table] = [_as_in_file(entry) for entry in self.entries if entry.table == table]
+        return contents
+
+
+def _as_in_file(entry: Entry) -> dict[str, str]:
+    fields = {
+        "from": entry.source,
+        "to": entry.target,
+        "when": entry.when.text,
+        _VALUE_KEY[entry.table]: expressions.spelled(entry.value),
+    }
+    return {key: text for key, text in fields.items() if text is not None}
