@@ -1,11 +1,11 @@
-"""A claim: a statement, its parameters' domain, and the ways to the same quantity."""
+"""`Claim`, which states what is to be judged, and `Candidate`, which evaluates a formula for it."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import mpmath
 import sympy as sp
@@ -14,53 +14,124 @@ from abtasep._support.errors import InputError, unknown
 from abtasep.models.expressions import claimed_formula
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.verification.checking.evaluation import can_evaluate, value_at
-from abtasep.verification.domain import Point, interval, strategy_of
+from abtasep.verification.claim_types import LazyFormulas, PointFunction, Proof, Side, SimulatedRoute, Values
+from abtasep.verification.domain import Condition, DomainByName, Point, interval, strategy_of
 
-SOURCES = ("paper", "toolkit", "user")
+SOURCES = ("paper", "toolkit", "user")  # in the order of a report
+
+# Real or complex numbers of mpmath, at its current precision.
+Numbers: TypeAlias = list[mpmath.mpf | mpmath.mpc]
+# A side of a claim as a report gives it: expressions, or words.
+ShownSide: TypeAlias = list[sp.Basic | str]
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`formula` is what is claimed, and `derived` what the model gives. Either may be left out.
+    """A statement that a formula gives some quantity, with the means to test it. Pass it to `judge` or `verify`.
 
-    Each is text, a SymPy expression, a list of those, a function of nothing that returns one, or a function of a
-    point that returns numbers. `formula` may also be a SymPy inequality. `domain` maps each name to an interval
-    `(low, high)`, a `range`, or a hypothesis strategy; `where(point)` narrows it. A point maps the names to values.
+    Most claims need a `formula`, a `domain` for the names in it, and at least one other way to the same quantity:
+    `numeric`, `simulate` or `derived`. The functions among these receive a point, which has a value for each name
+    of the domain, as ``point.mu`` or ``point["mu"]``. A claim may be about several quantities, given as lists.
 
-    The witnesses: `numeric(point)` computes the quantity by another route, to `digits` digits;
-    `simulate(point, rng, effort)` returns an estimate and its standard error; and the symbolic witness proves
-    formula = derived, or else all of `proof(formula)`, a list of inequalities and of expressions that must vanish.
-    `given` maps further names that the formulas use to functions of the point.
+    Parameters
+    ----------
+    id : str
+        A short name.
+    statement : str
+        The claim in words.
+    domain : dict
+        For each name, an interval ``(low, high)``, a `range`, or a Hypothesis strategy. A point has Fractions from
+        the intervals, and ints from the ranges.
+    where : callable, optional
+        ``where(point)`` says whether the claim applies at a point of the domain.
+    formula : str, SymPy expression or inequality, list of those, or callable, optional
+        What is claimed. A function of no argument builds the formula once it is needed. A function of a point
+        returns numbers, or None where there are none; nothing can then be proved, and reports show its docstring.
+    derived : as `formula`, optional
+        What the model gives. It is compared with `formula`, and is then itself what `numeric` and `simulate` test,
+        so they must not use its derivation. If `formula` is an inequality, give the quantities that it is about.
+    given : dict of callable
+        Further names for the formulas to use, each with a function of the point that computes it.
+    proof : callable, optional
+        ``proof(expressions)`` receives `formula` as a list, and returns inequalities, and expressions that must
+        vanish, which together imply the claim. By default, what is proved is that `formula` equals `derived`, or
+        the inequality itself.
+    numeric : callable, optional
+        ``numeric(point)`` computes the quantity without the formulas, or returns None where it cannot.
+    simulate : callable, optional
+        ``simulate(point, rng, effort)`` returns an estimate and its standard error, or None if it has none. `rng`
+        is a seed. Make the length of the run proportional to `effort`, which is 1 at first.
+    why_not_simulated : str
+        The reason, for reports, if `simulate` is left out.
+    digits : int
+        To how many digits exact values must agree. Lower it to 10 or so if `numeric` works in floats.
+    approximation : bool
+        Whether the claim is only approximate. Its error is then measured by simulation.
+    within : float, optional
+        The relative error beyond which an approximation is false.
+    assertion : bool
+        Whether a refuted `formula` is called "false" even though one is `derived`. Otherwise it is a "misprint".
+    section, equation : str
+        Where the claim is made.
+    reads_a_missing_figure : bool
+        Whether the verdict rests on our reading of a figure that the paper's source lacks.
+    source : {"user", "paper", "toolkit"}
+        Whose claim it is. Each source's verdicts are counted apart.
+    is_printed : bool
+        Whether the paper prints `formula`, up to notation and any factor that the statement names.
+    follows_from : tuple of str
+        The ids of the claims whose misprints this formula only repeats.
+    note : str
+        What a reader needs to weigh the verdict.
+    regime : str
+        Where an approximation is meant to hold, in words. Keep the domain inside it.
+    observes : tuple of str
+        For a claim that only simulation can decide: names for the quantities that `simulate` returns, in order.
+        `formula` must then be SymPy inequalities that are linear in those names.
+    simulated_on : dict
+        Narrower intervals for some names, for the simulation alone: those in which its events are not rare.
+    clash_cause : str
+        The likely reason, should simulation miss a value that is known exactly.
 
-    `numeric` and `simulate` test `derived` if there is one, and must not use its derivation. It passes only if one
-    of them bears it out. Beside an inequality, `derived` holds the quantities that the inequality is about.
-    `simulated_on` narrows intervals of the domain for the simulation alone, to where its events are not rare.
-    `clash_cause` is the likely reason, should the simulation miss an exact value.
+    Raises
+    ------
+    InputError
+        If there is neither `formula` nor `derived`, a formula or the domain cannot be read, or arguments conflict.
 
-    What only simulation can decide is written as inequalities, linear in the names that the claim `observes`.
-    `simulate` then returns those quantities, in that order.
+    Examples
+    --------
+    A lone car on a ring of the TASEP is never blocked:
 
-    An `approximation` is measured instead of refuted, unless it misses by more than the relative error `within`.
-    Its `regime` says in words where it is meant to hold, and its domain stays inside that.
-    A refuted formula is a `misprint` if one is derived in its place, unless it is an `assertion`; then it is `false`.
+    >>> def exact_flow(point):
+    ...     return ab.exact("tasep", {"mu": point.mu}, sites=point.sites, cars=1, rational=True).flow
+    >>> claim = ab.Claim(
+    ...     "lone-car",
+    ...     "One car never waits.",
+    ...     domain={"mu": (1, 4), "sites": range(2, 5)},
+    ...     formula="mu/sites",
+    ...     numeric=exact_flow,
+    ... )
+    >>> ab.judge(claim).evidence
+    'confirmed numerically, not proved'
 
-    The rest says how a verdict is shown and counted. `source` is whose claim it is: paper, toolkit or user.
-    `is_printed` says that the paper prints `formula`, up to notation and any factor that the statement names.
-    `reads_a_missing_figure` marks a verdict that rests on our reading of one. `follows_from` names the claims whose
-    misprints this formula only repeats. `note` is what a reader needs to weigh the verdict.
+    To have it simulated as well, pass ``simulate=simulated_flow``:
+
+    >>> def simulated_flow(point, rng, effort):
+    ...     run = ab.simulate("tasep", {"mu": point.mu}, sites=point.sites, cars=1, time=1e4 * effort, rng=rng)
+    ...     return run.flow, run.flow_error
     """
 
     id: str
     statement: str
     _: KW_ONLY
-    domain: Mapping[str, Any] = field(default_factory=dict)
-    where: Callable[[Point], Any] | None = None
-    formula: Any = None
-    derived: Any = None
-    given: Mapping[str, Callable[[Point], Any]] = field(default_factory=dict)
-    proof: Callable[[Any], Any] | None = None
-    numeric: Callable[[Point], Any] | None = None
-    simulate: Callable[[Point, int, float], Any] | None = None
+    domain: DomainByName = field(default_factory=dict)
+    where: Condition | None = None
+    formula: Side | None = None
+    derived: Side | None = None
+    given: Mapping[str, PointFunction] = field(default_factory=dict)
+    proof: Proof | None = None
+    numeric: PointFunction | None = None
+    simulate: SimulatedRoute | None = None
     why_not_simulated: str = ""
     digits: int = 20
     approximation: bool = False
@@ -75,10 +146,17 @@ class Claim:
     note: str = ""
     regime: str = ""
     observes: tuple[str, ...] = ()
-    simulated_on: Mapping[str, Any] = field(default_factory=dict)
+    simulated_on: DomainByName = field(default_factory=dict)
     clash_cause: str = "finite size, if the value is that of a limit; or else a run that is too short"
 
     def __post_init__(self) -> None:
+        self._check_that_fields_agree()
+        self._check_domains()
+        for side in (self.formula, self.derived):
+            if isinstance(side, str):
+                self.read(side)
+
+    def _check_that_fields_agree(self) -> None:
         if self.formula is None and self.derived is None:
             raise InputError(f"the claim {self.id!r} has neither a formula nor a derivation")
         if self.source not in SOURCES:
@@ -91,104 +169,154 @@ class Claim:
             raise InputError(
                 f"the claim {self.id!r} observes, so it needs formula and simulate, and no derived"
             )
-        for name in self.simulated_on.keys() - self.domain.keys():
-            raise unknown("name of the domain", name, self.domain)
+
+    def _check_domains(self) -> None:
+        for name in self.simulated_on:
+            if name not in self.domain:
+                raise unknown("name of the domain", name, self.domain)
+        # Each of these raises an InputError on what it cannot read.
         for name, bounds in self.simulated_on.items():
             interval(name, bounds)
         strategy_of(self.domain)
-        for form in (self.formula, self.derived):
-            if isinstance(form, str):
-                self.read(form)
 
     def read(self, text: str) -> sp.Expr:
+        """Parse a formula. It is never run as code.
+
+        Parameters
+        ----------
+        text : str
+            A formula in the names of `domain` and `given`.
+
+        Returns
+        -------
+        sympy.Expr
+
+        Raises
+        ------
+        InputError
+            If it is malformed, or uses another name.
+        """
         return claimed_formula(text, [*self.domain, *self.given], f"the formula of {self.id!r}")
 
 
-def numbers(values: Any) -> list[Any]:
-    """Whatever a witness returned, as a flat list at the working precision."""
+def numbers(values: Values) -> Numbers:
+    """Return whatever a claim's function gave as a flat list, at mpmath's current precision."""
     if hasattr(values, "tolist"):
         values = values.tolist()
     if isinstance(values, list | tuple):
-        return [number for value in values for number in numbers(value)]
-    return [
-        values
-        if isinstance(values, mpmath.mpc)
-        else to_mpf(int(values) if isinstance(values, bool) else values)
-    ]
+        return [number for part in values for number in numbers(part)]
+    if isinstance(values, mpmath.mpc):
+        return [values]
+    return [to_mpf(int(values) if isinstance(values, bool) else values)]
+
+
+def with_plain_symbols(formula: sp.Basic) -> sp.Basic:
+    """Return `formula` with symbols that are equal whenever their names are.
+
+    SymPy tells apart the dummy symbols of derivations, and those with assumptions, from plain ones of the same name.
+    """
+    plain: sp.Basic = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
+    return plain
+
+
+def _is_point_function(side: Side) -> TypeGuard[PointFunction]:
+    # Not `callable`, which is true of SymPy's symbols too.
+    return inspect.isroutine(side) and bool(inspect.signature(side).parameters)
+
+
+def _is_lazy(side: Side) -> TypeGuard[LazyFormulas]:
+    return inspect.isroutine(side) and not inspect.signature(side).parameters
 
 
 class Candidate:
-    """One side of a claim, which can be evaluated at a point."""
+    """Something offered as the value of a claim's quantity, ready to be evaluated at points.
 
-    def __init__(self, claim: Claim, form: Any) -> None:
-        self.claim, self._form = claim, form
-        self.is_computed = inspect.isroutine(form) and bool(inspect.signature(form).parameters)
-        self._known: dict[Point, list[Any] | None] = {}
+    It is a side of the claim, its numeric route, or a wrong formula with which a test tries the witnesses.
+    `is_computed` says that it is a function of the point, and so has no expressions.
+    """
+
+    def __init__(self, claim: Claim, side: Side) -> None:
+        self.claim = claim
+        self._side = side
+        self._point_function = side if _is_point_function(side) else None
+        self.is_computed = self._point_function is not None
+        self._values_at: dict[Point, Numbers | None] = {}
 
     @cached_property
     def expressions(self) -> list[sp.Basic]:
-        """Empty if it is computed point by point."""
+        """Its expressions or inequalities. The first use runs any derivation, and so may be slow."""
         if self.is_computed:
             return []
-        form = self._form() if inspect.isroutine(self._form) else self._form
-        parts = form if isinstance(form, list | tuple | sp.MatrixBase) else [form]
-        found = [
+        formulas = self._side() if _is_lazy(self._side) else self._side
+        parts = formulas if isinstance(formulas, list | tuple | sp.MatrixBase) else [formulas]
+        expressions = [
             self.claim.read(part) if isinstance(part, str) else sp.sympify(part, strict=True)
             for part in parts
         ]
-        # Derivations use private symbols, and users may give theirs assumptions.
-        return [
-            part.xreplace({symbol: sp.Symbol(symbol.name) for symbol in part.free_symbols}) for part in found
-        ]
+        return [with_plain_symbols(expression) for expression in expressions]
 
     @property
     def is_inequality(self) -> bool:
+        """Whether it states something true or false, and not a value."""
         return any(not isinstance(part, sp.Expr) for part in self.expressions)
 
     @property
-    def shown(self) -> list[Any]:
-        """Expressions, or words."""
-        if not self.is_computed and "expressions" not in vars(self):
+    def shown(self) -> ShownSide:
+        """Its expressions, or else words. This never starts a derivation, which may have run out of time before."""
+        is_derived = "expressions" in vars(self)  # where `cached_property` keeps its value
+        if not self.is_computed and not is_derived:
             return ["not derived in time"]
-        return self.expressions or [inspect.getdoc(self._form) or "computed at each point"]
+        if self.expressions:
+            return list(self.expressions)
+        return [inspect.getdoc(self._side) or "computed at each point"]
 
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
-        return sorted(set().union(*(part.free_symbols for part in self.expressions)), key=str)
+        """The symbols in its expressions, sorted by name."""
+        return sorted({symbol for part in self.expressions for symbol in part.free_symbols}, key=str)
 
-    @cached_property
-    def _function(self) -> NumericFunction:
-        names = [sp.Symbol(name) for name in (*self.claim.domain, *self.claim.given)]
-        parts = [
-            part if isinstance(part, sp.Expr) else sp.Piecewise((1, part), (0, True))
-            for part in self.expressions
-        ]
-        return NumericFunction([name for name in names if name in self.symbols], parts)
+    def at(self, point: Point) -> Numbers | None:
+        """Return its values at `point`, or None if any is undefined there. An inequality is 1 if it holds, else 0."""
+        if point not in self._values_at:
+            self._values_at[point] = self._evaluate(point)
+        return self._values_at[point]
 
-    @cached_property
-    def _has_steps(self) -> bool:
-        """Rounding could put a floor on the wrong step, and a factorial on a pole."""
-        has_steps = any(part.has(sp.floor, sp.factorial, sp.binomial) for part in self.expressions)
-        return has_steps and all(map(can_evaluate, self.expressions))
-
-    def at(self, point: Point) -> list[Any] | None:
-        """None where it is not defined."""
-        if point not in self._known:
-            self._known[point] = self._evaluate(point)
-        return self._known[point]
-
-    def _evaluate(self, point: Point) -> list[Any] | None:
-        if self.is_computed:
-            values = self._form(point)
+    def _evaluate(self, point: Point) -> Numbers | None:
+        if self._point_function is not None:
+            values = self._point_function(point)
             return None if values is None else numbers(values)
         used = {symbol.name for symbol in self.symbols}
         arguments = {name: point[name] for name in self.claim.domain if name in used}
         arguments |= {name: function(point) for name, function in self.claim.given.items() if name in used}
-        if self._has_steps and all(isinstance(value, int | Fraction) for value in arguments.values()):
-            found = [value_at(part, arguments, mpmath.mp.dps) for part in self.expressions]
-            return None if None in found else found
+        if self._needs_exact_arguments and all(
+            isinstance(value, int | Fraction) for value in arguments.values()
+        ):
+            exact = [value_at(part, arguments, mpmath.mp.dps) for part in self._valued_expressions]
+            defined = [value for value in exact if value is not None]
+            return defined if len(defined) == len(exact) else None
         try:
-            values = numbers(self._function.mpmath(*arguments.values()))
+            rounded = numbers(self._compiled.mpmath(*arguments.values()))
         except (ZeroDivisionError, OverflowError):
             return None
-        return values if all(map(mpmath.isfinite, values)) else None
+        return rounded if all(map(mpmath.isfinite, rounded)) else None
+
+    @cached_property
+    def _valued_expressions(self) -> list[sp.Expr]:
+        """The expressions, with each inequality turned into 1 where it holds and 0 elsewhere."""
+        return [
+            part if isinstance(part, sp.Expr) else sp.Piecewise((1, part), (0, True))
+            for part in self.expressions
+        ]
+
+    @cached_property
+    def _compiled(self) -> NumericFunction:
+        """A function of the names that are used, in the order of the domain and then of `given`."""
+        symbols = [sp.Symbol(name) for name in (*self.claim.domain, *self.claim.given)]
+        used = [symbol for symbol in symbols if symbol in self.symbols]
+        return NumericFunction(used, self._valued_expressions)
+
+    @cached_property
+    def _needs_exact_arguments(self) -> bool:
+        """Rounded arguments could put a floor on the wrong step, or a factorial on a pole."""
+        has_steps = any(part.has(sp.floor, sp.factorial, sp.binomial) for part in self.expressions)
+        return has_steps and all(map(can_evaluate, self._valued_expressions))

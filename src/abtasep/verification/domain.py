@@ -1,14 +1,19 @@
-"""Points of a claim's domain: drawn by hypothesis, and shrunk by it to small rationals."""
+"""A claim's domain, and points drawn from it.
+
+A domain gives the values that each name may take, and a point is one value for each name. Points come from the
+library Hypothesis, which can also shrink one: given a point at which a claim fails, it looks for a simpler one.
+An interval is sampled at fractions with small denominators only, so that a counterexample can be checked by hand.
+"""
 
 import math
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import cache
-from itertools import count
+from itertools import islice
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import hypothesis
 import hypothesis.configuration
@@ -16,19 +21,34 @@ from hypothesis import strategies as st
 from hypothesis.errors import NoSuchExample, Unsatisfiable
 
 from abtasep._support.errors import InputError, quoted
+from abtasep._support.types import NumberLike
 from abtasep.models.expressions import fraction
+
+# An interval offers at least this many fractions. More would be more varied, and harder to read.
+_FRACTIONS_PER_INTERVAL = 40
+# An interval narrower than this is measured in a smaller power of 10, or it would hold no simple fraction.
+_NARROWEST_PLAIN_INTERVAL = 0.1
+# Hypothesis makes at least so many points when it draws, and when it shrinks. Making a point costs little beside
+# testing a claim at it, and many are repeats or lie outside the claim's condition.
+_LEAST_TRIES_TO_DRAW = 60
+_LEAST_TRIES_TO_SHRINK = 50
 
 
 class Point(Mapping[str, Any]):
-    """Values by name, as `point["mu"]` or `point.mu`. Numbers are Fractions, or ints from a range."""
+    """A value for each name of a domain, read as `point["mu"]` or `point.mu`.
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
+    A value from an interval is a Fraction, one from a range is an int, and a strategy may give anything, such as a
+    model. Points are equal if they print alike, so that any point can be the key of a cache.
+    """
+
+    def __init__(self, values: Mapping[str, object]) -> None:
         self._values = dict(values)
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
     def __getattr__(self, name: str) -> Any:
+        # `copy` and `pickle` look for attributes before `_values` exists.
         if name not in self.__dict__.get("_values", ()):
             raise AttributeError(f"the domain has no {name!r}")
         return self._values[name]
@@ -46,52 +66,93 @@ class Point(Mapping[str, Any]):
         return repr(self) == repr(other)
 
     def __repr__(self) -> str:
-        values = (value.to_dict() if hasattr(value, "to_dict") else value for value in self._values.values())
-        return ", ".join(f"{name} = {value}" for name, value in zip(self._values, values))
+        return ", ".join(f"{name} = {_in_full(value)}" for name, value in self._values.items())
 
-    def only(self, names: Any) -> "Point":
+    def only(self, names: Container[str]) -> "Point":
+        """Return the point with just those of its names that are among `names`."""
         return Point({name: value for name, value in self._values.items() if name in names})
 
 
-@cache
-def small_rationals(low: Fraction, high: Fraction) -> list[Fraction]:
-    """Some dozens from the interval, the simplest first."""
-    width, found = high - low, [low] * (low == high)
-    unit = Fraction(10) ** math.floor(math.log10(width)) if width and not 0.1 <= width <= 40 else 1
-    for bottom in count(1):
-        if len(found) >= 40 or low == high:
-            break
-        tops = range(math.ceil(low / unit * bottom), math.floor(high / unit * bottom) + 1)
-        found += [Fraction(top, bottom) * unit for top in sorted(tops, key=abs) if math.gcd(top, bottom) == 1]
-    return found
+def _in_full(value: object) -> str:
+    """A value as text. A model is written with all of its rules, since its name does not identify it."""
+    return f"{value.to_dict() if hasattr(value, 'to_dict') else value}"
 
 
-def interval(name: str, bounds: Any) -> tuple[Fraction, Fraction]:
+# What one name may be: in an interval (low, high) with both ends included, in a range, or what a strategy draws.
+AllowedValues: TypeAlias = Sequence[NumberLike] | range | st.SearchStrategy[object]
+# A domain as a claim states it, such as {"mu": (1, 4), "sites": range(2, 8)}.
+DomainByName: TypeAlias = Mapping[str, AllowedValues]
+Condition: TypeAlias = Callable[[Point], bool]
+
+
+class Interval(NamedTuple):
+    """The numbers from `low` to `high`, both included."""
+
+    low: Fraction
+    high: Fraction
+
+
+def has_bounds(allowed: AllowedValues) -> bool:
+    """Return whether `allowed` is an interval or a range, and not a strategy."""
+    return isinstance(allowed, tuple | list | range)
+
+
+def interval(name: str, bounds: AllowedValues) -> Interval:
+    """Return the exact ends of the interval or range that is given for `name`, or raise an InputError."""
     if isinstance(bounds, range) and bounds:
-        return Fraction(min(bounds)), Fraction(max(bounds))
+        return Interval(Fraction(min(bounds)), Fraction(max(bounds)))
     if isinstance(bounds, tuple | list) and len(bounds) == 2:
         low, high = (fraction(bound, f"the domain of {name}") for bound in bounds)
         if low <= high:
-            return low, high
+            return Interval(low, high)
     raise InputError(
         f"the domain of {name} must be (low, high), a range or a hypothesis strategy; got {quoted(bounds)}"
     )
 
 
-def strategy_of(domain: Mapping[str, Any]) -> st.SearchStrategy[Point]:
-    def one(name: str, values: Any) -> Any:
-        if isinstance(values, st.SearchStrategy):
-            return values
-        bounds = interval(name, values)
-        return st.sampled_from(values if isinstance(values, range) else small_rationals(*bounds))
+def _unit_for(width: Fraction) -> Fraction:
+    """A power of 10 in which an interval of this width holds some simple fractions, but not thousands."""
+    if _NARROWEST_PLAIN_INTERVAL <= width <= _FRACTIONS_PER_INTERVAL:
+        return Fraction(1)
+    exponent = math.floor(math.log10(width))
+    return Fraction(10) ** exponent
 
-    parts = [one(name, values) for name, values in domain.items()]
-    return st.tuples(*parts).map(lambda values: Point(dict(zip(domain, values))))
+
+@cache
+def _simple_fractions(low: Fraction, high: Fraction) -> list[Fraction]:
+    """Some dozens of fractions from an interval, by rising denominator. Hypothesis shrinks towards the first."""
+    if low == high:
+        return [low]
+    unit = _unit_for(high - low)
+    fractions: list[Fraction] = []
+    denominator = 1
+    while len(fractions) < _FRACTIONS_PER_INTERVAL:
+        numerators = range(math.ceil(low / unit * denominator), math.floor(high / unit * denominator) + 1)
+        for numerator in sorted(numerators, key=abs):
+            if math.gcd(numerator, denominator) == 1:
+                fractions.append(Fraction(numerator, denominator) * unit)
+        denominator += 1
+    return fractions
+
+
+def _strategy_for(name: str, allowed: AllowedValues) -> st.SearchStrategy[object]:
+    if isinstance(allowed, st.SearchStrategy):
+        return allowed
+    low, high = interval(name, allowed)  # refuses an empty range too
+    if isinstance(allowed, range):
+        return st.sampled_from(allowed)
+    return st.sampled_from(_simple_fractions(low, high))
+
+
+def strategy_of(domain: DomainByName) -> st.SearchStrategy[Point]:
+    """Return the Hypothesis strategy that draws points of `domain`. Raise an InputError if it is malformed."""
+    strategies = [_strategy_for(name, allowed) for name, allowed in domain.items()]
+    return st.tuples(*strategies).map(lambda values: Point(dict(zip(domain, values))))
 
 
 @contextmanager
-def _no_files() -> Iterator[None]:
-    """Hypothesis keeps caches in the current folder, even with no database."""
+def _leaving_no_files() -> Iterator[None]:
+    """Hypothesis keeps caches in the current folder, even with no database. Give it a temporary one."""
     with tempfile.TemporaryDirectory() as folder:
         hypothesis.configuration.set_hypothesis_home_dir(folder)
         try:
@@ -100,42 +161,64 @@ def _no_files() -> Iterator[None]:
             hypothesis.configuration.set_hypothesis_home_dir(None)
 
 
-class Domain:
-    def __init__(self, domain: Mapping[str, Any], where: Callable[[Point], Any] | None, seed: int) -> None:
-        self._strategy, self._where, self._seed = strategy_of(domain), where or (lambda _: True), seed
+def _distinct_values(point: Point) -> int:
+    return len({repr(value) for value in point.values()})
 
-    def _find(self, condition: Callable[[Point], bool], examples: int) -> Point | None:
+
+class Domain:
+    """The points of `domain` that meet the condition `where`, if there is one. The same seed gives the same points."""
+
+    def __init__(self, domain: DomainByName, where: Condition | None, seed: int) -> None:
+        self._strategy = strategy_of(domain)
+        self._where = where
+        self._seed = seed
+
+    def draw(self, wanted: int) -> list[Point]:
+        """Return `wanted` different points, or as many as were found.
+
+        Hypothesis likes to give two names the same value, which would hide a formula that has them swapped. So more
+        points are made than wanted, and those with the most distinct values come first.
+        """
+        seen: list[Point] = []
+
+        def note_and_go_on(point: Point) -> bool:
+            seen.append(point)
+            return False
+
+        self._find(note_and_go_on, tries=max(_LEAST_TRIES_TO_DRAW, 2 * wanted))
+        most_varied_first = sorted(dict.fromkeys(seen), key=_distinct_values, reverse=True)
+        return list(islice(filter(self._is_allowed, most_varied_first), wanted))
+
+    def simplest(self, fails: Condition, known: Point, budget: int) -> Point:
+        """Return the simplest point found at which `fails` is true, or else `known`, at which it is.
+
+        `fails` may be slow, so it is called at no more than `budget` points. Any others are taken to pass.
+        """
+        has_failed = {known: True}
+
+        def fails_within_budget(point: Point) -> bool:
+            if point not in has_failed and len(has_failed) <= budget and self._is_allowed(point):
+                has_failed[point] = fails(point)
+            return has_failed.get(point, False)
+
+        found = self._find(fails_within_budget, tries=max(budget, _LEAST_TRIES_TO_SHRINK))
+        return known if found is None else found
+
+    def _is_allowed(self, point: Point) -> bool:
+        return self._where is None or self._where(point)
+
+    def _find(self, condition: Condition, tries: int) -> Point | None:
+        """The simplest point that Hypothesis finds to meet `condition`, or None."""
         settings = hypothesis.settings(
+            # Not the active profile: a user's test suite may have loaded its own.
             hypothesis.settings.get_profile("default"),
-            max_examples=examples,
+            max_examples=tries,
             database=None,
             deadline=None,
             derandomize=False,
             phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
             suppress_health_check=list(hypothesis.HealthCheck),
         )
-        with _no_files(), suppress(NoSuchExample, Unsatisfiable):
+        with _leaving_no_files(), suppress(NoSuchExample, Unsatisfiable):
             return hypothesis.find(self._strategy, condition, settings=settings, random=Random(self._seed))
         return None
-
-    def draw(self, wanted: int) -> list[Point]:
-        """Hypothesis favours repeated values, which hide swapped rates: the most varied points come first."""
-        seen: dict[Point, None] = {}
-        self._find(lambda point: bool(seen.setdefault(point)), max(60, 2 * wanted))
-        points: list[Point] = []
-        for point in sorted(seen, reverse=True, key=lambda point: len(set(map(repr, point.values())))):
-            if len(points) < wanted and self._where(point):
-                points.append(point)
-        return points
-
-    def simplest(self, fails: Callable[[Point], bool], known: Point, budget: int) -> Point:
-        """A simpler point than `known` that fails too, from at most `budget` new tests."""
-        tried = {known: True}
-
-        def condition(point: Point) -> bool:
-            if point not in tried and len(tried) <= budget and self._where(point):
-                tried[point] = fails(point)
-            return tried.get(point, False)
-
-        found = self._find(condition, max(budget, 50))
-        return known if found is None else found

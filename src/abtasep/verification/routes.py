@@ -1,15 +1,31 @@
-"""Ways to a quantity that share no formula with its derivation: folded levels, whole chains, and simulation."""
+"""Routes for claims to use: ways to a quantity that share no formula with its derivation.
 
-from collections.abc import Callable, Mapping
+A claim is tested by computing its quantity a second time. That shows something only if a mistake in the derivation
+cannot reach the second computation. So the routes here start from a model's rates alone, and either solve its
+Markov chain numerically or simulate it. tests/test_verify_rules.py checks that they call no derivation.
+
+Notation for one queue (section 4 of the paper):
+
+- n, the level: the number of clients in the queue.
+- phase: the rest of the queue's state, which sets its service rate.
+- law: the stationary probabilities, as an array indexed by (level, phase).
+- h(s, t) = log E exp(s n + t rate), where rate is the service rate in the queue's state.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Generic, NamedTuple, SupportsFloat, TypeAlias, TypeVar, overload
 
 import mpmath
 import numpy as np
 
 from abtasep._support.errors import InputError
-from abtasep.models.files import AnyModel, load_queue
+from abtasep._support.types import Floats, Integers, NumberLike, Parameters, Reals
+from abtasep.models.files import ModelLike, load_queue
 from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
@@ -17,27 +33,64 @@ from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues import lone_law
 from abtasep.numeric.queues.queue_law import Cumulants, Law
 from abtasep.sim.kernels import lone_queue
+from abtasep.sim.observers.recording import Observer, Recording
 from abtasep.sim.replicas import Replicas
-from abtasep.sim.road import Road
 from abtasep.sim.simulation import Point as Ring
 from abtasep.sim.simulation import Simulation, simulate
 from abtasep.sim.statistics import Estimate, estimate
 from abtasep.symbolic.codegen import to_mpf
+from abtasep.verification.claim_types import Values
 from abtasep.verification.domain import Point
 
+# Exact laws have a dozen digits more than the 20 that a claim compares by default.
 DIGITS = 32
+# The highest level of `Alone.probabilities`. Claims about single probabilities read only the first few.
+_TOP_LEVEL = 12
+# Claims about one queue share its law and its runs. A larger cache would only cost memory.
+_QUEUES_KEPT = 512
+
+# The lengths of runs trade the time that `verify` takes against the size of the error that it can detect.
+_ARRIVALS_PER_RUN = 1.5e6
+_ARRIVALS_OF_BURN_IN = 1e3
+_BURN_IN_SHARE = 1 / 4  # of the measured time of a ring
+# A small ring may happen to start nearly blocked, so its pace is that of the busiest of several starts.
+_STARTS_TRIED = 4
+
+# The smaller of the two rings from which a limit is extrapolated has at least so many sites. A larger ring has less
+# bias, but relaxes more slowly. A variance feels that most, so it gets a smaller ring and a longer run.
+_LEAST_SITES_FOR_FLOW = 150
+_LEAST_SITES_FOR_VARIANCE = 60
+_WORK_FACTOR_FOR_VARIANCE = 6
+# A density with a larger denominator would need too large a ring to be met exactly. It is rounded on a fixed one.
+_LARGEST_EXACT_DENOMINATOR = 500
+_SITES_FOR_ROUNDED_DENSITY = 1_000
 # A run that warns in these words has no one steady state to measure. One that is only short still gives an estimate.
 _NO_STEADY_STATE = ("drifting", "nothing can move", "no car can ever move", "several outcomes")
 
+# Called as read(law, lengths, rates), where `lengths` is the column of n and `rates` has the service rate of each
+# state. Both broadcast against the law: the mean length is (law * lengths).sum().
+LawReader: TypeAlias = Callable[[Floats, Integers, Floats], Values]
+
+_Value = TypeVar("_Value")
+
+
+class Measured(NamedTuple, Generic[_Value]):
+    """Several simulated quantities, and their standard errors in the same order."""
+
+    values: list[_Value]
+    errors: list[_Value]
+
 
 class Alone:
-    """One queue with Poisson arrivals."""
+    """One queue by itself, fed by Poisson arrivals at the rate of its parameter `lambda`."""
 
     def __init__(self, queue: QueueModel) -> None:
-        self.levels, self.arrivals = levels_of(queue), queue.parameters["lambda"]
-        self._runs: dict[tuple[int, float], Any] = {}
+        self.levels = levels_of(queue)
+        self.arrivals = queue.parameters["lambda"]
+        self._runs: dict[tuple[int, float], Floats] = {}
 
     def is_stable(self, load: float) -> bool:
+        """Return whether the arrival rate is below the share `load` of the most that the queue can serve."""
         try:
             check_stable(self.levels, float(self.arrivals) / load)
         except InputError:
@@ -46,74 +99,140 @@ class Alone:
 
     @cached_property
     def law(self) -> Law:
+        """The stationary weights, solved numerically. They are not normalised."""
         with working_digits(DIGITS) as arithmetic:
             return lone_law.LoneQueue(self.levels, arithmetic).law(to_mpf(self.arrivals))
 
-    def cumulants(self, s: Any = 0, t: Any = 0) -> Cumulants:
+    def cumulants(self, s: SupportsFloat = 0, t: SupportsFloat = 0) -> Cumulants:
+        """Return h(s, t), and its first and second derivatives."""
+        # `law` holds the weights at the arrival rate `scale`. Tilting by exp(shift n) brings them to ours.
         shift = mpmath.log(to_mpf(self.arrivals) / self.law.scale)
-        found = self.law.cumulants(shift + to_mpf(s), to_mpf(t))
-        return found._replace(h=found.h - self.law.cumulants(shift, 0).h)
+        tilted = self.law.cumulants(shift + to_mpf(s), to_mpf(t))
+        log_total_weight = self.law.cumulants(shift, 0).h
+        return tilted._replace(h=tilted.h - log_total_weight)
 
     @cached_property
-    def probabilities(self) -> Any:
-        """By (level, phase), for the first dozen levels."""
+    def probabilities(self) -> Reals:
+        """The stationary probabilities of the lowest levels, by (level, phase), as numbers of mpmath.
+
+        As many clients cross from level n - 1 to n as cross back. So P(n) = P(n - 1) lambda / (mean service rate
+        at level n). The empty queue has weight 1, so P(0) is 1 over the total weight.
+        """
         with working_digits(DIGITS) as arithmetic:
-            rate = to_mpf(self.arrivals)
-            shares, _, means = lone_law.LoneQueue(self.levels, arithmetic).weights(rate, 12)
-            empty = mpmath.exp(-self.law.cumulants(mpmath.log(rate / self.law.scale), 0).h)
-            return shares * np.cumprod([empty, *(rate / means[1:])])[:, None]
+            arrival_rate = to_mpf(self.arrivals)
+            solver = lone_law.LoneQueue(self.levels, arithmetic)
+            phase_shares, _, mean_rates = solver.weights(arrival_rate, _TOP_LEVEL)
+            shift = mpmath.log(arrival_rate / self.law.scale)
+            chance_of_empty = mpmath.exp(-self.law.cumulants(shift, 0).h)
+            level_chances = np.cumprod([chance_of_empty, *(arrival_rate / mean_rates[1:])])
+            probabilities: Reals = phase_shares * level_chances[:, None]
+            return probabilities
 
-    def simulated(self, read: Callable[[Any, Any, Any], Any], rng: int, effort: float) -> Estimate:
-        """`read` is any smooth function of the law by (level, phase), the lengths and the service rates."""
+    def simulated(self, read: LawReader, rng: int, effort: float) -> Estimate:
+        """Return `read` of the simulated law, with its standard error. `read` must be smooth in the law."""
         if (rng, effort) not in self._runs:
-            rate = float(self.arrivals)
-            runs = Replicas(
-                lone_queue.LoneQueue(self.levels, rate), 1.5e6 * effort / rate, 1e3 / rate, 1, rng
-            )
-            for _ in runs.jobs()[0]:
-                pass
-            self._runs[rng, effort] = runs.series()[lone_queue.LAW :, 0].T.reshape(
-                -1, lone_queue.LAW_LEVELS, len(self.levels.phases)
-            )
+            self._runs[rng, effort] = self._simulate_laws(rng, effort)
+        lengths = np.arange(lone_queue.LAW_LEVELS)[:, None]
         rates = self.levels.table(lone_queue.LAW_LEVELS - 1).departures.sum(axis=2)
-        return smooth_estimate(
-            lambda law: read(law, np.arange(len(law))[:, None], rates), self._runs[rng, effort]
+        return _jackknife(lambda law: read(law, lengths, rates), self._runs[rng, effort])
+
+    def _simulate_laws(self, rng: int, effort: float) -> Floats:
+        """The share of time that one run spends in each low state, by (time bin, level, phase)."""
+        arrival_rate = float(self.arrivals)
+        replicas = Replicas(
+            lone_queue.LoneQueue(self.levels, arrival_rate),
+            time=_ARRIVALS_PER_RUN * effort / arrival_rate,
+            burn_in=_ARRIVALS_OF_BURN_IN / arrival_rate,
+            replicas=1,
+            rng=rng,
         )
+        (job,) = replicas.jobs()
+        for _ in job:  # each step advances the run
+            pass
+        shares_by_state_and_bin = replicas.series()[lone_queue.LAW :, 0]
+        return shares_by_state_and_bin.T.reshape(-1, lone_queue.LAW_LEVELS, len(self.levels.phases))
 
 
-def smooth_estimate(function: Callable[[Any], Any], series: Any) -> Estimate:
-    """Of a function of the mean of a series by time bin, with the jackknife's error."""
-    total, count = series.sum(axis=0), len(series)
-    whole = np.array(function(total / count), float)
-    without = np.array([function((total - part) / (count - 1)) for part in series], float)
-    return Estimate(whole, estimate((count * whole - (count - 1) * without)[None]).error)
+def _jackknife(function: Callable[[Floats], Values], series: Floats) -> Estimate:
+    """`function` of the mean of a series over its time bins, with the standard error of the jackknife.
+
+    To first order, the pseudo-value of a bin is linear in that bin. So the pseudo-values form a time series whose
+    mean has the error that is wanted, and `estimate` allows for their correlation in time.
+    """
+    bins = len(series)
+    total = series.sum(axis=0)
+    from_all_bins = np.array(function(total / bins), float)
+    without_each_bin = np.array([function((total - one_bin) / (bins - 1)) for one_bin in series], float)
+    pseudo_values = bins * from_all_bins - (bins - 1) * without_each_bin
+    return Estimate(from_all_bins, estimate(pseudo_values[None]).error)
 
 
-@lru_cache(maxsize=512)
-def alone(model: Any, parameters: Point) -> Alone:
+@lru_cache(maxsize=_QUEUES_KEPT)
+def alone(model: ModelLike, parameters: Point) -> Alone:
+    """Return the queue `model` by itself. Calls with the same arguments share its law and its runs."""
     return Alone(load_queue(model, parameters, "a queue alone"))
 
 
-def _time_for(work: float, ring: Ring) -> float:
-    """The time that `work` events take, at the pace of the ring's start."""
+def covariances(law: Floats, lengths: Integers, rates: Floats) -> list[float]:
+    """Return h_ss, h_st and h_tt: the variance of n, its covariance with the service rate, and the rate's variance."""
+    length_offsets = lengths - (law * lengths).sum()
+    rate_offsets = rates - (law * rates).sum()
+    return [
+        (law * length_offsets * length_offsets).sum(),
+        (law * length_offsets * rate_offsets).sum(),
+        (law * rate_offsets * rate_offsets).sum(),
+    ]
+
+
+def _time_for(events: float, ring: Ring) -> float:
+    """The time that so many events take at the pace of the ring's start, to three digits."""
     system = ring.system
-    activity = max(system.activity(system.start(np.random.default_rng(seed))) for seed in range(4))
-    if isinstance(system, Road) and system.bonds.is_open:
-        activity *= system.size
-    return float(f"{work / (activity or work):.3g}")
+    starts = (system.start(np.random.default_rng(seed)) for seed in range(_STARTS_TRIED))
+    events_per_time = max(system.activity(start) for start in starts)
+    if ring.is_open:
+        # An open road starts empty. Each car that enters will go on to cross every site.
+        events_per_time *= system.size
+    if not events_per_time:
+        return 1.0
+    return float(f"{events / events_per_time:.3g}")
 
 
-def ring_run(model: Any, parameters: Mapping[str, Any] | None, rng: int, work: float, **settings: Any) -> Any:
-    """A run of about `work` events after its burn-in, whatever the rates."""
-    size = {name: settings[name] for name in ("sites", "cars", "density", "start") if name in settings}
-    time = _time_for(work, Ring(model, parameters, **size))
-    return simulate(model, parameters, time=time, burn_in=time / 4, rng=rng, workers=1, **settings)
+def ring_run(
+    model: ModelLike | Sequence[ModelLike],
+    parameters: Parameters | None,
+    rng: int,
+    work: float,
+    *,
+    sites: int | None = None,
+    cars: int | None = None,
+    density: NumberLike | None = None,
+    start: str | Sequence[str] | None = None,
+    observe: Observer | Sequence[Observer] = (),
+) -> Simulation:
+    """Simulate about `work` events after a burn-in, whatever the rates. The other arguments are `simulate`'s."""
+    time = _time_for(work, Ring(model, parameters, sites=sites, cars=cars, density=density, start=start))
+    return simulate(
+        model,
+        parameters,
+        sites=sites,
+        cars=cars,
+        density=density,
+        start=start,
+        observe=observe,
+        time=time,
+        burn_in=time * _BURN_IN_SHARE,
+        rng=rng,
+        workers=1,
+    )
 
 
 def run_from_a_jam(
-    model: AnyModel, parameters: Point, sites: int, density: Fraction, rng: int, work: float
+    model: ModelLike, parameters: Point, sites: int, density: Fraction, rng: int, work: float
 ) -> Simulation:
-    """A burn-in and a run of about `work` events each, at the pace of a uniform start."""
+    """Simulate a ring that starts as one jam, for a burn-in and a run of about `work` events each.
+
+    The time is set by the pace of a uniform start, since hardly anything can move in a jam.
+    """
     time = _time_for(work, Ring(model, parameters, sites=sites, density=density))
     return simulate(
         model,
@@ -128,33 +247,51 @@ def run_from_a_jam(
     )
 
 
-def measured(run: Any, *names: str) -> tuple[list[Any], list[Any]]:
-    """Values and errors of a result's attributes, or of a recording's entries."""
-    read = run.__getitem__ if hasattr(run, "summary") else run.__getattribute__
-    return [read(name) for name in names], [read(f"{name}_error") for name in names]
+@overload
+def measured(run: Simulation, *names: str) -> Measured[float]: ...
+@overload
+def measured(run: Recording, *names: str) -> Measured[Floats]: ...
+def measured(run: Simulation | Recording, *names: str) -> Measured[float] | Measured[Floats]:
+    """Return the named attributes of a simulation, or entries of a recording, with their standard errors."""
+    read = run.__getitem__ if isinstance(run, Recording) else run.__getattribute__
+    return Measured([read(name) for name in names], [read(f"{name}_error") for name in names])
+
+
+def _sites_for(density: Fraction, least: int) -> int:
+    """The smallest ring of `least` sites or more that has exactly this density, unless that is too large."""
+    if density.denominator > _LARGEST_EXACT_DENOMINATOR:
+        return _SITES_FOR_ROUNDED_DENSITY
+    return density.denominator * math.ceil(least / density.denominator)
+
+
+def _has_steady_state(run: Simulation) -> bool:
+    return not any(words in warning for warning in run.warnings for words in _NO_STEADY_STATE)
 
 
 def large_ring(
-    model: Any, parameters: Mapping[str, Any] | None, density: Any, name: str, rng: int, work: float
-) -> Any:
-    """Extrapolated in 1/sites from two rings. Their difference joins the error; None if either still drifts."""
-    # A variance takes longer to measure than a mean, and much longer on a large ring.
-    least, work = (150, work) if name == "flow" else (60, 6 * work)
-    sites = density.denominator * -(-least // density.denominator) if density.denominator <= 500 else 1_000
-    runs = [
-        ring_run(model, parameters, rng + size, work * size, sites=size * sites, density=density)
-        for size in (1, 2)
-    ]
-    if any(words in text for run in runs for text in run.warnings for words in _NO_STEADY_STATE):
+    model: ModelLike, parameters: Parameters | None, density: Fraction, name: str, rng: int, work: float
+) -> tuple[float, float] | None:
+    """Estimate the "flow" or "variance" of an infinite ring, and its error. Return None if a run does not settle.
+
+    If a ring of L sites gives q(L) = q + a/L, then q = 2 q(2L) - q(L): Richardson's extrapolation. Terms of higher
+    order are not known, so half the difference between the two rings is added to the error.
+    """
+    if name == "flow":
+        sites = _sites_for(density, _LEAST_SITES_FOR_FLOW)
+    else:
+        sites = _sites_for(density, _LEAST_SITES_FOR_VARIANCE)
+        work *= _WORK_FACTOR_FOR_VARIANCE
+    small_run = ring_run(model, parameters, rng + 1, work, sites=sites, density=density)
+    large_run = ring_run(model, parameters, rng + 2, 2 * work, sites=2 * sites, density=density)
+    if not (_has_steady_state(small_run) and _has_steady_state(large_run)):
         return None
-    (small,), (small_error,), (large,), (large_error,) = (
-        part for run in runs for part in measured(run, name)
-    )
-    rounding = abs(runs[1].density - float(density)) / float(min(density, 1 - density)) * abs(large)
-    return 2 * large - small, np.hypot(2 * large_error, small_error) + abs(large - small) / 2 + rounding
 
-
-def covariances(law: Any, lengths: Any, rates: Any) -> list[Any]:
-    """h_ss, h_st and h_tt of a simulated law."""
-    away, off = lengths - (law * lengths).sum(), rates - (law * rates).sum()
-    return [(law * first * second).sum() for first, second in ((away, away), (away, off), (off, off))]
+    (small,), (small_error,) = measured(small_run, name)
+    (large,), (large_error,) = measured(large_run, name)
+    statistical_error = np.hypot(2 * large_error, small_error)
+    size_error = abs(large - small) / 2
+    # The number of cars is rounded. The quantity is taken to be proportional to the cars or the holes, whichever
+    # are fewer.
+    assert large_run.density is not None
+    rounding_error = abs(large_run.density - float(density)) / float(min(density, 1 - density)) * abs(large)
+    return 2 * large - small, statistical_error + size_error + rounding_error
