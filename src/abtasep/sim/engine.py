@@ -1,70 +1,114 @@
-"""What the run loop asks of a simulated system and of its kernels."""
+"""What the run loop asks of a simulated system, and of the compiled code that moves it.
+
+The words used throughout `sim`:
+
+- A *process* is a model at a size: a Markov chain in continuous time. It never changes during a run.
+- A *state* is one configuration of a process, as a plain array that can be saved.
+- A *kernel* is a compiled loop. An *engine* holds one state in the layout that suits one kernel, and drives it.
+- An *event* is any transition. A *hop* is a car's step forward, or a client's departure from a queue; a step back
+  counts as -1.
+- A *stretch* is a span of simulated time that takes a small fraction of a second to compute.
+- A *tally* is an array of what one stretch measured. Its entries are sums, so tallies can be added.
+- *Work* is an estimate of computing time. Its unit is one attempt of the thinning kernel. It is computed from the
+  state and never from a clock, so that a seed gives the same run on every machine.
+
+The run loop uses an engine like this, once for each stretch::
+
+    engine.begin(duration)
+    for _ in engine.advance(NO_PAUSES, None):
+        pass  # back in Python: Ctrl-C can be answered here
+    totals += engine.tally()
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abtasep._support.types import Configuration, Integers
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation
 
-# A tally is an array with these entries. FLOW and FLOW_SQUARED integrate the summed flow over time.
-HOPS, EVENTS, FLOW, FLOW_SQUARED = range(4)
-STRETCH_WORK = 2**23  # per kernel call, so that Ctrl-C is answered; the unit is one thinning attempt
-EVENT_WORK = 12  # a rejection-free event, in that unit
+# The entries that every tally starts with. Φ is the instantaneous flow: the sum, over all the moves that are possible
+# in the present state, of rate × displacement.
+HOPS = 0  # the net number of hops
+EVENTS = 1  # the number of events
+FLOW = 2  # ∫ Φ dt
+FLOW_SQUARED = 3  # ∫ Φ² dt
+TALLY_SIZE = 4
 
-Floats = NDArray[np.float64]
-State = NDArray[Any]
+# The most work in one stretch. Less would answer Ctrl-C sooner, and spend more of the time in Python. This and the
+# next number decide where stretches end, so changing either changes every seeded run.
+STRETCH_WORK = 2**23
+# The work of one event of a rejection-free kernel, which takes a logarithm and updates lists. A rough ratio.
+EVENT_WORK = 12
+
+Floats: TypeAlias = NDArray[np.float64]
+# Each process says what the numbers mean: species by site for a road, levels and phases for queues.
+State: TypeAlias = NDArray[np.integer]
 
 
 class Pauses(NamedTuple):
-    """Times within a stretch at which to copy out the state, and the net hops since the stretch began."""
+    """Times at which an observer wants to see a road, and the arrays that the engine fills at those times."""
 
-    times: Floats
-    states: NDArray[np.uint8]
-    hops: NDArray[np.int64]
+    times: Floats  # in rising order, counted from the start of the stretch
+    states: Configuration  # [pause, site]
+    hops: Integers  # [pause]: the net hops since the start of the stretch
 
 
 NO_PAUSES = Pauses(np.empty(0), np.empty((0, 0), np.uint8), np.empty(0, np.int64))
 
 
 class Engine(Protocol):
-    """A state in the layout of one kernel."""
+    """One state in the layout of one kernel, with the random numbers that will move it."""
 
-    name: str
+    name: str  # of the kernel, as results report it
 
     def work_rate(self) -> float:
-        """The present cost of a unit of simulated time."""
+        """Return the work that a unit of simulated time takes in the present state."""
 
     def begin(self, duration: float) -> None:
-        """Start a stretch of time, with an empty tally."""
+        """Start a stretch of this much simulated time, with an empty tally."""
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        """Run to the last pause, or to the end of the stretch if there is none. Yields between kernel calls."""
+        """Run to the last of `pauses` and fill in their arrays; or, given NO_PAUSES, to the end of the stretch.
+
+        Yields between calls of the kernel. Pausing must not change the run, so an engine that needs random numbers
+        to split its stretch at the pauses takes them from `splitter`. Only the engines of a single road can pause.
+        """
 
     def tally(self) -> Floats:
-        """What the finished stretch measured."""
+        """Return what the stretch measured, once it has been run to its end."""
 
-    def state(self) -> State: ...
+    def state(self) -> State:
+        """Return the present state, in the layout of the process."""
 
 
 class Process(Protocol):
-    """A model at a size."""
+    """A model at a size. One process serves many runs, on several threads."""
 
-    size: int
-    tally_size: int
-    is_empty_or_full: bool  # a ring whose flow is 0 whatever its rates
+    size: int  # the number of sites, or its like; the default length of a run grows with it
+    tally_size: int  # TALLY_SIZE, or more if the process measures more
+    is_empty_or_full: bool  # whether it is a ring whose flow is 0 whatever its rates
 
-    def start(self, generator: np.random.Generator) -> State: ...
+    def start(self, generator: np.random.Generator) -> State:
+        """Return a first state."""
 
-    def engine(self, state: State, generator: np.random.Generator) -> Engine: ...
+    def engine(self, state: State, generator: np.random.Generator) -> Engine:
+        """Return an engine that starts from a copy of `state`, and takes its random numbers from `generator`."""
 
     def activity(self, state: State) -> float:
-        """The total rate of all that can happen."""
+        """Return the total rate of all that can happen in `state`."""
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
-        """What can still happen to each replica in `state`; with the details that tell replicas apart, if asked."""
+        """Return what can still happen to each replica in `state`.
+
+        If `is_compared`, include the details that tell whether two replicas are in the same closed class.
+        """
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        """How long it remembers, given how its replicas ended and the hops and events of one in a unit of time."""
+        """Return how long the process remembers its past.
+
+        `endings` are those of all replicas. `hops` and `events` are the means for one replica in a unit of time.
+        """

@@ -1,64 +1,53 @@
-"""Random numbers: seeds, independent streams, and a generator that lives in registers."""
+"""Seeds, and the independent streams of random numbers that one seed stands for.
+
+Every random job first reduces its `rng` argument to one whole number, the seed, which it records in its result. Each
+part of the job then draws from a stream of its own. So the result does not depend on the order in which the parts
+run, nor on how many threads run them.
+"""
 
 import secrets
-from typing import Any
+from typing import TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from abtasep._support.jit import inline
 from abtasep.models.expressions import whole_number
 
-U = np.uint64
-Seed = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+# What a user may pass as `rng`.
+Seed: TypeAlias = (
+    int
+    | np.integer
+    | list[int]
+    | tuple[int, ...]
+    | np.random.Generator
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | None
+)
+
+# A seed of our own making is short enough to retype, and to survive a JSON reader that turns it into a float64.
+_NEW_SEED_BITS = 48
+# NumPy's SeedSequence keeps 128 bits, so a longer seed would give no further streams.
+_LARGEST_SEED = 2**128
 
 
-def read_seed(rng: Any) -> int:
-    """The whole number that reproduces a run, from anything that `numpy.random.default_rng` takes."""
+def read_seed(rng: Seed | str) -> int:
+    """Return the whole number that reproduces a run.
+
+    A whole number, or its text, is its own seed. None gives a fresh seed from the operating system. From anything
+    else that `numpy.random.default_rng` takes, one number is drawn.
+
+    Raises
+    ------
+    InputError
+        If `rng` is not a whole number from 0 to 2**128, nor any of the others.
+    """
     if rng is None:
-        return secrets.randbits(48)
+        return secrets.randbits(_NEW_SEED_BITS)
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | list | tuple):
-        return int(np.random.default_rng(rng).integers(2**48))
-    return whole_number(rng, "the seed", 0, 2**128)
+        return int(np.random.default_rng(rng).integers(2**_NEW_SEED_BITS))
+    return whole_number(rng, "the seed", 0, _LARGEST_SEED)
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
+    """Return the generator for the part of a job that `key` names. Different keys give independent streams."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def register_state(generator: np.random.Generator, *lanes: int) -> NDArray[np.uint64]:
-    return generator.integers(1, 2**64, size=(2, *lanes), dtype=np.uint64)
-
-
-@inline
-def draw(a: Any, b: Any) -> Any:
-    """One step of xoroshiro128+ (Blackman and Vigna): 64 random bits, and the next state."""
-    mixed = a ^ b
-    return (
-        a + b,
-        ((a << U(24)) | (a >> U(40))) ^ mixed ^ (mixed << U(16)),
-        (mixed << U(37)) | (mixed >> U(27)),
-    )
-
-
-@inline
-def unit(bits: Any) -> Any:
-    """A float strictly between 0 and 1."""
-    return (np.int64(bits >> U(12)) + 0.5) * 2.0**-52
-
-
-@intrinsic
-def choose(_: Any, bits: Any, count: Any) -> Any:
-    """An index below `count`, and the bits left over as a fraction of 2^64: the halves of one wide product."""
-    signature = numba.types.UniTuple(numba.uint64, 2)(numba.uint64, numba.uint64)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide, narrow = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        halves = [builder.trunc(half, narrow) for half in (builder.lshr(product, wide(64)), product)]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return signature, generate

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from abtasep._support.jit import inline, kernel
 from abtasep.models.lattices.bonds import Bonds
-from abtasep.sim.random import U
+from abtasep.sim.kernels.xoroshiro import U
 
 OUTCOMES = 3
 # An outcome is one integer: whether it hops, the car's new kind (2 * species), whether anything happens.

@@ -29,7 +29,7 @@ from abtasep.sim.kernels.lists import (
     pick_class,
     waiting_time,
 )
-from abtasep.sim.random import U, choose, draw, register_state
+from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
 
 CAR_EVENT_WORK = 9  # in thinning attempts
 

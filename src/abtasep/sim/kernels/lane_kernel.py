@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from abtasep._support.jit import kernel
-from abtasep.sim.random import U, choose, draw
+from abtasep.sim.kernels.xoroshiro import U, choose, draw
 
 LANES = 32
 ROOM = 8  # one site of gap; species are numbered below it

@@ -16,7 +16,7 @@ from abtasep.sim.diagnostics.relaxation import Relaxation
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, Pauses, State
 from abtasep.sim.kernels.car_form import HOP, KIND_SHIFT, OUTCOMES, CarTables, to_cars, to_sites
 from abtasep.sim.kernels.lane_kernel import LANES, ROOM, attempt
-from abtasep.sim.random import U, choose, draw, register_state
+from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
 from abtasep.sim.road import Road
 
 LEAST_LANES = 16

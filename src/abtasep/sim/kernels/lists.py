@@ -8,7 +8,7 @@ import numpy as np
 from abtasep._support.errors import LimitError
 from abtasep._support.jit import inline
 from abtasep.sim.engine import FLOW, FLOW_SQUARED
-from abtasep.sim.random import U, unit
+from abtasep.sim.kernels.xoroshiro import U, unit
 
 MAX_LIST_CELLS = 3_000_000_000
 # A clock extends a tally with the time of the last event, and the wait for the next (negative if not drawn).

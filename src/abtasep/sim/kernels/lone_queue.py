@@ -25,7 +25,7 @@ from abtasep.sim.engine import (
 )
 from abtasep.sim.kernels.lists import waiting_time
 from abtasep.sim.kernels.queue_tables import passed, queue_tables
-from abtasep.sim.random import draw, register_state, unit
+from abtasep.sim.kernels.xoroshiro import draw, register_state, unit
 
 # The tally goes on with these integrals over time, then the time spent in each of the low states.
 LENGTH, LENGTH_SQUARED, LENGTH_FLOW, LAW = range(4, 8)

@@ -35,7 +35,7 @@ from abtasep.sim.kernels.lists import (
     waiting_time,
 )
 from abtasep.sim.kernels.queue_tables import passed, queue_tables
-from abtasep.sim.random import U, choose, draw, register_state, unit
+from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state, unit
 
 
 def _classes(totals: Floats) -> tuple[Any, Floats]:

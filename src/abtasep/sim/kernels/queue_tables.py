@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from abtasep._support.jit import inline
 from abtasep.models.queues.levels import Blocks
 from abtasep.sim.engine import Floats
-from abtasep.sim.random import U
+from abtasep.sim.kernels.xoroshiro import U
 
 
 class QueueTables(NamedTuple):

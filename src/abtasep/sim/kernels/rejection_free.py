@@ -31,7 +31,7 @@ from abtasep.sim.kernels.lists import (
     pick_class,
     waiting_time,
 )
-from abtasep.sim.random import U, choose, draw, register_state
+from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
 
 
 class BondTables(NamedTuple):

@@ -20,7 +20,7 @@ from abtasep.sim.kernels.car_form import (
     to_cars,
     to_sites,
 )
-from abtasep.sim.random import U, choose, draw, register_state
+from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
 
 _ATTEMPTS, _HOPS, _EVENTS, _SAMPLES, _FLOW, _FLOW_SQUARED = range(6)
 
