@@ -1,127 +1,244 @@
-"""Error bars for time series, from their slowest cosine modes.
+"""Error bars for the mean of a correlated time series, from its slowest cosine modes.
 
-If a series forgets its past well within the run, each slow mode has the variance of the mean. Modes that
-grow towards the slow end show that it does not.
+Notation
+--------
+- A *series* is an array by (group, time bin, ...). Each entry is a mean over one of B equal stretches of time.
+- The G *groups* are independent runs: one replica each, or several that are correlated and already averaged.
+  `weights` gives the number of replicas in each, and a group's *share* is its part of their total.
+- *Mode* k, for k = 1 to B - 1, is the series' coefficient of cos(pi k t / T) in the orthonormal cosine transform, where
+  T is the length of the run. Its *power* is its square over B. Arrays of powers start with mode 1, the slowest.
+
+Method
+------
+The mean of a series is its mode 0, over sqrt(B). If the series forgets its past well within the run, its spectrum is
+flat at low frequencies. The slow modes are then independent, and the expected power of each is the variance of the
+mean. So the mean of n such powers estimates that variance with n degrees of freedom, and the spread of the groups'
+means adds G - 1 more. This is the spectral estimator of a long-run variance.
+
+Powers that grow towards the slow end show that the series does not forget in time. Two sets of modes are compared by
+the ratio of their mean powers, which has Fisher's F distribution if the spectrum is flat.
+
+The ranges of modes and the levels below trade false alarms against errors that are too small. None was derived;
+benchmarks/error_bars.py measures how they do together.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.fft import dct
 from scipy.special import fdtri, stdtrit
 
-from abtasep.sim.engine import Floats
+from abtasep._support.types import Flags, Floats
 
+# The time bins of a run. There must be enough to leave fast modes with which to compare the slow ones.
 BINS = 128
+# The most modes that an error rests on. More would steady it, but reach frequencies where the spectrum has fallen.
 MOST_DEGREES = 32
 TOO_SHORT = "the run is too short for its correlation time, so its error may be larger: raise the time"
+_DRIFTING = "the flow is still drifting: raise the burn-in"
+
+# A series that varies by less than this share of its size is constant, up to rounding.
 _ROUNDING = 1e-12
-# Powers that differ by less than these factors are alike, however sure the difference is.
-_LEAST_RISE, _LEAST_DRIFT, _LEAST_DISAGREEMENT = 2.5, 4, 4
+# Users take 1.96 errors as a 95% interval: that is this quantile of the normal law.
+_INTERVAL_IN_ERRORS = 1.96
+_INTERVAL_QUANTILE = 0.975
+
+# An error falls back on fewer, slower modes if they are stronger than the next ones, up to this many times their
+# number. The level is low, since a false alarm only widens the error.
+_FALLBACK_REACH = 4
+_FALLBACK_LEVEL = 0.97
+_FALLBACK_LEAST_DEGREES = 4
+
+# The very slowest modes, and those next to them.
+_SLOWEST_MODES = slice(0, 4)
+_NEXT_MODES = slice(4, 16)
+# Groups disagree if the variance between them is this many times what their slowest modes allow, and surely so.
+_LEAST_DISAGREEMENT = 4
+_DISAGREEMENT_LEVEL = 0.9999
+
+# A drift is blamed on the start if the first of this many parts of the run lies so many standard deviations
+# from the others.
+_DRIFT_PARTS = 8
+_DRIFT_DEVIATIONS = 3
+
+# One number, or an array of them if the series has further axes.
+Measured: TypeAlias = "np.float64 | Floats"
 
 
 class Estimate(NamedTuple):
-    value: Any
-    error: Any
+    """A mean and its standard error."""
+
+    value: Measured
+    error: Measured
+
+
+class _ExcessTest(NamedTuple):
+    """A one-sided F test, at the confidence `level`, that the `slow` modes have more power than the `fast` ones.
+
+    A ratio of powers below `least_ratio` does not count, however sure it is.
+    """
+
+    slow: slice
+    fast: slice
+    level: float
+    least_ratio: float = 0
+
+    def finds_excess(self, power: Floats, groups: int) -> np.bool_ | Flags:
+        """Apply the test to powers that are pooled from `groups` groups."""
+        slow = power[self.slow]
+        fast = power[self.fast]
+        critical_ratio = max(self.least_ratio, fdtri(len(slow) * groups, len(fast) * groups, self.level))
+        is_above: np.bool_ | Flags = slow.mean(axis=0) > critical_ratio * fast.mean(axis=0)
+        return is_above
+
+
+# A steady slope puts its power in the first mode. A transient that dies quickly spreads it over many.
+_SLOPE = _ExcessTest(slow=slice(0, 1), fast=slice(2, 18), level=0.999)
+_TRANSIENT = _ExcessTest(slow=slice(0, 24), fast=slice(64, None), level=0.9999, least_ratio=4)
+# A memory that is not short beside the run.
+_RISE = _ExcessTest(slow=slice(0, 8), fast=slice(16, 64), level=0.999, least_ratio=2.5)
 
 
 def _shares(series: Floats, weights: Floats | None) -> Floats:
-    shares = np.ones(len(series)) if weights is None else np.asarray(weights, float)
-    return (shares / shares.sum()).reshape(-1, *[1] * (series.ndim - 1))
+    """Each group's share, shaped to multiply `series`."""
+    sizes = np.ones(len(series)) if weights is None else np.asarray(weights, float)
+    shares: Floats = sizes / sizes.sum()
+    return np.expand_dims(shares, tuple(range(1, series.ndim)))
 
 
-def _power(series: Floats, shares: Floats) -> Floats:
-    """The variance of the pooled mean, as each mode from the slowest on would have it."""
-    return ((shares * dct(series, axis=1, norm="ortho")[:, 1:]) ** 2).sum(axis=0) / series.shape[1]
+def _pooled_power(series: Floats, shares: Floats) -> Floats:
+    """By mode: the variance of the mean over all groups, as that mode estimates it."""
+    modes = dct(series, axis=1, norm="ortho")[:, 1:]
+    power: Floats = ((shares * modes) ** 2).sum(axis=0) / series.shape[1]
+    return power
 
 
-def _between(series: Floats, shares: Floats) -> Floats:
-    """The variance of the pooled mean as the spread of the groups has it, times its degrees of freedom."""
-    means = series.mean(axis=1, keepdims=True)
-    return ((shares * (means - (shares * means).sum(axis=(0, 1)))) ** 2).sum(axis=(0, 1)) * len(series)
+def _squares_between_groups(series: Floats, shares: Floats) -> Measured:
+    """The same variance as the spread of the groups estimates it, times its G - 1 degrees of freedom."""
+    group_means = series.mean(axis=1, keepdims=True)
+    deviations = group_means - (shares * group_means).sum(axis=(0, 1))
+    squares: Measured = ((shares * deviations) ** 2).sum(axis=(0, 1)) * len(series)
+    return squares
 
 
-def _exceeds(slow: Floats, fast: Floats, groups: int, level: float, least: float = 0) -> Any:
-    limit = max(least, fdtri(len(slow) * groups, len(fast) * groups, level))
-    return slow.mean(axis=0) > limit * fast.mean(axis=0)
+def _rounding_power(series: Floats) -> float:
+    return float((_ROUNDING * np.abs(series).max()) ** 2)
 
 
 def spectrum(series: Floats, weights: Floats | None = None) -> Floats:
-    """The power of each mode of a series indexed by (group, time bin); all 0 if it varies by rounding alone."""
-    power = _power(series, _shares(series, weights))
-    return power if power.max() > (_ROUNDING * np.abs(series).max()) ** 2 else np.zeros_like(power)
+    """Return the power of each mode of a series by (group, time bin); all 0 if it varies by rounding alone."""
+    power = _pooled_power(series, _shares(series, weights))
+    return power if power.max() > _rounding_power(series) else np.zeros_like(power)
+
+
+def _standard_error(slow_power: Floats, between_groups: Measured, groups: int) -> Measured:
+    """Combine the powers of some slow modes with the spread of the groups, each by its degrees of freedom."""
+    degrees = groups * len(slow_power) + groups - 1
+    error: Measured = np.sqrt((groups * slow_power.sum(axis=0) + between_groups) / degrees)
+    if degrees < MOST_DEGREES - 1:
+        # The error is itself uncertain. Widen it, so that 1.96 errors make Student's interval.
+        error = stdtrit(degrees, _INTERVAL_QUANTILE) / _INTERVAL_IN_ERRORS * error
+    return error
 
 
 def estimate(
     series: Floats, weights: Floats | None = None, *, gains: Floats | float = 1, degrees: int = MOST_DEGREES
 ) -> Estimate:
-    """The mean and its standard error, of series indexed by (independent group, time bin, ...).
+    """Return the mean of a series over its groups and time bins, and the standard error of that mean.
 
-    `gains` scale the modes, where the spectrum is known not to be flat. All groups together give `degrees` modes.
+    The error rests on `degrees` modes in all, shared among the groups. Where the spectrum is known not to be flat,
+    `gains` are the factors that bring each mode's power to the variance of the mean.
     """
-    groups, shares = len(series), _shares(series, weights)
-    value = (shares * series.mean(axis=1, keepdims=True)).sum(axis=(0, 1))
-    power, between = _power(series, shares) * gains, _between(series, shares)
+    groups = len(series)
+    shares = _shares(series, weights)
+    mean = (shares * series.mean(axis=1, keepdims=True)).sum(axis=(0, 1))
+    power = _pooled_power(series, shares) * gains
+    between_groups = _squares_between_groups(series, shares)
+    error = _standard_error(power[: degrees // groups], between_groups, groups)
 
-    def error(modes: int) -> Any:
-        used = groups * modes + groups - 1
-        # With few degrees of freedom, widen to Student's interval: users multiply by 1.96.
-        widening = stdtrit(used, 0.975) / 1.96 if used < MOST_DEGREES - 1 else 1
-        return widening * np.sqrt((groups * power[:modes].sum(axis=0) + between) / used)
+    # If the power still rises within those modes, the slowest half, or quarter, and so on, is nearer to the truth.
+    modes = min(MOST_DEGREES // groups, len(power)) // 2
+    while modes * groups >= _FALLBACK_LEAST_DEGREES:
+        test = _ExcessTest(slice(0, modes), slice(modes, _FALLBACK_REACH * modes), _FALLBACK_LEVEL)
+        larger_error = np.maximum(error, _standard_error(power[:modes], between_groups, groups))
+        error = np.where(test.finds_excess(power, groups), larger_error, error)
+        modes //= 2
+    # Indexing by () turns an array without axes into a number.
+    return Estimate(mean, error[()])
 
-    result = error(min(degrees // groups, len(power)))
-    modes = min(MOST_DEGREES // groups, len(power))
-    while (modes := modes // 2) * groups >= 4 and 2 * modes <= len(power):
-        is_rising = _exceeds(power[:modes], power[modes : 4 * modes], groups, 0.97)
-        result = np.where(is_rising, np.maximum(result, error(modes)), result)
-    return Estimate(value, result[()])
+
+def series_mean(samples: Floats) -> Estimate:
+    """Return the mean of any number of samples by (replica, time), and its error. They are put in time bins first."""
+    count = samples.shape[1]
+    edges = np.linspace(0, count, min(BINS, count) + 1).astype(int)
+    series = np.add.reduceat(samples, edges[:-1], axis=1) / np.diff(edges)
+    return Estimate(samples.mean(), estimate(series).error)
 
 
 def covariance_series(
     first: Floats, second: Floats, product: Floats, weights: Floats | None = None
 ) -> Floats:
-    """The linearisation of E[xy] - E[x]E[y], from the series of x, y and xy. Its mean is that covariance."""
-    x, y = estimate(first, weights).value, estimate(second, weights).value
-    return product - x * second - y * first + x * y
+    """Return a series whose mean is E[xy] - E[x] E[y], from the series of x, y and xy.
+
+    It is that expression to first order about the means, so its error is the covariance's (the delta method).
+    """
+    first_mean = estimate(first, weights).value
+    second_mean = estimate(second, weights).value
+    return product - first_mean * second - second_mean * first + first_mean * second_mean
 
 
 def covariance(first: Floats, second: Floats, product: Floats, weights: Floats | None = None) -> Estimate:
-    """E[xy] - E[x]E[y] from the series of x, y and xy; the error is that of its linearisation."""
+    """Return E[xy] - E[x] E[y] and its error, from the series of x, y and xy."""
     return estimate(covariance_series(first, second, product, weights), weights)
 
 
 def groups_disagree(series: Floats, weights: Floats | None = None) -> bool:
-    """Whether the groups' means differ by far more than their own slow modes allow."""
-    groups, shares = len(series), _shares(series, weights)
+    """Return whether the groups' means differ by far more than their own slowest modes allow."""
+    groups = len(series)
     if groups == 1:
         return False
-    slow = _power(series, shares)[:4]
-    limit = max(_LEAST_DISAGREEMENT, fdtri(groups - 1, len(slow) * groups, 0.9999))
-    rounding = (_ROUNDING * np.abs(series).max()) ** 2
-    return bool(_between(series, shares) / (groups - 1) > limit * slow.mean() + rounding)
+    shares = _shares(series, weights)
+    within = _pooled_power(series, shares)[_SLOWEST_MODES]
+    between = _squares_between_groups(series, shares) / (groups - 1)
+    critical_ratio = max(_LEAST_DISAGREEMENT, fdtri(groups - 1, len(within) * groups, _DISAGREEMENT_LEVEL))
+    return bool(between > critical_ratio * within.mean() + _rounding_power(series))
+
+
+def _is_drifting(series: Floats, weights: Floats | None) -> bool:
+    """Whether the series has a trend, and its beginning stands apart from the rest."""
+    # All groups share a drift, so it shows best in their average.
+    average = (_shares(series, weights) * series).sum(axis=0)
+    power = _pooled_power(average[None], np.ones((1, 1)))
+    if not (_SLOPE.finds_excess(power, groups=1) or _TRANSIENT.finds_excess(power, groups=1)):
+        return False
+    beginning, rest = np.split(average, [BINS // _DRIFT_PARTS])
+    later_means = rest.reshape(_DRIFT_PARTS - 1, -1).mean(axis=1)
+    return bool(abs(beginning.mean() - rest.mean()) > _DRIFT_DEVIATIONS * later_means.std(ddof=1))
+
+
+def _levels_off(power: Floats) -> bool:
+    return bool(power[_SLOWEST_MODES].mean() <= _RISE.least_ratio * power[_NEXT_MODES].mean())
 
 
 def doubts(
     series: Floats, weights: Floats | None = None, *, gains: Floats | float = 1, is_long: bool = False
 ) -> list[str]:
-    """Reasons not to trust the error bar of a series indexed by (group, time bin).
+    """Return the reasons not to trust the error of a series by (group, time bin), with `BINS` bins.
 
-    If the run `is_long` on other grounds, it is enough that its spectrum levels off among the slowest modes.
+    They are a drift, and a spectrum that rises towards the slow modes even after the `gains`. If the run `is_long`
+    on other grounds, a rise is allowed provided that it levels off among the slowest modes.
     """
-    groups, shares = len(series), _shares(series, weights)
     power = spectrum(series, weights) * gains
     if not power.any():
         return []
     found = []
-    # A drift is shared by all groups, so it shows in their pooled series.
-    pooled = _power((shares * series).sum(axis=0, keepdims=True), np.ones((1, 1)))
-    is_sloped = _exceeds(pooled[:1], pooled[2:18], 1, 0.999)
-    if is_sloped or _exceeds(pooled[:24], pooled[64:], 1, 0.9999, _LEAST_DRIFT):
-        head, rest = np.split((shares * series).sum(axis=0), [BINS // 8])
-        if abs(head.mean() - rest.mean()) > 3 * rest.reshape(7, -1).mean(axis=1).std(ddof=1):
-            found.append("the flow is still drifting: raise the burn-in")
-    is_rising = _exceeds(power[:8], power[16:64], groups, 0.999, _LEAST_RISE)
-    levels_off = is_long and power[:4].mean() <= _LEAST_RISE * power[4:16].mean()
-    if groups < MOST_DEGREES and is_rising and not levels_off:
+    if _is_drifting(series, weights):
+        found.append(_DRIFTING)
+    groups = len(series)
+    # With this many groups, their spread gives the error whatever the spectrum does.
+    rests_on_modes = groups < MOST_DEGREES
+    if rests_on_modes and _RISE.finds_excess(power, groups) and not (is_long and _levels_off(power)):
         found.append(TOO_SHORT)
     return found

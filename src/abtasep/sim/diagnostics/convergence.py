@@ -1,8 +1,27 @@
-"""The flow's error in the presence of its long-time tail, and whether a run is long enough to be trusted.
+"""The error of a simulated flow, and the criteria by which a run is called converged.
 
-Density waves make the flow's spectrum rise as frequency^(-1/3), the KPZ law, down to the frequency at which the
-longest wave dies. The mean of a short run is slower than any of its modes, so its variance lies above theirs.
-Each mode is therefore scaled along that law before it is used. benchmarks/error_bars.py measures the result.
+Notation
+--------
+- T: the measured time of each replica.
+- tau: the lifetime of the longest density wave. It and the system's other times come from `relaxation`.
+- A run is *long* if T is many times tau. Its slow modes then give the error as they are (`sim.statistics`).
+- A shorter run must extrapolate from its modes to its mean along *the law*, the KPZ spectrum (`long_time_tail`).
+
+The criteria
+------------
+A run is converged if none of these holds. Each gives a warning.
+
+1. The series of the hops or of the flow drifts, or its slowest modes rise faster than the law (`statistics.doubts`).
+2. T is below the least time that the rules and size call for. A short run can look calm by chance, and it is then
+   that its error is too small; so this criterion does not look at the series.
+3. The run is not long, so it relies on the law; but its spectrum is steeper than the law.
+4. The run is long, and yet its replicas differ by far more than each one varies.
+5. A long queue could form and slow the ring, but has had no time to.
+6. The burn-in is too short for the start to be forgotten.
+
+The constants are not derived. Larger ones refuse more good runs, and smaller ones pass more bad errors. They were
+chosen on settings like the "design" ones of benchmarks/error_bars.py, which measures how often a converged run's
+interval covers the truth. docs/simulation.md quotes the result, and gives these criteria to users.
 """
 
 import math
@@ -11,8 +30,9 @@ from functools import cached_property
 
 import numpy as np
 
+from abtasep._support.types import Floats
+from abtasep.sim.diagnostics.long_time_tail import gains_of_flow, gains_of_hops, is_steeper_than_the_law
 from abtasep.sim.diagnostics.relaxation import Relaxation
-from abtasep.sim.engine import Floats
 from abtasep.sim.run import Schedule
 from abtasep.sim.statistics import (
     BINS,
@@ -25,41 +45,70 @@ from abtasep.sim.statistics import (
     spectrum,
 )
 
-# Under the KPZ law, the mean of a run has the variance that a cosine mode of this number would have.
-_MODE_OF_THE_MEAN = 0.35
+# The fewest degrees of freedom that an error rests on, be they modes or independent replicas.
 _LEAST_DEGREES = 8
-# The flow's power over that of the hops, in this many slow modes, is the share of the noise that has a memory.
-_SHARE_MODES = 16
-# That part rises faster than the whole until it dominates, so its share is counted twice.
-_SHARE_MARGIN = 2
+# Mode k needs no law if T / k, half its period, is at least this many times the system's memory.
+_MEMORIES_PER_MODE = 2
 
-# A spectrum is steeper than the law if, once scaled, the middle modes exceed the fast ones by these factors.
-# The slowest modes have no say: choosing runs by them would choose those whose errors are too small.
-_MIDDLE, _FAST = slice(4, 24), slice(48, None)
-_STEEP_HOPS, _STEEP_FLOW = 2, 3
-
-# The least lengths of a run, in lifetimes of the longest wave or in turnovers of the slowest species.
-_LONG_ON_RINGS, _LONG_ON_OPEN_ROADS, _LEAST_ON_OPEN_ROADS, _LEAST_TURNOVERS = 16, 9, 4, 8
-# With fewer hops of each car in a bin, shot noise hides whether the spectrum follows the law.
+# T / tau from which a run is long.
+_LONG_ON_RINGS = 16
+_LONG_ON_OPEN_ROADS = 9
+# The least T / tau on an open road. A wave that crosses it adds a hump to the spectrum, which a shorter run misses.
+_LEAST_ON_OPEN_ROADS = 4
+# How many times over a run must outlast a rare event: a species' turnover, or the forming of a long queue.
+_LEAST_TURNOVERS = 8
+# With fewer hops of a free car in each time bin, shot noise hides whether the spectrum follows the law.
 _HOPS_TO_SEE_THE_LAW = 8
-# The lifetimes after which a start is forgotten: any start, and one with the right density everywhere.
-_ANY_START, _UNIFORM_START = 2, 0.03
+
+# The factors in power from which the spectra of the hops and of the flow count as steeper than the law.
+_STEEP_HOPS = 2
+_STEEP_FLOW = 3
+
+# The time, over tau, after which any start is forgotten; and a start with the right density everywhere.
+_LIFETIMES_FROM_ANY_START = 2
+_LIFETIMES_FROM_UNIFORM_START = 0.03
+# This share of T counts as burn-in too: a start that still matters there shows as a drift.
+_SHARE_THAT_SETTLES = 1 / 4
+
+_REPLICAS_DISAGREE = (
+    "the replicas differ by far more than each one varies: there are several outcomes, "
+    "or the run is too short to pass between them"
+)
 
 
 def _rounded_up(time: float) -> str:
+    """Spell `time` with two significant digits, and no smaller than it is."""
     unit = 10.0 ** (math.floor(math.log10(time)) - 1)
     return f"{math.ceil(time / unit) * unit:g}"
 
 
 def lifetimes_to_settle(is_uniform: bool, replicas: int) -> float:
-    """Return how many lifetimes of the longest wave it takes until a start no longer biases the flow."""
-    # A uniform start's bias, in errors, is about sqrt(replicas) (lifetime / age)^(1/3).
-    return min(_UNIFORM_START * replicas**1.5, _ANY_START) if is_uniform else _ANY_START
+    """Return the time, over tau, after which the start no longer biases the flow."""
+    if not is_uniform:
+        return _LIFETIMES_FROM_ANY_START
+    # After a time t, a uniform start's bias is about sqrt(replicas) (tau / t)^(1/3) errors, up to a constant.
+    # To hold that fixed, t must grow as replicas^(3/2).
+    lifetimes: float = _LIFETIMES_FROM_UNIFORM_START * replicas**1.5
+    return min(lifetimes, _LIFETIMES_FROM_ANY_START)
 
 
 @dataclass(frozen=True)
 class Convergence:
-    """Judges the series of `hops` and of the instantaneous `flow`, both indexed by (independent group, time bin)."""
+    """Gives the errors of a finished run, and judges whether they can be trusted.
+
+    Attributes
+    ----------
+    hops
+        The net hops in a unit of time, by (independent group of replicas, time bin).
+    flow
+        The summed rate of the hops that were possible, likewise. It has the mean of `hops`, without their shot noise.
+    weights
+        The number of replicas in each group.
+    schedule
+        The measured time T and the burn-in.
+    relaxation
+        How long the system remembers.
+    """
 
     hops: Floats
     flow: Floats
@@ -68,98 +117,122 @@ class Convergence:
     relaxation: Relaxation
 
     def estimate(self, series: Floats) -> Estimate:
-        """Return the mean of a series that shares the memory of the hops, and its standard error."""
-        slowest = max(self.relaxation.waves, self.relaxation.species)
-        # Modes that are slower than the system need no law to stand for the mean. Prefer those.
-        trusted = 0 if self._is_steep else len(self.hops) * self._count(slowest) / 2
-        degrees = int(np.clip(trusted, _LEAST_DEGREES, MOST_DEGREES))
-        return estimate(series, self.weights, gains=self._hop_gains, degrees=degrees)
+        """Return the mean and the standard error of a series that has the same memory as the hops."""
+        return estimate(series, self.weights, gains=self._hop_gains, degrees=self._degrees())
+
+    def warnings(self, settling: float) -> list[str]:
+        """Return a warning for each criterion that the run fails. The start is forgotten after `settling` times tau."""
+        found = self._doubts_about_the_series()
+        if advice := self.too_short():
+            # This advice names a time, so it replaces the vaguer one.
+            found = [text for text in found if text != TOO_SHORT] + advice
+        elif self._breaks_the_law_that_it_needs():
+            found.append(TOO_SHORT)
+        elif self._is_long and groups_disagree(self.hops, self.weights):
+            found.append(_REPLICAS_DISAGREE)
+        found += self._may_be_metastable()
+        found += self._may_remember_its_start(settling)
+        return list(dict.fromkeys(found))
+
+    def _doubts_about_the_series(self) -> list[str]:
+        """Criterion 1."""
+        return [
+            *doubts(self.hops, self.weights, gains=self._hop_gains, is_long=self._is_long),
+            *doubts(self.flow, self.weights, gains=self._flow_gains, is_long=self._is_long),
+        ]
 
     def too_short(self) -> list[str]:
-        """Return a warning if the system's rules and size call for a longer run, whatever its series shows."""
-        if (needed := self._least_time) <= self._span:
+        """Return a warning if the rules and size call for a longer run, whatever its series shows (criterion 2)."""
+        times = self.relaxation
+        needed = _LEAST_TURNOVERS * times.species
+        if times.is_open:
+            needed = max(needed, _LEAST_ON_OPEN_ROADS * times.waves)
+        if not times.is_plain:
+            # The law is not known to hold. The run must have hops enough to test it, or be long and not need it.
+            time_to_see_the_law = _HOPS_TO_SEE_THE_LAW * BINS * times.hop
+            needed = max(needed, min(time_to_see_the_law, self._long_time))
+        if needed <= self._credited_time:
             return []
         return [
             "the run is too short for the time in which this system forgets, so its error may be larger: "
             f"raise the time to at least {_rounded_up(needed)}"
         ]
 
-    def warnings(self, settling: float) -> list[str]:
-        """Return the reasons not to trust the error. The start is forgotten after `settling` lifetimes."""
-        is_long = self.schedule.time >= self._long_time
-        found = [
-            *doubts(self.hops, self.weights, gains=self._hop_gains, is_long=is_long),
-            *doubts(self.flow, self.weights, gains=self._gains, is_long=is_long),
-        ]
-        if too_short := self.too_short():
-            found = [text for text in found if text != TOO_SHORT] + too_short
-        elif self._is_steep and self._long_time > self._span:
-            found.append(TOO_SHORT)
-        elif is_long and groups_disagree(self.hops, self.weights):
-            found.append(
-                "the replicas differ by far more than each one varies: there are several outcomes, "
-                "or the run is too short to pass between them"
-            )
-        if _LEAST_TURNOVERS * self.relaxation.condensation > self._span:
-            found.append(
-                "this flow may be metastable: one long queue would last and slow the ring, but takes a time of about "
-                f"{self.relaxation.condensation:.0e} to form; compare with `exact`"
-            )
-        # The first quarter of the measured time counts as well: a start that is seen there shows as a drift.
-        if (needed := settling * self.relaxation.waves) > self.schedule.burn_in + self.schedule.time / 4:
-            found.append(f"the run may still remember its start: raise the burn-in to {_rounded_up(needed)}")
-        return list(dict.fromkeys(found))
+    def _breaks_the_law_that_it_needs(self) -> bool:
+        """Criterion 3."""
+        return self._is_steep and self._credited_time < self._long_time
 
-    def _count(self, duration: float) -> float:
-        return self.schedule.time / duration if duration else math.inf
+    def _may_be_metastable(self) -> list[str]:
+        """Criterion 5."""
+        time_to_form = self.relaxation.condensation
+        if _LEAST_TURNOVERS * time_to_form <= self._credited_time:
+            return []
+        return [
+            "this flow may be metastable: one long queue would last and slow the ring, but takes a time of about "
+            f"{time_to_form:.0e} to form; compare with `exact`"
+        ]
+
+    def _may_remember_its_start(self, settling: float) -> list[str]:
+        """Criterion 6."""
+        needed = settling * self.relaxation.waves
+        if needed <= self.schedule.burn_in + _SHARE_THAT_SETTLES * self.schedule.time:
+            return []
+        return [f"the run may still remember its start: raise the burn-in to {_rounded_up(needed)}"]
+
+    def _degrees(self) -> int:
+        """How many modes, over all groups, the error rests on: if possible, only those that need no law."""
+        if self._is_steep:
+            return _LEAST_DEGREES
+        memory = max(self.relaxation.waves, self.relaxation.species)
+        if not memory:
+            return MOST_DEGREES
+        modes_per_group = self.schedule.time / memory / _MEMORIES_PER_MODE
+        return int(np.clip(self._groups * modes_per_group, _LEAST_DEGREES, MOST_DEGREES))
 
     @property
-    def _span(self) -> float:
-        """The time that must outlast the system's memory."""
-        # Enough independent replicas give the error by their spread alone, however short each is, once settled.
-        if len(self.hops) > _LEAST_DEGREES:
+    def _groups(self) -> int:
+        return len(self.hops)
+
+    @property
+    def _credited_time(self) -> float:
+        """The time that is held against the system's memory. As a rule it is T."""
+        # Enough independent replicas give the error by their spread, however short each is, once they have settled.
+        if self._groups > _LEAST_DEGREES:
             return max(self.schedule.time, self.schedule.burn_in)
         return self.schedule.time
 
     @property
     def _long_time(self) -> float:
-        """The length from which a run needs no law for its tail."""
-        return self.relaxation.waves * (_LONG_ON_OPEN_ROADS if self.relaxation.is_open else _LONG_ON_RINGS)
+        """The T from which a run is long."""
+        lifetimes = _LONG_ON_OPEN_ROADS if self.relaxation.is_open else _LONG_ON_RINGS
+        return lifetimes * self.relaxation.waves
 
     @property
-    def _least_time(self) -> float:
-        """The length below which no series, however calm, makes a run converge."""
-        times = self.relaxation
-        to_see_the_law = 0 if times.is_plain else _HOPS_TO_SEE_THE_LAW * BINS * times.hop
-        return max(
-            min(self._long_time, to_see_the_law),
-            # A wave that crosses an open road adds a hump to the spectrum, which a shorter run cannot see.
-            _LEAST_ON_OPEN_ROADS * times.waves if times.is_open else 0,
-            _LEAST_TURNOVERS * times.species,
-        )
+    def _is_long(self) -> bool:
+        return self.schedule.time >= self._long_time
 
     @cached_property
-    def _gains(self) -> Floats:
-        """By mode: the variance of the mean over that of the mode, under the KPZ law."""
-        knee = self._count(self.relaxation.waves) / math.pi
-        modes = np.arange(1, BINS)
-        return (1 + (modes**2 - _MODE_OF_THE_MEAN**2) / (_MODE_OF_THE_MEAN**2 + knee * knee)) ** (1 / 6)
+    def _hop_power(self) -> Floats:
+        return spectrum(self.hops, self.weights)
+
+    @cached_property
+    def _flow_power(self) -> Floats:
+        return spectrum(self.flow, self.weights)
+
+    @cached_property
+    def _flow_gains(self) -> Floats:
+        return gains_of_flow(self.schedule.time, self.relaxation.waves)
 
     @cached_property
     def _hop_gains(self) -> Floats:
-        """Hops are the flow plus shot noise, which has no memory. In thin traffic that noise is nearly all."""
-        of_hops, of_flow = (
-            spectrum(each, self.weights)[:_SHARE_MODES].sum() for each in (self.hops, self.flow)
-        )
-        share = min(1, _SHARE_MARGIN * of_flow / of_hops) if of_hops else 0
-        return 1 + share * (self._gains - 1)
+        return gains_of_hops(self._flow_gains, self._flow_power, self._hop_power)
 
     @cached_property
     def _is_steep(self) -> bool:
-        def rises(series: Floats, gains: Floats, factor: float) -> bool:
-            power = spectrum(series, self.weights) * gains
-            return bool(power[_MIDDLE].mean() > factor * power[_FAST].mean())
-
-        # A hump shows in the flow while shot noise still hides it in the hops.
-        has_hump = not self.relaxation.is_plain and rises(self.flow, self._gains, _STEEP_FLOW)
-        return has_hump or rises(self.hops, self._hop_gains, _STEEP_HOPS)
+        """Whether the spectrum shows a memory that the law does not account for."""
+        if is_steeper_than_the_law(self._hop_power, self._hop_gains, _STEEP_HOPS):
+            return True
+        if self.relaxation.is_plain:
+            return False
+        # Such a memory shows in the flow while shot noise still hides it in the hops.
+        return is_steeper_than_the_law(self._flow_power, self._flow_gains, _STEEP_FLOW)
