@@ -1,54 +1,75 @@
 """How long a system remembers, estimated from its size and rules rather than from the series to be judged.
 
-A run that is short can look calm by chance, and it is then that its error is too small. These times do not
-depend on such luck. They are orders of magnitude: their constants are those of the TASEP.
+A short run can look calm by chance, and it is then that its error is too small. These times do not depend on such
+luck. They are orders of magnitude, and there are two kinds.
+
+Density waves
+-------------
+On a ring of S sites at density d, the longest wave decays at the faster of two rates:
+
+- 13 mu sqrt(d (1 - d)) / S^(3/2), if cars drift at the rate mu. This is the spectral gap of the TASEP, known from the
+  Bethe ansatz, and has the Kardar-Parisi-Zhang (KPZ) exponent.
+- D (2 pi / S)^2, if cars diffuse by hops at the rate D in each direction.
+
+Every model is given these rates, with mu and D read from its measured hops. In the TASEP, S d (1 - d) cars have room
+to hop. So the road sees mu S d (1 - d) net hops in a unit of time, or 2 D S d (1 - d) hops in all.
+
+Slow species and phases
+-----------------------
+A species of car or hole, or a phase of a queue, *turns over* in the time that it takes to be made or to be used up,
+whichever is longer. Where that takes several steps, the slowest sets the time.
 """
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import sympy as sp
 
-from abtasep.models.lattices.bonds import Bonds
-from abtasep.models.lattices.conservation import Offspring
-from abtasep.models.lattices.moves import Move
+from abtasep._support.types import Floats
+from abtasep.models.lattices.moves import Move, MoveSet, Pattern
 from abtasep.models.queues.levels import Levels
+from abtasep.sim.diagnostics.wall import Offspring, moves_with_wall, wall_of, without_wall
 
-Rates = NDArray[np.float64]
-
-# The TASEP ring's spectral gap is 13.02 sqrt(density (1 - density)) / sites^(3/2), by the Bethe ansatz.
+# The constant in the gap of the TASEP on a ring, which is 13.02.
 _KPZ_GAP = 13
-# An open road's longest wave is twice as long as a ring's. Its gap is 3.58 where the ring's is 6.51,
-# and diffusion goes with the square of the length.
-_OPEN_KPZ, _OPEN_DIFFUSION = 3.58 / 6.51, 1 / 4
+# An open road's longest wave is twice as long as a ring's. At density 1/2, its gap is 3.58 / S^(3/2) where the ring's
+# is 6.51 / S^(3/2). The time of diffusion goes with the square of the length.
+_OPEN_KPZ_FACTOR = 3.58 / 6.51
+_OPEN_DIFFUSION_FACTOR = 1 / 4
+# A floor for S d (1 - d), which is 0 on an empty or full road. It is the value for one car on two sites.
+_LEAST_MOBILE_CARS = 1 / 2
+
+# A queue's rates are read this far beyond the level from which their formulas stay the same. Higher levels would cost
+# time, and count for less.
 _LEVELS_PAST_THE_THRESHOLD = 8
+# A floor for the chance of reaching a level, so that a possible step does not underflow into an impossible one.
 _RAREST_LEVEL = 1e-30
-# A run that outlasts a queue's brief phase by this much more need not meet it: it would hardly change the mean.
+# A phase that is left this many times faster than it is entered hardly changes the mean, so a run need not wait for it.
 _BRIEF_PHASE_MARGIN = 1_000
 
 
 class Relaxation(NamedTuple):
-    """The times in which a system forgets. The defaults say nothing, and leave all to the series.
+    """The times in which a system forgets. The defaults say nothing, and leave the judgement to the series.
 
     Attributes
     ----------
     waves
         The lifetime of the longest density wave.
     species
-        The time that the slowest species, or phase of a queue, takes to be made, or to be used up.
+        The time in which the slowest species, or phase of a queue, turns over.
     hop
-        The time between a car's hops.
+        The time between the hops of a car that has room.
     is_plain
-        A ring with one species of car and one of hole. All its arrangements are equally likely, and waves
-        are its only memory.
+        Whether this is a ring with one species of car and one of hole, under rules that see no further than a car's
+        neighbour. All its arrangements are equally likely, and waves are its only memory.
     is_open
-        Waves enter and leave at the ends of the road.
+        Whether waves enter and leave at the ends of the road.
     condensation
-        The time until a long queue forms that would slow a ring of queues for good.
+        The time until a long queue forms that would slow a ring of queues for good; 0 if none would.
     """
 
     waves: float = 0.0
@@ -63,77 +84,141 @@ def wave_relaxation(
     sites: int, cars: float, net_hops: float, all_hops: float, is_open: bool = False
 ) -> Relaxation:
     """Return the times that follow from the size, and from the hops on the whole road in a unit of time."""
-    # The variance of the number of cars on a stretch as long as the road.
-    spread = max(cars * (sites - cars) / sites, 1 / 2)
-    kpz = _KPZ_GAP * abs(net_hops) / math.sqrt(spread) * (_OPEN_KPZ if is_open else 1)
-    diffusion = 2 * math.pi**2 * all_hops / spread * (_OPEN_DIFFUSION if is_open else 1)
-    return Relaxation(waves=sites**2 / max(kpz, diffusion), hop=spread / all_hops, is_open=is_open)
+    mobile_cars = max(cars * (sites - cars) / sites, _LEAST_MOBILE_CARS)
+    # The two rates of decay, each times S^2.
+    by_drift = _KPZ_GAP * abs(net_hops) / math.sqrt(mobile_cars)
+    by_diffusion = 2 * math.pi**2 * all_hops / mobile_cars
+    if is_open:
+        by_drift *= _OPEN_KPZ_FACTOR
+        by_diffusion *= _OPEN_DIFFUSION_FACTOR
+    lifetime = sites**2 / max(by_drift, by_diffusion)
+    return Relaxation(waves=lifetime, hop=mobile_cars / all_hops, is_open=is_open)
 
 
-def _passages(rates: Rates, present: Sequence[int]) -> tuple[Rates, Rates]:
-    """For each two kinds that can follow from those `present`, and turn into each other: the slower and the faster way.
+class _RoundTrips(NamedTuple):
+    """For each pair of kinds that turn into each other: the rates of the slower and of the faster direction."""
 
-    `rates[i, j]` is the rate at which kind i turns into j. A way has the rate of its slowest step.
+    slower: Floats
+    faster: Floats
+
+
+def _round_trips(rates: Floats, present: Sequence[int]) -> _RoundTrips:
+    """Find the round trips among the kinds (species or phases) that can follow from those `present`.
+
+    `rates[i, j]` is the rate at which kind i turns into j in one step. A path has the rate of its slowest step, and a
+    direction has that of its best path. Each kind is paired with itself too, at an infinite rate.
     """
-    widest = rates.copy()
+    # The Floyd-Warshall algorithm, for widest paths.
+    best = rates
     for via in range(len(rates)):
-        widest = np.maximum(widest, np.minimum.outer(widest[:, via], widest[via]))
-    np.fill_diagonal(widest, np.inf)
-    can_follow = widest[list(present)].any(axis=0)
-    slower, faster = np.minimum(widest, widest.T)[can_follow], np.maximum(widest, widest.T)[can_follow]
-    return slower[slower > 0], faster[slower > 0]
+        best = np.maximum(best, np.minimum.outer(best[:, via], best[via]))
+    np.fill_diagonal(best, np.inf)
+    can_follow = best[list(present)].any(axis=0)
+    slower = np.minimum(best, best.T)[can_follow]
+    faster = np.maximum(best, best.T)[can_follow]
+    goes_both_ways = slower > 0
+    return _RoundTrips(slower[goes_both_ways], faster[goes_both_ways])
 
 
 def phase_turnover(queue: Levels, arrival_rate: float, clients: float = math.inf) -> float:
-    """Return the time in which a queue forgets its phase. A rate counts for less at a level that is seldom reached."""
+    """Return the time in which a queue that starts in its first phase, and holds up to `clients`, forgets its phase."""
     blocks = queue.table(int(min(queue.threshold + _LEVELS_PAST_THE_THRESHOLD, clients)))
+    # A rate counts for less at a level that is seldom reached. As in a birth-death chain, each level is rarer than the
+    # one below by the ratio of the arrival rate to its service rate.
     service = blocks.departures[1:].sum(axis=2).mean(axis=1)
-    visits = np.cumprod([1, *(arrival_rate / np.maximum(service, arrival_rate))]).clip(_RAREST_LEVEL)
-    rates = blocks.arrivals * arrival_rate + blocks.departures + blocks.switches
-    slower, faster = _passages((visits[:, None, None] * rates).max(axis=0), [0])
-    return float(np.minimum(1 / slower, _BRIEF_PHASE_MARGIN / faster).max())
+    ratios = arrival_rate / np.maximum(service, arrival_rate)
+    chance_of_level = np.cumprod([1, *ratios]).clip(_RAREST_LEVEL)
+    rates_by_level = blocks.arrivals * arrival_rate + blocks.departures + blocks.switches
+    rates = (chance_of_level[:, None, None] * rates_by_level).max(axis=0)
+    trips = _round_trips(rates, present=[0])
+    return float(np.minimum(1 / trips.slower, _BRIEF_PHASE_MARGIN / trips.faster).max())
 
 
-def _conversions(moves: Sequence[Move], species: int) -> Rates:
-    """The rate of the fastest move that uses up one species and makes another."""
+def _with_joint_rates(moves: Sequence[Move]) -> list[Move]:
+    """Add to each move's rate those of the moves that make the same change from the same first cell.
+
+    With the rules "AO -> BO" and "A -> B", the pattern AO turns into BO at the sum of their rates.
+    """
+    rates: dict[tuple[Pattern, Pattern], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for move in moves:
+        rates[move.before, move.after] += move.rate
+    joint_moves = []
+    for move in moves:
+        rate: sp.Expr = sp.S.Zero
+        for width in range(1, move.width + 1):
+            if move.before[width:] == move.after[width:]:
+                rate += rates[move.before[:width], move.after[:width]]
+        joint_moves.append(move._replace(rate=rate))
+    return joint_moves
+
+
+def _fastest_rate(moves: Sequence[Move]) -> float:
+    return max((float(move.rate) for move in moves), default=0)
+
+
+def _turnover(moves: Sequence[Move], species: Collection[int], present: set[int]) -> float:
+    """The time in which the total count of `species` turns over; 0 if that count cannot fall, or stays at 0."""
+    makers = [move for move in moves if sum(map(move.gain, species)) > 0]
+    removers = [move for move in moves if sum(map(move.gain, species)) < 0]
+    is_present = not present.isdisjoint(species)
+    if not is_present:
+        # A move that needs one of the species cannot make the first.
+        makers = [move for move in makers if set(species).isdisjoint(move.before)]
+    making_rate = _fastest_rate(makers)
+    removal_rate = _fastest_rate(removers)
+    if making_rate and removal_rate:
+        return 1 / min(making_rate, removal_rate)
+    if removal_rate and is_present:
+        # It is never made, and has yet to be used up.
+        return 1 / removal_rate
+    return 0.0
+
+
+def _slowest_conversion(moves: Sequence[Move], species: int, reachable: Collection[int]) -> float:
+    """The longest time that one species takes to turn into another and back. Fast steps on the way do not hide it."""
     rates = np.zeros((species, species))
     for move in moves:
-        before, after = Counter(move.before), Counter(move.after)
-        for pair in product(before - after, after - before):
+        for pair in product(move.used_up, move.made):
             rates[pair] = max(rates[pair], float(move.rate))
-    return rates
+    return float(1 / _round_trips(rates, sorted(reachable)).slower.min())
 
 
-def _turnover(moves: Sequence[Move], species: Sequence[int], counts: Sequence[float]) -> float:
-    """The time of the slower way, up or down, in which the total of `species` changes; 0 if it is settled."""
-    gains = [sum(move.after.count(kind) - move.before.count(kind) for kind in species) for move in moves]
-    makers = [move for move, gain in zip(moves, gains) if gain > 0]
-    if not (is_there := any(counts[kind] for kind in species)):
-        # A move that needs the species cannot make its first.
-        makers = [move for move in makers if set(species).isdisjoint(move.before)]
-    up = max((float(move.rate) for move in makers), default=0)
-    down = max((float(move.rate) for move, gain in zip(moves, gains) if gain < 0), default=0)
-    if up and down:
-        return 1 / min(up, down)
-    # What is never made, and is still there, has yet to be used up.
-    return 1 / down if down and is_there else 0.0
+def _is_plain(rules: MoveSet, moves: Sequence[Move], reachable: Collection[int]) -> bool:
+    """See `Relaxation.is_plain`. Between one car and one hole, a two-site move that keeps the cars is a simple hop."""
+    if rules.is_open or len(reachable) != 2:
+        return False
+    return all(rules.keeps_count(move) and move.width <= 2 for move in moves)
 
 
-def road_relaxation(bonds: Bonds, counts: Sequence[float], hops: float, events: float) -> Relaxation:
-    """Return the times of a road with `counts` sites of each species, and these hops and events per unit of time."""
-    reachable = Offspring(bonds).of(kind for kind, count in enumerate(counts) if count)
-    moves = [move for move in bonds.moves if reachable.issuperset(move.before)]
-    sites, cars = round(sum(counts)) - bonds.is_open, range(bonds.cars)
-    # Only the net hops are counted. Where cars hop both ways, the events bound their total.
-    is_two_way = {1, -1} <= {move.displacement for move in moves}
-    all_hops = events if is_two_way or not hops else abs(hops)
-    by_size = wave_relaxation(sites, sum(counts[: bonds.cars]), hops, all_hops, bonds.is_open)
+def road_relaxation(rules: MoveSet, counts: Sequence[float], hops: float, events: float) -> Relaxation:
+    """Return the times of a road with `counts` sites of each species.
+
+    `hops` and `events` are the net hops, and the moves of all kinds, on the whole road in a unit of time.
+    """
+    rules = without_wall(rules)
+    counts = counts[: rules.species]
+    cars = range(rules.cars)
+    wall = wall_of(rules)
+    present = {species for species, count in enumerate(counts) if count}
+    reachable = Offspring(rules).of(present)
+    moves = _with_joint_rates(
+        [move for move in moves_with_wall(rules) if set(move.before) <= reachable | {wall}]
+    )
+
+    # A run counts only its net hops. Where cars hop both ways, the events stand in for their total.
+    directions = {move.displacement > 0 for move in moves if move.displacement}
+    all_hops = abs(hops) if hops and len(directions) < 2 else events
+    by_size = wave_relaxation(round(sum(counts)), sum(counts[: rules.cars]), hops, all_hops, rules.is_open)
+
     # Where cars come and go all along the road, no wave outlives them.
-    wall = bonds.species - 1 if bonds.is_open else None
-    stay = _turnover([move for move in moves if wall not in move.before], cars, counts)
-    waves = min(by_size.waves, stay or math.inf)
-    slowest = max(_turnover(moves, species, counts) for species in [cars, *([kind] for kind in reachable)])
-    passages, _ = _passages(_conversions(moves, bonds.species), sorted(reachable))
-    slowest = max(slowest, float(1 / passages.min()))
-    is_plain = len(reachable) == 2 and not bonds.is_open and all(map(bonds.keeps_count, moves))
-    return by_size._replace(waves=waves, species=slowest, is_plain=is_plain)
+    stay_of_a_car = _turnover([move for move in moves if wall not in move.before], cars, present)
+    waves = min(by_size.waves, stay_of_a_car) if stay_of_a_car else by_size.waves
+
+    slowest_turnover = max(
+        _turnover(moves, cars, present),
+        *(_turnover(moves, [species], present) for species in reachable),
+        _slowest_conversion(moves, rules.species, reachable),
+    )
+    return by_size._replace(
+        waves=waves, species=slowest_turnover, is_plain=_is_plain(rules, moves, reachable)
+    )

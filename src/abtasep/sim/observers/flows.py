@@ -1,176 +1,335 @@
-"""The flow: its histogram, its path in the plane of the diagram, and what a detector counts."""
+"""Observers of the flow: its histogram, its path in the plane of the fundamental diagram, and a detector's counts.
+
+Phi_1 is the instantaneous flow, and Phi_2 what it would be if no car were blocked; see `instant_flow`.
+"""
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from abtasep._support.errors import InputError
+from abtasep._support.types import Configuration, Floats, Integers, NumberLike
 from abtasep.models.expressions import fraction, whole_number
-from abtasep.models.lattices.patterns import bond_sums, car_sums
-from abtasep.sim.observers.recording import Batch, Observer, Recorder, Scene, TimeBins, series_mean
-from abtasep.sim.statistics import estimate
+from abtasep.models.lattices.moves import Move, MoveSet
+from abtasep.models.lattices.patterns import car_sums
+from abtasep.sim.diagnostics.wall import is_at_left_end, is_at_right_end, without_wall
+from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
+from abtasep.sim.observers.recording import Findings, Observer, Recorder
+from abtasep.sim.observers.scene import Batch, Scene
+from abtasep.sim.observers.time_bins import Histogram
+from abtasep.sim.statistics import Estimate, estimate, series_mean
+
+# More samples lower the noise or resolve more, and each costs a pass over the road. So a long road gets fewer.
+_HISTOGRAM_SAMPLES = 50_000
+_HISTOGRAM_SAMPLES_ON_LONG_ROADS = 1_000
+_LONG_ROAD_SITES = 20_000
+_HYSTERESIS_SAMPLES = 5_000
+_DETECTOR_WINDOWS = 200
+# Only a guard against a slip of the hand.
+_MOST_LOOKS = 10**6
+# For each point of a replica's path, or each window: three floats, and the copies made for the summary.
+_BYTES_PER_POINT = 64
+
+# The largest term of the flow spans at most this many bins of the histogram. Finer bins would be mostly noise.
+_MOST_BINS_PER_TERM = 100
+# Ratios of rates are read as fractions with denominators up to this, which removes their rounding.
+_LARGEST_DENOMINATOR = 10**6
 
 
 @dataclass(frozen=True)
 class FlowHistogram(Observer):
-    """The `probability` of each instantaneous `flow`, and that over the width of a bin, `probability_density`.
+    """Record the law of the instantaneous flow: the summed rate of all possible hops, per bond.
 
-    A bin is one step of the flow's lattice, but no finer than a hundredth of what the fastest car adds.
+    By ``flow``, the `Recording` has the ``probability`` of a bin and the ``probability_density``, with errors. Its
+    summary has the width of a bin, ``flow_step``. That is the spacing of the values that the flow can take, but no less
+    than a hundredth of what the fastest car adds.
+
+    Parameters
+    ----------
+    every : number or str, optional
+        The time between samples. By default, the run's time over 50,000; or over 1,000, from 20,000 sites on.
+
+    Raises
+    ------
+    InputError
+        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+
+    Examples
+    --------
+    >>> run = ab.simulate("tasep", sites=5, cars=2, time=5_000, burn_in=0, observe=ab.FlowHistogram(), rng=0)
+    >>> (histogram,) = run.recordings
+    >>> histogram["flow"].tolist(), histogram["probability"].round(1).tolist()
+    ([0.2, 0.4], [0.5, 0.5])
     """
 
-    every: Any = None
+    every: NumberLike | None = None
 
     def _start(self, scene: Scene) -> Recorder:
-        return _FlowHistogram(scene, self.every)
+        return _FlowHistogramRecorder(scene, self)
+
+
+def _common_step(terms: Floats) -> float:
+    """The largest number of which all `terms` are whole multiples, unless that is too fine for a histogram."""
+    largest = float(abs(terms).max()) or 1.0
+    ratios = [Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in terms / largest]
+    common_denominator = math.lcm(*(ratio.denominator for ratio in ratios))
+    return largest / min(common_denominator, _MOST_BINS_PER_TERM)
+
+
+class _FlowHistogramRecorder(Recorder):
+    name = "flow-histogram"
+
+    def __init__(self, scene: Scene, settings: FlowHistogram) -> None:
+        samples = _HISTOGRAM_SAMPLES if scene.sites < _LONG_ROAD_SITES else _HISTOGRAM_SAMPLES_ON_LONG_ROADS
+        super().__init__(scene, settings.every, samples)
+        self.histogram = Histogram(self)
+        self.total_flow = InstantFlow(scene)
+        self.step = _common_step(self.total_flow.terms())
+
+    def record(self, batch: Batch) -> None:
+        steps = np.rint(self.total_flow.of(batch.states) / self.step).astype(int)
+        self.histogram.add(batch, steps, rows=np.arange(len(steps)))
+
+    def findings(self) -> Findings:
+        steps, shares = self.histogram.counts()
+        width = self.step / self.scene.bonds
+        return Findings(
+            data={
+                "flow": steps * width,
+                "probability": estimate(shares[None]),
+                "probability_density": estimate(shares[None] / width),
+            },
+            summary={"flow_step": width},
+        )
 
 
 @dataclass(frozen=True)
 class Hysteresis(Observer):
-    """`density`, `flow` (Phi_1 per bond) and `free_flow` (Phi_2: each car at its speed) by (replica, time).
+    """Record the path of the density and the flow over time, as in the paper's section 2.4.
 
-    `area_rate` and `free_area_rate` are the signed areas that the two paths sweep per unit of time, positive
-    anticlockwise. Loops quicker than `every` are not seen.
+    The `Recording` has the axes ``replica`` and ``time``. By (replica, time) it has the ``density``, the instantaneous
+    ``flow`` (Phi_1 per bond), and the ``free_flow`` (Phi_2 per site), which counts each car as if it had room.
+
+    Its summary has the ``mean_density``, and the signed areas that the two paths sweep in a unit of time, ``area_rate``
+    and ``free_area_rate``, with errors. An area is positive if the path turns anticlockwise. On a ring that keeps its
+    cars the density is fixed, and both are 0.
+
+    Parameters
+    ----------
+    every : number or str, optional
+        The time between samples; quicker loops are not seen. By default, the run's time over 5,000.
+
+    Raises
+    ------
+    InputError
+        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+    LimitError
+        From `simulate`, if the recording would take more than 1 GB.
+
+    Examples
+    --------
+    >>> run = ab.simulate("ramps", sites=30, time=100, burn_in=10, observe=ab.Hysteresis(every=1), rng=0)
+    >>> (path,) = run.recordings
+    >>> path["flow"].shape, bool((path["flow"] <= path["free_flow"] + 1e-12).all())
+    ((1, 101), True)
     """
 
-    every: Any = None
+    every: NumberLike | None = None
 
     def _start(self, scene: Scene) -> Recorder:
-        return _Hysteresis(scene, self.every)
+        return _HysteresisRecorder(scene, self)
+
+
+class _HysteresisRecorder(Recorder):
+    name = "hysteresis"
+
+    def __init__(self, scene: Scene, settings: Hysteresis) -> None:
+        super().__init__(scene, settings.every, _HYSTERESIS_SAMPLES, _BYTES_PER_POINT * scene.replicas)
+        self.require_enough_for_errors(self.last)
+        self.flow_per_bond = InstantFlow(scene, divisor=scene.bonds)
+        # What one car of each species adds.
+        self.density_of_car = np.ones(scene.rules.cars) / scene.sites
+        self.free_flow_of_car = free_speeds(scene) / scene.sites
+        shape = (scene.replicas, self.samples)
+        self.density = np.zeros(shape)
+        self.flow = np.zeros(shape)
+        self.free_flow = np.zeros(shape)
+
+    def record(self, batch: Batch) -> None:
+        points = (batch.replica, batch.numbers)
+        self.density[points] = sum_over_cars(batch.states, self.density_of_car, self.scene)
+        self.flow[points] = self.flow_per_bond.of(batch.states)
+        self.free_flow[points] = sum_over_cars(batch.states, self.free_flow_of_car, self.scene)
+
+    def findings(self) -> Findings:
+        return Findings(
+            data={
+                "replica": self.replica_column(),
+                "time": self.times(),
+                "density": self.density,
+                "flow": self.flow,
+                "free_flow": self.free_flow,
+            },
+            summary={
+                "mean_density": series_mean(self.density),
+                "area_rate": self._area_rate(self.flow),
+                "free_area_rate": self._area_rate(self.free_flow),
+            },
+        )
+
+    def _area_rate(self, flow: Floats) -> Estimate:
+        """The signed area that the path of (density, `flow`) sweeps in a unit of time, by the shoelace formula."""
+        # Measuring from the mean point keeps the terms small, and changes the area of no closed loop.
+        across = self.density - self.density.mean()
+        up = flow - flow.mean()
+        cross_products = across[:, :-1] * up[:, 1:] - across[:, 1:] * up[:, :-1]
+        return series_mean(cross_products / (2 * self.every))
 
 
 @dataclass(frozen=True)
 class LoopDetector(Observer):
-    """By (replica, window): the `flow` counted across the bond after `site` (default: the middle), that site's
-    `occupancy`, and the `space_flow` of all bonds. The default is 200 windows, with 20 looks at the site in each.
+    """Count the cars that pass one point of the road, in windows of time, as an induction loop does.
+
+    The `Recording` has the axes ``replica`` and ``time``, the end of each window. By (replica, window) it has the
+    ``flow`` across the bond after `site`, the ``space_flow`` averaged over all bonds, and the site's ``occupancy``.
+
+    Its summary has their means, such as ``mean_flow``, and ``flow_variance`` and ``space_flow_variance``, with errors;
+    and the ``window`` and ``site`` that were used. The two flows have the same mean, but not the same variance.
+
+    Parameters
+    ----------
+    window : number or str, optional
+        The length of a window. By default, the run's time over 200.
+    site : int, optional
+        The detector's site, counted from 0. By default, the middle one.
+    looks : int, default 20
+        How often in each window the site is sampled for its occupancy. The flows are exact counts.
+
+    Raises
+    ------
+    InputError
+        From `simulate`, if a setting is out of range, if the run has fewer than 8 windows, or if cars enter or leave
+        anywhere but at the ends of the road.
+    LimitError
+        From `simulate`, if the recording would take more than 1 GB.
+
+    Examples
+    --------
+    >>> run = ab.simulate("tasep", sites=50, cars=25, time=2_000, burn_in=0, observe=ab.LoopDetector(10), rng=0)
+    >>> (detector,) = run.recordings
+    >>> round(detector["mean_flow"] - run.flow, 1) == 0, detector["flow_variance"] > detector["space_flow_variance"]
+    (True, True)
     """
 
-    window: Any = None
+    window: NumberLike | None = None
     site: int | None = None
     looks: int = 20
 
     def _start(self, scene: Scene) -> Recorder:
-        return _LoopDetector(scene, self)
+        return _LoopDetectorRecorder(scene, self)
 
 
-class _FlowHistogram(Recorder):
-    name = "flow-histogram"
-
-    def __init__(self, scene: Scene, every: Any) -> None:
-        super().__init__(scene, every, 50_000 if scene.sites < 20_000 else 1_000)
-        self.bins, self.table = TimeBins(self), scene.flow_table()
-        largest = abs(self.table).max() or 1
-        ratios = [Fraction(ratio).limit_denominator(10**6) for ratio in self.table.ravel() / largest]
-        self.step = largest / min(math.lcm(*(ratio.denominator for ratio in ratios)), 100)
-
-    def record(self, batch: Batch) -> None:
-        keys = np.rint(bond_sums(batch.states, self.table) / self.step).astype(int)
-        self.bins.count_keys(self.bins.of(batch.numbers), keys)
-
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        (keys, shares), width = self.bins.counts(), self.step / (self.scene.sites - self.scene.bonds.is_open)
-        data = {"probability": estimate(shares[None]), "probability_density": estimate(shares[None] / width)}
-        return {"flow": keys * width} | data, {"flow_step": width}
+def _is_entry_or_exit(move: Move, rules: MoveSet) -> bool:
+    """Whether `move` fills or empties the first or last site of an open road, and no other."""
+    is_changed = [(old < rules.cars) != (new < rules.cars) for old, new in zip(move.before, move.after)]
+    if not rules.is_open or sum(is_changed) != 1:
+        return False
+    return (is_at_left_end(move) and is_changed[0]) or (is_at_right_end(move) and is_changed[-1])
 
 
-class _Hysteresis(Recorder):
-    name = "hysteresis"
+class _PassageCounter:
+    """Infers how many cars have crossed the bond after `site`, so that the kernels need not count them.
 
-    def __init__(self, scene: Scene, every: Any) -> None:
-        super().__init__(scene, every, 5_000, 64 * scene.replicas)
-        self.need_samples(self.last)
-        flows, is_car = scene.flow_table(), np.arange(scene.bonds.species) < scene.bonds.cars
-        by_left = (
-            np.outer(column, np.ones(len(flows))) / scene.sites
-            for column in (is_car, flows.max(axis=1) * is_car)
-        )
-        self.tables = [flows / (scene.sites - scene.bonds.is_open), *by_left]
-        self.paths = np.zeros((3, scene.replicas, self.last + 1))
+    Let X be the sum of the cars' positions. A hop adds as much to X as to the net hops H. So H - X changes only when
+    a car's position jumps, and then by the number of bonds:
 
-    def record(self, batch: Batch) -> None:
-        self.paths[:, batch.replica, batch.numbers] = [
-            bond_sums(batch.states, table) for table in self.tables
-        ]
-
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        flow, density, free = self.paths
-
-        def area_rate(height: Any) -> Any:
-            # Swept as seen from the mean point, which keeps the terms small and changes no closed loop.
-            x, y = density - density.mean(), height - height.mean()
-            return series_mean((x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]) / (2 * self.every))
-
-        data = {
-            "replica": np.arange(self.scene.replicas)[:, None],
-            "time": np.arange(self.last + 1) * self.every,
-        }
-        summary = {
-            "mean_density": series_mean(density),
-            "area_rate": area_rate(flow),
-            "free_area_rate": area_rate(free),
-        }
-        return data | {"density": density, "flow": flow, "free_flow": free}, summary
-
-
-class _LoopDetector(Recorder):
-    """Counts need no help from the kernels. Each hop adds 1 to the sum of the cars' positions, except a hop over
-    the point from which positions are measured; so the shortfall counts those.
+    - On a ring, count positions from the site after the detector. They jump just when a car passes it.
+    - On an open road, count them from the first site. They jump when a car leaves from the last. The cars that have
+      passed the detector are those that have so left, and those that are still beyond it.
     """
 
+    def __init__(self, scene: Scene, site: int) -> None:
+        self._scene = scene
+        sites = np.arange(scene.sites)
+        self._positions = sites if scene.rules.is_open else (sites - site - 1) % scene.sites
+        self._is_beyond = (sites > site).astype(np.int64)
+
+    def passed(self, states: Configuration, hops: Integers) -> Integers:
+        """Return the net number of cars that have passed by the time of each state, plus a constant."""
+        rules = self._scene.rules
+        passed: Integers = (hops - car_sums(states, rules.cars, self._positions)) // self._scene.bonds
+        if rules.is_open:
+            passed += car_sums(states, rules.cars, self._is_beyond)
+        return passed
+
+
+class _LoopDetectorRecorder(Recorder):
     name = "loop-detector"
 
-    def __init__(self, scene: Scene, observer: LoopDetector) -> None:
-        sites, is_open, self.looks = (
-            scene.sites,
-            scene.bonds.is_open,
-            whole_number(observer.looks, "looks", 1, 10**6),
-        )
-        self.window = (
-            scene.time / 200 if observer.window is None else float(fraction(observer.window, "window"))
-        )
-        super().__init__(scene, self.window / self.looks, 1, 64 * scene.replicas / self.looks)
+    def __init__(self, scene: Scene, settings: LoopDetector) -> None:
+        self.looks = whole_number(settings.looks, "looks", 1, _MOST_LOOKS)
+        if settings.window is None:
+            self.window = scene.time / _DETECTOR_WINDOWS
+        else:
+            self.window = float(fraction(settings.window, "window"))
+        bytes_per_look = _BYTES_PER_POINT * scene.replicas / self.looks
+        super().__init__(scene, self.window / self.looks, _DETECTOR_WINDOWS * self.looks, bytes_per_look)
         self.windows = self.last // self.looks
-        self.need_samples(self.windows, "windows")
-        wall = scene.bonds.species - 1 if is_open else -1
-        if not all(scene.bonds.keeps_count(move) or wall in move.before for move in scene.bonds.moves):
+        self.require_enough_for_errors(self.windows, "windows")
+
+        rules = without_wall(scene.rules)
+        if not all(rules.keeps_count(move) or _is_entry_or_exit(move, rules) for move in rules.moves):
             raise InputError(
                 "a loop detector needs a road that cars enter and leave only at its ends, or a ring"
             )
-        self.site = (
-            (sites - 1) // 2
-            if observer.site is None
-            else whole_number(observer.site, "site", 0, sites - 1 - is_open)
-        )
-        places = np.arange(sites)
-        self.positions = places if is_open else (places - self.site - 1) % sites
-        self.beyond = (places > self.site) * int(is_open)
-        self.counts = np.zeros((2, scene.replicas, self.windows + 1))
-        self.occupied = np.zeros((scene.replicas, self.windows + 2))
+        if settings.site is None:
+            self.site = (scene.sites - 1) // 2
+        else:
+            self.site = whole_number(settings.site, "site", 0, scene.bonds - 1)
+        self.counter = _PassageCounter(scene, self.site)
+
+        # Running totals by replica, at the start and at the end of each window.
+        self.passed = np.zeros((scene.replicas, self.windows + 1))
+        self.hops_per_bond = np.zeros((scene.replicas, self.windows + 1))
+        # The looks that saw a car, by replica and window.
+        self.occupied = np.zeros((scene.replicas, self.windows))
 
     def record(self, batch: Batch) -> None:
-        cars, bonds = self.scene.bonds.cars, self.scene.sites - self.scene.bonds.is_open
-        np.add.at(
-            self.occupied[batch.replica], -(-batch.numbers // self.looks), batch.states[:, self.site] < cars
-        )
-        ends = batch.numbers % self.looks == 0
-        states, hops = batch.states[ends], batch.hops[ends]
-        passed = (hops - car_sums(states, cars, self.positions)) // bonds + car_sums(
-            states, cars, self.beyond
-        )
-        self.counts[:, batch.replica, batch.numbers[ends] // self.looks] = passed, hops / bonds
+        # A window has the look at its end, and not that at its start. Looks after the last whole window are dropped.
+        window_of_look = (batch.numbers - 1) // self.looks
+        is_in_a_window = (window_of_look >= 0) & (window_of_look < self.windows)
+        sees_a_car = batch.states[:, self.site] < self.scene.rules.cars
+        np.add.at(self.occupied[batch.replica], window_of_look[is_in_a_window & sees_a_car], 1)
 
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        flow, space_flow = np.diff(self.counts) / self.window
-        series = {"flow": flow, "space_flow": space_flow, "occupancy": self.occupied[:, 1:-1] / self.looks}
-        summary = {f"mean_{name}": series_mean(values) for name, values in series.items()}
-        summary |= {
-            f"{name}_variance": series_mean((series[name] - series[name].mean()) ** 2)
-            for name in ("flow", "space_flow")
-        }
-        data = {
-            "replica": np.arange(self.scene.replicas)[:, None],
-            "time": np.arange(1, self.windows + 1) * self.window,
-        }
-        return data | series, summary | {"window": self.window, "site": self.site}
+        is_boundary = batch.numbers % self.looks == 0
+        boundaries = (batch.replica, batch.numbers[is_boundary] // self.looks)
+        hops = batch.hops[is_boundary]
+        self.passed[boundaries] = self.counter.passed(batch.states[is_boundary], hops)
+        self.hops_per_bond[boundaries] = hops / self.scene.bonds
+
+    def findings(self) -> Findings:
+        flow = np.diff(self.passed) / self.window
+        space_flow = np.diff(self.hops_per_bond) / self.window
+        occupancy = self.occupied / self.looks
+        return Findings(
+            data={
+                "replica": self.replica_column(),
+                "time": np.arange(1, self.windows + 1) * self.window,
+                "flow": flow,
+                "space_flow": space_flow,
+                "occupancy": occupancy,
+            },
+            summary={
+                "mean_flow": series_mean(flow),
+                "mean_space_flow": series_mean(space_flow),
+                "mean_occupancy": series_mean(occupancy),
+                "flow_variance": series_mean((flow - flow.mean()) ** 2),
+                "space_flow_variance": series_mean((space_flow - space_flow.mean()) ** 2),
+                "window": self.window,
+                "site": self.site,
+            },
+        )

@@ -1,221 +1,253 @@
-"""How observers see a run: copies of its state at regular times, in batches."""
+"""The contract of an observer, and the `Recording` that it returns.
+
+An observer is a pair of classes:
+
+- An `Observer` is a frozen dataclass of the user's settings. It holds no data, so it can serve many runs. For each run,
+  its `_start` makes
+- a `Recorder`, which is handed the run's samples through `record`, and at the end gives its `findings`.
+
+This pair would record the number of cars on an open road::
+
+    @dataclass(frozen=True)
+    class CarCount(Observer):
+        every: NumberLike | None = None
+
+        def _start(self, scene: Scene) -> Recorder:
+            return _CarCountRecorder(scene, self)
+
+    class _CarCountRecorder(Recorder):
+        name = "car-count"
+
+        def __init__(self, scene: Scene, settings: CarCount) -> None:
+            super().__init__(scene, settings.every, default_samples=1_000, bytes_per_sample=8 * scene.replicas)
+            self.cars = np.zeros((scene.replicas, self.samples))
+
+        def record(self, batch: Batch) -> None:
+            self.cars[batch.replica, batch.numbers] = (batch.states < self.scene.rules.cars).sum(axis=1)
+
+        def findings(self) -> Findings:
+            data = {"replica": self.replica_column(), "time": self.times(), "cars": self.cars}
+            return Findings(data, summary={"mean_cars": series_mean(self.cars)})
+
+`scene` has what a recorder is told, `sampler` takes the samples, and `time_bins` averages them in bounded memory.
+"""
+
+from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError, LimitError, quoted, unknown
-from abtasep._support.results import Table, make_table
+from abtasep._support.results import Result, Table, make_table
+from abtasep._support.types import Floats, Integers, Meta, NumberLike
 from abtasep.models.expressions import fraction
-from abtasep.models.lattices.bonds import Bonds
-from abtasep.models.lattices.model import LatticeModel
-from abtasep.sim.engine import Engine, Floats, Pauses
-from abtasep.sim.statistics import BINS, Estimate, estimate
+from abtasep.sim.observers.sampler import Sampler as Sampler
+from abtasep.sim.observers.scene import Batch as Batch
+from abtasep.sim.observers.scene import Scene as Scene
+from abtasep.sim.statistics import Estimate
+from abtasep.sim.statistics import series_mean as series_mean
 
+# These refuse, before the run, a recording that would exhaust a laptop's memory or never finish.
 MAX_BYTES = 1_000_000_000
 MAX_SAMPLES = 10**10
-_BATCH_BYTES = 1_000_000
+# An error bar from fewer samples would be too uncertain to mean anything.
+_LEAST_SAMPLES = 8
+# The interval that a refusal advises is raised by this factor, so that it still fits once rounded to two digits.
+_ADVICE_MARGIN = 1.05
+# An interval that divides the time exactly may seem not to, by this relative rounding error.
+_ROUNDING = 1e-12
 
-
-class Scene(NamedTuple):
-    model: LatticeModel
-    bonds: Bonds
-    sites: int
-    cars: int
-    time: float
-    replicas: int
-
-    def flow_table(self) -> Floats:
-        """The net hop rate across a bond, by its two species."""
-        table = np.zeros((self.bonds.species,) * 2)
-        for move in self.bonds.moves:
-            table[move.before] += move.displacement * float(move.rate)
-        return table
-
-
-class Batch(NamedTuple):
-    """Samples with consecutive `numbers`, and the net hops so far. On an open road each state ends with the wall."""
-
-    replica: int
-    numbers: Any
-    states: Any
-    hops: Any
+# The name of a recorded quantity decides whether it holds floats, whole numbers or the names of species.
+RecordedArray: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True, repr=False)
-class Recording:
-    """`recording["name"]` is an array of `data` or a number of `summary`. A name + "_error" is its standard error."""
+class Recording(Result):
+    """What one observer recorded on a run.
+
+    ``recording[name]`` is an array of `data` or a number of `summary`. Where a quantity has a standard error, that is
+    ``recording[name + "_error"]``. Each observer lists its names. `plot_recording` draws the result.
+
+    Attributes
+    ----------
+    observer : str
+        The kind of recording, such as "jam-sizes".
+    data : dict of str to ndarray
+        The recorded arrays and their axes, such as the times. They broadcast against each other.
+    summary : dict of str to float
+        Numbers that describe the whole run.
+    meta : dict
+        What reproduces the run. "every" is the time between samples.
+
+    Examples
+    --------
+    >>> run = ab.simulate("tasep", sites=20, cars=5, time=10, burn_in=0, observe=ab.SpaceTime(every=1), rng=0)
+    >>> (recording,) = run.recordings
+    >>> recording.observer, recording["density"].shape, recording.size
+    ('space-time', (11, 20), 220)
+    >>> recording.table().columns
+    ['time', 'site', 'density', 'density_A']
+    """
 
     observer: str
-    data: dict[str, Any]
+    data: dict[str, RecordedArray]
     summary: dict[str, float]
-    meta: dict[str, Any]
+    meta: Meta
 
     def __getitem__(self, name: str) -> Any:
-        if name not in (known := self.data | self.summary):
-            raise unknown("recorded quantity", name, known)
-        return known[name]
+        """Return the array or the number called `name`, or raise InputError if there is none."""
+        if name in self.summary:
+            return self.summary[name]
+        if name in self.data:
+            return self.data[name]
+        raise unknown("recorded quantity", name, [*self.data, *self.summary])
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(array.shape for array in self.data.values()))
 
     @property
     def size(self) -> int:
         """The number of recorded points."""
-        return math.prod(np.broadcast_shapes(*(array.shape for array in self.data.values())))
+        return math.prod(self._shape)
 
     def table(self) -> Table:
-        """One row for each recorded point."""
+        """Return one row for each recorded point. The table's `meta` holds the summary and the arrays' shapes."""
         columns = [array.ravel().tolist() for array in np.broadcast_arrays(*self.data.values())]
-        rows = (dict(zip(self.data, row)) for row in zip(*columns))
+        rows = (dict(zip(self.data, values)) for values in zip(*columns))
+        shapes = {name: array.shape for name, array in self.data.items()}
+        meta = {"kind": "estimate"} | self.meta
         return make_table(
-            rows,
-            **{"kind": "estimate"} | self.meta,
-            observer=self.observer,
-            summary=self.summary,
-            shapes={name: array.shape for name, array in self.data.items()},
+            rows, **meta | {"observer": self.observer, "summary": self.summary, "shapes": shapes}
         )
 
-    def __repr__(self) -> str:
-        shape = " × ".join(map(str, np.broadcast_shapes(*(array.shape for array in self.data.values()))))
-        return repr(
-            make_table([{"recording": f"{self.observer}, {shape}: {', '.join(self.data)}"} | self.summary])
-        )
+    def _overview(self) -> Table:
+        shape = " × ".join(map(str, self._shape))
+        contents = f"{self.observer}, {shape}: {', '.join(self.data)}"
+        return make_table([{"recording": contents, **self.summary}])
 
 
-class Recorder(ABC):
-    """One observer on one run. Sample k is taken at time k `every`, for k from 0 to `last`."""
+class Findings(NamedTuple):
+    """The `data` and `summary` of a `Recording`, in which an `Estimate` stands for a quantity and its "_error"."""
 
-    name: str
-
-    def __init__(self, scene: Scene, every: Any, default_samples: int, bytes_per_sample: float = 0) -> None:
-        self.scene = scene
-        self.every = scene.time / default_samples if every is None else float(fraction(every, "every"))
-        if not 0 < self.every <= scene.time * (1 + 1e-12):
-            raise InputError(
-                f"the sampling interval must be positive and at most the time ({scene.time:g}), got {every}"
-            )
-        most = min(MAX_BYTES / bytes_per_sample if bytes_per_sample else math.inf, MAX_SAMPLES)
-        if scene.time / self.every > most:
-            raise LimitError(
-                f"the recording '{self.name}' would not fit in {MAX_BYTES / 1e9:g} GB or {MAX_SAMPLES:.0e} samples: "
-                f"sample at most every {scene.time / most * 1.05:.2g}, or shorten the run"
-            )
-        self.last = int(scene.time / self.every * (1 + 1e-12))
-
-    @abstractmethod
-    def record(self, batch: Batch) -> None: ...
-
-    @abstractmethod
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The data and the summary. An `Estimate` in either becomes a value and an error."""
-
-    def recording(self, meta: dict[str, Any]) -> Recording:
-        data, summary = map(_with_errors, self.findings())
-        meta = meta | {"every": self.every}
-        return Recording(self.name, data, {name: float(value) for name, value in summary.items()}, meta)
-
-    def need_samples(self, count: int, what: str = "samples") -> None:
-        if count < 8:
-            raise InputError(
-                f"'{self.name}' needs at least 8 {what} for an error bar: raise the time, or take them more often"
-            )
+    data: Mapping[str, RecordedArray | Estimate]
+    summary: Mapping[str, float | Estimate]
 
 
-def _with_errors(found: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in found.items():
-        flat |= (
-            {name: value.value, f"{name}_error": value.error}
-            if isinstance(value, Estimate)
-            else {name: value}
-        )
-    return flat
+def _with_errors_apart(
+    quantities: Mapping[str, RecordedArray | float | Estimate],
+) -> dict[str, RecordedArray]:
+    arrays = {}
+    for name, quantity in quantities.items():
+        if isinstance(quantity, Estimate):
+            arrays[name] = np.asarray(quantity.value)
+            arrays[f"{name}_error"] = np.asarray(quantity.error)
+        else:
+            arrays[name] = np.asarray(quantity)
+    return arrays
 
 
 class Observer(ABC):
     """Says what to record. One observer can serve many runs."""
 
     @abstractmethod
-    def _start(self, scene: Scene) -> Recorder: ...
+    def _start(self, scene: Scene) -> Recorder:
+        """Return a new recorder for this run, or raise InputError if the settings do not suit it."""
 
 
-def start_recorders(observers: Sequence[Any], scene: Scene) -> list[Recorder]:
+class Recorder(ABC):
+    """One observer at work on one run. A subclass sets `name`, and defines `record` and `findings`.
+
+    Parameters
+    ----------
+    scene
+        The run's set-up.
+    every
+        The time between samples, as the user gave it.
+    default_samples
+        If that is None, the number of intervals into which the run is cut.
+    bytes_per_sample
+        The memory that each sample will take, over all replicas; 0 if the samples are only summed.
+
+    Attributes
+    ----------
+    every : float
+        Sample k of each replica is taken at the measured time k * every.
+    last : int
+        The number of the last sample.
+    """
+
+    name: ClassVar[str]  # becomes `Recording.observer`
+
+    def __init__(
+        self, scene: Scene, every: NumberLike | None, default_samples: int, bytes_per_sample: float = 0
+    ) -> None:
+        self.scene = scene
+        self.every = scene.time / default_samples if every is None else float(fraction(every, "every"))
+        if not 0 < self.every <= scene.time * (1 + _ROUNDING):
+            raise InputError(
+                f"the sampling interval must be positive and at most the time ({scene.time:g}), got {every}"
+            )
+        self._require_room(bytes_per_sample)
+        self.last = int(scene.time / self.every * (1 + _ROUNDING))
+
+    @abstractmethod
+    def record(self, batch: Batch) -> None:
+        """Take in some samples. Each comes once: replica after replica, and in order of time within each."""
+
+    @abstractmethod
+    def findings(self) -> Findings:
+        """Return what was recorded, once all replicas have finished."""
+
+    def recording(self, meta: Meta) -> Recording:
+        """Return the findings as a result, given the `meta` of the run."""
+        findings = self.findings()
+        data = _with_errors_apart(findings.data)
+        summary = {name: float(value) for name, value in _with_errors_apart(findings.summary).items()}
+        return Recording(self.name, data, summary, meta | {"every": self.every})
+
+    @property
+    def samples(self) -> int:
+        """The number of samples of each replica."""
+        return self.last + 1
+
+    def times(self) -> Floats:
+        """Return the time of each sample."""
+        return np.arange(self.samples, dtype=float) * self.every
+
+    def replica_column(self) -> Integers:
+        """Return the numbers of the replicas, shaped as the first axis of an array by (replica, time)."""
+        return np.arange(self.scene.replicas)[:, None]
+
+    def require_enough_for_errors(self, count: int, what: str = "samples") -> None:
+        """Raise InputError if `count` intervals of time are too few for an error bar."""
+        if count < _LEAST_SAMPLES:
+            raise InputError(
+                f"'{self.name}' needs at least {_LEAST_SAMPLES} {what} for an error bar: "
+                "raise the time, or take them more often"
+            )
+
+    def _require_room(self, bytes_per_sample: float) -> None:
+        most_samples = min(MAX_BYTES / bytes_per_sample, MAX_SAMPLES) if bytes_per_sample else MAX_SAMPLES
+        if self.scene.time / self.every > most_samples:
+            advised = self.scene.time / most_samples * _ADVICE_MARGIN
+            raise LimitError(
+                f"the recording '{self.name}' would not fit in {MAX_BYTES / 1e9:g} GB or {MAX_SAMPLES:.0e} samples: "
+                f"sample at most every {advised:.2g}, or shorten the run"
+            )
+
+
+def start_recorders(observers: Sequence[object], scene: Scene) -> list[Recorder]:
+    """Return a recorder for each of the `observers`, which come from the user unchecked."""
+    checked = []
     for observer in observers:
         if not isinstance(observer, Observer):
             raise InputError(f"observe takes observers, such as abtasep.JamSizes(); got {quoted(observer)}")
-    return [observer._start(scene) for observer in observers]
-
-
-class TimeBins:
-    """Sums of samples over a fixed number of stretches of time, so that memory does not grow with the run."""
-
-    def __init__(self, recorder: Recorder) -> None:
-        recorder.need_samples(recorder.last)
-        self._samples, self.count = recorder.last + 1, min(BINS, recorder.last + 1)
-        self._seen, self._sums = np.zeros(self.count), defaultdict(lambda: np.zeros(self.count))  # type: ignore[var-annotated]
-
-    def of(self, numbers: Any) -> Any:
-        """The bin of each of these samples, which now count as seen."""
-        bins = numbers * self.count // self._samples
-        self._seen += np.bincount(bins, minlength=self.count)
-        return bins
-
-    def count_keys(self, bins: Any, keys: Any) -> None:
-        """`bins` must be sorted."""
-        for index in range(bins[0], bins[-1] + 1) if len(bins) else ():
-            chosen = keys[slice(*np.searchsorted(bins, [index, index + 1]))]
-            for key, count in zip(*(part.tolist() for part in np.unique(chosen, return_counts=True))):
-                self._sums[key][index] += count
-
-    def counts(self) -> tuple[Any, Floats]:
-        """The keys, and their counts per sample by (bin, key)."""
-        keys = sorted(self._sums)
-        return np.array(keys, int), self.per_sample(
-            np.array([self._sums[key] for key in keys]).reshape(-1, self.count).T
-        )
-
-    def per_sample(self, sums: Floats) -> Floats:
-        return sums / self._seen.reshape(-1, *[1] * (sums.ndim - 1))
-
-
-def series_mean(series: Floats) -> Estimate:
-    """Of samples by (replica, time), however many."""
-    edges = np.linspace(0, series.shape[1], min(BINS, series.shape[1]) + 1).astype(int)
-    return Estimate(
-        series.mean(), estimate(np.add.reduceat(series, edges[:-1], axis=1) / np.diff(edges)).error
-    )
-
-
-class Sampler:
-    """Pauses one replica whenever a recorder is due."""
-
-    def __init__(self, recorders: Sequence[Recorder], scene: Scene, replica: int) -> None:
-        self._recorders, self._scene, self._replica = recorders, scene, replica
-        self._next = [0] * len(recorders)
-
-    def follow(
-        self, engine: Engine, since: float, duration: float, hops: int, splitter: Any
-    ) -> Iterator[None]:
-        width, end = self._scene.sites + self._scene.bonds.is_open, since + duration
-        room = max(1, _BATCH_BYTES // (width + 50))
-        is_final = end >= self._scene.time * (1 - 1e-14)
-        while True:
-            lasts = [
-                each.last if is_final else min(each.last, int(end / each.every)) for each in self._recorders
-            ]
-            due = [np.arange(first, min(last + 1, first + room)) for first, last in zip(self._next, lasts)]
-            wanted = [numbers * each.every for numbers, each in zip(due, self._recorders)]
-            times = np.unique(np.concatenate(wanted))[:room]
-            if not len(times):
-                return
-            states, counts = np.empty((len(times), width), np.uint8), np.empty(len(times), np.int64)
-            yield from engine.advance(Pauses((times - since).clip(0, duration), states, counts), splitter)
-            for index, (recorder, numbers, own) in enumerate(zip(self._recorders, due, wanted)):
-                rows = np.searchsorted(times, own[own <= times[-1]])
-                if len(rows):
-                    seen = states if len(rows) == len(times) else states[rows]
-                    recorder.record(Batch(self._replica, numbers[: len(rows)], seen, hops + counts[rows]))
-                    self._next[index] += len(rows)
+        checked.append(observer)
+    return [observer._start(scene) for observer in checked]

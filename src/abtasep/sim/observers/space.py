@@ -1,100 +1,168 @@
-"""Where the cars are."""
+"""Observers of where the cars are."""
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from abtasep._support.types import Floats, NumberLike
 from abtasep.models.expressions import whole_number
 from abtasep.models.lattices.patterns import column_densities
-from abtasep.sim.observers.recording import Batch, Observer, Recorder, Scene, TimeBins
+from abtasep.sim.observers.recording import Findings, Observer, RecordedArray, Recorder
+from abtasep.sim.observers.scene import Batch, Scene
+from abtasep.sim.observers.time_bins import TimeBins
 from abtasep.sim.statistics import Estimate, estimate
+
+# A picture's rows can be few. A profile's samples are only summed, and more of them cost time but lower its noise.
+_SPACE_TIME_SAMPLES = 500
+_PROFILE_SAMPLES = 20_000
+# Three floats for each recorded density: its sum, its sum of squares, and its mean.
+_BYTES_PER_DENSITY = 24
+# A picture is limited by its memory, not by this.
+_MOST_SPACE_TIME_COLUMNS = 10**9
+# A profile keeps a float in each time bin, 1 kB in all, for each column and species. This bounds their product.
+_MOST_PROFILE_DENSITIES = 200_000
+
+
+class _Blocks:
+    """The road cut into nearly equal blocks of sites, and the densities that are measured in each."""
+
+    def __init__(self, scene: Scene, columns: int, most_columns: int) -> None:
+        count = min(whole_number(columns, "columns", 1, most_columns), scene.sites)
+        self._car_species = scene.rules.cars
+        self._edges = np.arange(count + 1) * scene.sites // count
+        self.widths = np.diff(self._edges)
+        self.centres = (self._edges[1:] + self._edges[:-1] - 1) / 2
+        self.names = ["density", *(f"density_{name}" for name in scene.model.cars)]
+        self.shape = (count, len(self.names))
+
+    def densities(self, batch: Batch) -> Floats:
+        """Return the densities by (sample, block, entry of `names`)."""
+        densities: Floats = column_densities(batch.states, self._edges, self._car_species)
+        return densities
 
 
 @dataclass(frozen=True)
 class SpaceTime(Observer):
-    """`density` and each `density_SPECIES` of car by (time, site), in up to `columns` blocks of sites.
+    """Record the density along the road over time: a space-time diagram.
 
-    With several replicas: their mean, and its error. The default is 500 samples.
+    The `Recording` has the axes ``time`` and ``site``, the centre of a block of sites. By (time, site) it has the
+    ``density`` of all cars, and that of each species of car, such as ``density_A``. With several replicas these are
+    means, and have errors.
+
+    Parameters
+    ----------
+    every : number or str, optional
+        The time between samples. By default, the run's time over 500.
+    columns : int, default 1000
+        The number of blocks. A road with fewer sites has a block for each site.
+
+    Raises
+    ------
+    InputError
+        From `simulate`, if `every` or `columns` is out of range.
+    LimitError
+        From `simulate`, if the recording would take more than 1 GB.
+
+    Examples
+    --------
+    >>> observer = ab.SpaceTime(every=1, columns=5)
+    >>> run = ab.simulate("tasep", sites=50, cars=10, start="jam", time=4, observe=observer, rng=0)
+    >>> run.recordings[0]["density"][0].tolist()
+    [0.0, 0.0, 1.0, 0.0, 0.0]
     """
 
-    every: Any = None
+    every: NumberLike | None = None
     columns: int = 1_000
 
     def _start(self, scene: Scene) -> Recorder:
-        return _SpaceTime(scene, self)
+        return _SpaceTimeRecorder(scene, self)
+
+
+class _SpaceTimeRecorder(Recorder):
+    name = "space-time"
+
+    def __init__(self, scene: Scene, settings: SpaceTime) -> None:
+        self.blocks = _Blocks(scene, settings.columns, _MOST_SPACE_TIME_COLUMNS)
+        bytes_per_sample = _BYTES_PER_DENSITY * math.prod(self.blocks.shape)
+        super().__init__(scene, settings.every, _SPACE_TIME_SAMPLES, bytes_per_sample)
+        # Over the replicas, by (time, block, kind of density).
+        self.sums = np.zeros((self.samples, *self.blocks.shape))
+        self.squares = np.zeros(self.sums.shape)
+
+    def record(self, batch: Batch) -> None:
+        densities = self.blocks.densities(batch)
+        rows = slice(batch.numbers[0], batch.numbers[-1] + 1)
+        self.sums[rows] += densities
+        if self.scene.replicas > 1:
+            self.squares[rows] += densities**2
+
+    def findings(self) -> Findings:
+        densities = {name: self._over_replicas(index) for index, name in enumerate(self.blocks.names)}
+        return Findings({"time": self.times()[:, None], "site": self.blocks.centres, **densities}, summary={})
+
+    def _over_replicas(self, index: int) -> RecordedArray | Estimate:
+        replicas = self.scene.replicas
+        if replicas == 1:
+            return self.sums[..., index]
+        mean = self.sums[..., index] / replicas
+        variance = (self.squares[..., index] / replicas - mean**2).clip(0)
+        return Estimate(mean, np.sqrt(variance / (replicas - 1)))
 
 
 @dataclass(frozen=True)
 class Profile(Observer):
-    """The mean `density`, and each `density_SPECIES` of car, along the road, in up to `columns` blocks of sites."""
+    """Record the density along the road, averaged over time and replicas.
 
-    every: Any = None
+    The `Recording` has the axis ``site``, the centre of a block of sites. By site it has the ``density`` of all cars,
+    and that of each species of car, such as ``density_A``. Its summary has the ``mean_density``. All have errors.
+
+    Parameters
+    ----------
+    every : number or str, optional
+        The time between samples. By default, the run's time over 20,000.
+    columns : int, default 1000
+        The number of blocks. A road with fewer sites has a block for each site.
+
+    Raises
+    ------
+    InputError
+        From `simulate`, if `every` or `columns` is out of range, or the run has fewer than 8 samples.
+
+    Examples
+    --------
+    >>> rates = {"alpha": 0.2, "beta": 0.8}
+    >>> run = ab.simulate("open-tasep", rates, sites=10, time=20_000, burn_in=100, observe=ab.Profile(), rng=0)
+    >>> run.recordings[0]["density"].round(1).tolist()
+    [0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2]
+    """
+
+    every: NumberLike | None = None
     columns: int = 1_000
 
     def _start(self, scene: Scene) -> Recorder:
-        return _Profile(scene, self)
+        return _ProfileRecorder(scene, self)
 
 
-class _Blocks:
-    def __init__(self, scene: Scene, columns: int, most: int) -> None:
-        count = min(whole_number(columns, "columns", 1, most), scene.sites)
-        self.scene, self.edges = scene, np.arange(count + 1) * scene.sites // count
-        self.names = ["density", *(f"density_{name}" for name in scene.model.cars)]
-        self.shape, self.centres = (count, len(self.names)), (self.edges[1:] + self.edges[:-1] - 1) / 2
-
-    def densities(self, batch: Batch) -> Any:
-        return column_densities(batch.states, self.edges, self.scene.bonds.cars)
-
-
-class _SpaceTime(Recorder):
-    name = "space-time"
-
-    def __init__(self, scene: Scene, observer: SpaceTime) -> None:
-        self.blocks = _Blocks(scene, observer.columns, 10**9)
-        super().__init__(scene, observer.every, 500, 24 * math.prod(self.blocks.shape))
-        self.sums, self.squares = (np.zeros((self.last + 1, *self.blocks.shape)) for _ in range(2))
-
-    def record(self, batch: Batch) -> None:
-        densities = self.blocks.densities(batch)
-        self.sums[batch.numbers[0] : batch.numbers[-1] + 1] += densities
-        if self.scene.replicas > 1:
-            self.squares[batch.numbers] += densities**2
-
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        count = self.scene.replicas
-        data: dict[str, Any] = {
-            "time": np.arange(self.last + 1)[:, None] * self.every,
-            "site": self.blocks.centres,
-        }
-        for index, name in enumerate(self.blocks.names):
-            data[name] = mean = self.sums[..., index] / count if count > 1 else self.sums[..., index]
-            if count > 1:
-                data[name] = Estimate(
-                    mean, np.sqrt((self.squares[..., index] / count - mean**2).clip(0) / (count - 1))
-                )
-        return data, {}
-
-
-class _Profile(Recorder):
+class _ProfileRecorder(Recorder):
     name = "profile"
 
-    def __init__(self, scene: Scene, observer: Profile) -> None:
-        super().__init__(scene, observer.every, 20_000)
-        self.blocks, self.bins = (
-            _Blocks(scene, observer.columns, 200_000 // len(scene.model.cars)),
-            TimeBins(self),
-        )
+    def __init__(self, scene: Scene, settings: Profile) -> None:
+        super().__init__(scene, settings.every, _PROFILE_SAMPLES)
+        self.blocks = _Blocks(scene, settings.columns, _MOST_PROFILE_DENSITIES // scene.rules.cars)
+        self.bins = TimeBins(self)
+        # By (time bin, block, kind of density).
         self.sums = np.zeros((self.bins.count, *self.blocks.shape))
 
     def record(self, batch: Batch) -> None:
-        bins, firsts = np.unique(self.bins.of(batch.numbers), return_index=True)
-        self.sums[bins] += np.add.reduceat(self.blocks.densities(batch), firsts)
+        bins, first_samples = np.unique(self.bins.admit(batch), return_index=True)
+        self.sums[bins] += np.add.reduceat(self.blocks.densities(batch), first_samples)
 
-    def findings(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        series = self.bins.per_sample(self.sums)[None]
-        data = {name: estimate(series[..., index]) for index, name in enumerate(self.blocks.names)}
-        return {"site": self.blocks.centres} | data, {
-            "mean_density": estimate(series[..., 0] @ np.diff(self.blocks.edges) / self.scene.sites)
-        }
+    def findings(self) -> Findings:
+        means = self.bins.per_sample(self.sums)[None]
+        series = {name: means[..., index] for index, name in enumerate(self.blocks.names)}
+        densities = {name: estimate(values) for name, values in series.items()}
+        mean_density = estimate(series["density"] @ self.blocks.widths / self.scene.sites)
+        return Findings({"site": self.blocks.centres, **densities}, summary={"mean_density": mean_density})

@@ -1,0 +1,71 @@
+"""Moves as they act on a simulated state.
+
+The state of an open road has one more cell after its last site. It holds the *wall*: a species that never changes,
+numbered after the model's own. Read as a ring, the state then has the wall before its first site too. So a move that
+is tied to an end of the road is one whose pattern includes the wall.
+"""
+
+from collections.abc import Iterable
+
+from abtasep.models.lattices.bonds import Bonds
+from abtasep.models.lattices.moves import EVERYWHERE, LEFT_END, RIGHT_END, Move, MoveSet, Sites
+
+
+def wall_of(rules: MoveSet) -> int:
+    """Return the number of the wall's species. On a ring, no cell holds it."""
+    return rules.species
+
+
+def is_at_left_end(move: Move) -> bool:
+    """Return whether `move` happens only on the first sites of the road."""
+    return move.sites == Sites(0, move.width - 1)
+
+
+def is_at_right_end(move: Move) -> bool:
+    """Return whether `move` happens only on the last sites of the road."""
+    return move.sites == Sites(-move.width, -1)
+
+
+def moves_with_wall(rules: MoveSet) -> list[Move]:
+    """Return the moves, with the wall added to the patterns of those at an end of an open road."""
+    if not rules.is_open:
+        return list(rules.moves)
+    wall = wall_of(rules)
+    moves = []
+    for move in rules.moves:
+        if is_at_left_end(move):
+            move = move._replace(before=(wall, *move.before), after=(wall, *move.after), sites=EVERYWHERE)
+        elif is_at_right_end(move):
+            move = move._replace(before=(*move.before, wall), after=(*move.after, wall), sites=EVERYWHERE)
+        moves.append(move)
+    return moves
+
+
+def without_wall(rules: MoveSet) -> MoveSet:
+    """Return an open road's `Bonds` as a plain set of moves, and any other set as it is."""
+    if not (isinstance(rules, Bonds) and rules.is_open):
+        return rules
+    wall = rules.species - 1
+    moves = []
+    for move in rules.moves:
+        if move.before[0] == wall:
+            move = move._replace(before=move.before[1:], after=move.after[1:], sites=LEFT_END)
+        elif move.before[-1] == wall:
+            move = move._replace(before=move.before[:-1], after=move.after[:-1], sites=RIGHT_END)
+        moves.append(move)
+    return MoveSet(wall, rules.cars, True, tuple(moves))
+
+
+class Offspring:
+    """Which species can ever appear, given those that are there."""
+
+    def __init__(self, rules: MoveSet) -> None:
+        self._moves = rules.moves
+
+    def of(self, present: Iterable[int]) -> frozenset[int]:
+        found = frozenset(present)
+        while True:
+            grown = found.union(*(move.after for move in self._moves if found.issuperset(move.before)))
+            if grown == found:
+                return found
+            found = grown
