@@ -1,100 +1,252 @@
-"""Lattices and rings of queues in one form: cells that hold symbols, changed two at a time."""
+"""Lattices and rings of queues in one form, so that one piece of code can list the states of either.
+
+Terms
+-----
+cell
+    A place on the ring: a site of a lattice, or a queue.
+symbol
+    The number of what a cell holds: a species, or a queue's kind, length and phase.
+word
+    A state of the system: one symbol for each cell.
+load
+    What a symbol adds to the conserved total: 1 for a car and 0 for a hole, or a queue's length.
+merged
+    A ring that looks the same from every cell has the same rates in a word and in its rotations. They can then be
+    lumped into one state, which is stored as the least of them in dictionary order.
+
+An open road is a ring with one more cell. That cell holds the wall, a last symbol that never changes.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import flint
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
-from abtasep.models.lattices.bonds import bonds_of
+from abtasep._support.errors import LimitError
+from abtasep._support.types import Flags, Integers
+from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import Move, moves_of
+from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet, moves_of
 from abtasep.models.queues.levels import Levels
+
+Word: TypeAlias = NDArray[np.uint16]  # by cell
+Words: TypeAlias = NDArray[np.uint16]  # by (state, cell)
+# Numbers of states or of moves. A chain holds several for each transition, so they take 32 bits.
+Indices: TypeAlias = NDArray[np.int32]
+
+
+class QueueName(NamedTuple):
+    """What a symbol stands for in a ring of queues."""
+
+    length: int
+    phase: str
 
 
 @dataclass(frozen=True)
 class CellRing:
-    """A state gives each cell one of its `allowed` symbols, so that their `loads` add up to `total`."""
+    """A system whose states give each cell one of its allowed symbols, with loads that add up to `total`.
 
-    names: Sequence[Any]
-    loads: Any
-    allowed: Any
+    Attributes
+    ----------
+    names
+        For each symbol but the wall: the name of its species, or the queue's length and phase.
+    loads
+        The load of each symbol.
+    allowed
+        By (cell, symbol): whether that cell can hold that symbol.
+    total
+        The number of cars or clients. If that is not conserved, the total and all loads are 0.
+    moves
+        Each applies wherever its pattern stands, and covers two cells or more.
+    is_merged
+        Whether a word and its rotations are one state.
+    """
+
+    names: Sequence[str] | Sequence[QueueName]
+    loads: Integers
+    allowed: Flags
     total: int
     moves: Sequence[Move]
     is_merged: bool
 
 
-def count_states(loads: Sequence[Any], copies: int, total: int, is_merged: bool) -> int:
-    """Of a ring that repeats cells with these loads. Rotations are merged by Burnside's lemma."""
-    cells: Any = math.prod(flint.fmpz_poly(np.bincount(kind).tolist()) for kind in loads)
-    periods = sp.divisors(math.gcd(copies, total)) if is_merged else [1]
-    fixed = sum(
-        int(sp.totient(d)) * int(cells.pow_trunc(copies // d, total // d + 1)[total // d]) for d in periods
+def count_states(loads: Sequence[Sequence[int] | Integers], copies: int, total: int, is_merged: bool) -> int:
+    """Return the number of states of a ring that repeats a group of cells `copies` times, without listing them.
+
+    `loads[k]` holds the loads of the symbols that cell k of the group allows. Give each cell the polynomial that
+    sums z^load over its symbols. The coefficient of z^total in the product over the ring then counts the words.
+    """
+    group = flint.fmpz_poly([1])
+    for loads_of_cell in loads:
+        group *= flint.fmpz_poly(np.bincount(loads_of_cell).tolist())
+
+    def count_words(groups: int, load: int) -> int:
+        return int(group.pow_trunc(groups, load + 1)[load])
+
+    if not is_merged:
+        return count_words(copies, total)
+    # Burnside's lemma: average, over rotations, the number of words that each leaves as they are. There are
+    # totient(d) rotations of order d, and such a word is d repeats of a word with 1/d of the cells and of the load.
+    unchanged = sum(
+        int(sp.totient(order)) * count_words(copies // order, total // order)
+        for order in sp.divisors(math.gcd(copies, total))
     )
-    return fixed // copies if is_merged else fixed
+    return unchanged // copies
+
+
+def _species_loads(rules: MoveSet, cars: int | None) -> list[int]:
+    if cars is None:
+        return [0] * rules.species
+    return [1] * rules.cars + [0] * (rules.species - rules.cars)
 
 
 def lattice_loads(model: LatticeModel, cars: int | None) -> list[int]:
-    return [int(cars is not None and name in model.cars) for name in model.species]
+    """Return the load of each species. `cars` is None if their number is not conserved."""
+    return _species_loads(MoveSet(len(model.species), len(model.cars), model.is_open, moves=()), cars)
+
+
+def _tied_to_wall(move: Move, wall: int) -> Move:
+    """The same move as one that applies everywhere: if it belongs to an end of the road, it looks at the wall too."""
+    first, last = move.sites
+    if move.sites == EVERYWHERE:
+        return move
+    if first == 0 and 0 <= last < move.width:
+        return Move((wall, *move.before), (wall, *move.after), move.rate, move.displacement)
+    if last == -1 and -move.width <= first < 0:
+        return Move((*move.before, wall), (*move.after, wall), move.rate, move.displacement)
+    raise LimitError("an exact chain takes rules that apply everywhere, or at an end of the road")
+
+
+def _lowered_to_cells(rules: MoveSet, sites: int) -> list[Move]:
+    """The moves in the form that `transitions` needs: the same at every cell, and on two cells or more."""
+    moves = [_tied_to_wall(move, wall=rules.species) for move in rules.moves if move.width <= sites]
+    narrow = tuple(move for move in moves if move.width <= BOND_WIDTH)
+    wide = [move for move in moves if move.width > BOND_WIDTH]
+    return [*bonds_of(replace(rules, moves=narrow)).moves, *wide]
+
+
+def road_cells(
+    rules: MoveSet, names: Sequence[str], sites: int, cars: int | None, *, is_merged: bool
+) -> CellRing:
+    """Return a ring or an open road with these moves, of any width, as a ring of cells.
+
+    `cars` is None if their number is not conserved. An open road has no symmetry, so it is never merged.
+    """
+    moves = _lowered_to_cells(rules, sites)
+    loads = _species_loads(rules, cars)
+    if not rules.is_open:
+        allowed = np.ones((sites, rules.species), bool)
+        return CellRing(names, np.array(loads), allowed, cars or 0, moves, is_merged)
+    allowed = np.zeros((sites + 1, rules.species + 1), bool)
+    allowed[:sites, : rules.species] = True
+    allowed[sites, rules.species] = True  # the wall, in its own cell
+    return CellRing(names, np.array([*loads, 0]), allowed, cars or 0, moves, is_merged=False)
 
 
 def lattice_cells(
     model: LatticeModel, sites: int, cars: int | None, *, symbolic: bool, is_merged: bool
 ) -> CellRing:
-    """`cars` is None if they can enter and leave."""
-    bonds = bonds_of(moves_of(model, symbolic=symbolic))
-    allowed = np.ones((sites + model.is_open, bonds.species), bool)
-    if model.is_open:
-        allowed[:, -1] = allowed[-1] = False
-        allowed[-1, -1] = True
-    loads = np.array(lattice_loads(model, cars) + [0] * model.is_open)
-    return CellRing(model.species, loads, allowed, cars or 0, bonds.moves, is_merged and not model.is_open)
+    """Return `road_cells` for a model. If `symbolic`, rates are formulas in the parameters left unset."""
+    return road_cells(moves_of(model, symbolic=symbolic), model.species, sites, cars, is_merged=is_merged)
+
+
+class _QueueState(NamedTuple):
+    kind: int
+    length: int
+    phase: int
+
+
+class _Change(NamedTuple):
+    """A queue takes the symbol `target`. The weight is a rate; for an arrival, it is a probability."""
+
+    target: int
+    weight: sp.Expr
+
+
+class _QueueSymbols:
+    """The states of single queues, numbered as symbols, with what can happen to a queue in each."""
+
+    def __init__(self, kinds: Sequence[Levels], kept: Sequence[Flags], clients: int) -> None:
+        self.states = [
+            _QueueState(kind, int(length), int(phase))
+            for kind, is_kept in enumerate(kept)
+            for length, phase in np.argwhere(is_kept)
+        ]
+        self._symbol_of = {state: symbol for symbol, state in enumerate(self.states)}
+        by_length = [[kind.at(length) for length in range(clients + 1)] for kind in kinds]
+        self._arrivals: list[list[_Change]] = []
+        self._departures: list[list[_Change]] = []
+        self._switches: list[list[_Change]] = []
+        for state in self.states:
+            blocks = by_length[state.kind][state.length]
+            self._arrivals.append(self._changes(state, blocks.arrivals, state.length + 1))
+            self._departures.append(self._changes(state, blocks.departures, state.length - 1))
+            self._switches.append(self._changes(state, blocks.switches, state.length))
+
+    def _changes(self, state: _QueueState, block: sp.Matrix, new_length: int) -> list[_Change]:
+        changes = []
+        for new_phase, weight in enumerate(block[state.phase, :]):
+            target = _QueueState(state.kind, new_length, new_phase)
+            if weight != 0 and target in self._symbol_of:
+                changes.append(_Change(self._symbol_of[target], weight))
+        return changes
+
+    def moves_of_pair(self, here: int, ahead: int) -> Iterator[Move]:
+        """Yield the moves in which the queue `here` switches its phase, or sends a client to the queue `ahead`."""
+        for switch in self._switches[here]:
+            yield Move((here, ahead), (switch.target, ahead), switch.weight, displacement=0)
+        for departure in self._departures[here]:
+            for arrival in self._arrivals[ahead]:
+                after = (departure.target, arrival.target)
+                yield Move((here, ahead), after, departure.weight * arrival.weight, displacement=1)
+
+    def moves_of_only_queue(self, here: int) -> Iterator[Move]:
+        """Yield the moves of a ring of one queue. It is its own neighbour, so a client that leaves arrives again."""
+        for switch in self._switches[here]:
+            yield Move((here, here), (switch.target, switch.target), switch.weight, displacement=0)
+        for departure in self._departures[here]:
+            for arrival in self._arrivals[departure.target]:
+                after = (arrival.target, arrival.target)
+                yield Move((here, here), after, departure.weight * arrival.weight, displacement=1)
+
+
+def _queue_moves(symbols: _QueueSymbols, kinds: int, queues: int, clients: int) -> Iterator[Move]:
+    """The moves of every pair of symbols that can stand side by side."""
+    for here, state in enumerate(symbols.states):
+        if queues == 1:
+            if state.length == clients:
+                yield from symbols.moves_of_only_queue(here)
+            continue
+        for ahead, next_state in enumerate(symbols.states):
+            held = state.length + next_state.length
+            fits = held == clients if queues == 2 else held <= clients
+            if fits and next_state.kind == (state.kind + 1) % kinds:
+                yield from symbols.moves_of_pair(here, ahead)
 
 
 def queue_cells(
-    kinds: Sequence[Levels], lives: Sequence[Any], copies: int, clients: int, is_merged: bool
+    kinds: Sequence[Levels], kept: Sequence[Flags], copies: int, clients: int, is_merged: bool
 ) -> CellRing:
-    """A symbol is (kind, length, phase); `lives` say which of each kind's states recur."""
-    states = [(kind, int(n), int(phase)) for kind, live in enumerate(lives) for n, phase in np.argwhere(live)]
-    number = {state: index for index, state in enumerate(states)}
-    blocks = [[kind.at(n) for n in range(clients + 1)] for kind in kinds]
+    """Return a ring that repeats these kinds of queue `copies` times, as a ring of cells.
 
-    def changes(state: tuple[int, int, int], table: int, step: int) -> list[tuple[int, sp.Expr]]:
-        kind, n, phase = state
-        targets = [
-            (number.get((kind, n + step, new)), value)
-            for new, value in enumerate(blocks[kind][n][table][phase, :])
-        ]
-        return [(target, value) for target, value in targets if value != 0 and target is not None]
-
-    arrivals, departures, switches = (
-        [changes(state, *how) for state in states] for how in ((0, 1), (1, -1), (2, 0))
+    `kept[kind][length, phase]` says which states of a queue get a symbol. Only a ring of one kind is merged.
+    """
+    symbols = _QueueSymbols(kinds, kept, clients)
+    queues = copies * len(kinds)
+    kind_of_cell = np.arange(queues) % len(kinds)
+    kind_of_symbol = np.array([state.kind for state in symbols.states])
+    return CellRing(
+        names=[QueueName(state.length, kinds[state.kind].phases[state.phase]) for state in symbols.states],
+        loads=np.array([state.length for state in symbols.states]),
+        allowed=kind_of_cell[:, None] == kind_of_symbol,
+        total=clients,
+        moves=list(_queue_moves(symbols, len(kinds), queues, clients)),
+        is_merged=is_merged and len(kinds) == 1,
     )
-    moves = []
-    for here, (kind, n, _) in enumerate(states):
-        if copies * len(kinds) == 1:
-            # A lone queue feeds itself.
-            if n == clients:
-                moves += [Move((here, here), (new, new), rate, 0) for new, rate in switches[here]]
-                moves += [
-                    Move((here, here), (back, back), rate * p, 1)
-                    for new, rate in departures[here]
-                    for back, p in arrivals[new]
-                ]
-            continue
-        for ahead, (next_kind, m, _) in enumerate(states):
-            fits = n + m == clients if copies * len(kinds) == 2 else n + m <= clients
-            if fits and next_kind == (kind + 1) % len(kinds):
-                moves += [Move((here, ahead), (new, ahead), rate, 0) for new, rate in switches[here]]
-                moves += [
-                    Move((here, ahead), (new, fed), rate * p, 1)
-                    for new, rate in departures[here]
-                    for fed, p in arrivals[ahead]
-                ]
-    kind_of, loads, _ = np.array(states).T
-    allowed = np.arange(copies * len(kinds))[:, None] % len(kinds) == kind_of
-    names = [(n, kinds[kind].phases[phase]) for kind, n, phase in states]
-    return CellRing(names, loads.copy(), allowed, clients, moves, is_merged and len(kinds) == 1)

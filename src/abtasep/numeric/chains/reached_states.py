@@ -1,124 +1,107 @@
-"""List only the states that a ring reaches from one start, by a breadth-first search.
+"""List only the states that a ring of cells reaches from one start, by a breadth-first search.
 
-This is slower than ranking all states, but it pays where the start leaves most of them out of reach.
+This is slower than ranking all states, but it pays where the start leaves most of them out of reach. States are
+numbered as they are found, so their list is also the search's queue. A hash table with linear probing tells whether
+a word has been seen. Cells, words and merging are defined in `cell_ring`.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abtasep._support.jit import inline, kernel
-from abtasep.numeric.chains.cell_ring import CellRing
-from abtasep.numeric.chains.states import Chain, least_rotation, moves_by_pair
+from abtasep.numeric.chains.cell_ring import CellRing, Indices, Word, Words
+from abtasep.numeric.chains.states import Chain, chain_of
+from abtasep.numeric.chains.transitions import count_transitions, move_table, stored_word, successors_of
 
-Words = NDArray[np.uint16]
-Integers = NDArray[np.int32]
-
-_EMPTY = -1
-_FIRST_ROOM = 1_024  # states; a power of two
-_CHUNK = 50_000  # states to a kernel call, so that Ctrl-C is answered
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+_EMPTY = -1  # a slot of the hash table that holds no state
+_SLOTS_PER_WORD = 2  # a table that is at most half full keeps the probes short
+# The multiplier is 2^64 over the golden ratio, as in Fibonacci hashing. It mixes the high bits best, and a shift by
+# about half of the 64 brings them down to the low ones, which choose the slot.
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_SHIFT = np.uint64(29)
 
 
 @inline
-def _slot(word: Words, words: Words, slots: Integers) -> np.int64:
-    """The slot of the hash table that holds this word's number, or the empty one where it belongs."""
+def _slot_of(word: Word, words: Words, slots: Indices) -> np.int64:
+    """The slot that holds this word's state, or else the empty slot where it belongs."""
     code = np.uint64(0)
     for symbol in word:
-        code = (code + np.uint64(symbol)) * _MIXER
-        code ^= code >> np.uint64(29)
+        code = (code + np.uint64(symbol)) * _HASH_MULTIPLIER
+        code ^= code >> _HASH_SHIFT
     slot = np.int64(code % np.uint64(len(slots)))
     while slots[slot] != _EMPTY:
-        cell = 0
-        while cell < len(word) and words[slots[slot], cell] == word[cell]:
-            cell += 1
-        if cell == len(word):
+        same = 0
+        while same < len(word) and words[slots[slot], same] == word[same]:
+            same += 1
+        if same == len(word):
             break
         slot = (slot + 1) % len(slots)
     return slot
 
 
 @kernel
-def _hash_table(words: Words, count: int) -> Integers:
-    slots = np.full(2 * len(words), _EMPTY, np.int32)
-    for state in range(count):
-        slots[_slot(words[state], words, slots)] = state
+def _hash_table(words: Words, found: int) -> Indices:
+    """A table of the first `found` words, with room for as many as `words` can hold."""
+    slots = np.full(_SLOTS_PER_WORD * len(words), _EMPTY, np.int32)
+    for state in range(found):
+        slots[_slot_of(words[state], words, slots)] = state
     return slots
 
 
 @kernel
-def _follow(
-    words: Words,
-    slots: Integers,
-    count: int,
-    first: int,
-    last: int,
-    by_pair: Integers,
-    after: Words,
-    symbols: int,
-    is_merged: bool,
-    edges: Integers,
-) -> tuple[int, int]:
-    """Write (source, target, move) for the states from `first` to before `last`, numbering new states as they come.
+def _number_words(candidates: Words, words: Words, slots: Indices, found: int) -> tuple[Indices, int]:
+    """The state of each candidate, and the new number of states. New words go into `slots` and `words`."""
+    numbers = np.empty(len(candidates), np.int32)
+    for row in range(len(candidates)):
+        slot = _slot_of(candidates[row], words, slots)
+        if slots[slot] == _EMPTY:
+            for cell in range(words.shape[1]):
+                words[found, cell] = candidates[row, cell]
+            slots[slot] = found
+            found += 1
+        numbers[row] = slots[slot]
+    return numbers, found
 
-    Returns the numbers of states and of edges.
-    """
-    cells, edge = words.shape[1], 0
-    twice = np.empty(2 * cells, np.uint16)
-    for state in range(first, last):
-        for cell in range(cells):
-            twice[cell] = twice[cell + cells] = words[state, cell]
-        for ahead in range(cells):
-            here = (ahead + cells - 1) % cells
-            left, right = words[state, here], words[state, ahead]
-            for move in range(by_pair[left * symbols + right], by_pair[left * symbols + right + 1]):
-                twice[here] = twice[here + cells] = after[move, 0]
-                twice[ahead] = twice[ahead + cells] = after[move, 1]
-                turn = least_rotation(twice) if is_merged else 0
-                slot = _slot(twice[turn : turn + cells], words, slots)
-                if slots[slot] == _EMPTY:
-                    for cell in range(cells):
-                        words[count, cell] = twice[turn + cell]
-                    slots[slot] = count
-                    count += 1
-                edges[0, edge], edges[1, edge], edges[2, edge] = state, slots[slot], move
-                edge += 1
-            twice[here] = twice[here + cells] = left
-            twice[ahead] = twice[ahead + cells] = right
-    return count, edge
+
+class _FoundStates:
+    """The words seen so far, which are the first `count` rows of `words`."""
+
+    def __init__(self, start: Word) -> None:
+        self.words = start[None, :]
+        self.count = 1
+        self._slots = _hash_table(self.words, self.count)
+
+    def number(self, candidates: Words) -> Indices:
+        """Return the state of each word. A word not seen before becomes the next state."""
+        if self.count + len(candidates) > len(self.words):
+            # At least doubling the room keeps the cost of all the copies in proportion to the final size.
+            room = np.empty((max(len(self.words), len(candidates)), self.words.shape[1]), np.uint16)
+            self.words = np.concatenate([self.words, room])
+            self._slots = _hash_table(self.words, self.count)
+        numbers, self.count = _number_words(candidates, self.words, self._slots, self.count)
+        return numbers
 
 
 def reached_chain(ring: CellRing, start: NDArray[np.integer], most_states: int) -> Chain | None:
-    """The chain on the states reached from `start`, which is state 0; or None if there are more than `most_states`."""
-    cells, symbols = ring.allowed.shape
-    moves, by_pair, after = moves_by_pair(ring)
-    most_edges = cells * max(int(np.diff(by_pair).max()), 1)  # of one state
+    """Return the chain on the states that `start` leads to, or None if there are more than `most_states`.
 
-    words = np.empty((_FIRST_ROOM, cells), np.uint16)
-    turns = range(cells if ring.is_merged else 1)
-    words[0] = min(np.roll(start, turn).tolist() for turn in turns)
-    slots = _hash_table(words, 1)
-    count, done, found = 1, 0, []
-    while done < count <= most_states:
-        # Each edge may lead to a new state, so take no more states than leave room for that.
-        batch = min(count - done, _CHUNK, (len(words) - count) // most_edges)
-        if batch < min(count - done, _FIRST_ROOM):
-            words = np.concatenate([words, np.empty_like(words)])
-            slots = _hash_table(words, count)
-            continue
-        edges = np.empty((3, batch * most_edges), np.int32)
-        count, used = _follow(
-            words, slots, count, done, done + batch, by_pair, after, symbols, ring.is_merged, edges
-        )
-        found.append(edges[:, :used].copy())
-        done += batch
-    if count > most_states:
-        return None
-    sources, targets, used_moves = np.concatenate(found, axis=1)
-    return Chain(
-        words[:count].copy(),
-        np.append(0, np.cumsum(np.bincount(sources, minlength=count))),
-        targets.copy(),
-        used_moves.copy(),
-        [move.rate for move in moves],
-        np.array([move.displacement for move in moves], int),
-    )
+    The start is state 0.
+    """
+    table = move_table(ring)
+    found = _FoundStates(stored_word(start, ring.is_merged))
+    counts = []
+    targets = []
+    moves = []
+    explored = 0
+    while explored < found.count:
+        frontier = found.words[explored : found.count]
+        explored = found.count
+        frontier_counts = count_transitions(frontier, table)
+        counts.append(frontier_counts)
+        for successors in successors_of(frontier, frontier_counts, table):
+            targets.append(found.number(successors.words))
+            moves.append(successors.moves)
+            if found.count > most_states:
+                return None
+    words = found.words[: found.count].copy()
+    return chain_of(ring, words, np.concatenate(counts), np.concatenate(targets), np.concatenate(moves))

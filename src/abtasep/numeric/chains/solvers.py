@@ -1,232 +1,375 @@
-"""A chain's stationary weights w, and the potential u with Q u = mean - f, in four kinds of number."""
+"""The stationary law of an irreducible chain, and its Poisson equation, in each kind of number.
+
+Notation
+--------
+Q
+    The generator: the rates from state (row) to state (column), less the rate of leaving on the diagonal.
+w
+    The stationary weights, with w Q = 0. They are the law times some constant.
+u
+    The *potential* of a function f of the state: a solution of Poisson's equation Q u = mean(f) - f. Up to a constant,
+    u[i] is how much more of f a run gathers from state i than from the steady state.
+
+The solvers
+-----------
+================  ==================  ==================  =======================================
+class             computes with       shows               method
+================  ==================  ==================  =======================================
+`Solver`          rationals           fractions           dense elimination
+`RoundedSolver`   rationals           digits, or floats   dense elimination
+`RefinedSolver`   rationals           digits, or floats   iterative refinement, exact residuals
+`FloatSolver`     floats              floats              iterative refinement
+`SymbolicSolver`  rational functions  formulas            fraction-free elimination
+================  ==================  ==================  =======================================
+
+Iterative refinement computes the residual of a guess accurately, solves roughly for the correction that removes it,
+and repeats. Each correction is close to the error of the guess before it, so a small one vouches for the result.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Protocol, Self, SupportsFloat, TypeAlias
 
 import flint
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from abtasep._support.errors import ConvergenceError
+from abtasep._support.types import Floats, Objects, Value
 from abtasep.numeric.chains.sparse_solve import NOT_CONVERGED, Corrector, net_inflow, row_sums
 from abtasep.numeric.chains.states import Chain
 from abtasep.numeric.precision import rounded, to_fraction
 from abtasep.symbolic.elimination import solve_fraction_free
-from abtasep.symbolic.rational import Field
+from abtasep.symbolic.rational import Field, Ratio
 
+# A round of refinement gains some seven digits unless the chain is stiff, so float64 needs about three.
 MAX_ROUNDS = 8
+# Beyond float64, one more round is allowed for each so many digits. Slower progress counts as a failure.
+_LEAST_DIGITS_PER_ROUND = 2
+# A relative correction below these ends the refinement in float64. Smaller values would vouch for more digits, but
+# refuse more chains whose corrections stall at the level of rounding.
+_LAW_TOLERANCE = 2e-12
+_POTENTIAL_TOLERANCE = 1e-11
+_ROUNDING_SPREAD = 1e-14  # floats that differ by less than this share, some 50 roundings, count as equal
+_TINY = 1e-300  # near the least float; keeps a quotient or a logarithm finite
+
+_FLOAT_DIGITS = 16
+# Digits beyond those shown: for an irrational rate, and for the end of a refinement. They are a margin for
+# observables in which terms cancel, and they cost time.
+_RATE_GUARD_DIGITS = 30
+_REFINEMENT_GUARD_DIGITS = 8
+_MAX_TERMS = 400_000  # of one rational function; bounds the time and the memory spent before a refusal
+
+
+class Scalar(Protocol):
+    """A number of a solver's own kind: a float, one of FLINT's rationals, or a rational function.
+
+    It combines with whole numbers and with others from the same solver. `Solver.shown` makes it fit for a result.
+    """
+
+    def __add__(self, other: Self | int, /) -> Self: ...
+    def __sub__(self, other: Self | int, /) -> Self: ...
+    def __mul__(self, other: Self | int, /) -> Self: ...
+    def __truediv__(self, other: Self | int, /) -> Self: ...
+    def __pow__(self, exponent: int, /) -> Self: ...
+
+
+Scalars: TypeAlias = NDArray[np.float64] | NDArray[np.object_]  # an array of them
+
+
+def _rational(value: Fraction | float) -> flint.fmpq:
+    return flint.fmpq(*value.as_integer_ratio())
+
+
+def _fraction(value: Scalar) -> Fraction:
+    assert isinstance(value, flint.fmpq)
+    return to_fraction(value)
+
+
+def _rationals(values: Floats) -> Objects:
+    return np.array([_rational(value) for value in values.tolist()])
 
 
 class Solver:
-    """Arrays of exact numbers. Subclasses say which, and how to solve."""
+    """Solves a chain exactly, in rationals. The subclasses change the kind of number, or the method.
+
+    Attributes
+    ----------
+    chain
+        The chain, which must be irreducible.
+    zero, rates
+        The number 0, and the rate of each move.
+    weights, total
+        The stationary weight of each state, and their sum.
+    residual
+        In float64: the net flux into the states, summed without signs, over the total flux. Otherwise None.
+    """
 
     residual: float | None = None
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self.zero = chain, self.number(sp.S.Zero)
-        known = {rate: self.number(rate) for rate in set(chain.rates)}
-        self.rates = np.array(
-            [known[rate] for rate in chain.rates], type(self.zero) if isinstance(self.zero, float) else object
-        )
-        self.weights = self._stationary() if len(chain) > 1 else np.array([self.zero + 1])
-        self.total = self.weights.sum()
+        self.chain = chain
+        self.zero = self.number(sp.S.Zero)
+        converted = {rate: self.number(rate) for rate in set(chain.rates)}
+        self.rates: Scalars = np.array([converted[rate] for rate in chain.rates], np.asarray(self.zero).dtype)
+        self.weights: Scalars = self._stationary_weights() if len(chain) > 1 else np.array([self.zero + 1])
+        self.total: Scalar = self.weights.sum()
 
-    def number(self, value: sp.Expr) -> Any:
-        return flint.fmpq(*to_fraction(value).as_integer_ratio())
+    def number(self, value: sp.Expr) -> Scalar:
+        """Return a formula as this solver's kind of number."""
+        return _rational(to_fraction(value))
 
-    def shown(self, value: Any) -> Any:
-        return to_fraction(value)
+    def shown(self, value: Scalar) -> Value:
+        """Return one of this solver's numbers as a result holds it."""
+        return _fraction(value)
 
-    def grouped(self, keys: Any, values: Any, size: int) -> Any:
+    def grouped(self, keys: NDArray[np.integer], values: Scalars, size: int) -> Scalars:
+        """Return, for each key from 0 to before `size`, the sum of the values with that key."""
         sums = np.full(size, self.zero, object)
         np.add.at(sums, keys, values)
         return sums
 
-    def by_state(self, by_move: Any) -> Any:
-        """For each state, the sum over its transitions."""
+    def by_state(self, by_move: Scalars) -> Scalars:
+        """Return, for each state, the sum of `by_move` over the transitions out of it."""
         return self.grouped(self.chain.sources(), by_move[self.chain.moves], len(self.chain))
 
-    def mean(self, values: Any) -> Any:
-        return (self.weights * values).sum() / self.total
+    def mean(self, values: Scalars) -> Scalar:
+        """Return the stationary mean of values given by state."""
+        weighted: Scalar = (self.weights * values).sum()
+        return weighted / self.total
 
-    def variance(self, values: Any) -> Any:
+    def variance(self, values: Scalars) -> Scalar:
+        """Return the stationary variance of values given by state."""
         return self.mean(values * values) - self.mean(values) ** 2
 
-    def _system(self, is_transposed: bool) -> list[list[Any]]:
-        """-Q with 1 added to its first entry, which pins that state's unknown and changes no other."""
+    def potential(self, values: Scalars) -> Scalars:
+        """Return a solution u of Q u = mean(f) - f, where f is `values`. The chain must have two states or more."""
+        # Multiplying the pinned system by w gives w[0] u[0] = 0. So u[0] = 0, and the pin has no effect.
+        return self._solve(self._pinned_matrix(), self._centred(values))
+
+    def _centred(self, values: Scalars) -> Scalars:
+        centred: Scalars = values - np.asarray(self.mean(values))
+        return centred
+
+    def _generator_times(self, values: Scalars) -> Scalars:
+        """Q @ values, summed from differences, so that a constant in the values costs no digits."""
         chain = self.chain
-        rows = [[self.zero] * len(chain) for _ in range(len(chain))]
-        for source, target, rate in zip(
-            chain.sources().tolist(), chain.targets.tolist(), self.rates[chain.moves]
-        ):
-            rows[source][source] += rate
-            rows[target if is_transposed else source][source if is_transposed else target] -= rate
-        rows[0][0] += 1
-        return rows
+        sources = chain.sources()
+        changes = self.rates[chain.moves] * (values[chain.targets] - values[sources])
+        return self.grouped(sources, changes, len(chain))
 
-    def _solve(self, rows: list[list[Any]], right: Any) -> Any:
-        return np.array(flint.fmpq_mat(rows).solve(flint.fmpq_mat(len(rows), 1, list(right))).entries())
+    def _pinned_matrix(self) -> Objects:
+        """-Q with 1 added to its first entry, which makes it regular."""
+        chain = self.chain
+        sources = chain.sources()
+        rates = self.rates[chain.moves]
+        matrix = np.full((len(chain), len(chain)), self.zero, object)
+        np.add.at(matrix, (sources, sources), rates)
+        np.subtract.at(matrix, (sources, chain.targets), rates)
+        matrix[0, 0] += 1
+        return matrix
 
-    def _stationary(self) -> Any:
-        return self._solve(self._system(True), [self.zero + 1] + [self.zero] * (len(self.chain) - 1))
+    def _solve(self, matrix: Objects, right_side: Scalars) -> Objects:
+        column = flint.fmpq_mat(len(matrix), 1, right_side.tolist())
+        return np.array(flint.fmpq_mat(matrix.tolist()).solve(column).entries())
 
-    def potential(self, flows: Any) -> Any:
-        return self._solve(self._system(False), flows - self.mean(flows))
+    def _stationary_weights(self) -> Scalars:
+        # The rows of Q add up to 0. So the sum of these equations is w[0] = 1, and what remains is w Q = 0.
+        right_side = np.full(len(self.chain), self.zero, object)
+        right_side[0] += 1
+        return self._solve(self._pinned_matrix().T, right_side)
 
 
 class RoundedSolver(Solver):
-    """Rationals, shown to `digits` or as floats. A small relative error in the rates stays small in the law."""
+    """Solves in rationals, and shows `digits` significant digits, or floats if that is None.
+
+    An irrational rate is rounded first. That is safe: by the matrix-tree theorem each weight is a sum of products of
+    rates, so a small relative error in the rates stays small in the law.
+    """
 
     def __init__(self, chain: Chain, digits: int | None) -> None:
-        self.digits = digits
+        self._digits = digits
         super().__init__(chain)
 
-    def number(self, value: sp.Expr) -> Any:
-        return super().number(
-            value if value.is_Rational else sp.Rational(value.evalf((self.digits or 16) + 30))
-        )
+    def number(self, value: sp.Expr) -> Scalar:
+        """Return a number as a rational, with more digits than are shown."""
+        if not value.is_Rational:
+            value = sp.Rational(value.evalf((self._digits or _FLOAT_DIGITS) + _RATE_GUARD_DIGITS))
+        return super().number(value)
 
-    def shown(self, value: Any) -> Any:
-        return rounded(to_fraction(value), self.digits)
-
-
-class SymbolicSolver(Solver):
-    def __init__(self, chain: Chain) -> None:
-        probe = Field()
-        for rate in set(chain.rates):
-            probe(rate)
-        self.field = Field(max_terms=400_000, variables=max(probe.unknowns, 1))
-        super().__init__(chain)
-
-    def number(self, value: sp.Expr) -> Any:
-        return self.field(value)
-
-    def shown(self, value: Any) -> Any:
-        return self.field.expression(value)
-
-    def _solve(self, rows: list[list[Any]], right: Any) -> Any:
-        numerators, self._determinant = solve_fraction_free(rows, list(right))
-        return np.array(numerators, object)
-
-    def _stationary(self) -> Any:
-        # Dropping the first balance equation, which follows from the others, keeps the pin out of the polynomials.
-        rows = self._system(True)
-        rest = self._solve([row[1:] for row in rows[1:]], [-row[0] for row in rows[1:]])
-        return np.array([self._determinant, *rest], object)
-
-    def potential(self, flows: Any) -> Any:
-        return super().potential(flows) / self._determinant
-
-
-def _refine(start: Any, correction: Callable[[Any], tuple[Any, float]], tolerance: float, rounds: int) -> Any:
-    """Add corrections until one is negligible. Residuals are exact enough that a correction measures the error."""
-    for _ in range(rounds):
-        change, log_size = correction(start)
-        start = start + change
-        if log_size < tolerance:
-            return start
-    raise ConvergenceError(NOT_CONVERGED)
-
-
-class FloatSolver(Solver):
-    def __init__(self, chain: Chain, progress: bool = False) -> None:
-        self.progress, self.residual = progress, 0.0
-        super().__init__(chain)
-
-    def number(self, value: sp.Expr) -> Any:
-        return float(value)
-
-    def shown(self, value: Any) -> Any:
-        return float(value)
-
-    def grouped(self, keys: Any, values: Any, size: int) -> Any:
-        return np.bincount(keys, values, size)
-
-    def by_state(self, by_move: Any) -> Any:
-        return row_sums(self.chain.starts, self.chain.moves, np.asarray(by_move, float))
-
-    def variance(self, values: Any) -> Any:
-        return (
-            self.mean((values - self.mean(values)) ** 2)
-            if np.ptp(values) > 1e-14 * abs(values).max()
-            else 0.0
-        )
-
-    def _stationary(self) -> Any:
-        chain = self.chain
-        corrector = Corrector(chain.matrix(self.rates), is_transposed=True, progress=self.progress)
-        leaving = corrector.leaving
-
-        def imbalance(law: Any) -> Any:
-            return net_inflow(chain.starts, chain.targets, chain.moves, self.rates, law)
-
-        def correction(law: Any) -> tuple[Any, float]:
-            change = corrector(imbalance(law))
-            change = (law + change) / (law + change).sum() - law
-            # Rare states can carry much of the flux.
-            return change, max(abs(change).sum(), abs(change) @ leaving / abs(law @ leaving))
-
-        law = _refine(1 / leaving / (1 / leaving).sum(), correction, 2e-12, MAX_ROUNDS).clip(min=0)
-        self.residual = float(abs(imbalance(law)).sum() / (law @ leaving))
-        return law
-
-    def potential(self, flows: Any) -> Any:
-        chain, sources, rates = self.chain, self.chain.sources(), self.rates[self.chain.moves]
-        corrector = Corrector(chain.matrix(self.rates), is_transposed=False, progress=self.progress)
-
-        def correction(potential: Any) -> tuple[Any, float]:
-            miss = flows + np.bincount(
-                sources, rates * (potential[chain.targets] - potential[sources]), len(chain)
-            )
-            for _ in range(2):  # the second pass removes the rounding of the first
-                miss -= self.mean(miss)
-            change = corrector(miss)
-            change -= self.mean(change)
-            return change, self.mean(abs(change)) / (1 + self.mean(abs(potential)))
-
-        return _refine(0 * flows, correction, 1e-11, MAX_ROUNDS)
+    def shown(self, value: Scalar) -> Value:
+        """Return a Decimal, or a float if no digits were asked for."""
+        return rounded(_fraction(value), self._digits)
 
 
 class RefinedSolver(RoundedSolver):
-    """Any number of digits on larger chains: exact residuals, corrected in float64."""
+    """Gives any number of digits on chains too large for elimination: exact residuals, corrected in float64.
 
-    def _refined(self, start: Any, miss_of: Callable[[Any], Any], is_law: bool) -> Any:
-        corrector = Corrector(self.chain.matrix(np.array(list(map(float, self.rates)))), is_transposed=is_law)
+    Raises
+    ------
+    ConvergenceError
+        If the chain is too stiff for float64.
+    """
 
-        def correction(values: Any) -> tuple[Any, float]:
-            miss = miss_of(values)
-            largest = abs(miss).max()
-            if not largest:
-                return miss, -math.inf
-            exponent = int(largest.p).bit_length() - int(largest.q).bit_length()
-            scale = flint.fmpq(2) ** exponent
-            change, rough = corrector((miss / scale).astype(float)), values.astype(float)
-            size = abs(change / (abs(rough) + 1e-300 if is_law else 1 + abs(rough).max())).max()
-            exact = np.array([flint.fmpq(*Fraction(value).as_integer_ratio()) for value in change.tolist()])
-            return exact * scale, math.log10(size + 1e-300) + exponent * math.log10(2)
+    def potential(self, values: Scalars) -> Scalars:
+        """Return a solution u of Q u = mean(f) - f, where f is `values`."""
 
-        digits = (self.digits or 16) + 8
-        return _refine(start, correction, -digits, MAX_ROUNDS + digits // 2)
+        def residual_of(potential: Scalars) -> Scalars:
+            return self._centred(values + self._generator_times(potential))
 
-    def _stationary(self) -> Any:
-        chain, sources, rates = self.chain, self.chain.sources(), self.rates[self.chain.moves]
+        return self._refined(values * 0, residual_of, is_law=False)
 
-        def imbalance(law: Any) -> Any:
-            fluxes = law[sources] * rates
+    def _stationary_weights(self) -> Scalars:
+        chain = self.chain
+        sources = chain.sources()
+        rates = self.rates[chain.moves]
+
+        def residual_of(weights: Scalars) -> Scalars:
+            fluxes = weights[sources] * rates
             return self.grouped(chain.targets, fluxes, len(chain)) - self.grouped(sources, fluxes, len(chain))
 
-        start = [flint.fmpq(*value.as_integer_ratio()) for value in FloatSolver(chain).weights.tolist()]
-        return self._refined(np.array(start), imbalance, True)
+        return self._refined(_rationals(FloatSolver(chain).weights), residual_of, is_law=True)
 
-    def potential(self, flows: Any) -> Any:
-        chain, sources, rates = self.chain, self.chain.sources(), self.rates[self.chain.moves]
+    def _refined(self, guess: Scalars, residual_of: Callable[[Scalars], Scalars], *, is_law: bool) -> Scalars:
+        corrector = Corrector(self.chain.matrix(self.rates.astype(float)), is_transposed=is_law)
+        digits = (self._digits or _FLOAT_DIGITS) + _REFINEMENT_GUARD_DIGITS
+        for _ in range(MAX_ROUNDS + digits // _LEAST_DIGITS_PER_ROUND):
+            residual = residual_of(guess)
+            largest: flint.fmpq = abs(residual).max()
+            if not largest:
+                return guess
+            # The residual may be far below float64's range, so it is solved for in units of a power of 2.
+            exponent = int(largest.p).bit_length() - int(largest.q).bit_length()
+            unit = np.asarray(flint.fmpq(2) ** exponent)
+            correction = corrector.solve((residual / unit).astype(float))
+            # Every weight must have its own digits, however rare its state. A potential is judged as a whole.
+            sizes = abs(guess.astype(float))
+            relative = abs(correction / (sizes + _TINY if is_law else 1 + sizes.max())).max()
+            improved: Scalars = guess + _rationals(correction) * unit
+            if math.log10(relative + _TINY) + exponent * math.log10(2) < -digits:
+                return improved
+            guess = improved
+        raise ConvergenceError(NOT_CONVERGED)
 
-        def miss_of(potential: Any) -> Any:
-            miss = flows + self.grouped(
-                sources, rates * (potential[chain.targets] - potential[sources]), len(chain)
-            )
-            return miss - self.mean(miss)
 
-        return self._refined(flows * 0, miss_of, False)
+class FloatSolver(Solver):
+    """Solves in float64. `progress` shows a bar during a large solve.
+
+    Raises
+    ------
+    ConvergenceError
+        If the chain is too stiff.
+    """
+
+    rates: Floats
+    weights: Floats
+
+    def __init__(self, chain: Chain, progress: bool = False) -> None:
+        self._progress = progress
+        self.residual = 0.0
+        super().__init__(chain)
+
+    def number(self, value: sp.Expr) -> float:
+        """Return the nearest float."""
+        return float(value)
+
+    def shown(self, value: Scalar) -> float:
+        """Return a plain float, in place of NumPy's."""
+        assert isinstance(value, SupportsFloat)
+        return float(value)
+
+    def grouped(self, keys: NDArray[np.integer], values: Scalars, size: int) -> Floats:
+        """Return the same sums as `Solver.grouped`, faster."""
+        return np.asarray(np.bincount(keys, np.asarray(values, float), size), float)
+
+    def by_state(self, by_move: Scalars) -> Floats:
+        """Return the same sums as `Solver.by_state`, with no array as long as the list of transitions."""
+        return row_sums(self.chain.starts, self.chain.moves, np.asarray(by_move, float))
+
+    def mean(self, values: Scalars) -> float:
+        """Return the stationary mean of values given by state."""
+        return self.shown(super().mean(values))
+
+    def variance(self, values: Scalars) -> float:
+        """Return the stationary variance, which is exactly 0 if the values differ by rounding only."""
+        if np.ptp(values) > _ROUNDING_SPREAD * abs(values).max():
+            deviations = self._centred(values)
+            return self.mean(deviations * deviations)
+        return 0.0
+
+    def potential(self, values: Scalars) -> Scalars:
+        """Return the solution u of Q u = mean(f) - f that has the mean 0, where f is `values`."""
+        corrector = Corrector(self.chain.matrix(self.rates), is_transposed=False, progress=self._progress)
+        potential: Floats = np.zeros(len(values))
+        for _ in range(MAX_ROUNDS):
+            # There is a solution only if the residual has the mean 0. The second pass removes the first's rounding.
+            residual = self._centred(self._centred(values + self._generator_times(potential)))
+            correction = corrector.solve(np.asarray(residual, float))
+            correction -= self.mean(correction)
+            relative = self.mean(np.abs(correction)) / (1 + self.mean(np.abs(potential)))
+            potential += correction
+            if relative < _POTENTIAL_TOLERANCE:
+                return potential
+        raise ConvergenceError(NOT_CONVERGED)
+
+    def _net_inflow(self, law: Floats) -> Floats:
+        return net_inflow(self.chain.starts, self.chain.targets, self.chain.moves, self.rates, law)
+
+    def _stationary_weights(self) -> Floats:
+        corrector = Corrector(self.chain.matrix(self.rates), is_transposed=True, progress=self._progress)
+        leaving = corrector.leaving
+        # The first guess gives every state the same flux.
+        law: Floats = 1 / leaving / (1 / leaving).sum()
+        for _ in range(MAX_ROUNDS):
+            improved = law + corrector.solve(self._net_inflow(law))
+            correction = improved / improved.sum() - law
+            # Rare states can carry much of the flux, so the fluxes must settle as well as the law.
+            relative = max(abs(correction).sum(), abs(correction) @ leaving / abs(law @ leaving))
+            law += correction
+            if relative < _LAW_TOLERANCE:
+                np.maximum(law, 0, out=law)
+                self.residual = float(abs(self._net_inflow(law)).sum() / (law @ leaving))
+                return law
+        raise ConvergenceError(NOT_CONVERGED)
+
+
+class SymbolicSolver(Solver):
+    """Solves in rational functions of the parameters.
+
+    Raises
+    ------
+    LimitError
+        If a formula grows too large.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        # A field's number of variables is fixed when it is made, so a first field counts those that the rates need.
+        counting = Field()
+        for rate in set(chain.rates):
+            counting(rate)
+        self._field = Field(max_terms=_MAX_TERMS, variables=max(counting.unknowns, 1))
+        super().__init__(chain)
+
+    def number(self, value: sp.Expr) -> Scalar:
+        """Return a formula as a rational function."""
+        return self._field(value)
+
+    def shown(self, value: Scalar) -> sp.Expr:
+        """Return a rational function as a formula, in factors."""
+        assert isinstance(value, Ratio)
+        return self._field.expression(value)
+
+    def _solve(self, matrix: Objects, right_side: Scalars) -> Objects:
+        numerators, denominator = solve_fraction_free(matrix.tolist(), right_side.tolist())
+        return np.array([numerator / denominator for numerator in numerators], object)
+
+    def _stationary_weights(self) -> Scalars:
+        # Set w[0] = 1, and drop the balance of state 0, which follows from the others: that keeps the pin out of the
+        # polynomials. Multiplying by the common denominator then makes every weight a polynomial.
+        balance = self._pinned_matrix().T[1:]
+        numerators, denominator = solve_fraction_free(balance[:, 1:].tolist(), (-balance[:, 0]).tolist())
+        return np.array([denominator, *numerators], object)
