@@ -87,9 +87,9 @@ def test_a_point_that_fails_leaves_the_others(command):
 
 def test_a_dead_worker_costs_only_its_points(tmp_path):
     class Dying(ThreadPoolExecutor):
-        def submit(self, function, task):
-            if task.point["density"] != "1/2":
-                return super().submit(function, task)
+        def submit(self, function, assignment):
+            if assignment.task.density != 0.5:
+                return super().submit(function, assignment)
             (lost := Future()).set_exception(RuntimeError("worker died"))
             return lost
 
@@ -192,7 +192,7 @@ def test_refusals(refused, text, message):
 def test_files_of_format_1_still_open(tmp_path, monkeypatch):
     stored = Path(__file__).parent / "data" / "format-1"
     shutil.copytree(stored / "sweep", tmp_path / "c")
-    monkeypatch.setattr("abtasep.methods.diagram.sweeps._compute", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.sweeps.carry_out", pytest.fail)
     resumed = ab.sweep(
         "abtasep", {"delta": [1, 2]}, density=0.2, method="jam", workers=1, checkpoint=tmp_path / "c"
     )
@@ -207,9 +207,9 @@ def test_a_checkpoint_does_not_bring_back_a_corrected_value(tmp_path, monkeypatc
     def resumed():
         return ab.sweep(data / "cases" / "alternating.toml", workers=1, checkpoint=tmp_path / "c", **settings)
 
-    monkeypatch.setattr("abtasep.methods.diagram.sweeps._simulated", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.simulated.Simulated.start", pytest.fail)
     table = resumed()
     assert table.rows[0]["flow"] == pytest.approx(0.275185058026)
     assert "saved by an earlier release" in table.warnings[0]
-    monkeypatch.setattr("abtasep.methods.diagram.sweeps._compute", pytest.fail)
+    monkeypatch.setattr("abtasep.methods.diagram.sweeps.carry_out", pytest.fail)
     assert resumed().rows == table.rows

@@ -17,7 +17,7 @@ from .methods.deviations import tilted_law as tilted_law
 from .methods.diagram.fd import fundamental_diagram as fundamental_diagram
 from .methods.diagram.sweeps import sweep as sweep
 from .methods.evolution import solve_pde as solve_pde
-from .methods.exact.solution import ExactSolution as ExactSolution
+from .methods.exact.result import ExactSolution as ExactSolution
 from .methods.exact.solution import exact as exact
 from .methods.jam_statistics import jam_sizes as jam_sizes
 from .methods.jam_statistics import jam_waiting_time as jam_waiting_time
@@ -36,6 +36,7 @@ from .plot.saved import plot_table as plot_table
 from .plot.state_graph import plot_state_graph as plot_state_graph
 from .plot.sweep import plot_sweep as plot_sweep
 from .plot.wave import plot_wave as plot_wave
+from .sim.experiment import Simulation as Simulation
 from .sim.observers.flows import FlowHistogram as FlowHistogram
 from .sim.observers.flows import Hysteresis as Hysteresis
 from .sim.observers.flows import LoopDetector as LoopDetector
@@ -46,7 +47,6 @@ from .sim.observers.space import Profile as Profile
 from .sim.observers.space import SpaceTime as SpaceTime
 from .sim.queue_simulation import QueueSimulation as QueueSimulation
 from .sim.queue_simulation import simulate_alone as simulate_alone
-from .sim.simulation import Simulation as Simulation
 from .sim.simulation import simulate as simulate
 from .symbolic.codegen import NumericFunction as NumericFunction
 from .symbolic.hydro.wave import WaveTheory as WaveTheory

@@ -4,41 +4,51 @@ import os
 import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import TypeAlias
 
 from abtasep._support.progress import progress_bar
 
-Steps = Iterable[float]
+# A job does its work as it is iterated. After each short step it yields the share just done; these add up to 1.
+Steps: TypeAlias = Iterable[float]
+
+POLL_SECONDS = 0.25  # an endless wait would hold Ctrl-C back on Windows
 
 
 def available_cores() -> int:
     """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def run_steps(
     jobs: Sequence[Steps], workers: int, label: str, show_progress: bool, own: Steps | None = None
 ) -> None:
-    """Exhaust each job, and `own` in this thread. A job yields shares of its work that add up to 1."""
-    stop, lock = threading.Event(), threading.Lock()
+    """Exhaust the `jobs` in up to `workers` threads, and the job `own` in this one.
+
+    The first exception stops them all, each at the end of its present step.
+    """
+    stop = threading.Event()
+    bar_lock = threading.Lock()
     pool = ThreadPoolExecutor(workers)
-    with progress_bar(label, len(jobs) + (own is not None), show_progress) as report:
+    with progress_bar(label, len(jobs) + (0 if own is None else 1), show_progress) as report:
 
         def exhaust(job: Steps) -> None:
             for share in job:
                 if stop.is_set():
                     return
                 if show_progress:
-                    with lock:
+                    with bar_lock:
                         report(share)
 
         try:
-            if workers == 1:
-                exhaust(own or ())
+            if own is not None and workers == 1:
+                exhaust(own)  # first, so that only one core is ever busy
             pending = {pool.submit(exhaust, job) for job in jobs}
-            exhaust(own or ())
+            if own is not None and workers > 1:
+                exhaust(own)
             while pending:
-                # An endless wait would hold Ctrl-C back on Windows.
-                done, pending = wait(pending, 0.25, FIRST_EXCEPTION)
+                done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
                 for future in done:
                     future.result()
         finally:

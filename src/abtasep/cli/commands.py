@@ -85,10 +85,19 @@ def sweep(options: Namespace) -> int:
     check_outputs(options)
     parameters = assignments(options.parameter)
     if options.plot:
-        from abtasep.methods.diagram.sweeps import DEFAULT_DENSITIES, swept_axes
+        from abtasep.methods.diagram.grid import read_grid
+        from abtasep.methods.diagram.planner import DEFAULT_DENSITIES
         from abtasep.plot.sweep import check_axes
 
-        check_axes(swept_axes(options.model, parameters, options.density or DEFAULT_DENSITIES, options.sites))
+        check_axes(
+            read_grid(
+                options.model,
+                parameters,
+                options.density or DEFAULT_DENSITIES,
+                ",".join(options.method) if options.method else None,
+                options.sites,
+            ).axes()
+        )
     table = abtasep.sweep(
         options.model,
         parameters,

@@ -1,239 +1,217 @@
-"""One simulated point: its set-up, and its replicas pooled into a result."""
+"""`simulate`: from a user's arguments to finished runs."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
 from abtasep._support.errors import InputError
-from abtasep._support.results import Result
 from abtasep._support.storage import Store, digest
+from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
+from abtasep._support.wording import argument, worded
 from abtasep._support.workers import run_steps
 from abtasep.models.base import models_meta
-from abtasep.models.composition import with_composition
 from abtasep.models.files import AnyModel, ModelLike, load_models
-from abtasep.models.lattices.configurations import read_configuration, spell_configuration
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.queues.levels import levels_of
-from abtasep.models.queues.model import QueueModel
-from abtasep.models.sizes import queues_and_clients, read_workers, ring_of_queues_size, road_size
+from abtasep.models.sizes import read_workers
+from abtasep.models.system import FiniteSystem, LatticeSystem, is_named, read_system
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
-from abtasep.sim.diagnostics.convergence import Convergence, lifetimes_to_settle
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Process, State
-from abtasep.sim.kernels.queue_ring import QueueRing
-from abtasep.sim.observers.recording import Observer, Recording, Sampler, Scene, start_recorders
+from abtasep.sim.experiment import Experiment, process_of, start_of
+from abtasep.sim.experiment import Simulation as Simulation  # TEMPORARY
+from abtasep.sim.observers.recording import Observer, Recorder, start_recorders
+from abtasep.sim.observers.sampler import Sampler
+from abtasep.sim.observers.scene import Scene
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.replicas import Replicas
-from abtasep.sim.road import Road
 from abtasep.sim.run import read_times
-from abtasep.sim.statistics import covariance_series
 
-DEFAULT_SITES, DEFAULT_DENSITY = 1_000, "1/5"
+DEFAULT_SITES = 1_000
+DEFAULT_DENSITY = "1/5"
 
 
-@dataclass(frozen=True, repr=False)
-class Simulation(Result):
-    """Estimates with one standard error each. If `converged` is false, `warnings` say why.
+def system_to_simulate(
+    models: Sequence[AnyModel],
+    *,
+    sites: object = None,
+    cars: object = None,
+    density: object = None,
+    start: object = None,
+) -> FiniteSystem:
+    """Return the system that `read_system` does, with a simulation's defaults for what is left out."""
+    model = models[0]
+    if len(models) == 1 and (start is None or is_named(start)):
+        is_open = isinstance(model, LatticeModel) and model.is_open
+        if sites is None:
+            sites = DEFAULT_SITES
+        if cars is None and density is None and not is_open:
+            density = DEFAULT_DENSITY
+    if start is None and isinstance(model, LatticeModel):
+        start = "uniform"
+    return read_system(models, sites=sites, cars=cars, density=density, start=start)
 
-    `events` counts the transitions in the measured time of all replicas. `recordings` has one entry for each
-    observer. `configuration` is the first replica's final state; pass the result as `start` to go on from it.
-    """
 
-    sites: int
-    cars: int | None
-    density: float | None
-    flow: float
-    flow_error: float
-    variance: float
-    variance_error: float
-    events: int
-    time: float
-    burn_in: float
-    replicas: int
-    converged: bool
-    meta: dict[str, Any]
-    recordings: tuple[Recording, ...] = ()
-    _final: tuple[tuple[str, ...], State] | None = field(default=None, compare=False)
+class Point:  # TEMPORARY
+    def __init__(self, model, parameters=None, **size):  # type: ignore[no-untyped-def]
+        self.system = process_of(system_to_simulate(load_models(model, parameters), **size))
+        self.is_open = getattr(load_models(model, parameters)[0], "is_open", False)
 
-    kind = "estimate"
-    _columns = (
-        *("sites", "cars", "density", "flow", "flow_error", "variance", "variance_error"),
-        *("events", "time", "burn_in", "replicas", "kind", "converged"),
+
+def _is_steady_state(start: object, models: Sequence[AnyModel]) -> bool:
+    """Whether `start` is a converged run of these same models."""
+    return (
+        isinstance(start, Simulation)
+        and start.converged
+        and models_meta(models).items() <= start.meta.items()
     )
 
-    @property
-    def configuration(self) -> str | None:
-        return spell_configuration(*self._final) if self._final else None
+
+def _checkpoint_settings(
+    system: FiniteSystem,
+    kernel: str,
+    time: NumberLike | None,
+    burn_in: NumberLike | None,
+    replicas: NumberLike,
+) -> Meta:
+    """What a saved run must share with this one. Released checkpoints hold these keys, in these forms."""
+    measured_time, burn_in_time = read_times(time, burn_in)
+    return {
+        "command": "simulate",
+        "sites": system.sites,
+        "cars": system.cars,
+        "start": digest(start_of(system)),
+        "kernel": kernel,
+        "time": measured_time,
+        "burn_in": burn_in_time,
+        "replicas": str(replicas),
+    } | models_meta(system.models)
 
 
-def _is_steady_state_of(result: Simulation, models: Sequence[AnyModel]) -> bool:
-    return result.converged and models_meta(models).items() <= result.meta.items()
-
-
-class Point:
-    """A model at a size, ready to run."""
-
-    def __init__(
-        self,
-        model: ModelLike | Sequence[ModelLike],
-        parameters: Mapping[Any, Any] | None = None,
-        *,
-        sites: Any = None,
-        cars: Any = None,
-        density: Any = None,
-        start: Any = None,
-        kernel: str = "auto",
-    ) -> None:
-        self.models = load_models(model, parameters)
-        self.model = first = self.models[0]
-        self._is_continued = isinstance(start, Simulation) and _is_steady_state_of(start, self.models)
-        if isinstance(start, Simulation):
-            start = start.configuration
-        is_named = start is None or (isinstance(start, str) and start in ("uniform", "jam"))
-        self.is_open = isinstance(first, LatticeModel) and first.is_open
-        if is_named and len(self.models) == 1:
-            sites = DEFAULT_SITES if sites is None else sites
-            density = DEFAULT_DENSITY if cars is None and density is None and not self.is_open else density
-        self.system: Process
-        if isinstance(first, QueueModel):
-            if start is not None or kernel != "auto":
-                raise InputError("a start and a kernel can be chosen for lattice models only")
-            self.sites, self.cars = ring_of_queues_size(self.models, sites, cars, density)
-            kinds = [levels_of(queue) for queue in self.models]
-            self.system = QueueRing(kinds, *queues_and_clients(first, self.sites, self.cars))
-        else:
-            self.sites, self.cars, state = road_size(first, sites, cars, density, None if is_named else start)
-            self.system = Road(
-                first, self.sites, self.cars, kernel, (start or "uniform") if is_named else state
-            )
-        self.start = (start or "uniform") if is_named else spell_configuration(first.species, state)
-
-    def _lifetimes_to_settle(self, replicas: int, is_plain: bool) -> float:
-        """For how many lifetimes of the longest wave the start biases the flow."""
-        is_uniform = self.start == "uniform"
-        if (self._is_continued and replicas == 1) or (is_uniform and is_plain):
-            return 0
-        # An open road must be run for long anyway, and its filling shows as a drift.
-        return 0 if self.is_open else lifetimes_to_settle(is_uniform, replicas)
-
-    def _warnings(self, replicas: Replicas, convergence: Convergence) -> list[str]:
-        if self.system.is_empty_or_full:
-            return []
-        settling = self._lifetimes_to_settle(replicas.count, convergence.relaxation.is_plain)
-        return replicas.obstacles() or convergence.warnings(settling)
-
-    def result(self, replicas: Replicas) -> Simulation:
-        series, weights, bonds = replicas.series(), replicas.weights, self.sites - self.is_open
-        convergence = replicas.convergence()
-        flow = convergence.estimate(series[HOPS] / bonds)
-        spread = convergence.estimate(
-            covariance_series(series[FLOW], series[FLOW], series[FLOW_SQUARED], weights)
-        )
-        is_constant = spread.value < 1e-13 * series[FLOW_SQUARED].mean()
-        warnings = self._warnings(replicas, convergence)
-        position, final, is_fixed = replicas.runs[0].position, None, True
-        if isinstance(self.system, Road) and position:
-            final = (self.model.species, np.atleast_2d(position.state)[0, : self.sites])
-            is_fixed = self.system.holds_its_cars
-        size = {"sites": self.sites, "cars": self.cars, "start": self.start}
-        return Simulation(
-            sites=self.sites,
-            cars=self.cars if is_fixed else None,
-            density=self.cars / self.sites if is_fixed else None,
-            flow=float(flow.value),
-            flow_error=float(flow.error),
-            variance=0.0 if is_constant else float(spread.value) * self.sites / bonds**2,
-            variance_error=0.0 if is_constant else float(spread.error) * self.sites / bonds**2,
-            events=replicas.total(EVENTS),
-            time=replicas.schedule.time,
-            burn_in=replicas.schedule.burn_in,
-            replicas=replicas.count,
-            converged=not warnings,
-            meta=models_meta(self.models) | size | replicas.meta(warnings),
-            _final=final,
-        )
-
-
-def _with_composition(result: Simulation, point: Point) -> Simulation:
-    """A run of one mixture of species can converge all the same, so this warning leaves `converged` as it is."""
-    start = point.start if point.start in ("uniform", "jam") else read_configuration(point.model, point.start)
-    return replace(
-        result, meta=with_composition(result.meta, point.models, start, size=(point.sites, point.cars))
+def _run_observed(experiment: Experiment, observers: Sequence[Observer], progress: bool) -> list[Recorder]:
+    system = experiment.system
+    replicas = experiment.replicas
+    if not isinstance(system, LatticeSystem):
+        alone = worded(python="simulate_alone", command="--alone")
+        raise InputError(f"observers watch lattice models; for a ring of queues see `exact`, or {alone}")
+    scene = Scene(
+        system.model, system.rules, system.sites, system.cars or 0, replicas.schedule.time, replicas.count
     )
+    recorders = start_recorders(observers, scene)
+    for run in replicas.runs:
+        run.watcher = Sampler(recorders, scene, run.index)
+    # One replica after another, since they share the recorders.
+    in_turn = (share / replicas.count for job in replicas.jobs() for share in job)
+    run_steps([in_turn], 1, "simulating", progress)
+    return recorders
 
 
 def simulate(
     model: ModelLike | Sequence[ModelLike] = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Parameters | None = None,
     *,
-    sites: int | None = None,
-    cars: int | None = None,
-    density: Any = None,
-    time: Any = None,
-    burn_in: Any = None,
-    replicas: int = 1,
+    sites: NumberLike | None = None,
+    cars: NumberLike | None = None,
+    density: NumberLike | None = None,
+    time: NumberLike | None = None,
+    burn_in: NumberLike | None = None,
+    replicas: NumberLike = 1,
     rng: Seed = None,
-    workers: int | None = None,
-    start: Any = None,
+    workers: NumberLike | None = None,
+    start: str | Sequence[str] | Simulation | None = None,
     kernel: str = "auto",
     observe: Observer | Sequence[Observer] = (),
-    checkpoint: str | os.PathLike[str] | None = None,
-    checkpoint_every: Any = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: NumberLike | None = None,
     progress: bool = False,
 ) -> Simulation:
     """Simulate a lattice model, or a ring of queues, exactly in continuous time.
 
-    The default size is 1,000 sites at density 1/5. A list of queue models makes a ring of unequal queues.
-    `time` is the measured time of each replica, after `burn_in`; the defaults take about a second.
-    `start` is "uniform", "jam", a configuration such as "AOBO", or an earlier result; with any but the first,
-    `burn_in` defaults to 0. `kernel` is "auto", "thinning", "car-lists" or "rejection-free".
-    Each observer in `observe` adds an entry to the result's `recordings`, and leaves the run as it is; except that
-    16 or more replicas, which otherwise share vector lanes, are run apart.
-    The run is saved in the folder `checkpoint` every `checkpoint_every` seconds (default 5), and resumes from there.
-    One seed (`rng`) gives one result, whatever the number of `workers`.
+    Parameters
+    ----------
+    model : model, str, path, or a list of them
+        A model, a built-in name or a file. A list of queue models makes a ring of unequal queues.
+    parameters : dict, optional
+        Values that replace the model's own.
+    sites : int, optional
+        Cars plus holes. The default is 1,000.
+    cars : int, optional
+        Give this or `density` for a ring, and neither for an open road.
+    density : number or str, optional
+        Cars per site. The default is 1/5.
+    time : number, optional
+        The measured time of each replica. The default takes about a second.
+    burn_in : number, optional
+        The time before measuring starts. The default is 0 unless the start is uniform.
+    replicas : int
+        Runs to pool. From 16 on they may share the processor's vector lanes.
+    rng : int or numpy.random.Generator, optional
+        One seed gives one result, whatever the number of `workers`. By default one is drawn, and kept in `meta`.
+    workers : int, optional
+        Threads. The default is one for each core.
+    start : str, list of str, or Simulation, optional
+        For a lattice: "uniform" (the default), "jam", a configuration such as "AOBO", or an earlier result.
+    kernel : {"auto", "thinning", "car-lists", "rejection-free"}
+        The algorithm for a lattice. All are exact; "auto" takes the fastest.
+    observe : observer, or a list of them
+        Each adds an entry to the result's `recordings`. They leave the run as it is, except that replicas do not
+        share lanes.
+    checkpoint : str or path, optional
+        A folder in which to save the run, and from which the same call resumes.
+    checkpoint_every : number, optional
+        Seconds between saves. The default is 5.
+    progress : bool
+        Show a bar on standard error if the run proves long.
+
+    Returns
+    -------
+    Simulation
+        The flow and its variance, with errors. See its `converged` and `warnings` before you trust them.
+
+    Raises
+    ------
+    InputError
+        If the model or an argument is wrong. Its subclass `LimitError` if the run is too large, and `StorageError`
+        if the checkpoint cannot be used.
+
+    Examples
+    --------
+    The TASEP's exact flow on this ring is 4/15.
+
+    >>> run = ab.simulate("tasep", sites=10, cars=4, time=5000, burn_in=10, rng=1)
+    >>> run.converged, abs(run.flow - 4 / 15) < 4 * run.flow_error
+    (True, True)
     """
     threads = read_workers(workers)
-    point = Point(model, parameters, sites=sites, cars=cars, density=density, start=start, kernel=kernel)
-    if burn_in is None and point.start != "uniform":
+    models = load_models(model, parameters)
+    first_state = start.configuration if isinstance(start, Simulation) else start
+    system = system_to_simulate(models, sites=sites, cars=cars, density=density, start=first_state)
+    process = process_of(system, kernel)
+    if burn_in is None and start_of(system) != "uniform":
         burn_in = 0
-    observers, seed, store = (
-        list(observe) if isinstance(observe, list | tuple) else [observe],
-        read_seed(rng),
-        None,
-    )
+    observers = list(observe) if isinstance(observe, Sequence) and not isinstance(observe, str) else [observe]
+    seed = read_seed(rng)
+
+    store = None
     if checkpoint is not None:
         if observers:
             raise InputError(
-                "a checkpoint does not hold recordings: record in parts, each with start= the one before"
+                "a checkpoint does not hold recordings: record in parts, "
+                f"each with the end of the one before as its {argument('start')}"
             )
-        settings = {
-            "command": "simulate",
-            "sites": point.sites,
-            "cars": point.cars,
-            "start": digest(point.start),
-            "kernel": kernel,
-        }
-        settings |= dict(zip(("time", "burn_in"), read_times(time, burn_in))) | {"replicas": str(replicas)}
-        store = Store(checkpoint, settings | models_meta(point.models), seed, rng is not None)
-    runs = Replicas(
-        point.system, time, burn_in, replicas, store.seed if store else seed, apart=bool(observers)
-    )
+        store = Store(
+            checkpoint, _checkpoint_settings(system, kernel, time, burn_in, replicas), seed, rng is not None
+        )
+        seed = store.seed
+    runs = Replicas(process, time, burn_in, replicas, seed, apart=bool(observers))
     if store:
         keep_checkpoints(runs.runs, store, "run-", read_interval(checkpoint_every))
-    if not observers:
+
+    experiment = Experiment(system, process, runs, starts_steady=_is_steady_state(start, models))
+    recorders = []
+    if observers:
+        recorders = _run_observed(experiment, observers, progress)
+    else:
         run_steps(runs.jobs(), threads, "simulating", progress)
-        return _with_composition(point.result(runs), point)
-    if not isinstance(point.system, Road):
-        raise InputError(
-            "observers watch lattice models; for a ring of queues see `exact`, or simulate_alone"
-        )
-    scene = Scene(point.model, point.system.bonds, point.sites, point.cars, runs.schedule.time, runs.count)
-    recorders = start_recorders(observers, scene)
-    for run in runs.runs:
-        run.watcher = Sampler(recorders, scene, run.index)
-    # One after another, since the replicas share the recorders.
-    run_steps([(share / runs.count for job in runs.jobs() for share in job)], 1, "simulating", progress)
-    result = _with_composition(point.result(runs), point)
-    return replace(result, recordings=tuple(recorder.recording(result.meta) for recorder in recorders))
+    result = experiment.result()
+    # A run of one mixture of species can converge all the same, so this warning leaves `converged` as it is.
+    meta = system.noted(result.meta)
+    return replace(result, meta=meta, recordings=tuple(recorder.recording(meta) for recorder in recorders))

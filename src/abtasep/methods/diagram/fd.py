@@ -1,155 +1,177 @@
-"""The fundamental diagram by any of several methods, side by side."""
+"""`fd`: the fundamental diagram of one model, by several methods side by side."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
-from abtasep._support.errors import InputError, LimitError, unknown
+from abtasep._support.errors import LimitError
 from abtasep._support.results import Table, make_table
+from abtasep._support.types import Meta, NumberLike, NumbersLike, Parameters
 from abtasep._support.workers import run_steps
-from abtasep.methods.diagram.theories import METHODS, Settings, default_methods, theory_of
-from abtasep.models.composition import with_composition
-from abtasep.models.expressions import whole_number
+from abtasep.methods.diagram.method import DiagramPoint, Work
+from abtasep.methods.diagram.planner import (
+    DEFAULT_DENSITIES,
+    Runner,
+    Task,
+    default_sites,
+    plan,
+    read_methods,
+    read_settings,
+    row_of,
+)
 from abtasep.models.files import AnyModel, ModelLike, load_model
-from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import moves_of
-from abtasep.models.sizes import MAX_SITES, read_densities, read_workers
-from abtasep.numeric.precision import read_digits
+from abtasep.models.sizes import cars_at, read_densities, read_sites, read_workers
+from abtasep.models.system import InfiniteRing, System
 from abtasep.sim.random import Seed, read_seed, stream
-from abtasep.sim.replicas import Replicas
-from abtasep.sim.simulation import DEFAULT_SITES, Point, Simulation
 
-DEFAULT_DENSITIES = "0.05:0.95:19"
-_EFFORT = 0.5  # of a single simulation, by default
-_COLUMNS = ("method", "density", "flow", "flow_error", "variance", "variance_error", "relative_error", "kind")
-
-
-def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[str]:
-    if methods is None:
-        return default_methods(model)
-    names = [str(name).strip() for name in (methods.split(",") if isinstance(methods, str) else methods)]
-    for name in names or [""]:
-        if name not in METHODS:
-            raise unknown("method", name, METHODS)
-    return list(dict.fromkeys(names))
+# Of a single simulation's default length, since a diagram has many points and a person is waiting.
+_EFFORT = 0.5
+# With two speeds, a ring of S sites and N cars has C(S, N) 2^N states, which is largest near this density.
+_DENSITY_WITH_MOST_STATES = Fraction(2, 3)
 
 
-def default_sites(methods: Sequence[str]) -> int:
-    return 10 if "exact" in methods else DEFAULT_SITES
+def _seed_of(task: Task, seed: int) -> int:
+    """A point's seed depends on its number of cars, and not on which other points run with it."""
+    return read_seed(stream(seed, cars_at(task.density, task.sites or 0)))
 
 
-def check_ring(model: AnyModel) -> None:
-    if isinstance(model, LatticeModel) and not moves_of(model).holds_its_cars:
-        raise InputError(
-            f"cars enter or leave the model {model.name!r}, so it has no flow at a given density; "
-            "use `simulate` or `exact`"
-        )
+def _label(task: Task) -> str:
+    return f"{task.method} at density {float(task.density):g}"
 
 
-def point_seed(seed: int, *key: int) -> int:
-    """A point's seed depends on what it is, and not on which others run with it."""
-    return read_seed(stream(seed, *key))
+def _likeliest_refusal_first(task: Task) -> tuple[bool, Fraction]:
+    """A sort key. If a finite ring has too many states, the user should learn that before any wait."""
+    if task.sites is None:
+        return True, Fraction(0)
+    return False, abs(task.density - _DENSITY_WITH_MOST_STATES)
 
 
-def diagram_row(method: str, density: Fraction | float, values: Mapping[str, Any]) -> dict[str, Any]:
-    return dict.fromkeys(_COLUMNS) | {"method": method, "density": float(density)} | dict(values)
+def _finished(works: Mapping[Task, Work], threads: int, progress: bool) -> dict[Task, DiagramPoint]:
+    """Runs the jobs in other threads while this one computes the points that have none."""
+    points = {}
+    without_jobs = sorted(
+        (task for task, work in works.items() if not work.jobs), key=_likeliest_refusal_first
+    )
+
+    def own_steps() -> Iterator[float]:
+        for task in without_jobs:
+            try:
+                points[task] = works[task].finish()
+            except LimitError as error:
+                raise LimitError(f"{_label(task)}: {error}") from None
+            yield 1 / len(without_jobs)
+
+    jobs = [job for work in works.values() for job in work.jobs]
+    run_steps(jobs, threads, "computing", progress, own_steps() if without_jobs else None)
+    return points | {task: work.finish() for task, work in works.items() if work.jobs}
 
 
-def simulated_values(result: Simulation) -> dict[str, Any]:
-    names = ("flow", "flow_error", "variance", "variance_error", "kind", "converged")
-    return {name: getattr(result, name) for name in names}
+def _noted(meta: Meta, model: AnyModel, tasks: Sequence[Task]) -> Meta:
+    """A ring of queues may remember its start for want of clients, or of queues. So both extremes are asked."""
+    finite = sorted(
+        (task for task in tasks if task.sites and 0 < task.density < 1), key=lambda task: task.density
+    )
+    systems: list[System] = [task.system(model) for task in dict.fromkeys(finite[:1] + finite[-1:])]
+    for system in systems or [InfiniteRing(model, tasks[0].density)]:
+        meta = system.noted(meta)
+    return meta
 
 
 def fundamental_diagram(
     model: ModelLike = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Parameters | None = None,
     *,
-    density: Any = DEFAULT_DENSITIES,
+    density: NumbersLike = DEFAULT_DENSITIES,
     method: str | Sequence[str] | None = None,
-    sites: int | None = None,
-    digits: int | None = None,
-    order: int | None = None,
-    time: Any = None,
-    burn_in: Any = None,
-    replicas: int = 1,
+    sites: NumberLike | None = None,
+    digits: NumberLike | None = None,
+    order: NumberLike | None = None,
+    time: NumberLike | None = None,
+    burn_in: NumberLike | None = None,
+    replicas: NumberLike = 1,
     rng: Seed = None,
-    workers: int | None = None,
+    workers: NumberLike | None = None,
     progress: bool = False,
 ) -> Table:
-    """Flow and variance against density: one row for each method and density.
+    """Compute the flow and its variance against the density, by one method or several.
 
-    `density` is a number, several, or text such as "0.1:0.9:9". `sites` is the ring of `simulation` (default
-    1,000) and `exact` (default 10). `digits` gives Decimals in which every digit is right. `order` is that of
-    `refined`. `relative_error` compares a theory with simulation, or else with `exact`, at that ring's density.
+    Parameters
+    ----------
+    model : model, str or path
+        A model, a built-in name or a file. It must keep its number of cars.
+    parameters : dict, optional
+        Values that replace the model's own.
+    density : number, list or str
+        Cars per site. Text is a list such as "0.1,1/5", or "START:STOP:COUNT".
+    method : str or list of str, optional
+        Among "simulation", "exact", "product-form", "jam", "car-queue", "hydro" and "refined". The default is
+        simulation, with the theories that suit the model.
+    sites : int, optional
+        The ring of "simulation" and "exact". The default is 1,000, or 10 with "exact". The other methods describe
+        an infinite ring.
+    digits : int, optional
+        Give a theory's values as Decimals with this many digits, all of them right for that theory.
+    order : int, optional
+        The order of "refined". A higher one is slower and more accurate.
+    time, burn_in : number, optional
+        The measured time of each simulated replica, and the time before it.
+    replicas : int
+        Simulated runs to pool at each density.
+    rng : int or numpy.random.Generator, optional
+        The seed of the simulations. By default one is drawn, and kept in `meta`.
+    workers : int, optional
+        Threads for the simulations. The default is one for each core.
+    progress : bool
+        Show a bar on standard error if the job proves long.
+
+    Returns
+    -------
+    Table
+        One row for each method and density, with `flow`, `variance`, their errors and their `kind`.
+        `relative_error` compares a method with simulation, or else with "exact", at the density that their ring has.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or a method does not apply to the model. `LimitError` if a ring is too large.
+    ConvergenceError
+        If a theory cannot vouch for its digits.
+
+    Examples
+    --------
+    >>> table = ab.fundamental_diagram("tasep", density=0.5, method="exact,jam", sites=6)
+    >>> [round(flow, 6) for flow in table.column("flow")]
+    [0.3, 0.25]
     """
-    loaded, densities, threads = load_model(model, parameters), read_densities(density), read_workers(workers)
-    check_ring(loaded)
+    loaded = load_model(model, parameters)
+    densities = read_densities(density)
+    threads = read_workers(workers)
     methods = read_methods(method, loaded)
-    sites = default_sites(methods) if sites is None else sites
-    settings = Settings(whole_number(sites, "sites", 2, MAX_SITES), read_digits(digits), order)
-    theories = {name: theory_of(name, loaded, settings) for name in methods if name != "simulation"}
-    on_ring = [Fraction(round(d * settings.sites), settings.sites) for d in densities]
-    meta: dict[str, Any] = loaded._meta() | {
+    ring_sites = read_sites(default_sites(methods) if sites is None else sites)
+    settings = replace(read_settings(digits, order, time, burn_in, replicas), effort=_EFFORT)
+    runner = Runner(loaded, methods, settings)
+
+    by_density = [plan(methods, each, ring_sites, keeps_density=True) for each in densities]
+    lines = [line for by_method in zip(*by_density) for line in by_method]
+    # Those that are shown come first, and then those that are only compared.
+    tasks = list(
+        dict.fromkeys([line.shown for line in lines] + [task for line in lines for task in line.tasks])
+    )
+    # Drawing a seed would advance the user's generator, so none is drawn for theories alone.
+    seed = read_seed(rng) if "simulation" in methods else 0
+    points = _finished({task: runner.start(task, _seed_of(task, seed)) for task in tasks}, threads, progress)
+
+    meta = loaded._meta() | {
         "methods": methods,
-        "sites": settings.sites,
+        "sites": ring_sites,
         "digits": settings.digits,
-        "order": order,
+        "order": settings.order,
     }
-
-    points = {}
-    if "simulation" in methods:
-        meta["seed"] = seed = read_seed(rng)
-        for d in dict.fromkeys(on_ring):
-            point = Point(loaded, sites=settings.sites, density=d)
-            points[d] = (
-                point,
-                Replicas(point.system, time, burn_in, replicas, point_seed(seed, point.cars), _EFFORT),
-            )
-
-    reference = next((name for name in ("simulation", "exact") if name in methods), None)
-    wanted = [(name, d) for name in theories for d in (on_ring if name == "exact" else densities)]
-    wanted += [(name, d) for name in theories for d in on_ring if reference]
-    # The densest rings have the most states: if one is refused, let that come first.
-    wanted.sort(key=lambda job: (job[0] != "exact", abs(job[1] - Fraction(2, 3)) if job[0] == "exact" else 0))
-    values: dict[tuple[str, Fraction], dict[str, Any]] = {}
-
-    def theory_steps() -> Iterator[float]:
-        for name, d in dict.fromkeys(wanted):
-            try:
-                values[name, d] = theories[name](d)
-            except LimitError as error:
-                raise LimitError(f"{name} at density {float(d):g}: {error}") from None
-            yield 1 / len(set(wanted))
-
-    # The simulations need no GIL, so they run beside the theories.
-    jobs = [job for _, runs in points.values() for job in runs.jobs()]
-    run_steps(jobs, threads, "computing", progress, theory_steps() if wanted else None)
-    warnings = [
-        f"{name} at density {float(d):g}: {v.pop('warning')}"
-        for (name, d), v in values.items()
-        if "warning" in v
+    if runs := [point.run for point in points.values() if point.run]:
+        meta |= {"seed": seed, "runs": runs}
+    meta["warnings"] = [
+        f"{_label(task)}: {text}" for task, point in points.items() for text in point.warnings
     ]
-    for d, (point, runs) in points.items():
-        result = point.result(runs)
-        values["simulation", d] = simulated_values(result)
-        warnings += [f"simulation at density {float(d):g}: {text}" for text in result.warnings]
-        meta.setdefault("runs", []).append(
-            {key: result.meta[key] for key in ("cars", "seed", "time", "burn_in", "replicas")}
-        )
-
-    rows = []
-    for name in methods:
-        for asked, actual in zip(densities, on_ring):
-            d = actual if name in ("simulation", "exact") else asked
-            rows.append(diagram_row(name, d, values[name, d]))
-            if reference and name not in (reference, "simulation"):
-                flow, truth = values[name, actual]["flow"], values[reference, actual]["flow"]
-                rows[-1]["relative_error"] = (
-                    float(flow) / float(truth) - 1 if truth and flow is not None else None
-                )
-    # A ring of queues may remember its start for want of clients, or of queues: so look at both extremes.
-    sizes = [(settings.sites, int(d * settings.sites)) for d in on_ring if reference and 0 < d < 1]
-    meta["warnings"] = warnings
-    for size in (min(sizes, default=None), max(sizes, default=None)):
-        meta = with_composition(meta, loaded, size=size)
-    return make_table(rows, **meta)
+    return make_table((row_of(line, points) for line in lines), **_noted(meta, loaded, tasks))

@@ -1,102 +1,124 @@
-"""Each deterministic method of the diagram: whether it fits a model, and its values at a density."""
-
-from collections.abc import Callable
-from fractions import Fraction
-from typing import Any, NamedTuple
+"""The methods of the diagram that are theories. Each is a thin front for mathematics in `numeric`."""
 
 from abtasep._support.errors import InputError
-from abtasep.methods.exact.solution import exact
+from abtasep.methods.diagram.method import DiagramPoint, Theory
+from abtasep.methods.exact.limits import Numbers
+from abtasep.methods.exact.solution import solve
 from abtasep.methods.refined.theory import refined_theory
-from abtasep.models.composition import as_started
 from abtasep.models.files import AnyModel, load_lattice
+from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.system import System, finite, fixed_density
 from abtasep.models.two_speed import two_speed_rates
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.numeric.jam.diagram import effective_rates, jam_point
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.symbolic.hydro.mean_field import MeanField
 
-Theory = Callable[[Fraction], dict[str, Any]]
 
+class Exact(Theory):
+    """The steady state of a small ring."""
 
-class Settings(NamedTuple):
-    sites: int
-    digits: int | None
-    order: int | None
+    name = "exact"
+    is_finite = True
 
-
-def _jam(model: AnyModel, settings: Settings) -> Theory:
-    found = two_speed_rates(model)
-    if found is None:
-        raise InputError(
-            f"the method 'jam' is for the two-speed model and the TASEP; for {model.name!r} "
-            f"use {' or '.join(default_methods(model))}"
+    def point(self, system: System) -> DiagramPoint:
+        solution = solve(finite(system), Numbers(digits=self.settings.digits))
+        return DiagramPoint.from_columns(
+            {"flow": solution.flow, "variance": solution.variance, "kind": solution.kind}
         )
-    rates = effective_rates(found)
-
-    def values(density: Fraction) -> dict[str, Any]:
-        point = jam_point(rates, density, settings.digits)
-        kind = "exact" if rates[0] == rates[1] else "approximation"
-        return {"flow": point.flow, "variance": point.variance, "kind": kind}
-
-    return values
 
 
-def _product_form(model: AnyModel, settings: Settings) -> Theory:
-    try:
-        queue = queue_of(model)
-    except InputError as error:
-        raise InputError(f"the method 'product-form' needs queues, but {error}") from None
-    return LargeRing(queue, settings.digits).diagram
+class ProductForm(Theory):
+    """A large ring of independent queues (section 4). It is exact under partial balance."""
+
+    name = "product-form"
+
+    def _queue(self) -> QueueModel:
+        try:
+            return queue_of(self.model)
+        except InputError as error:
+            raise InputError(f"the method 'product-form' needs queues, but {error}") from None
+
+    def prepare(self) -> None:
+        self._ring = LargeRing(self._queue(), self.settings.digits)
+
+    def point(self, system: System) -> DiagramPoint:
+        return DiagramPoint.from_columns(self._ring.diagram(fixed_density(system)))
 
 
-def _car_queue(model: AnyModel, settings: Settings) -> Theory:
-    if isinstance(model, QueueModel) and model.clients != "holes":
-        raise InputError(
-            f"the method 'car-queue' needs queues that are cars; for {model.name!r} use product-form"
-        )
-    return LargeRing(
-        model if isinstance(model, QueueModel) else as_queue(model, "cars"), settings.digits
-    ).diagram
+class CarQueue(ProductForm):
+    """The same, with the cars as the queues and the holes as their clients (section 2.3)."""
+
+    name = "car-queue"
+
+    def _queue(self) -> QueueModel:
+        if not isinstance(self.model, QueueModel):
+            return as_queue(self.model, "cars")
+        if self.model.clients != "holes":
+            raise InputError(
+                f"the method 'car-queue' needs queues that are cars; for {self.model.name!r} use product-form"
+            )
+        return self.model
 
 
-def _hydro(model: AnyModel, settings: Settings) -> Theory:
-    lattice = load_lattice(model, None, "the method 'hydro'")
-    state, kind = UniformState(MeanField(lattice)), "exact" if len(lattice.species) == 2 else "approximation"
-    return lambda density: state.diagram(density, settings.digits) | {"kind": kind}
+class Jam(Theory):
+    """A large ring of independent jam queues (section 5). It is exact if there is only one speed."""
+
+    name = "jam"
+
+    def prepare(self) -> None:
+        rates = two_speed_rates(self.model)
+        if rates is None:
+            raise InputError(
+                f"the method 'jam' is for the two-speed model and the TASEP; for {self.model.name!r} "
+                f"use {' or '.join(default_theories(self.model))} or simulation"
+            )
+        self._rates = effective_rates(rates)
+
+    def point(self, system: System) -> DiagramPoint:
+        found = jam_point(self._rates, fixed_density(system), self.settings.digits)
+        mu_a, mu_b, *_ = self._rates
+        kind = "exact" if mu_a == mu_b else "approximation"
+        return DiagramPoint(flow=found.flow, variance=found.variance, kind=kind)
 
 
-def _refined(model: AnyModel, settings: Settings) -> Theory:
-    return refined_theory(load_lattice(model, None, "the method 'refined'"), settings.order, settings.digits)
+class Hydro(Theory):
+    """The uniform state of the mean field (section 2.5).
+
+    With one species of car and one of hole, rules on two sites leave every arrangement equally likely, so it is exact.
+    """
+
+    name = "hydro"
+
+    def prepare(self) -> None:
+        lattice = load_lattice(self.model, None, "the method 'hydro'")
+        self._state = UniformState(MeanField(lattice))
+        is_exact = len(lattice.species) == 2 and moves_of(lattice).width <= 2
+        self._kind = "exact" if is_exact else "approximation"
+
+    def point(self, system: System) -> DiagramPoint:
+        columns = self._state.diagram(fixed_density(system), self.settings.digits)
+        return DiagramPoint.from_columns(columns | {"kind": self._kind})
 
 
-def _exact(model: AnyModel, settings: Settings) -> Theory:
-    def values(density: Fraction) -> dict[str, Any]:
-        start = None if isinstance(model, QueueModel) else "uniform"
-        result = exact(model, sites=settings.sites, density=density, start=start, digits=settings.digits)
-        return {"flow": result.flow, "variance": result.variance, "kind": result.kind}
+class Refined(Theory):
+    """A flow with an error, from a closure that keeps correlations between neighbours."""
 
-    return values
+    name = "refined"
 
+    def prepare(self) -> None:
+        lattice = load_lattice(self.model, None, "the method 'refined'")
+        self._columns_at = refined_theory(lattice, self.settings.order, self.settings.digits)
 
-THEORIES: dict[str, Callable[[AnyModel, Settings], Theory]] = {
-    "exact": _exact,
-    "product-form": _product_form,
-    "jam": _jam,
-    "car-queue": _car_queue,
-    "hydro": _hydro,
-    "refined": _refined,
-}
-METHODS = ("simulation", *THEORIES)
+    def point(self, system: System) -> DiagramPoint:
+        return DiagramPoint.from_columns(self._columns_at(fixed_density(system)))
 
 
-def theory_of(method: str, model: AnyModel, settings: Settings) -> Theory:
-    """A method's values at a density, for the mixture of species with which a simulation starts."""
-    return THEORIES[method](as_started(model), settings)
-
-
-def default_methods(model: AnyModel) -> list[str]:
+def default_theories(model: AnyModel) -> list[str]:
+    """Return the names of the theories that suit `model` best."""
+    has_two_speeds = two_speed_rates(model) is not None
     if isinstance(model, QueueModel):
-        return ["jam" if two_speed_rates(model) else "product-form", "simulation"]
-    return ["jam", "refined", "simulation"] if two_speed_rates(model) else ["refined", "simulation"]
+        return [Jam.name if has_two_speeds else ProductForm.name]
+    return [Jam.name, Refined.name] if has_two_speeds else [Refined.name]

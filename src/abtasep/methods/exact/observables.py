@@ -1,169 +1,239 @@
-"""What a solved chain says: rows of exact means, in the solver's kind of number."""
+"""What a solved chain says: rows of exact means, in the solver's kind of number.
+
+Notation, for a road of S sites and B bonds:
+
+- Phi(x) is the sum of rate times displacement over the transitions out of the state x;
+- the flow is E[Phi]/B, and the variance is S Var(Phi/B);
+- the current is the net number of hops, and its variance is that per unit of time, over long times.
+"""
 
 from collections import defaultdict
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError, LimitError
-from abtasep.methods.exact.chain import ExactChain, Numbers
+from abtasep._support.types import Row, Value
+from abtasep.methods.exact.chain import ExactChain
+from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.patterns import jams
+from abtasep.models.system import LatticeSystem, QueueSystem
 from abtasep.numeric.chains.solvers import Solver
-from abtasep.numeric.chains.spectrum import Spectrum
 
-Rows = list[dict[str, Any]]
-MAX_LISTED = 2_000_000
-_BLOCK = 500_000
+Scalar = Scalars = object  # TEMPORARY
+
+MAX_LISTED = 2_000_000  # rows of the law, each a dictionary: about a gigabyte
+_STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams
+# A float64 flow this far below the hops in either direction is only their rounding: they cancel.
+_CANCELLATION = 1e-14
 
 
 class ChainObservables:
-    def __init__(self, system: ExactChain, solver: Solver) -> None:
-        self.system, self.solver, self.chain = system, solver, solver.chain
-        self.is_open = system.is_lattice and system.models[0].is_open
-        self.bonds = system.sites - self.is_open
-        flows = solver.by_state(solver.rates * self.chain.hops)
-        flow = solver.mean(flows)
-        if solver.residual is not None and abs(flow) < 1e-14 * solver.mean(abs(flows)):
-            flow = 0.0  # hops in both directions cancel
-        self.values = {
-            "flow": solver.shown(flow / self.bonds),
-            "variance": solver.shown(solver.variance(flows) * system.sites / self.bonds**2),
-            "states": len(self.chain),
+    """The means of one chain. `values` has those that every solution reports."""
+
+    def __init__(self, problem: ExactChain, solver: Solver) -> None:
+        self._problem = problem
+        self._system = problem.system
+        self._solver = solver
+        self._chain = solver.chain
+        # Without the wall of an open road.
+        self._cells = self._chain.words[:, : problem.system.sites]
+        self.values = self._main_values()
+
+    def _main_values(self) -> Row:
+        solver = self._solver
+        system = self._system
+        phi = solver.by_state(solver.rates * self._chain.hops)
+        mean = solver.mean(phi)
+        if (
+            isinstance(mean, float)
+            and abs(mean) < _CANCELLATION * np.dot(solver.weights, abs(phi)) / solver.total
+        ):
+            mean = solver.zero
+        values: Row = {
+            "flow": solver.shown(mean / system.bonds),
+            "variance": solver.shown(solver.variance(phi) * system.sites / system.bonds**2),
+            "states": len(self._chain),
             "residual": solver.residual,
         }
-        if system.current:
-            self.values["current_variance"] = solver.shown(self._current_variance(flows))
-        if system.cars is None:
-            self.values["density"] = solver.shown(self._occupations(0)[: len(system.models[0].cars)].sum())
+        if self._problem.current:
+            values["current_variance"] = solver.shown(self._current_variance(phi))
+        if isinstance(system, LatticeSystem) and system.fixed_cars is None:
+            values["density"] = solver.shown(self._symbol_law()[: len(system.model.cars)].sum())
+        return values
 
-    def _current_variance(self, flows: Any) -> Any:
-        """hops + potential - mean time is a martingale, whose variance grows by its squared jumps."""
-        chain, solver = self.chain, self.solver
-        potential, sources = solver.potential(flows) if len(chain) > 1 else flows * 0, chain.sources()
+    def _current_variance(self, phi: Scalars) -> Scalar:
+        """With u the potential of Phi, hops + u(state) - E[Phi] time is a martingale.
+
+        Its variance grows at the mean rate of its squared jumps, and differs from the hops' only by a bounded term.
+        """
+        chain = self._chain
+        solver = self._solver
+        potential = solver.potential(phi) if len(chain) > 1 else phi * 0
+        sources = chain.sources()
         jumps = potential[chain.targets] - potential[sources] + chain.hops[chain.moves]
         return solver.mean(solver.grouped(sources, solver.rates[chain.moves] * jumps * jumps, len(chain)))
 
-    def _law_of(self, keys: Any, size: int) -> Any:
-        return self.solver.grouped(keys, self.solver.weights, size)
+    def _weights_by(self, keys: NDArray[np.integer], size: int) -> Scalars:
+        """The total weight of the states with each key."""
+        return self._solver.grouped(keys, self._solver.weights, size)
 
-    def _occupations(self, first: int, stride: int = 1) -> Any:
-        """The law of the symbol, averaged over every `stride`th cell."""
-        cells = range(first, self.chain.words.shape[1] - self.is_open, stride)
-        laws = [self._law_of(self.chain.words[:, cell], len(self.system.cells.loads)) for cell in cells]
-        return np.sum(laws, axis=0) / (self.solver.total * len(cells))
+    def _symbol_law(self, first: int = 0, stride: int = 1) -> Scalars:
+        """The law of a cell's symbol, averaged over every `stride`th cell from the `first`."""
+        columns = self._cells.T[first::stride]
+        symbols = len(self._problem.space.cells.loads)
+        weights = np.sum([self._weights_by(column, symbols) for column in columns], axis=0)
+        law: Scalars = weights / (self._solver.total * len(columns))
+        return law
 
-    def _needs(self, is_lattice: bool, what: str) -> None:
-        if self.system.is_lattice != is_lattice:
-            raise InputError(f"{what} is for {'lattice' if is_lattice else 'queue'} models")
+    def _lattice(self, what: str) -> LatticeModel:
+        if not isinstance(self._system, LatticeSystem):
+            raise InputError(f"{what} is for lattice models")
+        return self._system.model
 
-    def law(self) -> Rows:
-        if len(self.chain) > MAX_LISTED:
+    def _kinds_of_queue(self, what: str) -> int:
+        if not isinstance(self._system, QueueSystem):
+            raise InputError(f"{what} is for queue models")
+        return len(self._system.kinds)
+
+    def _distinct_rotations(self) -> NDArray[np.int64]:
+        """How many configurations each state stands for: its least period, if rotations are merged."""
+        words = self._chain.words
+        rotations = np.ones(len(words), np.int64)
+        if self._problem.space.cells.is_merged:
+            for period in reversed(sp.divisors(words.shape[1])):
+                rotations[(words == np.roll(words, period, axis=1)).all(axis=1)] = period
+        return rotations
+
+    def law(self) -> list[Row]:
+        """Return a row for each state."""
+        if len(self._chain) > MAX_LISTED:
             raise LimitError(
                 f"the law is listed for up to {MAX_LISTED:,} states; its observables have no such limit"
             )
-        words, shown = self.chain.words, self.solver.shown
-        rotations = np.ones(len(words), int)
-        for period in sp.divisors(words.shape[1])[::-1] if self.system.cells.is_merged else []:
-            rotations[(words == np.roll(words, period, axis=1)).all(axis=1)] = period
+        solver = self._solver
         return [
             {
-                "configuration": self.system.spell(word),
-                "rotations": int(count),
-                "probability": shown(weight / self.solver.total),
+                "configuration": self._problem.space.spell(word),
+                "rotations": int(rotations),
+                "probability": solver.shown(weight / solver.total),
             }
-            for word, count, weight in zip(words, rotations, self.solver.weights)
+            for word, rotations, weight in zip(self._chain.words, self._distinct_rotations(), solver.weights)
         ]
 
-    def species(self) -> Rows:
-        self._needs(True, "species")
-        return [
-            {"species": name, "density": self.solver.shown(value)}
-            for name, value in zip(self.system.cells.names, self._occupations(0))
-        ]
+    def species(self) -> list[Row]:
+        """Return a row for each species."""
+        model = self._lattice("species")
+        shares = zip(model.species, self._symbol_law())
+        return [{"species": name, "density": self._solver.shown(share)} for name, share in shares]
 
-    def profile(self) -> Rows:
-        self._needs(True, "a profile")
-        model, sites, shown = self.system.models[0], self.system.sites, self.solver.shown
-        laws = (
-            [self._occupations(site, sites) for site in range(sites)]
-            if self.is_open
-            else [self._occupations(0)] * sites
-        )
+    def profile(self) -> list[Row]:
+        """Return a row for each site. All sites of a ring are alike."""
+        model = self._lattice("a profile")
+        sites = self._system.sites
+        shown = self._solver.shown
+        if model.is_open:
+            laws = [self._symbol_law(first=site, stride=sites) for site in range(sites)]
+        else:
+            laws = [self._symbol_law()] * sites
         return [
             {"site": site, "density": shown(law[: len(model.cars)].sum())}
-            | {f"density_{name}": shown(value) for name, value in zip(model.species, law)}
+            | {f"density_{name}": shown(share) for name, share in zip(model.species, law)}
             for site, law in enumerate(laws)
         ]
 
-    def flow_law(self) -> Rows:
-        chain, solver = self.chain, self.solver
-        # States with equal sums of random marks, one per rate, have the same rates; one of them gives the exact sum.
+    def _fingerprints_of_phi(self) -> NDArray[np.int64]:
+        """Phi of each state, with a random 63-bit integer in place of each distinct rate.
+
+        States with equal fingerprints have the same Phi, but for a chance of about 2^-63 for each pair. Adding formulas
+        state by state would be far slower.
+        """
+        chain = self._chain
         generator = np.random.default_rng(0)
         marks = {rate: generator.integers(2**63) for rate in dict.fromkeys(chain.rates)}
         by_move = np.array([marks[rate] for rate in chain.rates], np.int64) * chain.hops
-        keys = np.diff(np.append(0, np.cumsum(by_move[chain.moves]))[chain.starts])
-        _, examples, groups = np.unique(keys, return_index=True, return_inverse=True)
-        law: dict[sp.Expr, Any] = defaultdict(lambda: solver.zero)
-        for state, weight in zip(examples, self._law_of(groups, len(examples))):
+        running_sums = np.append(0, np.cumsum(by_move[chain.moves]))
+        return np.diff(running_sums[chain.starts])
+
+    def flow_law(self) -> list[Row]:
+        """Return a row for each value of the instantaneous flow, Phi/B."""
+        chain = self._chain
+        solver = self._solver
+        _, examples, groups = np.unique(self._fingerprints_of_phi(), return_index=True, return_inverse=True)
+        weights: dict[sp.Expr, Scalar] = defaultdict(lambda: solver.zero)
+        for state, weight in zip(examples, self._weights_by(groups, len(examples))):
             moves = chain.moves[chain.starts[state] : chain.starts[state + 1]]
-            law[sp.Add(*(chain.rates[move] * int(chain.hops[move]) for move in moves)) / self.bonds] += weight
-        flows = sorted(law) if all(flow.is_number for flow in law) else list(law)
+            phi = sp.Add(*(chain.rates[move] * int(chain.hops[move]) for move in moves))
+            weights[phi / self._system.bonds] += weight
+        flows = sorted(weights) if all(flow.is_number for flow in weights) else list(weights)
         return [
-            {"flow": solver.shown(solver.number(flow)), "probability": solver.shown(law[flow] / solver.total)}
+            {
+                "flow": solver.shown(solver.number(flow)),
+                "probability": solver.shown(weights[flow] / solver.total),
+            }
             for flow in flows
         ]
 
-    def jams(self) -> Rows:
-        self._needs(True, "jams")
-        model, solver, sites = self.system.models[0], self.solver, self.system.sites
-        kinds, counts = len(model.cars), 0
-        for first in range(0, len(self.chain), _BLOCK):
-            states = self.chain.words[first : first + _BLOCK, :sites].astype(np.uint8)
-            rows, lengths, leaders = jams(states, kinds, self.is_open)
-            counts = counts + solver.grouped(
-                lengths * kinds + leaders, solver.weights[first + rows], (sites + 1) * kinds
+    def _jam_weights(self, model: LatticeModel) -> Scalars:
+        """The weighted number of jams, by (length, species of the leading car)."""
+        leaders = len(model.cars)
+        size = (self._system.sites + 1) * leaders
+        parts = []
+        for first in range(0, len(self._chain), _STATES_AT_A_TIME):
+            roads = self._cells[first : first + _STATES_AT_A_TIME].astype(np.uint8)
+            states, lengths, leader = jams(roads, leaders, model.is_open)
+            parts.append(
+                self._solver.grouped(lengths * leaders + leader, self._solver.weights[first + states], size)
             )
+        weights: Scalars = np.sum(parts, axis=0).reshape(-1, leaders)
+        return weights
+
+    def jams(self) -> list[Row]:
+        """Return a row for each length of jam, and species of its leading car, that occurs."""
+        model = self._lattice("jams")
+        solver = self._solver
+        weights = self._jam_weights(model)
+        all_jams = weights.sum()
         return [
             {
-                "length": key // kinds,
-                "leader": model.cars[key % kinds],
-                "per_site": solver.shown(count / (solver.total * sites)),
-                "probability": solver.shown(count / np.sum(counts)),
+                "length": length,
+                "leader": leader,
+                "per_site": solver.shown(weight / (solver.total * self._system.sites)),
+                "probability": solver.shown(weight / all_jams),
             }
-            for key, count in enumerate(np.asarray(counts))
-            if count
+            for length, by_leader in enumerate(weights)
+            for leader, weight in zip(model.cars, by_leader)
+            if weight
         ]
 
-    def correlations(self) -> Rows:
-        self._needs(True, "correlations")
-        sites, solver = self.system.sites, self.solver
-        is_car = self.chain.words[:, :sites] < len(self.system.models[0].cars)
+    def correlations(self) -> list[Row]:
+        """Return a row for each distance, averaged over the pairs of sites that are so far apart."""
+        model = self._lattice("correlations")
+        sites = self._system.sites
+        solver = self._solver
+        is_car = self._cells < len(model.cars)
         rows = []
-        for distance in range(sites if self.is_open else sites // 2 + 1):
-            pairs = (is_car & np.roll(is_car, -distance, axis=1))[:, : sites - distance * self.is_open]
-            both = solver.mean(pairs.sum(axis=1).astype(solver.weights.dtype)) / pairs.shape[1]
+        for distance in range(sites if model.is_open else sites // 2 + 1):
+            pairs = sites - distance if model.is_open else sites
+            are_cars = (is_car & np.roll(is_car, -distance, axis=1))[:, :pairs]
+            both = solver.mean(are_cars.sum(axis=1).astype(solver.weights.dtype)) / pairs
             rows.append({"distance": distance, "both_cars": solver.shown(both)})
         return rows
 
-    def queue_law(self, kind: int) -> Rows:
-        self._needs(False, "the law of a queue")
-        cells, law = self.system.cells, self._occupations(kind, len(self.system.models))
-        states = zip(cells.names, law, cells.allowed[kind])
+    def queue_law(self, kind: int) -> list[Row]:
+        """Return a row for each length and phase of one `kind` of queue."""
+        law = self._symbol_law(first=kind, stride=self._kinds_of_queue("the law of a queue"))
+        cells = self._problem.space.cells
         return [
-            {"n": n, "phase": phase, "probability": self.solver.shown(value)}
-            for (n, phase), value, fits in states
-            if fits
+            {"n": length, "phase": phase, "probability": self._solver.shown(probability)}
+            for (length, phase), probability, is_of_this_kind in zip(cells.names, law, cells.allowed[kind])
+            if is_of_this_kind
         ]
 
-    def mean_lengths(self) -> list[Any]:
-        self._needs(False, "a mean length")
-        kinds, loads = len(self.system.models), self.system.cells.loads.astype(self.solver.weights.dtype)
-        return [self.solver.shown((self._occupations(kind, kinds) * loads).sum()) for kind in range(kinds)]
-
-
-def spectrum_of(system: ExactChain, is_merged: bool) -> Spectrum:
-    if is_merged != system.is_merged or system.numbers.symbolic:
-        system = replace(system, is_merged=is_merged, numbers=Numbers())
-    return Spectrum(system.chain)
+    def mean_lengths(self) -> list[Value]:
+        """Return the mean length of each kind of queue."""
+        kinds = self._kinds_of_queue("a mean length")
+        lengths = self._problem.space.cells.loads.astype(self._solver.weights.dtype)
+        laws = (self._symbol_law(first=kind, stride=kinds) for kind in range(kinds))
+        return [self._solver.shown((law * lengths).sum()) for law in laws]

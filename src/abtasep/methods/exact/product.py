@@ -1,90 +1,129 @@
-"""A finite ring of queues with product form, in the kind of number asked for."""
+"""A finite ring of queues with product form (section 3.2), in the kind of number asked for.
+
+No chain is built: every value is a ratio of partition functions. To vouch for digits, a calculation is repeated at
+rising precision, and so must return its numbers as one flat list.
+"""
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from abtasep.methods.exact.chain import Numbers
-from abtasep.models.queues.levels import Levels
+from abtasep._support.types import Real, Reals, Row, Value
+from abtasep.methods.exact.limits import Numbers
+from abtasep.models.queues.ring_states import acts_as_if_alone
+from abtasep.models.system import QueueSystem
 from abtasep.numeric.precision import RATIONAL, Arithmetic, float_or_digits, rounded, to_digits, to_fraction
+from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.numeric.queues.rings.finite_ring import FiniteRing
 from abtasep.numeric.queues.rings.ring_laws import RingLaws
 
-Rows = list[dict[str, Any]]
+
+def is_product(system: QueueSystem) -> bool:
+    """Return whether the ring's law is the product of its queues' laws with Poisson arrivals."""
+    return all(
+        acts_as_if_alone(kind, system.queues, system.clients) and has_product_form(kind)
+        for kind in system.levels
+    )
+
+
+class _Law(NamedTuple):
+    """Rows that say what each entry is, and columns of numbers at the working precision."""
+
+    rows: list[Row]
+    columns: dict[str, Sequence[Real]]
+
+
+def _logs(values: Reals, arithmetic: Arithmetic) -> list[Real]:
+    # The logarithm of a probability of 1 must come out as 0 at every precision.
+    return [arithmetic.denoised(arithmetic.log(value), 1) for value in values]
 
 
 class ProductObservables:
-    def __init__(self, kinds: Sequence[Levels], queues: int, clients: int, numbers: Numbers) -> None:
-        self.kinds, self.numbers, self.sites = kinds, numbers, queues + clients
-        self.size = (queues // len(kinds), clients)
+    """The means of a ring with product form. `values` has those that every solution reports."""
 
-        def compute(arithmetic: Arithmetic) -> list[Any]:
-            ring = FiniteRing(kinds, *self.size, arithmetic)
-            flow, variance = ring.flow_moments()
-            whole = ring.partition_function if arithmetic is RATIONAL else ring.log_partition_function
-            return [flow / self.sites, variance / self.sites, flow / queues, whole, *ring.mean_lengths()]
-
-        values = compute(RATIONAL) if numbers.rational else float_or_digits(compute, numbers.digits)
-        names = (
-            "flow",
-            "variance",
-            "throughput",
-            "partition_function" if numbers.rational else "log_partition_function",
+    def __init__(self, system: QueueSystem, numbers: Numbers) -> None:
+        self._system = system
+        self._numbers = numbers
+        self._copies = system.queues // len(system.kinds)
+        found = (
+            self._main_values(RATIONAL)
+            if numbers.rational
+            else float_or_digits(self._main_values, numbers.digits)
         )
-        self.values, self._mean_lengths = dict(zip(names, values)), values[len(names) :]
+        flow, variance, throughput, normalisation, *lengths = found
+        self._mean_lengths: list[Value] = list(lengths)
+        self.values: Row = {
+            "flow": flow,
+            "variance": variance,
+            "throughput": throughput,
+            "partition_function" if numbers.rational else "log_partition_function": normalisation,
+        }
 
-    def mean_lengths(self) -> list[Any]:
+    def _main_values(self, arithmetic: Arithmetic) -> list[Real]:
+        system = self._system
+        ring = FiniteRing(system.levels, self._copies, system.clients, arithmetic)
+        mean, variance = ring.flow_moments()
+        normalisation = ring.partition_function if arithmetic is RATIONAL else ring.log_partition_function
+        return [
+            mean / system.sites,
+            variance / system.sites,
+            mean / system.queues,
+            normalisation,
+            *ring.mean_lengths(),
+        ]
+
+    def mean_lengths(self) -> list[Value]:
+        """Return the mean length of each kind of queue."""
         return self._mean_lengths
 
-    def _from_laws(self, read: Callable[[RingLaws, Arithmetic], Sequence[Any]]) -> list[Any]:
-        def compute(arithmetic: Arithmetic) -> list[Any]:
-            return list(read(RingLaws(self.kinds, *self.size, arithmetic), arithmetic))
+    def _rows(self, read: Callable[[RingLaws, Arithmetic], _Law]) -> list[Row]:
+        """The rows of a law, with every digit vouched for."""
+        runs: list[_Law] = []
 
-        return compute(RATIONAL) if self.numbers.rational else to_digits(compute, self.numbers.digits)
+        def flat_values(arithmetic: Arithmetic) -> list[Real]:
+            runs.append(
+                read(
+                    RingLaws(self._system.levels, self._copies, self._system.clients, arithmetic), arithmetic
+                )
+            )
+            return [value for column in runs[-1].columns.values() for value in column]
 
-    def _with_logs(self, values: Any, arithmetic: Arithmetic) -> list[Any]:
-        return (
-            []
-            if arithmetic is RATIONAL
-            else [arithmetic.denoised(arithmetic.log(value), 1) for value in values]
+        values = (
+            flat_values(RATIONAL) if self._numbers.rational else to_digits(flat_values, self._numbers.digits)
         )
+        rows, columns = runs[-1]
+        return [row | dict(zip(columns, values[index :: len(rows)])) for index, row in enumerate(rows)]
 
-    def queue_law(self, kind: int) -> Rows:
-        states: list[Any] = []
+    def queue_law(self, kind: int) -> list[Row]:
+        """Return a row for each length and phase that one `kind` of queue can have."""
+        phases = self._system.kinds[kind].phases
 
-        def read(laws: RingLaws, arithmetic: Arithmetic) -> list[Any]:
+        def read(laws: RingLaws, arithmetic: Arithmetic) -> _Law:
             law = laws.queue_law(kind)
-            states[:] = np.argwhere(law > 0).tolist()
-            return [*law[law > 0], *self._with_logs(law[law > 0], arithmetic)]
+            occurs = law > 0
+            rows = [{"n": length, "phase": phases[phase]} for length, phase in np.argwhere(occurs).tolist()]
+            columns: dict[str, Sequence[Real]] = {"probability": list(law[occurs])}
+            if arithmetic is not RATIONAL:
+                columns["log_probability"] = _logs(law[occurs], arithmetic)
+            return _Law(rows, columns)
 
-        values, phases = self._from_laws(read), self.kinds[kind].phases
-        rows = [{"n": n, "phase": phases[phase]} for n, phase in states]
-        return _with_columns(rows, values, ["probability", "log_probability"])
+        return self._rows(read)
 
-    def flow_law(self) -> Rows:
-        flows: list[sp.Expr] = []
+    def flow_law(self) -> list[Row]:
+        """Return a row for each value of the instantaneous flow, with the joint partition function Z_L[N, Phi]."""
 
-        def read(laws: RingLaws, arithmetic: Arithmetic) -> list[Any]:
+        def read(laws: RingLaws, arithmetic: Arithmetic) -> _Law:
             joint = laws.joint()
-            flows[:] = joint
+            flows = [phi / self._system.sites for phi in joint]
             weights = np.array(list(joint.values()))
             law = weights / weights.sum()
-            return [
-                *law,
-                *(weights if arithmetic is RATIONAL else self._with_logs([*law, *weights], arithmetic)),
-            ]
+            columns: dict[str, Sequence[Real]] = {"probability": list(law)}
+            if arithmetic is RATIONAL:
+                columns["partition_function"] = list(weights)
+                return _Law([{"flow": to_fraction(flow)} for flow in flows], columns)
+            columns["log_probability"] = _logs(law, arithmetic)
+            columns["log_partition_function"] = _logs(weights, arithmetic)
+            return _Law([{"flow": rounded(flow, self._numbers.digits)} for flow in flows], columns)
 
-        values, is_rational = self._from_laws(read), self.numbers.rational
-        shown: Any = to_fraction if is_rational else lambda value: rounded(value, self.numbers.digits)
-        names = ["partition_function"] if is_rational else ["log_probability", "log_partition_function"]
-        return _with_columns(
-            [{"flow": shown(flow / self.sites)} for flow in flows], values, ["probability", *names]
-        )
-
-
-def _with_columns(rows: Rows, values: list[Any | Fraction], names: list[str]) -> Rows:
-    """`values` hold one column after another."""
-    return [row | dict(zip(names, values[index :: len(rows)])) for index, row in enumerate(rows)]
+        return self._rows(read)

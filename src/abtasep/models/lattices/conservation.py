@@ -1,106 +1,117 @@
-"""What the moves of a lattice model keep, make and use up. Species are numbered as in `Bonds`."""
+"""What the moves of a lattice model keep, make and use up.
 
-from collections import Counter
+All of it is read from the species that each move needs and leaves, without regard to where on the road they are.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import product
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from abtasep.models.lattices.bonds import Bonds
-from abtasep.models.lattices.moves import Move, Pattern
+from abtasep.models.lattices.moves import Move, MoveSet, Pattern
 
-Species = frozenset[int]
-Count = dict[int, int]  # a weighted number of sites, as {species: weight}
-
-
-def _moves_among(bonds: Bonds, species: Species) -> list[Move]:
-    return [move for move in bonds.moves if species.issuperset(move.before)]
+Species: TypeAlias = frozenset[int]
+Count: TypeAlias = dict[int, int]  # a weighted number of sites, as {species: weight}
 
 
-def _gain(move: Move, species: int) -> int:
-    return move.after.count(species) - move.before.count(species)
+def _moves_among(rules: MoveSet, species: Species) -> list[Move]:
+    return [move for move in rules.moves if species.issuperset(move.before)]
 
 
-def conserved_counts(bonds: Bonds, species: Species) -> list[Count]:
-    """A basis of the counts that no move among `species` changes.
+def _cars_and_holes(rules: MoveSet, species: Species) -> tuple[Species, Species]:
+    cars = frozenset(kind for kind in species if kind < rules.cars)
+    return cars, species - cars
 
-    It is empty if the numbers of cars and of sites tell them all.
+
+def conserved_counts(rules: MoveSet, species: Species) -> list[Count]:
+    """Return a basis of the counts that no move among `species` changes.
+
+    These are the null space of the moves' gains. The numbers of cars and of holes are left out, since the size
+    and the density fix them.
     """
-    wall = {bonds.species - 1} if bonds.is_open else set()
-    order, moves = sorted(species - wall), _moves_among(bonds, species)
-    changes = {tuple(_gain(move, kind) for kind in order) for move in moves} | {(0,) * len(order)}
-    basis = DomainMatrix.from_list(sorted(changes), sp.QQ).nullspace().rref()[0].to_Matrix()
+    kinds = sorted(species)
+    moves = _moves_among(rules, species)
+    gains = {tuple(move.gain(kind) for kind in kinds) for move in moves}
+    gains.add((0,) * len(kinds))  # so that the matrix has a row even with no moves
+    basis = DomainMatrix.from_list(sorted(gains), sp.QQ).nullspace().rref()[0].to_Matrix()
 
-    cars = {kind: 1 for kind in order if kind < bonds.cars}
-    holes = {kind: 1 for kind in order if kind >= bonds.cars}
-    if basis.rows <= 1 + all(map(bonds.keeps_count, moves)):
+    # The number of sites is always conserved.
+    already_known = 2 if all(rules.keeps_count(move) for move in moves) else 1
+    if basis.rows <= already_known:
         return []
     counts = []
     for weights in basis.tolist():
-        scale = sp.lcm([weight.q for weight in weights])
-        counts.append({kind: int(weight * scale) for kind, weight in zip(order, weights) if weight})
-    return [count for count in counts if count not in (cars, holes)]
+        denominator = sp.lcm([weight.q for weight in weights])
+        counts.append({kind: int(weight * denominator) for kind, weight in zip(kinds, weights) if weight})
+    totals = [dict.fromkeys(group, 1) for group in _cars_and_holes(rules, species)]
+    return [count for count in counts if count not in totals]
 
 
 class Offspring:
     """Which species can ever appear, given those that are there."""
 
-    def __init__(self, bonds: Bonds) -> None:
-        self._made: dict[Pattern, set[int]] = {}
-        for move in bonds.moves:
-            self._made.setdefault(move.before, set()).update(move.after)
+    def __init__(self, rules: MoveSet) -> None:
+        # For each species, the sets of species that it takes part in a move with, and what those moves leave.
+        self._left_by: dict[int, dict[Species, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for move in rules.moves:
+            for kind in move.before:
+                self._left_by[kind][frozenset(move.before)].update(move.after)
 
     def of(self, present: Iterable[int]) -> Species:
-        waiting, found = set(present), set()
+        """Return the species `present`, and all that moves can make from them in any number of steps."""
+        waiting = set(present)
+        found: set[int] = set()
         while waiting:
-            new = waiting.pop()
-            found.add(new)
-            for other in found:
-                waiting.update(self._made.get((new, other), ()), self._made.get((other, new), ()))
+            newcomer = waiting.pop()
+            found.add(newcomer)
+            for needed, left in self._left_by[newcomer].items():
+                if needed <= found:
+                    waiting |= left
             waiting -= found
         return frozenset(found)
 
 
-def lasting_species(bonds: Bonds) -> Species:
-    """All but the species that are sure to die out on a ring of two or more cars and two or more holes."""
-    species = frozenset(range(bonds.species))
-    while doomed := _doomed(bonds, species):
+def lasting_species(rules: MoveSet) -> Species:
+    """Return all but the species that are sure to die out on a ring with two or more cars, and as many holes."""
+    species = frozenset(range(rules.species))
+    while doomed := _doomed(rules, species):
         species -= doomed
     return species
 
 
-def _doomed(bonds: Bonds, species: Species) -> Species:
-    """Those that no move makes, and that some move ends in a place where they are sure to come."""
-    moves = _moves_among(bonds, species)
-    made: set[int] = set()
-    ended: dict[int, set[Pattern]] = {}
-    for move in moves:
-        made.update(Counter(move.after) - Counter(move.before))
-        for kind in Counter(move.before) - Counter(move.after):
-            ended.setdefault(kind, set()).add(move.before)
+def _doomed(rules: MoveSet, species: Species) -> Species:
+    """The species that no move makes, and that some move uses up in a place where they are sure to come.
 
-    cars = {kind for kind in species if kind < bonds.cars}
-    holes = set(species - cars)
+    Such a place is any site at all, or one beside a neighbour that must come by. A move that needs more than that
+    proves nothing, so it dooms no species.
+    """
+    moves = _moves_among(rules, species)
+    made = {kind for move in moves for kind in move.made}
+    fatal_patterns: dict[int, set[Pattern]] = defaultdict(set)
+    for move in moves:
+        for kind in move.used_up:
+            fatal_patterns[kind].add(move.before)
+
+    cars, holes = _cars_and_holes(rules, species)
     hops = {move.before for move in moves if move.displacement}
-    # If every car can cross every hole, any site can be given a car or a hole as its neighbour.
+    # If every car can cross every hole, each site is sure to have a car beside it in time, and a hole too.
     is_mobile = hops.issuperset(product(cars, holes)) or hops.issuperset(product(holes, cars))
-    sure_neighbours = [cars, holes] if is_mobile else [set(species)]
+    sure_neighbours = [cars, holes] if is_mobile else [species]
 
     def must_end(kind: int) -> bool:
-        return any(
-            ended[kind].issuperset(pairs)
-            for others in sure_neighbours
-            for pairs in (product([kind], others), product(others, [kind]))
+        fatal = fatal_patterns[kind]
+        return (kind,) in fatal or any(
+            fatal.issuperset(product([kind], neighbours)) or fatal.issuperset(product(neighbours, [kind]))
+            for neighbours in sure_neighbours
         )
 
-    return frozenset(filter(must_end, ended.keys() - made))
+    return frozenset(filter(must_end, fatal_patterns.keys() - made))
 
 
-def has_several_endings(bonds: Bonds, species: Species) -> bool:
-    """Whether a ring can be left with one set of species for good, or else with another."""
-    cars = [kind for kind in species if kind < bonds.cars]
-    holes = species.difference(cars)
-    families = set(map(Offspring(bonds).of, product(cars, holes)))
-    smallest = [family for family in families if not any(other < family for other in families)]
-    return len(smallest) > 1
+def smallest_families(rules: MoveSet, species: Species) -> list[Species]:
+    """Return the least sets among `species` that hold a car and a hole, and that no move leads out of."""
+    families = set(map(Offspring(rules).of, product(*_cars_and_holes(rules, species))))
+    return [family for family in families if not any(other < family for other in families)]

@@ -7,10 +7,12 @@ from functools import cache, partial
 from typing import Any
 
 from abtasep.methods.derivation import derive
-from abtasep.methods.exact.chain import ExactChain, Numbers
+from abtasep.methods.exact.chain import ExactChain
+from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.observables import ChainObservables
 from abtasep.methods.exact.solution import exact
 from abtasep.models.queues.levels import levels_of
+from abtasep.models.system import read_system
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.verification import routes, strategies
 from abtasep.verification.claims.common import makers, ring_witnesses, simulated_busy_chance
@@ -31,7 +33,7 @@ def _product_ring(p: Point) -> list[Any]:
 
 
 def _whole_chain(p: Point) -> list[Any]:
-    system = ExactChain(_ring(p), 3 + p.clients, p.clients, None, Numbers(rational=True))
+    system = ExactChain(read_system(_ring(p), sites=3 + p.clients, cars=p.clients), Numbers(rational=True))
     values = system.solve(partial(ChainObservables, system)).values
     return [values["flow"], values["variance"]]
 

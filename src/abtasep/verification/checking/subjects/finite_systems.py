@@ -7,7 +7,8 @@ from functools import cache, cached_property
 import sympy as sp
 
 from abtasep._support.errors import LimitError
-from abtasep.methods.exact.chain import ExactChain, Numbers, SeveralClasses
+from abtasep.methods.exact.chain import ExactChain, SeveralClasses
+from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import exact
 from abtasep.models.arithmetic import substitute
 from abtasep.models.composition import Memory, memory_of
@@ -18,6 +19,7 @@ from abtasep.models.lattices.moves import moves_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients
+from abtasep.models.system import read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Values
 from abtasep.verification.checking.space import Space, Whole, changed
@@ -67,7 +69,7 @@ class FiniteSystem(Subject[AnyModel]):
 
     def _count_states(self, sites: int, cars: int | None) -> float:
         try:
-            return ExactChain([self._twin], sites, cars, None, Numbers()).check_size()
+            return ExactChain(read_system([self._twin], sites=sites, cars=cars), Numbers()).check_size()
         except LimitError:
             return math.inf
 

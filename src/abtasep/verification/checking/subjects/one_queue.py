@@ -101,7 +101,7 @@ class OneQueue(Subject[QueueModel]):
             raise error
 
     def memory(self, point: Point) -> Memory | None:
-        return memory_of(self.model_at(point), is_repeated=False)
+        return memory_of(self.model_at(point), is_alone=True)
 
     def _chosen_arrivals(self) -> dict[sp.Symbol, sp.Expr]:
         return {LAMBDA: self.model.parameters["lambda"]} if "lambda" in self.model._chosen else {}

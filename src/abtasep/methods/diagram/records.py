@@ -1,0 +1,108 @@
+"""A sweep's points as plain data, which can cross to another machine and be saved in a checkpoint.
+
+A record has a point's columns, as JSON holds them. It may also have the `seed` of a simulation, a `warning`, and
+`notes` on the composition for the table's `meta`. The record of a failure has only its `error`.
+
+Released checkpoints rely on the names, the seeds and the records made here: none of them may change.
+"""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from abtasep._support.cells import stored
+from abtasep._support.storage import Store, digest
+from abtasep._support.types import Meta, Row
+from abtasep.methods.diagram.method import DiagramPoint
+from abtasep.methods.diagram.planner import Task
+from abtasep.models.files import AnyModel
+from abtasep.models.queues.model import QueueModel
+
+# A saved record carries this number. Raise it whenever what a method returns is corrected.
+REVISION = 2
+# These methods have been corrected since records were saved without one.
+_CORRECTED = ("product-form", "car-queue", "refined")
+_CORRECTED_FOR_QUEUES = (*_CORRECTED, "exact")
+
+_NAME_DIGITS = 20  # hexadecimal, of a SHA-256 digest
+_SEED_DIGITS = 12  # likewise; 48 bits stay exact in any JSON reader
+_NUMBER_COLUMNS = ("flow", "variance", "critical_density")
+
+
+def _description(task: Task) -> Meta:
+    return {
+        "parameters": {name: str(value) for name, value in task.swept},
+        "density": str(task.density),
+        "method": task.method,
+        "sites": task.sites,
+    }
+
+
+def name_of(task: Task) -> str:
+    """Return the name under which a task's work is saved."""
+    return digest(_description(task))[:_NAME_DIGITS]
+
+
+def seed_of(task: Task, seed: int) -> int:
+    """Return a task's own seed. Neither the rest of the grid nor the order of the work has any say in it."""
+    return int(digest([seed, _description(task)])[:_SEED_DIGITS], 16)
+
+
+def _with_composition(record: Row, task: Task, model: AnyModel) -> Row:
+    """The composition can differ across the grid, as where a rate is 0, so each record has its own."""
+    notes = task.system(model).noted({})
+    if not notes:
+        return record
+    warnings = [*notes["warnings"], record.get("warning")]
+    return record | {"warning": "; ".join(filter(None, warnings)), "notes": stored(notes)}
+
+
+def record_of(point: DiagramPoint, task: Task, model: AnyModel) -> Row:
+    """Return the record of a finished task. `model` must have the task's parameters."""
+    record = stored(point.columns())
+    if point.run:
+        record["seed"] = point.run["seed"]
+    if point.warnings:
+        record["warning"] = "; ".join(point.warnings)
+    return _with_composition(record, task, model)
+
+
+def point_of(record: Row, digits: int | None) -> DiagramPoint:
+    """Return the point in a record. Its numbers come back from text, where JSON could not hold them."""
+    columns = {name: value for name, value in record.items() if name not in ("seed", "notes")}
+    for name in _NUMBER_COLUMNS:
+        if isinstance(columns.get(name), str):
+            columns[name] = Decimal(columns[name]) if digits else float(columns[name])
+    return DiagramPoint.from_columns(columns)
+
+
+def save_record(store: Store, task: Task, record: Row) -> None:
+    """Save a finished task, and drop the checkpoints that it made on its way."""
+    store.put(f"point-{name_of(task)}", record | {"revision": REVISION})
+    store.drop(run_prefix(task))
+
+
+def run_prefix(task: Task) -> str:
+    """Return how the names of a task's own checkpoints begin."""
+    return f"run-{name_of(task)}-"
+
+
+def saved_records(store: Store, tasks: Iterable[Task], model: AnyModel) -> tuple[dict[Task, Row], list[str]]:
+    """Return the saved records that still hold, and a warning if an earlier release simulated some."""
+    corrected = _CORRECTED_FOR_QUEUES if isinstance(model, QueueModel) else _CORRECTED
+    records = {}
+    earlier_runs = 0
+    for task in tasks:
+        record = store.get(f"point-{name_of(task)}")
+        if not record:
+            continue
+        if record.pop("revision", None) == REVISION:
+            records[task] = record
+        elif task.method not in corrected:
+            records[task] = _with_composition(record, task, model.with_parameters(dict(task.swept)))
+            if task.method == "simulation":
+                earlier_runs += 1
+    warning = (
+        f"{earlier_runs} simulated points were saved by an earlier release, which understated the errors of short "
+        "runs and called more of them converged; use a new checkpoint folder to run them again"
+    )
+    return records, [warning] if earlier_runs else []

@@ -1,0 +1,204 @@
+"""The result of `exact`, and the further tables that it can give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+from abtasep._support.errors import InputError
+from abtasep._support.results import Result, Table, make_table
+from abtasep._support.types import Meta, NumbersLike, Row, Value
+from abtasep.methods.exact.chain import ExactChain
+from abtasep.methods.exact.limits import Numbers
+from abtasep.methods.exact.observables import ChainObservables
+from abtasep.methods.exact.product import ProductObservables
+from abtasep.models.expressions import whole_number
+from abtasep.models.sizes import read_values
+from abtasep.models.system import QueueSystem
+from abtasep.numeric.chains.spectrum import Spectrum
+
+# The tilted rates of a hop forward and a hop back then differ by e^60, which is already far past float64's digits.
+MAX_THETA = 30
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ExactSolution(Result):
+    """The result of `exact`: the steady state of a finite system.
+
+    Values are floats, Decimals, Fractions or SymPy formulas, as asked; so are those in the methods' tables. A method
+    that is for the other kind of model, lattice or queue, raises an `InputError`.
+
+    Attributes
+    ----------
+    sites : int
+        The size of the road.
+    cars : int or None
+        Their number, or None if they come and go.
+    density
+        Cars per site; their mean, if they come and go.
+    flow
+        Net hops per bond and unit of time.
+    variance
+        `sites` times the variance of the instantaneous flow.
+    current_variance
+        The variance of the net number of hops, per unit of time over long times. None unless it was asked for.
+    states : int or None
+        The recurrent states, with a ring's rotations merged. None if no chain was needed.
+    residual : float or None
+        In float64, the net flux that is left in the states, over the total flux.
+    throughput, partition_function, log_partition_function
+        For a ring with product form: the rate of departures from each queue, and Z_L[N] (in rationals) or else its
+        logarithm.
+    kind : str
+        Always "exact".
+
+    Examples
+    --------
+    >>> ring = ab.exact("tasep", sites=4, cars=2, rational=True)
+    >>> [(row["configuration"], str(row["probability"])) for row in ring.law().rows]
+    [('AAOO', '2/3'), ('AOAO', '1/3')]
+    """
+
+    sites: int
+    cars: int | None
+    density: Value
+    flow: Value
+    variance: Value
+    current_variance: Value | None = None
+    states: int | None = None
+    residual: float | None = None
+    throughput: Value | None = None
+    partition_function: Value | None = None
+    log_partition_function: Value | None = None
+    meta: Meta
+    _problem: ExactChain = field(compare=False)
+    _source: ChainObservables | ProductObservables | None = field(compare=False)  # of the values above
+
+    kind = "exact"
+    _columns = (
+        *("sites", "cars", "density", "flow", "variance", "current_variance", "states", "residual"),
+        *("throughput", "partition_function", "log_partition_function", "kind"),
+    )
+
+    @cached_property
+    def _of_chain(self) -> ChainObservables:
+        """Solves the chain, if the values came from elsewhere."""
+        if isinstance(self._source, ChainObservables):
+            return self._source
+        system = self._problem.system
+        if isinstance(system, QueueSystem) and not system.queues:
+            raise InputError("this ring has no queues, only clients, so there is no law to show")
+        return self._problem.solve(partial(ChainObservables, self._problem))
+
+    @property
+    def _quickest(self) -> ChainObservables | ProductObservables:
+        return self._source or self._of_chain
+
+    def _spectrum(self, is_merged: bool) -> Spectrum:
+        problem = self._problem
+        if is_merged != problem.is_merged or problem.numbers.symbolic:
+            problem = replace(problem, is_merged=is_merged, numbers=Numbers())
+        return Spectrum(problem.chain)
+
+    def _table(self, rows: list[Row]) -> Table:
+        return make_table(rows, **self.meta, kind=self.kind)
+
+    def law(self) -> Table:
+        """Return each recurrent `configuration`. Its `probability` includes that of its distinct `rotations`."""
+        return self._table(self._of_chain.law())
+
+    def flow_law(self) -> Table:
+        """Return the law of the instantaneous flow; under product form also the joint Z_L[N, Phi]."""
+        return self._table(self._quickest.flow_law())
+
+    def species(self) -> Table:
+        """Return the density of each species of a lattice."""
+        return self._table(self._of_chain.species())
+
+    def profile(self) -> Table:
+        """Return the density of cars, and of each species, at each site of a lattice."""
+        return self._table(self._of_chain.profile())
+
+    def jams(self) -> Table:
+        """Return, by `length` and `leader`, the mean number of jams `per_site`, and their share of all jams."""
+        return self._table(self._of_chain.jams())
+
+    def correlations(self) -> Table:
+        """Return the probability that two sites at each `distance` both hold cars."""
+        return self._table(self._of_chain.correlations())
+
+    def queue_law(self, queue: int = 0) -> Table:
+        """Return the law of one queue in the ring.
+
+        Parameters
+        ----------
+        queue : int
+            Which of the models given, counted from 0.
+
+        Returns
+        -------
+        Table
+            The `probability` of each length `n` and `phase`.
+        """
+        kind = whole_number(queue, "queue", 0, len(self._problem.system.models) - 1)
+        return self._table(self._quickest.queue_law(kind))
+
+    def mean_lengths(self) -> Table:
+        """Return the mean length of a queue, for each of the models given."""
+        pairs = zip(self._problem.system.models, self._quickest.mean_lengths())
+        return self._table(
+            [
+                {"queue": index, "model": model.name, "mean_length": mean}
+                for index, (model, mean) in enumerate(pairs)
+            ]
+        )
+
+    def gap(self, *, merged: bool = True) -> Table:
+        """Return the slowest rate of relaxation, in float64.
+
+        Parameters
+        ----------
+        merged : bool
+            Take the chain with rotations merged, which has only the modes that rotation leaves alone. The full chain
+            also has density waves.
+
+        Returns
+        -------
+        Table
+            One row, with the `gap` and its angular `frequency`. Both are None if there is only one state.
+        """
+        eigenvalue = self._spectrum(merged).gap()
+        row = {
+            "gap": None if eigenvalue is None else eigenvalue.real,
+            "frequency": None if eigenvalue is None else eigenvalue.imag,
+            "chain": "merged" if merged and self._problem.space.cells.is_merged else "full",
+        }
+        return self._table([row])
+
+    def current_deviations(self, theta: NumbersLike = "-1:1:21") -> Table:
+        """Return the large deviations of the net number of hops, in float64.
+
+        Parameters
+        ----------
+        theta : number, list or str
+            The tilts, from -30 to 30. Text is a list or "START:STOP:COUNT".
+
+        Returns
+        -------
+        Table
+            For each tilt, `scgf` is the limit of log E[exp(theta hops)]/time, and `current` is its derivative.
+            `rate` is the Legendre transform there: P(hops = current time) falls as exp(-rate time). `flow` is the
+            current per bond.
+        """
+        tilts = [float(value) for value in read_values(theta, "theta")]
+        if max(map(abs, tilts)) > MAX_THETA:
+            raise InputError(f"theta must be from -{MAX_THETA} to {MAX_THETA}")
+        spectrum = self._spectrum(is_merged=True)
+        rows = []
+        for tilt in tilts:
+            scgf, current = spectrum.tilted(tilt)
+            flow = current / self._problem.system.bonds
+            rows.append(
+                {"theta": tilt, "scgf": scgf, "current": current, "flow": flow, "rate": tilt * current - scgf}
+            )
+        return self._table(rows)

@@ -1,0 +1,148 @@
+"""Whether a model remembers its start: whether it has several steady states, and why.
+
+Three kinds of reason are looked for, cheapest first: a count of species that no move changes; species or phases that
+cannot turn into one another; and several closed classes on small rings. Finding none is no proof that there is none.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from abtasep._support.errors import InputError
+from abtasep.models.files import AnyModel
+from abtasep.models.lattices.conservation import (
+    Count,
+    Offspring,
+    conserved_counts,
+    lasting_species,
+    smallest_families,
+)
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import MoveSet, moves_of
+from abtasep.models.queues.graph import closed_labels, state_graph
+from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.ring_states import keeps_phases_apart
+from abtasep.models.sizes import queues_and_clients
+from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
+
+Size: TypeAlias = tuple[int, int]  # the sites and the cars of a finite ring
+
+# A path from one phase of an empty queue to another may climb past the last change in its rules. It is given this
+# many more levels for each phase.
+_SPARE_LEVELS_PER_PHASE = 3
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How a model remembers its start: the `reason` in words, and any counts that it keeps, such as "F" or "B - P"."""
+
+    reason: str
+    conserved: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+_OF_SPECIES = Memory("the steady state depends on which species or phases are there at the start")
+_OF_SMALL_RINGS = Memory(
+    "small rings end in one of several closed classes, so the steady state may depend on the start"
+)
+_OF_THIS_RING = Memory(
+    "on a ring of this size some phases never turn into one another, so the steady state depends on the start"
+)
+
+
+def _of_counts(conserved: Sequence[str]) -> Memory:
+    *others, last = conserved
+    counts = f"numbers of {', '.join(others)} and {last}" if others else f"number of {last}"
+    reason = f"the model conserves the {counts}, so the steady state depends on the start"
+    return Memory(reason, tuple(conserved))
+
+
+def memory_of(
+    model: AnyModel, *, symbolic: bool = False, is_alone: bool = False, size: Size | None = None
+) -> Memory | None:
+    """Return why the steady state depends on the start, or None if no reason is found.
+
+    Parameters
+    ----------
+    model
+        A lattice model, or one queue of a ring.
+    symbolic
+        Count the parameters that are left unset as not 0.
+    is_alone
+        True for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
+    size
+        Of a finite ring. Its clients may be too few to reach a level that joins a queue's phases.
+    """
+    if isinstance(model, LatticeModel):
+        memory = _lattice_memory(model, symbolic)
+    else:
+        memory = _queue_memory(model)
+        if not memory and size and keeps_phases_apart(levels_of(model), *queues_and_clients(model, *size)):
+            memory = _OF_THIS_RING
+    if not memory and not is_alone and small_rings_split(model, symbolic=symbolic):
+        return _OF_SMALL_RINGS
+    return memory
+
+
+def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
+    """Return whether a uniform start on small rings can end in several closed classes, with traffic in each."""
+    if isinstance(model, LatticeModel):
+        return small_lattices_split(moves_of(model, symbolic=symbolic))
+    try:
+        return small_queue_rings_split([levels_of(model)])
+    except InputError:
+        return False  # the job that uses these rates says what is wrong with them
+
+
+def species_of_uniform_start(rules: MoveSet) -> frozenset[int]:
+    """Return the species that can appear from the first species of car and the first of hole."""
+    first_car = 0
+    first_hole = rules.cars
+    return Offspring(rules).of([first_car, first_hole])
+
+
+def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
+    if len(model.cars) == len(model.holes) == 1:
+        return None  # there is no mixture to choose
+    rules = moves_of(model, symbolic=symbolic)
+    species = lasting_species(rules) if rules.holds_its_cars else frozenset(range(rules.species))
+    if counts := conserved_counts(rules, species):
+        return _of_counts([_spelled(count, model.species) for count in counts])
+    if not rules.holds_its_cars:
+        return None
+    never_made = species - species_of_uniform_start(rules)
+    if never_made or len(smallest_families(rules, species)) > 1:
+        return _OF_SPECIES
+    return _OF_SMALL_RINGS if small_mixtures_split(rules) else None
+
+
+def _spelled(count: Count, names: Sequence[str]) -> str:
+    return str(sp.Add(*(weight * sp.Symbol(names[kind]) for kind, weight in count.items())))
+
+
+def _queue_memory(queue: QueueModel) -> Memory | None:
+    """A queue remembers its start if empty queues in two phases lie in two closed classes."""
+    size = len(queue.phases)
+    if size == 1:
+        return None
+    try:
+        levels = levels_of(queue)
+        blocks = levels.table(levels.threshold + _SPARE_LEVELS_PER_PHASE * size)
+    except InputError:
+        return None  # the job that uses these rates says what is wrong with them
+    # Arrivals at the top level could join classes that are apart in a queue with no top.
+    labels, closed = closed_labels(state_graph(blocks, keeps_top_arrivals=False))
+    classes = [label for label in dict.fromkeys(labels[:size]) if label in closed]
+    if len(classes) < 2:
+        return None
+    groups = [sorted(set(np.flatnonzero(labels == label) % size)) for label in classes]
+    share_a_phase = sum(map(len, groups)) > len(set().union(*groups))
+    if share_a_phase:
+        return _OF_SPECIES
+    return _of_counts([" + ".join(queue.phases[phase] for phase in group) for group in groups])
