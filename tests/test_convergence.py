@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import abtasep as ab
+from abtasep.models.lattices.moves import Move, MoveSet, Sites, moves_of
 from abtasep.sim.diagnostics.convergence import Convergence
-from abtasep.sim.diagnostics.relaxation import Relaxation, wave_relaxation
+from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation, wave_relaxation
 from abtasep.sim.run import Schedule
 from abtasep.sim.statistics import BINS, estimate
 
@@ -136,3 +138,50 @@ def test_the_unit_of_time_does_not_matter():
     )
     assert fast.flow_error / fast.flow == pytest.approx(slow.flow_error / slow.flow)
     assert fast.converged == slow.converged
+
+
+A, B, HOLE = range(3)
+HOPS = tuple(Move((car, HOLE), (HOLE, car), sp.S.One, 1) for car in (A, B))
+
+
+def times_of(moves, counts, is_open=False):
+    return road_relaxation(MoveSet(3, 2, is_open, tuple(moves)), counts, hops=20, events=50)
+
+
+def test_a_rare_move_of_three_sites_sets_the_turnover():
+    slowing = Move((A, A, A), (A, B, A), sp.Rational(1, 500), 0)
+    recovery = Move((B,), (A,), sp.S.One, 0)
+    assert times_of([*HOPS, slowing, recovery], [30, 0, 70]).species == pytest.approx(500)
+    assert times_of([*HOPS, recovery], [30, 0, 70]).species == 0
+
+
+def test_rules_that_make_the_same_change_add_their_rates():
+    anywhere = Move((A,), (B,), sp.Rational(1, 100), 0)
+    with_room = Move((A, HOLE, HOLE), (B, HOLE, HOLE), sp.Rational(3, 100), 0)
+    assert times_of([*HOPS, anywhere, with_room], [30, 0, 70]).species == pytest.approx(25)
+
+
+def test_hops_that_look_further_ahead_do_not_make_a_plain_ring():
+    cautious = Move((A, HOLE, HOLE), (HOLE, A, HOLE), sp.S.One, 1)
+    assert times_of(HOPS, [30, 0, 70]).is_plain
+    assert not times_of([cautious], [30, 0, 70]).is_plain
+
+
+def test_long_jumps_both_ways_diffuse():
+    forward = Move((A, HOLE, HOLE), (HOLE, HOLE, A), sp.S.One, 2)
+    back = Move(forward.after, forward.before, sp.S.One, -2)
+    assert times_of([forward, back], [30, 0, 70]).waves == wave_relaxation(100, 30, 20, 50).waves
+
+
+def test_cars_that_come_and_go_shorten_waves_unless_they_do_so_at_the_ends():
+    entry = Move((HOLE, HOLE, HOLE), (A, HOLE, HOLE), sp.S.One, 0)
+    leaving = Move((A,), (HOLE,), sp.S.Half, 0)
+    at_ends = [entry._replace(sites=Sites(0, 2)), leaving._replace(sites=Sites(-1, -1))]
+    by_size = wave_relaxation(100, 30, 20, 20, is_open=True)
+    assert times_of([*HOPS, entry, leaving], [30, 0, 70], is_open=True).waves == 2
+    assert times_of([*HOPS, *at_ends], [30, 0, 70], is_open=True).waves == by_size.waves
+
+
+def test_the_slower_end_of_an_open_road_sets_the_turnover_of_its_cars():
+    rules = moves_of(ab.load_model("open-tasep", {"alpha": 0.125}))
+    assert road_relaxation(rules, [10, 90], hops=10, events=10).species == 8

@@ -1,13 +1,16 @@
 """Runs that stop, that have several outcomes, or that have yet to leave the species or phase they began in."""
 
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import abtasep as ab
+from abtasep.models.lattices.moves import Move, MoveSet, Sites
 from abtasep.sim.diagnostics.endings import ring_fingerprint
+from abtasep.sim.diagnostics.road_endings import RoadEndings
 
 CASES = Path(__file__).parent / "data" / "cases"
 RUN = {"time": 2000, "burn_in": 500, "rng": 1}
@@ -309,3 +312,61 @@ def test_a_barrier_is_found_among_many_clients(rates):
     ranges = ("n >= 1 and n <= 20", "n >= 21 and n <= 60", "n >= 61")
     queue = ab.QueueModel(departures=[{"rate": rate, "when": when} for rate, when in zip(rates, ranges)])
     assert says(ab.simulate(queue, sites=6000, density=0.3, **RUN), "may be metastable")
+
+
+A, B, HOLE, WALL = range(4)
+
+
+def ending_of(moves, state, is_open=False):
+    reader = RoadEndings(MoveSet(3, 2, is_open, tuple(moves)), set(state) - {WALL}, may_split=False, dying=())
+    return reader.of(np.array(state, np.uint8), is_compared=True)
+
+
+def test_a_car_that_needs_two_holes_stops_where_it_has_one():
+    cautious = [Move((A, HOLE, HOLE), (HOLE, A, HOLE), sp.S.One, 1)]
+    assert ending_of(cautious, [A, HOLE, A, HOLE]).is_frozen
+    assert not ending_of(cautious, [A, A, HOLE, HOLE]).is_stopped
+
+
+def test_cars_that_move_apart_have_not_stopped_though_they_add_no_flow():
+    apart = [Move((HOLE, A, A, HOLE), (A, HOLE, HOLE, A), sp.S.One, 0)]
+    assert not ending_of(apart, [HOLE, A, A, HOLE]).is_stopped
+
+
+def test_a_wide_move_at_an_end_needs_its_pattern_there():
+    entry = [Move((HOLE, HOLE, HOLE), (A, HOLE, HOLE), sp.S.One, 0, Sites(0, 2))]
+    assert ending_of(entry, [A, HOLE, HOLE, HOLE, WALL], is_open=True).is_frozen
+    ending = ending_of(entry, [HOLE, HOLE, HOLE, A, WALL], is_open=True)
+    assert (ending.counts, ending.changes) == ((1, 0, 3), {(1, 0, -1)})
+
+
+def changes_in_every_future(moves, start):
+    """By listing all the states of the ring that can follow."""
+    seen, waiting, changes = {start}, [start], set()
+    while waiting:
+        state = waiting.pop()
+        for shift, move in product(range(len(state)), moves):
+            turned = state[shift:] + state[:shift]
+            if turned[: move.width] == move.before:
+                changes.add(tuple(map(move.gain, (A, B, HOLE))))
+                following = move.after + turned[move.width :]
+                if following not in seen:
+                    seen.add(following)
+                    waiting.append(following)
+    return changes
+
+
+def test_no_move_that_can_happen_is_overlooked_whatever_its_width():
+    rng = np.random.default_rng(0)
+
+    def word(length):
+        return tuple(rng.integers(3, size=length).tolist())
+
+    frozen = 0
+    for _ in range(200):
+        moves = [Move(word(width), word(width), sp.S.One, 0) for width in rng.choice([1, 2, 3, 3, 4], 4)]
+        start = word(5)
+        ending = ending_of(moves, start)
+        assert changes_in_every_future(moves, start) <= ending.changes
+        frozen += ending.is_frozen
+    assert frozen > 10

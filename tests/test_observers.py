@@ -1,10 +1,19 @@
 import csv
+import textwrap
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import abtasep as ab
+from abtasep._support.types import NumberLike
 from abtasep.cli.parser import OBSERVERS
+from abtasep.models.lattices.moves import Move, MoveSet, Sites
+from abtasep.sim.observers import recording as contract
+from abtasep.sim.observers.recording import start_recorders
+from abtasep.sim.observers.scene import Batch, Scene
+from abtasep.sim.statistics import series_mean
 
 RUN = {"sites": 60, "cars": 20, "time": 30, "burn_in": 2, "rng": 3}
 
@@ -73,3 +82,71 @@ def test_refusals(refused, text, message):
 @pytest.mark.parametrize("name", ab.figure_names())
 def test_each_figure_draws(name):
     assert all(ax.has_data() for ax in ab.figure(name, effort=0.004).axes)
+
+
+def test_a_recording_is_a_result_that_shows_only_its_summary():
+    (recording,) = ab.simulate(**RUN, observe=ab.LargestJam()).recordings
+    assert isinstance(recording, ab.Result)
+    assert len(recording.table().rows) == recording.size == 1001
+    assert "largest-jam, 1 × 1001" in repr(recording)
+    assert recording._repr_html_().count("<tr>") == 2
+
+
+def test_the_observer_in_the_contracts_example_works():
+    example = contract.__doc__.partition("::\n")[2].rpartition("\n\n")[0]
+    names = vars(contract) | {"dataclass": dataclass, "NumberLike": NumberLike, "series_mean": series_mean}
+    exec(textwrap.dedent(example), names)
+    (recording,) = ab.simulate(**RUN, observe=names["CarCount"]()).recordings
+    assert recording["mean_cars"] == RUN["cars"]
+
+
+CAR, HOLE, WALL = range(3)
+HOP = Move((CAR, HOLE), (HOLE, CAR), sp.S.One, 1)
+JUMP = Move((CAR, HOLE, HOLE), (HOLE, HOLE, CAR), sp.Rational(5, 4), 2)
+
+
+def recording_of(observer, moves, states, hops=None, is_open=False):
+    """Of a run made by hand, with one state for each unit of time."""
+    states = np.array(states, np.uint8)
+    rules = MoveSet(2, 1, is_open, tuple(moves))
+    scene = Scene(ab.load_model("tasep"), rules, states.shape[1] - is_open, 1, len(states) - 1, 1)
+    (recorder,) = start_recorders([observer], scene)
+    numbers = np.arange(len(states))
+    recorder.record(Batch(0, numbers, states, numbers * 0 if hops is None else np.array(hops)))
+    return recorder.recording({})
+
+
+def test_the_flow_counts_moves_of_three_sites_round_the_ring():
+    states = [[HOLE, CAR, HOLE, CAR, HOLE]] * 9
+    path = recording_of(ab.Hysteresis(1), [HOP, JUMP], states)
+    assert path["flow"] == pytest.approx((1 + 1 + 2.5) / 5)
+    assert path["free_flow"] == pytest.approx(2 * 2.5 / 5)
+    histogram = recording_of(ab.FlowHistogram(1), [HOP, JUMP], states)
+    assert histogram["flow"] == pytest.approx([4.5 / 5])
+    assert histogram["flow_step"] == pytest.approx(0.5 / 5)
+
+
+@pytest.mark.parametrize(("sites", "jumps"), [(Sites(0, -1), 2), (Sites(0, 2), 0), (Sites(-4, -1), 1)])
+def test_the_flow_of_an_open_road_keeps_each_move_to_its_sites(sites, jumps):
+    state = [HOLE, HOLE, CAR, HOLE, HOLE, CAR, HOLE, HOLE, CAR, WALL]
+    path = recording_of(ab.Hysteresis(1), [JUMP._replace(sites=sites)], [state] * 9, is_open=True)
+    assert path["flow"] == pytest.approx(jumps * 2.5 / 8)
+
+
+def test_a_detector_counts_a_car_that_jumps_over_it():
+    states = [np.roll([CAR, HOLE, HOLE, HOLE, HOLE, HOLE], 2 * step) for step in range(10)]
+    detector = recording_of(ab.LoopDetector(1, site=3, looks=1), [JUMP], states, hops=range(0, 20, 2))
+    assert detector["flow"].tolist() == [[0, 1, 0] * 3]
+    assert not detector["occupancy"].any()
+
+
+def test_a_detector_refuses_cars_that_enter_past_the_first_site():
+    def detect(after):
+        entry = Move((HOLE, HOLE, HOLE), after, sp.S.One, 0, Sites(0, 2))
+        return recording_of(
+            ab.LoopDetector(1, looks=1), [HOP, entry], [[HOLE] * 4 + [WALL]] * 9, is_open=True
+        )
+
+    assert detect((CAR, HOLE, HOLE))["mean_flow"] == 0
+    with pytest.raises(ab.InputError, match="only at its ends"):
+        detect((HOLE, CAR, HOLE))

@@ -166,7 +166,7 @@ def estimate(
         error = np.where(test.finds_excess(power, groups), larger_error, error)
         modes //= 2
     # Indexing by () turns an array without axes into a number.
-    return Estimate(mean, error[()])
+    return Estimate(mean, np.asarray(error)[()])
 
 
 def series_mean(samples: Floats) -> Estimate:

@@ -9,15 +9,16 @@ converse can fail, since the pairs need not come together. That errs on the side
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise, product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
-from abtasep._support.types import Configuration, Flags, Integers
-from abtasep.models.lattices.moves import Move, MoveSet
+from abtasep._support.types import Flags, Integers
+from abtasep.models.lattices.moves import Move, MoveSet, Pattern
 from abtasep.sim.diagnostics.endings import Change, Ending, ring_fingerprint
 from abtasep.sim.diagnostics.wall import Offspring, moves_with_wall, without_wall
+from abtasep.sim.engine import State
 from abtasep.sim.kernels.rejection_free import bond_counts
 
 
@@ -30,25 +31,41 @@ class _Future(NamedTuple):
     changes: frozenset[Change]
 
 
-def _can_match(move: Move, pairs: Flags) -> bool:
-    if move.width == 1:
-        return bool(pairs[move.before].any())
-    return all(pairs[pair] for pair in pairwise(move.before))
+class _Patterns:
+    """One pattern for each move, as arrays: its first and last species, and its pairs of neighbours.
+
+    The pairs of all patterns are listed together. Pair i is (`left[i]`, `right[i]`), and belongs to move `owner[i]`.
+    """
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        self.first = np.array([pattern[0] for pattern in patterns], int)
+        self.last = np.array([pattern[-1] for pattern in patterns], int)
+        self.left = np.array([species for pattern in patterns for species in pattern[:-1]], int)
+        self.right = np.array([species for pattern in patterns for species in pattern[1:]], int)
+        self.owner = np.array([move for move, pattern in enumerate(patterns) for _ in pattern[1:]], int)
 
 
-def _live_moves(moves: Sequence[Move], pairs: Flags) -> list[Move]:
-    """The moves that might ever happen, if `pairs[left, right]` marks the neighbours that are there."""
+def _live_moves(before: _Patterns, after: _Patterns, pairs: Flags) -> Flags:
+    """Which moves might ever happen, if `pairs[left, right]` marks the neighbours that are there."""
     while True:
-        live = [move for move in moves if _can_match(move, pairs)]
+        # A pattern of one site has no pairs, and needs only its species.
+        is_live: Flags = pairs.any(axis=1)[before.first]
+        is_missing = ~pairs[before.left, before.right]
+        is_live[before.owner[is_missing]] = False
+
+        # A live move creates the pairs within its new pattern.
         grown = pairs.copy()
-        for move in live:
-            for pair in pairwise(move.after):
-                grown[pair] = True
-            # Whatever could stand behind the pattern, or ahead of it, gets a new neighbour too.
-            grown[:, move.after[0]] |= pairs[:, move.before[0]]
-            grown[move.after[-1], :] |= pairs[move.before[-1], :]
+        is_created = is_live[after.owner]
+        grown[after.left[is_created], after.right[is_created]] = True
+        # It also gives a new neighbour to whatever could stand behind the pattern, or ahead of it.
+        first_becomes = np.zeros_like(pairs)
+        first_becomes[before.first[is_live], after.first[is_live]] = True
+        last_becomes = np.zeros_like(pairs)
+        last_becomes[before.last[is_live], after.last[is_live]] = True
+        grown |= (pairs @ first_becomes) | (last_becomes.T @ pairs)
+
         if np.array_equal(grown, pairs):
-            return live
+            return is_live
         pairs = grown
 
 
@@ -99,7 +116,12 @@ class RoadEndings:
     ) -> None:
         rules = without_wall(rules)
         self._rules = rules
-        self._moves = moves_with_wall(rules)
+        moves = moves_with_wall(rules)
+        self._before = _Patterns([move.before for move in moves])
+        self._after = _Patterns([move.after for move in moves])
+        self._is_hop = np.array([_is_hop(move, rules) for move in moves], bool)
+        self._keeps_cars = np.array([rules.keeps_count(move) for move in moves], bool)
+        self._changes = [tuple(map(move.gain, range(rules.species))) for move in moves]
         # A species that is never made goes at a known rate, by which `relaxation` judges the run's length instead.
         made = {species for move in rules.moves for species in move.made}
         self._lingering = made.intersection(dying)
@@ -109,7 +131,7 @@ class RoadEndings:
         # By the pairs in the state, which many replicas share.
         self._futures: dict[bytes, _Future] = {}
 
-    def of(self, state: Configuration, is_compared: bool) -> Ending:
+    def of(self, state: State, is_compared: bool) -> Ending:
         """Return the ending of a replica. Its layout is looked for only if it `is_compared` with others.
 
         On an open road, `state` ends with the wall.
@@ -131,7 +153,7 @@ class RoadEndings:
             is_in_transit=any(counts[species] for species in self._lingering),
         )
 
-    def _pair_counts(self, state: Configuration) -> Integers:
+    def _pair_counts(self, state: State) -> Integers:
         """How often each species, or the wall, stands just behind each other one."""
         kinds = self._rules.species + int(self._rules.is_open)
         number_of_pair = np.arange(kinds**2, dtype=np.uint16).reshape(kinds, kinds)
@@ -141,12 +163,11 @@ class RoadEndings:
     def _future(self, pairs: Flags) -> _Future:
         key = pairs.tobytes()
         if key not in self._futures:
-            live = _live_moves(self._moves, pairs)
-            species = range(self._rules.species)
+            is_live = _live_moves(self._before, self._after, pairs)
             self._futures[key] = _Future(
-                is_frozen=not live,
-                is_stopped=not any(_is_hop(move, self._rules) for move in live),
-                keeps_cars=all(self._rules.keeps_count(move) for move in live),
-                changes=frozenset(tuple(map(move.gain, species)) for move in live),
+                is_frozen=not is_live.any(),
+                is_stopped=not self._is_hop[is_live].any(),
+                keeps_cars=bool(self._keeps_cars[is_live].all()),
+                changes=frozenset(compress(self._changes, is_live)),
             )
         return self._futures[key]
