@@ -1,79 +1,125 @@
-"""A queue's matrices as rational functions, level by level."""
+"""A queue's matrices as exact rational functions, level by level, and which of its states recur.
+
+The notation (n, A, D, S, M) is that of this package's `__init__`. A level is an integer, or a formula such as `N` or
+`N + 1` that stands for any level of the tail. A state is *live* if it recurs: the others have weight 0.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from abtasep._support import linear
+from abtasep._support.types import Flags, Objects
 from abtasep.models.queues.graph import live_states
 from abtasep.models.queues.levels import Blocks, Levels
 from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.rational import Field
 
+Level: TypeAlias = int | sp.Expr
 
-def spread(members: Any, edges: Any) -> Any:
-    """The phases reached from `members` along the nonzero cells of `edges`."""
-    for _ in members:
-        members = members | (members @ edges.astype(bool))
-    return members
+# `live` answers for integer levels up to this many past `tail_start + size`. That must cover the levels that
+# `partial_balance` tests (its EXTRA_LEVELS, and one more) and the 20 that a state graph may show.
+_FURTHER_LEVELS = 30
+# `live_states` cuts the queue off at a highest level, which distorts the levels near it. It gets this many more for
+# each phase.
+_SPARE_LEVELS_PER_PHASE = 3
+
+
+def reached_from(starts: Flags, edges: Flags) -> Flags:
+    """Return the phases that `starts` lead to, themselves included. `edges[i, j]` says that i leads to j."""
+    reached = starts
+    # No shortest path has more steps than there are phases.
+    for _ in range(len(starts)):
+        reached = reached | (reached @ edges)
+    return reached
 
 
 class QueueAlgebra:
+    """The queue `levels`, for all values of its symbols. Lambda and the symbols in `positive` are above 0.
+
+    Attributes
+    ----------
+    field
+        The field of all its rational functions.
+    size
+        The number of phases.
+    tail_start
+        The first level at which the level below has the tail's formulas too, as its balance equations need.
+    """
+
     def __init__(self, levels: Levels, positive: Collection[sp.Symbol] = ()) -> None:
-        self.levels, self.field = levels, Field({*positive, LAMBDA})
-        self.size, self.threshold = len(levels.phases), levels.threshold
-        self._blocks: dict[Any, Blocks] = {}
+        self.levels = levels
+        self.field = Field({*positive, LAMBDA})
+        self.size = len(levels.phases)
+        self.tail_start = levels.threshold + 1
+        self._blocks: dict[Level, Blocks[Objects]] = {}
 
     @cached_property
     def is_homogeneous(self) -> bool:
+        """Whether the tail's matrices are the same for every n."""
         return not any(block.has(N) for block in self.levels.at(N))
 
-    def at(self, level: Any) -> Blocks:
-        if self.is_homogeneous and not (isinstance(level, int) and level < self.threshold):
-            level = self.threshold
+    def at(self, level: Level) -> Blocks[Objects]:
+        """Return A, D and S at a level, as arrays of ratios."""
+        is_in_tail = not isinstance(level, int) or level >= self.levels.threshold
+        if self.is_homogeneous and is_in_tail:
+            level = self.levels.threshold
         if level not in self._blocks:
             self._blocks[level] = Blocks(*map(self.field.array, self.levels.at(level)))
         return self._blocks[level]
 
-    @cached_property
-    def _live(self) -> Any:
-        low = self.threshold + self.size + 1
-        patterns = [self.at(level if level <= low else N) for level in range(low + 30 + 3 * self.size)]
-        return live_states(
-            Blocks(*(np.array(part).astype(bool) for part in zip(*patterns))), self.levels.phases
-        )
-
-    def live(self, level: Any) -> Any:
-        """The phases that recur at a level; at a symbolic one, at any from `tail_start` on."""
-        if isinstance(level, int):
-            return self._live[level]
-        tail = self.at(N)
-        return spread(self._live[self.tail_start], tail.arrivals.astype(bool) | tail.switches.astype(bool))
-
-    @property
-    def tail_start(self) -> int:
-        return self.threshold + 1
-
-    def stuck(self, level: Any) -> Any:
-        """Live phases from which only an arrival leads on."""
+    def outflow(self, level: Level) -> Objects:
+        """Return M at a level."""
         blocks = self.at(level)
-        return self.live(level) & ~spread(blocks.departures.astype(bool).any(axis=1), blocks.switches.T)
+        return linear.outflow(blocks.switches, blocks.departures)
 
-    def step(self, level: Any) -> Any:
-        """R with weights(level + 1) = lambda weights(level) R: the second partial-balance equation, solved."""
-        above = self.at(level + 1)
-        kept = np.flatnonzero(self.live(level + 1) & ~self.stuck(level + 1))
-        step = above.switches * 0
+    @cached_property
+    def _live_by_level(self) -> Flags:
+        """Flags by (level, phase)."""
+        # Up to here each level is looked at, since a formula in n may be 0 at one level. Beyond, the tail's serves.
+        last_own = self.tail_start + self.size
+        count = last_own + _FURTHER_LEVELS + _SPARE_LEVELS_PER_PHASE * self.size
+        by_level = [self.at(level if level <= last_own else N) for level in range(count)]
+        transitions = Blocks(*(np.array(stack).astype(bool) for stack in zip(*by_level)))
+        return live_states(transitions, self.levels.phases)
+
+    def live(self, level: Level) -> Flags:
+        """Return which phases are live at a level. For a formula in n: at some level from `tail_start` on."""
+        if not isinstance(level, int):
+            tail = self.at(N)
+            return reached_from(
+                self.live(self.tail_start), tail.arrivals.astype(bool) | tail.switches.astype(bool)
+            )
+        phases: Flags = self._live_by_level[level]
+        return phases
+
+    def stalled(self, level: Level) -> Flags:
+        """Return the live phases from which no switches lead to a departure, so that the queue must first grow."""
+        blocks = self.at(level)
+        serving = np.any(blocks.departures.astype(bool), axis=1)
+        return self.live(level) & ~reached_from(serving, blocks.switches.astype(bool).T)
+
+    def step(self, level: Level) -> Objects:
+        """Return R(n) = A(n) M(n + 1)^-1, with 0 in the columns of phases that are not live, or stalled, at n + 1.
+
+        M has an inverse on the other phases, because each of them leads to a departure.
+        """
+        step: Objects = self.at(level + 1).switches * 0
+        kept = np.flatnonzero(self.live(level + 1) & ~self.stalled(level + 1))
         if len(kept):
-            leaving = linear.outflow(above.switches, above.departures)[np.ix_(kept, kept)]
-            step[:, kept] = self.at(level).arrivals[:, kept] @ linear.inverse(leaving)
+            time_in_phase = linear.inverse(self.outflow(level + 1)[np.ix_(kept, kept)])
+            step[:, kept] = self.at(level).arrivals[:, kept] @ time_in_phase
         return step
 
     def has_negative_rate(self) -> bool:
-        cells = (
-            cell for level in range(self.tail_start + 1) for block in self.at(level) for cell in block.flat
-        )
-        return any(self.field.sign(cell) < 0 for cell in cells)
+        """Return whether a rate or a probability is sure to be negative, at some level up to `tail_start`."""
+        for level in range(self.tail_start + 1):
+            for block in self.at(level):
+                if any(self.field.sign(cell) < 0 for cell in block.ravel()):
+                    return True
+        return False

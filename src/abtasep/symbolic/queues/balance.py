@@ -1,6 +1,13 @@
-"""The balance equations of any queue with Poisson arrivals. Weights are row vectors over the phases."""
+"""The balance equations of a queue with Poisson arrivals, as SymPy formulas (section 3.1).
 
-from typing import Any
+In the notation of this package's `__init__`, the flux out of each state of level n equals the flux into it:
+
+    pi(n) (lambda + M(n)) = lambda pi(n - 1) A(n - 1) + pi(n + 1) D(n + 1).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -9,49 +16,68 @@ from abtasep.models.queues.model import LAMBDA
 from abtasep.symbolic.rational import tidy
 
 
-def service_rates(blocks: Blocks) -> sp.Matrix:
+class Fluxes(NamedTuple):
+    """The two sides of a level's balance equations, each a row over the phases."""
+
+    outflow: sp.Matrix
+    inflow: sp.Matrix
+
+
+def service_rates(blocks: Blocks[sp.Matrix]) -> sp.Matrix:
+    """Return each phase's total rate of departure, as a column."""
     return (blocks.departures * sp.ones(blocks.departures.rows, 1)).applyfunc(sp.expand_mul)
 
 
-def leaving(blocks: Blocks) -> sp.Matrix:
-    """Weights times this matrix: the flux out by departures and switches, less the flux in by switches."""
-    switching = blocks.switches * sp.ones(blocks.switches.rows, 1)
-    return sp.diag(*(service_rates(blocks) + switching)) - blocks.switches
+def leaving(blocks: Blocks[sp.Matrix]) -> sp.Matrix:
+    """Return M: weights times it are the flux out by departures and switches, less the flux in by switches."""
+    switching_rates = blocks.switches * sp.ones(blocks.switches.rows, 1)
+    return sp.diag(*(service_rates(blocks) + switching_rates)) - blocks.switches
 
 
-def weights(levels: Levels, level: Any) -> sp.Matrix:
-    """The unknown weights of a level, as functions pi_phase(n)."""
+def weights(levels: Levels, level: int | sp.Expr) -> sp.Matrix:
+    """Return the unknown weights of a level: a row of functions pi_PHASE(n), or pi(n) if there is one phase."""
     names = ["pi"] if len(levels.phases) == 1 else [f"pi_{phase}" for phase in levels.phases]
     return sp.Matrix([[sp.Function(name)(level) for name in names]])
 
 
-def balance_sides(levels: Levels, level: Any) -> tuple[sp.Matrix, sp.Matrix]:
-    """Flux out of, and flux into, each state of a level."""
-    here, blocks = weights(levels, level), levels.at(level)
+def balance_sides(levels: Levels, level: int | sp.Expr) -> Fluxes:
+    """Return the whole flux out of, and into, each state of a level. Switches count on both sides."""
+    here = weights(levels, level)
+    blocks = levels.at(level)
     outflow = here * (leaving(blocks) + blocks.switches + LAMBDA * sp.eye(len(levels.phases)))
     inflow = here * blocks.switches + weights(levels, level + 1) * levels.at(level + 1).departures
     if level != 0:
         inflow += LAMBDA * weights(levels, level - 1) * levels.at(level - 1).arrivals
-    return outflow, inflow
+    return Fluxes(outflow, inflow)
 
 
-def level_flux(levels: Levels, level: Any) -> sp.Eq:
-    """Arrivals at a level equal departures from the next: the balance equations summed up to that level."""
-    down = weights(levels, level + 1) * service_rates(levels.at(level + 1))
-    return sp.Eq(LAMBDA * sum(weights(levels, level)), down[0], evaluate=False)
+def level_flux(levels: Levels, level: int | sp.Expr) -> sp.Eq:
+    """Return the *level balance*: arrivals at a level are as frequent as departures from the next.
+
+    It holds for every queue, being the sum of the balance equations of all states up to that level.
+    """
+    upwards = LAMBDA * sum(weights(levels, level))
+    downwards = weights(levels, level + 1) * service_rates(levels.at(level + 1))
+    return sp.Eq(upwards, downwards[0], evaluate=False)
 
 
-def landing_law(blocks: Blocks) -> sp.Matrix | None:
-    """The law of the phase after a departure, if that does not depend on the phase before it."""
+def landing_law(blocks: Blocks[sp.Matrix]) -> sp.Matrix | None:
+    """Return the law of the phase after a departure, as a row. None if it depends on the phase before."""
     rates = service_rates(blocks).applyfunc(tidy)
-    laws = [(blocks.departures[row, :] / rate).applyfunc(tidy) for row, rate in enumerate(rates) if rate != 0]
-    return laws[0] if laws and all(not any((law - laws[0]).applyfunc(tidy)) for law in laws) else None
+    laws = [
+        (blocks.departures[phase, :] / rate).applyfunc(tidy) for phase, rate in enumerate(rates) if rate != 0
+    ]
+    if not laws:
+        return None
+    all_agree = all(tidy(difference) == 0 for law in laws for difference in law - laws[0])
+    return laws[0] if all_agree else None
 
 
-def restart_matrix(blocks: Blocks, landing: sp.Matrix) -> sp.Matrix:
-    """K with weights(n) K = lambda weights(n - 1) arrivals, when departures land by the law `landing`.
+def restart_matrix(blocks: Blocks[sp.Matrix], landing: sp.Matrix) -> sp.Matrix:
+    """Return K with pi(n) K = lambda pi(n - 1) A(n - 1), if departures from level n + 1 have the law `landing`.
 
-    By the level balance, all that an arrival takes out of a level comes back into it with that law.
+    By the level balance, departures bring back to level n all that arrivals take from it: lambda times its weight.
+    So pi(n + 1) D(n + 1) = lambda (pi(n) 1) landing, which removes level n + 1 from the balance equations.
     """
     size = blocks.switches.rows
     return leaving(blocks) + LAMBDA * (sp.eye(size) - sp.ones(size, 1) * landing)

@@ -1,9 +1,21 @@
-"""From the cumulants of one queue to the fundamental diagram of a large ring of them (section 4.2)."""
+"""From the cumulants of one queue to the fundamental diagram of a large ring of them (sections 4.1 and 4.2).
+
+Notation:
+
+- h(s, t) = log E exp(s n + t rate), for the length n and the service rate of one queue alone. `H_T`, `H_SS`, `H_ST`
+  and `H_TT` are its derivatives: the mean rate, and the covariances of length and rate.
+- L: the number of queues. Each site of the road is either a queue or a client.
+- The flow: the sum of the queues' service rates, per site.
+
+Under product form the ring is L independent queues, conditioned on their total length. Choose s so that the mean
+length h_s is the ring's number of clients per queue. For large L, the total length and the total rate are then
+jointly Gaussian, and conditioning that Gaussian on the length gives the mean and the variance of the flow.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,63 +24,97 @@ from abtasep.symbolic.codegen import NumericFunction
 DENSITY = sp.Symbol("density")
 S, T = sp.symbols("s t")
 H_T, H_SS, H_ST, H_TT = sp.symbols("h_t h_ss h_st h_tt")
+_COVARIANCE = sp.Matrix([[H_SS, H_ST], [H_ST, H_TT]])
+
+QUEUES = sp.Symbol("L", positive=True)
+SHARE = sp.Symbol("share", positive=True)  # queues per site
+RATE_K = sp.Symbol("K", positive=True)  # the rate function K(flow | density)
+TYPICAL_H_SS = sp.Symbol("h_ss_0", positive=True)  # h_ss at t = 0, where the flow is not constrained
+
+# A diagram asks for each of its densities several times. This is more than most diagrams have.
+_DENSITIES_REMEMBERED = 1024
 
 
 class Ensemble(NamedTuple):
+    """Formulas in the density and the derivatives of h. `variance` is that of the flow, times the number of sites."""
+
     queues_per_site: sp.Expr
     clients_per_queue: sp.Expr
     flow: sp.Expr
     variance: sp.Expr
 
 
+class Shares(NamedTuple):
+    """How the sites of a ring divide into queues and clients."""
+
+    queues_per_site: Fraction
+    clients_per_queue: Fraction
+
+
 @cache
 def ensemble(clients: str) -> Ensemble:
-    """Formulas in the density and the derivatives of h, for queues whose clients are cars or holes."""
+    """Return the formulas for a ring of queues whose clients are "cars" or "holes"."""
     clients_per_site = DENSITY if clients == "cars" else 1 - DENSITY
     queues_per_site = 1 - clients_per_site
-    # The summed (n, rate) is Gaussian; fixing the summed n leaves the last entry of the inverse covariance.
-    conditional_variance = sp.expand(1 / sp.Matrix([[H_SS, H_ST], [H_ST, H_TT]]).inv()[1, 1])
+    # Fix one of two Gaussian variables, and the other's variance is 1 over its entry in the inverse covariance.
+    rate_variance_at_fixed_length = sp.expand(1 / _COVARIANCE.inv()[1, 1])
     return Ensemble(
-        queues_per_site,
-        clients_per_site / queues_per_site,
-        queues_per_site * H_T,
-        queues_per_site * conditional_variance,
+        queues_per_site=queues_per_site,
+        clients_per_queue=clients_per_site / queues_per_site,
+        flow=queues_per_site * H_T,
+        variance=queues_per_site * rate_variance_at_fixed_length,
     )
 
 
 @cache
-def diagram_function(clients: str) -> NumericFunction:
-    """(queues per site, h_t, h_ss, h_st, h_tt) -> flow, variance. Not the density: 1 - density would round."""
-    formulas, share = ensemble(clients), sp.Dummy()
-    scaled = [share * (formula / formulas.queues_per_site) for formula in (formulas.flow, formulas.variance)]
-    return NumericFunction([share, H_T, H_SS, H_ST, H_TT], scaled)
+def diagram_function(clients: str) -> NumericFunction[list[float]]:
+    """Return the function (queues per site, h_t, h_ss, h_st, h_tt) -> [flow, variance].
+
+    It does not take the density, because 1 - density would lose digits on a nearly full road.
+    """
+    formulas = ensemble(clients)
+    share = sp.Dummy()
+    per_queue = [formula / formulas.queues_per_site for formula in (formulas.flow, formulas.variance)]
+    return NumericFunction([share, H_T, H_SS, H_ST, H_TT], [share * formula for formula in per_queue])
 
 
 @cache
-def share_function(clients: str) -> Callable[[Fraction], tuple[Fraction, Fraction]]:
-    """density -> queues per site, clients per queue, exactly."""
+def share_function(clients: str) -> Callable[[Fraction], Shares]:
+    """Return the function that gives the exact `Shares` at a density."""
+    formulas = ensemble(clients)
 
-    def shares(density: Fraction) -> Any:
-        values = (formula.xreplace({DENSITY: sp.Rational(density)}) for formula in ensemble(clients)[:2])
-        return tuple(Fraction(value.p, value.q) for value in values)
+    def value_at(density: Fraction, formula: sp.Expr) -> Fraction:
+        value = formula.xreplace({DENSITY: sp.Rational(density)})
+        return Fraction(value.p, value.q)
 
-    return lru_cache(maxsize=1024)(shares)
+    @lru_cache(maxsize=_DENSITIES_REMEMBERED)
+    def shares(density: Fraction) -> Shares:
+        return Shares(
+            value_at(density, formulas.queues_per_site), value_at(density, formulas.clients_per_queue)
+        )
+
+    return shares
 
 
-QUEUES, SHARE, RATE_K, TYPICAL_H_SS = sp.symbols("L share K h_ss_0", positive=True)
+def _gaussian_peak(covariance: sp.Matrix) -> sp.Expr:
+    """The probability density, at its mean, of the sum of L independent vectors with this covariance."""
+    return 1 / sp.sqrt((2 * sp.pi * QUEUES * covariance).det())
 
 
 @cache
 def flow_density() -> sp.Expr:
-    """P(flow | density): the local limit theorem for (length, rate) over that for length, per unit of flow."""
+    """Return P(flow | density) per unit of flow, for large L.
 
-    def peak(covariance: sp.Matrix) -> sp.Expr:
-        return 1 / sp.sqrt((2 * sp.pi * QUEUES * covariance).det())
-
-    joint, marginal = peak(sp.Matrix([[H_SS, H_ST], [H_ST, H_TT]])), peak(sp.Matrix([[TYPICAL_H_SS]]))
-    return QUEUES / SHARE * joint / marginal * sp.exp(-QUEUES * RATE_K)
+    It is P(total length, total rate)/P(total length). By the local limit theorem each of the two is a Gaussian peak
+    times an exponential in L, and the quotient of the exponentials is exp(-L K).
+    """
+    joint = _gaussian_peak(_COVARIANCE)
+    marginal = _gaussian_peak(sp.Matrix([[TYPICAL_H_SS]]))
+    sites = QUEUES / SHARE  # the total rate per unit of flow
+    return sites * joint / marginal * sp.exp(-QUEUES * RATE_K)
 
 
 @cache
-def deviation_function() -> NumericFunction:
+def deviation_function() -> NumericFunction[float]:
+    """Return `flow_density` as a function of (L, queues per site, K, h_ss at t = 0, h_ss, h_st, h_tt)."""
     return NumericFunction([QUEUES, SHARE, RATE_K, TYPICAL_H_SS, H_SS, H_ST, H_TT], flow_density())

@@ -1,201 +1,250 @@
-"""Formulas for a queue with partial balance: its measure, cumulants and diagram, in x = lambda exp(s)."""
+"""Formulas for a queue with partial balance: its weights, their cumulants, and the fundamental diagram (section 4).
 
-from contextlib import suppress
+Notation:
+
+- lambda^n w(n): the weights of level n, a row over the phases. In the tail, w(n + 1) = w(n) R(n).
+- x = lambda exp(s): the *fugacity*. The weights depend on lambda and s only through x.
+- G(x, t): the sum of x^n w(n) exp(t rate) over all states, where rate is the state's service rate. g(x) = G(x, 0).
+- h(s, t) = log(G(x, t)/g(lambda)): the cumulant generating function of length and rate. So d/ds is x d/dx.
+
+The low levels are summed term by term. The tail has formulas in two cases:
+
+- It is *geometric*: R and the service rates do not depend on n. The sum is then that of a geometric series.
+- The shares of the phases at level n are a known formula, and so is their mean service rate r(n). Departures from a
+  level balance arrivals at the level below, so the sum of w(n) is the sum of w(n - 1) over r(n).
+"""
+
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 
 from abtasep._support import linear
-from abtasep._support.errors import LimitError
-from abtasep.models.asymptotics.mean_rate import MeanRate
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N
-from abtasep.symbolic.printing import as_text
+from abtasep.symbolic.printing import Statement
+from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, S, T, ensemble
-from abtasep.symbolic.queues.partial_balance import Verdict
+from abtasep.symbolic.queues.verdict import Verdict
 from abtasep.symbolic.rational import Field, tidy
 
-X, K = sp.Dummy("x"), sp.Dummy("k", integer=True, positive=True)
-_S, _T = S.as_dummy(), T.as_dummy()  # a user's parameter may be called s or t
-_NEVER = (
-    "never: the service rate falls to 0, so all clients of a large ring end in one queue and nothing flows"
-)
-_CONDENSED = (
-    "past the density that x reaches at the bound on lambda, x stays there and the other clients condense"
-)
+# These are dummies, because a user's parameter may have the same name.
+X = sp.Dummy("x")
+_S = S.as_dummy()
+_T = T.as_dummy()
+_K = sp.Dummy("k", integer=True, positive=True)  # runs over levels
 
 
-def _condensation(series: MeanRate) -> dict[str, Any]:
-    """Nothing if the mean length grows without bound as x nears the radius, so that every density has its x."""
-    try:
-        power = series.power
-        if power.free_symbols:
-            return {"condenses_if": sp.Gt(power, 2), "condensation": _CONDENSED}
-        return {"condensation": _CONDENSED} if series.has_moment(1) else {}
-    except LimitError as error:
-        return {"condensation": f"not known: {error}"}
+class Cumulants(NamedTuple):
+    """The derivatives of h at t = 0, as formulas in x."""
+
+    h_s: sp.Expr
+    h_t: sp.Expr
+    h_ss: sp.Expr
+    h_st: sp.Expr
+    h_tt: sp.Expr
 
 
 class ProductForm:
-    """`values` are the parameters' defaults. They only choose among roots, and tell which signs to assume."""
+    """The formulas that follow from a `verdict` that has weights.
+
+    Parameters
+    ----------
+    levels, verdict
+        The queue, and what `partial_balance` found for it.
+    clients
+        "cars" or "holes".
+    values
+        The parameters' defaults. They only choose among roots, and tell which signs to assume.
+
+    Attributes
+    ----------
+    start
+        The lowest level, from 1 on, at which the tail's formulas hold.
+    weights
+        w(0), ..., w(start).
+    step, rates, direction
+        In the tail: R(n), the column of service rates, and the row of the phases' shares if it is known.
+    has_formulas
+        Whether the tail is of one of the two kinds. If not, only `formulas` may be used.
+    """
 
     def __init__(
         self, levels: Levels, verdict: Verdict, clients: str, values: dict[sp.Symbol, sp.Expr]
     ) -> None:
         assert verdict.step is not None
-        self.levels, self.clients, self.values = levels.with_values(verdict.solution), clients, values
-        self.weights, self.step, self.direction = verdict.weights, verdict.step, verdict.direction
-        self.rates = service_rates(self.levels.at(N)).applyfunc(tidy)
+        self._levels = levels.with_values(verdict.solution)
+        self._clients = clients
+        self._values = values
+        self.step = verdict.step
+        self.direction = verdict.direction
+        self.rates = self._rates_at(N)
         self.is_geometric = not (self.step.has(N) or self.rates.has(N))
         self.has_formulas = self.is_geometric or self.direction is not None
-        while len(self.weights) > 2 and self._tail_holds_at(len(self.weights) - 2):
-            self.weights = self.weights[:-1]
-        self.start = len(self.weights) - 1
+        # Results are shorter if the tail starts as early as it can.
+        self.start = len(verdict.weights) - 1
+        while self.start > 1 and self._tail_holds_at(self.start - 1, verdict.weights):
+            self.start -= 1
+        self.weights = verdict.weights[: self.start + 1]
 
-    def _rates_at(self, level: int) -> sp.Matrix:
-        return service_rates(self.levels.at(level)).applyfunc(tidy)
+    def _rates_at(self, level: int | sp.Expr) -> sp.Matrix:
+        return service_rates(self._levels.at(level)).applyfunc(tidy)
 
-    def _tail_holds_at(self, level: int) -> bool:
-        here = self.weights[level]
-        misses = [here * self.step - self.weights[level + 1], self.rates - self._rates_at(level)]
-        misses += [] if self.direction is None else [self.direction * sum(here) - here]
-        cells = [cell.subs(N, level) for miss in misses for cell in miss]
-        return not any(cell.has(sp.nan, sp.zoo) or tidy(cell) != 0 for cell in cells)
+    def _tail_holds_at(self, level: int, weights: tuple[sp.Matrix, ...]) -> bool:
+        """Whether the tail's step, rates and direction are right at this lower level too."""
+        here = weights[level]
+        differences = [*(here * self.step - weights[level + 1]), *(self.rates - self._rates_at(level))]
+        if self.direction is not None:
+            differences += self.direction * sum(here) - here
+        at_level = [difference.subs(N, level) for difference in differences]
+        return all(not value.has(sp.nan, sp.zoo) and tidy(value) == 0 for value in at_level)
+
+    # The weights of the tail.
 
     @cached_property
     def mean_rate(self) -> sp.Expr:
+        """r(n). It needs `direction`."""
+        assert self.direction is not None
         return tidy((self.direction * self.rates)[0])
 
     @cached_property
-    def tail(self) -> sp.Expr:
-        """w(n) from the tail's start on."""
-        if self.direction is None or (self.is_geometric and self.mean_rate.has(N) and not self.step.is_upper):
-            return sp.MatMul(self.weights[-1], sp.MatPow(self.step, N - self.start))
-        if self.is_geometric and self.mean_rate.has(N):
-            return (self.weights[-1] * self.step ** (K - self.start)).subs(K, N).applyfunc(tidy)
-        product = sp.Product(1 / self.mean_rate.subs(N, K), (K, self.start + 1, N))
-        if self.mean_rate.is_rational_function(N) and all(
-            sp.degree(part, N) <= 1 for part in sp.fraction(self.mean_rate)
-        ):
-            product = product.doit()
-        return self.direction * (sum(self.weights[-1]) * product)
+    def tail(self) -> sp.Matrix | sp.Expr:
+        """w(n) from `start` on: a row of formulas in n, or else w(start) R^(n - start) with the power left as it is."""
+        first = self.weights[self.start]
+        if self.direction is not None:
+            if not (self.is_geometric and self.mean_rate.has(N)):
+                return self._tail_from_mean_rate
+            if self.step.is_upper:
+                # The eigenvalues are on the diagonal, so the power has a short formula.
+                return (first * self.step ** (_K - self.start)).subs(_K, N).applyfunc(tidy)
+        with_power: sp.Expr = sp.MatMul(first, sp.MatPow(self.step, N - self.start))
+        return with_power
 
     @cached_property
-    def radius(self) -> sp.Expr | None:
-        """The measure can be normalised for lambda below this. None unless one formula is established for all."""
-        if self.is_geometric:
-            if self.step.rows > 2 and not (self.step.is_upper or self.step.is_lower):
-                return None
-            roots = [tidy(1 / root) for root in self.step.eigenvals(multiple=True) if root != 0]
-            return sp.Min(*(root for root in roots if root.subs(self.values).is_positive))
-        if self.direction is None:
-            return None
-        with suppress(LimitError):
-            series = MeanRate(self.mean_rate, self.values)
-            radius = series.radius
-            return None if series.assumptions else radius
-        return None
+    def _tail_from_mean_rate(self) -> sp.Matrix:
+        """w(n) = direction * (the sum of w(start)) / (r(start + 1) ... r(n))."""
+        assert self.direction is not None
+        rate = self.mean_rate
+        product: sp.Expr = sp.Product(1 / rate.subs(N, _K), (_K, self.start + 1, N))
+        if rate.is_rational_function(N) and all(sp.degree(part, N) <= 1 for part in sp.fraction(rate)):
+            product = product.doit()  # to powers and factorials
+        return self.direction * (sum(self.weights[self.start]) * product)
 
-    def _existence(self) -> dict[str, Any]:
-        """For which lambda the measure exists, and whether a large ring condenses."""
-        if self.is_geometric:
-            return {} if self.radius is None else {"exists_if": sp.Lt(LAMBDA, self.radius, evaluate=False)}
-        try:
-            series = MeanRate(self.mean_rate, self.values)
-            radius = series.radius
-        except LimitError as error:
-            return {"exists_if": f"not known, nor whether a large ring condenses: {error}"}
-        found: dict[str, Any] = {"exists_if": sp.Lt(LAMBDA, radius, evaluate=False)}
-        if radius == 0:
-            found = {"exists_if": _NEVER}
-        elif radius != sp.oo:
-            found |= _condensation(series)
-        if series.assumptions:
-            found["large_n_assumes"] = ", ".join(map(as_text, series.assumptions))
-        return found
+    # The generating functions.
 
     @cached_property
-    def _whole(self) -> sp.Expr:
-        """The sum of x^n w(n) exp(t rate) over all states."""
-        head = sum(
-            X**level * (weights * self._rates_at(level).applyfunc(lambda rate: sp.exp(_T * rate)))[0]
-            for level, weights in enumerate(self.weights[:-1])
+    def _generating_function(self) -> sp.Expr:
+        """G(x, t)."""
+        low_levels = (
+            X**level * (self.weights[level] * _tilts(self._rates_at(level)))[0] for level in range(self.start)
         )
-        tilts = self.rates.applyfunc(lambda rate: sp.exp(_T * rate))
-        if self.is_geometric:
-            field = Field()
-            resolvent = linear.inverse(field.array(sp.eye(self.step.rows) - X * self.step))
-            return head + X**self.start * (field.matrix(field.array(self.weights[-1]) @ resolvent) * tilts)[0]
-        slope = tidy(self.mean_rate / N)
-        if slope.has(N) or self.step.rows > 1:
-            return head + sp.Sum(X**N * (self.tail * tilts)[0], (N, self.start, sp.oo))
-        # With a rate proportional to n, the terms are those of an exponential series.
-        series = sp.summation(X**N / sp.factorial(N), (N, self.start, sp.oo))
-        first = self.weights[-1][0] * sp.factorial(self.start) * slope**self.start
-        return head + first * series.subs(X, X * sp.exp(_T * slope) / slope)
+        return sp.Add(*low_levels) + self._sum_over_tail()
 
-    def _moment(self, power: int) -> sp.Expr:
-        """The sum of x^n w(n) rate^power."""
-        moment = self._whole.diff(_T, power).subs(_T, 0)
-        return moment if moment.has(sp.Sum) else tidy(moment)
+    def _sum_over_tail(self) -> sp.Expr:
+        first = self.weights[self.start]
+        if self.is_geometric:
+            # The sum of (x R)^k is (1 - x R)^-1.
+            field = Field()
+            series = linear.inverse(field.array(sp.eye(self.step.rows) - X * self.step))
+            by_phase = field.matrix(field.array(first) @ series)
+            return X**self.start * (by_phase * _tilts(self.rates))[0]
+        rate_per_client = tidy(self.mean_rate / N)
+        if self.step.rows == 1 and not rate_per_client.has(N):
+            # With r(n) = c n, the terms are a constant times (x exp(t c)/c)^n/n!: an exponential series.
+            exponential = sp.summation(X**N / sp.factorial(N), (N, self.start, sp.oo))
+            constant = first[0] * sp.factorial(self.start) * rate_per_client**self.start
+            return constant * exponential.subs(X, X * sp.exp(_T * rate_per_client) / rate_per_client)
+        return sp.Sum(X**N * (self._tail_from_mean_rate * _tilts(self.rates))[0], (N, self.start, sp.oo))
+
+    def _rate_moment(self, power: int) -> sp.Expr:
+        """The sum of x^n w(n) rate^power over all states. For the power 0 this is g(x)."""
+        return _tidy_if_closed(self._generating_function.diff(_T, power).subs(_T, 0))
 
     @cached_property
     def h(self) -> sp.Expr:
-        """log E exp(s n + t rate)."""
-        whole = self._whole if self._whole.has(sp.Sum) else tidy(self._whole)
-        return sp.log(whole.subs(X, LAMBDA * sp.exp(_S)) / self._moment(0).subs(X, LAMBDA))
+        """h(s, t) = log E exp(s n + t rate)."""
+        tilted = _tidy_if_closed(self._generating_function).subs(X, LAMBDA * sp.exp(_S))
+        return sp.log(tilted / self._rate_moment(0).subs(X, LAMBDA))
 
     @cached_property
-    def cumulants(self) -> dict[sp.Symbol | str, sp.Expr]:
-        """The derivatives of h at t = 0."""
-        whole, first, second = map(self._moment, range(3))
-        shorten: Any = tidy
-        if whole.has(sp.Sum):
-            # Shorter in terms of g(x), the sum of the weights. By the level balance, the sum of the rates is x g.
-            whole, shorten = sp.Function("g")(X), sp.expand_mul
-            first = X * whole
-        h_s, h_t = tidy(X * whole.diff(X) / whole), tidy(first / whole)
-        h_ss, h_st, h_tt = map(shorten, (X * h_s.diff(X), X * h_t.diff(X), second / whole - h_t**2))
-        return {"h_s": h_s, H_T: h_t, H_SS: h_ss, H_ST: h_st, H_TT: h_tt}
+    def cumulants(self) -> Cumulants:
+        """The derivatives of h. If the series has no closed form, they are written with the function g(x)."""
+        g = self._rate_moment(0)
+        sum_of_rates = self._rate_moment(1)
+        sum_of_squares = self._rate_moment(2)
+        is_closed = not g.has(sp.Sum)
+        if not is_closed:
+            g = sp.Function("g")(X)
+            sum_of_rates = X * g  # departures from each level balance arrivals at the level below
+        h_s = tidy(X * g.diff(X) / g)
+        h_t = tidy(sum_of_rates / g)
+        second_derivatives = [X * h_s.diff(X), X * h_t.diff(X), sum_of_squares / g - h_t**2]
+        h_ss, h_st, h_tt = (
+            tidy(value) if is_closed else sp.expand_mul(value) for value in second_derivatives
+        )
+        return Cumulants(h_s, h_t, h_ss, h_st, h_tt)
 
-    def formulas(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"recursion_matrix": LAMBDA * self.step.T}
-        found |= {f"weights({n})": LAMBDA**n * weights for n, weights in enumerate(self.weights[:-1])}
+    # What `derive` shows.
+
+    def formulas(self) -> dict[str, Statement]:
+        """Return all that can be derived, by name. The recursion matrix acts on columns of weights."""
+        found: dict[str, Statement] = {"recursion_matrix": LAMBDA * self.step.T}
+        for level in range(self.start):
+            found[f"weights({level})"] = LAMBDA**level * self.weights[level]
         if not self.has_formulas:
-            return found | {f"weights({self.start})": LAMBDA**self.start * self.weights[-1]}
-        found[f"weights(n >= {self.start})"] = LAMBDA**N * self.tail
-        found |= self._existence()
-        if found.get("exists_if") == _NEVER:
+            found[f"weights({self.start})"] = LAMBDA**self.start * self.weights[self.start]
             return found
-        c = self.cumulants
-        found |= {"x": LAMBDA * sp.exp(_S), "g": self._moment(0), "h": self.h}
-        found["hessian"] = sp.Matrix([[c[H_SS], c[H_ST]], [c[H_ST], c[H_TT]]])
+        found[f"weights(n >= {self.start})"] = LAMBDA**N * self.tail
+        if self.is_geometric:
+            found |= existence.of_geometric_tail(self.step, self._values)
+        else:
+            found |= existence.of_varying_tail(self.mean_rate, self._values)
+        if found.get("exists_if") == existence.NEVER:
+            return found
+        cumulants = self.cumulants
+        found["x"] = LAMBDA * sp.exp(_S)
+        found["g"] = self._rate_moment(0)
+        found["h"] = self.h
+        found["hessian"] = sp.Matrix([[cumulants.h_ss, cumulants.h_st], [cumulants.h_st, cumulants.h_tt]])
         return found | self._diagram()
 
-    def _diagram(self) -> dict[str, Any]:
-        formulas, c = ensemble(self.clients), self.cumulants
-        derivatives = {name: value for name, value in c.items() if name != "h_s"}
-        flow = formulas.flow.xreplace(derivatives)
-        equation = sp.numer(tidy(c["h_s"] - formulas.clients_per_queue))
-        degree = sp.degree(equation, X) if equation.is_polynomial(X) else sp.oo
+    def _diagram(self) -> dict[str, Statement]:
+        """The x at which the mean length h_s fits the density, and there the flow and its variance."""
+        ring = ensemble(self._clients)
+        cumulants = self.cumulants
+        derivatives = {H_T: cumulants.h_t, H_SS: cumulants.h_ss, H_ST: cumulants.h_st, H_TT: cumulants.h_tt}
+        flow = ring.flow.xreplace(derivatives)
+        zero_at_x = sp.numer(tidy(cumulants.h_s - ring.clients_per_queue))
+        degree = sp.degree(zero_at_x, X) if zero_at_x.is_polynomial(X) else sp.oo
         if degree > 2:
-            return {
-                "x_at_density": sp.Eq(c["h_s"], formulas.clients_per_queue),
-                "flow": flow,
-                "variance": formulas.variance,
-            }
-        variance = tidy(formulas.variance.xreplace(derivatives))
-        sample = self.values | {DENSITY: sp.S.Half}
-        roots = [
-            root for root in sp.roots(sp.Poly(equation, X), multiple=True) if root.subs(sample).evalf() > 0
-        ]
-        root = min(roots, key=lambda root: root.subs(sample).evalf())
+            # There is no short root, so x stays in the formulas, with the equation that fixes it.
+            equation = sp.Eq(cumulants.h_s, ring.clients_per_queue)
+            return {"x_at_density": equation, "flow": flow, "variance": ring.variance}
+        variance = tidy(ring.variance.xreplace(derivatives))
+        root = self._least_positive_root(zero_at_x)
+        flow = tidy(flow.subs(X, root))
         if degree == 2:
-            return {"x_at_density": root, "flow": tidy(flow.subs(X, root)), "variance": variance}
-        return {
-            "x_at_density": tidy(root),
-            "flow": tidy(flow.subs(X, root)),
-            "variance": tidy(variance.subs(X, root)),
-        }
+            # With a square root in place of x, the variance would be too long to read.
+            return {"x_at_density": root, "flow": flow, "variance": variance}
+        return {"x_at_density": tidy(root), "flow": flow, "variance": tidy(variance.subs(X, root))}
+
+    def _least_positive_root(self, polynomial: sp.Expr) -> sp.Expr:
+        """The root in x at which the series converges: h_s rises from 0 with x, so it is the first above 0.
+
+        The roots are compared at the parameters' defaults and the density 1/2.
+        """
+        sample = self._values | {DENSITY: sp.S.Half}
+        roots: list[sp.Expr] = sp.roots(sp.Poly(polynomial, X), multiple=True)
+        value_of = {root: root.subs(sample).evalf() for root in roots}
+        return min((root for root in roots if value_of[root] > 0), key=lambda root: value_of[root])
+
+
+def _tilts(rates: sp.Matrix) -> sp.Matrix:
+    """exp(t rate) for each phase."""
+    return rates.applyfunc(lambda rate: sp.exp(_T * rate))
+
+
+def _tidy_if_closed(formula: sp.Expr) -> sp.Expr:
+    """Tidy a formula, unless it holds a series that could not be summed."""
+    return formula if formula.has(sp.Sum) else tidy(formula)
