@@ -1,43 +1,50 @@
-"""All levels of a queue from its threshold on: whether their rates are valid, and how far they can vary."""
+"""A queue's matrices at all the *far levels*, those from its threshold on: their validity, limits and bounds.
 
-from collections.abc import Callable, Iterator
+There each cell of the `Blocks` is one formula in n, so `formula` can give its limit, and bounds on it that hold from
+any level on. Bounds on a matrix are taken cell by cell. They hold at every level, though no one level need reach them.
+
+A formula that oscillates has no limit. So the remainder of n on division by the period is made part of the phase: a
+*state* here is the pair (remainder, phase), numbered remainder * phases + phase. Between states, nothing oscillates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-import mpmath
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from mpmath import mpf
 
 from abtasep._support.errors import InputError, LimitError
-from abtasep.models.asymptotics.formula import formula_of
-from abtasep.models.asymptotics.intervals import Real, constant, high, low
-from abtasep.models.asymptotics.periods import by_remainder, first_with_remainder
+from abtasep._support.types import Flags, Real, Reals
+from abtasep.models.asymptotics.formula import first_level_not_positive, formula_of
+from abtasep.models.asymptotics.intervals import INFINITY, constant, high, low
+from abtasep.models.asymptotics.periods import by_remainder
 from abtasep.models.queues.entry_values import require_valid
 from abtasep.models.queues.levels import LEVEL_STEPS, Blocks, Levels
 from abtasep.models.queues.model import N
 
-# A rate may touch 0, and a sum of probabilities 1. They are at fault once they pass by this much.
+# A rate may touch 0, but intervals can prove only strict inequalities. So it is proved to stay above minus this, which
+# is also what `entry_values` takes for a rounded 0. The same goes for the probability that arrivals leave over.
 _SLACK = sp.Rational(1, 10**30)
-# Bounds narrower than this, relative to their size, may show nothing but their rounding.
+# Intervals have 77 digits. Bounds narrower than this, relative to their size, may show nothing but their rounding.
 _ROUNDING = 1e-70
 
 
 def _first_negative(formula: sp.Expr, first: int) -> int | None:
-    pieces = by_remainder([formula])
-    levels = (
-        formula_of(piece + _SLACK).first_not_positive(
-            first_with_remainder(first, rest, len(pieces)), len(pieces)
-        )
-        for rest, (piece,) in enumerate(pieces)
-    )
-    return min((level for level in levels if level is not None), default=None)
+    """The lowest level from `first` on at which a formula may be negative or undefined. Constants are not checked."""
+    if not formula.has(N):
+        return None
+    return first_level_not_positive([piece + _SLACK for (piece,) in by_remainder([formula])], first)
 
 
 @lru_cache(maxsize=256)
 def check_every_level(levels: Levels) -> None:
     """Refuse a rate or a probability that goes wrong at any level, however high."""
     first = levels.threshold
+    # Making the table checks the low levels, and with them every constant.
     levels.table(first + 1)
     acting = [
         (entry, levels.in_tail(value))
@@ -45,23 +52,26 @@ def check_every_level(levels: Levels) -> None:
         if entry.when(first)
     ]
     for entry, value in acting:
-        if value.has(N) and (level := _first_negative(value, first)) is not None:
+        level = _first_negative(value, first)
+        if level is not None:
+            # This names the fault, if the value at that level confirms one.
             require_valid(entry, value, level)
             raise LimitError(
                 f"cannot establish that {entry} is a real number, not negative, from n = {level} on"
             )
     for phase in levels.phases:
-        total = sp.Add(
-            *(value for entry, value in acting if entry.table == "arrivals" and entry.source in (None, phase))
-        )
-        if total.has(N) and (level := _first_negative(1 - total, first)) is not None:
+        probabilities = [
+            value for entry, value in acting if entry.table == "arrivals" and entry.source in (None, phase)
+        ]
+        level = _first_negative(1 - sp.Add(*probabilities), first)
+        if level is not None:
             raise InputError(
                 f"the probabilities of arrivals from phase {phase!r} add up to more than 1 at n = {level}"
             )
 
 
-class Move(NamedTuple):
-    """A cell of the `Blocks`, between states numbered remainder * phases + phase."""
+class Transition(NamedTuple):
+    """A cell between two states that is not 0. `block` is `ARRIVALS`, `DEPARTURES` or `SWITCHES`."""
 
     block: int
     source: int
@@ -70,86 +80,110 @@ class Move(NamedTuple):
 
 
 class FarLevels:
-    """A queue's matrices beyond the threshold. The remainder of n joins the phase, so no formula oscillates."""
+    """A queue's matrices from its threshold on, as matrices from state to state. Their numbers are mpmath's.
+
+    Attributes
+    ----------
+    phases, period, size
+        The numbers of phases, of remainders and of states.
+    moves
+        Every `Transition`.
+    """
 
     def __init__(self, levels: Levels) -> None:
-        self.phases = len(levels.phases)
-        cells = {
-            (block, source, target): formula
-            for block, matrix in enumerate(levels.at(N))
-            for (source, target), formula in matrix.todok().items()
-        }
+        cells: dict[tuple[int, int, int], sp.Expr] = {}
+        for block, matrix in enumerate(levels.at(N)):
+            for (old_phase, new_phase), formula in matrix.todok().items():
+                cells[block, old_phase, new_phase] = formula
         pieces = by_remainder(list(cells.values()))
+        self.phases = len(levels.phases)
         self.period = len(pieces)
         self.size = self.period * self.phases
-        self.moves = [
-            Move(block, self.state(rest, source), self.state(rest + LEVEL_STEPS[block], target), formula)
-            for rest, formulas in enumerate(pieces)
-            for (block, source, target), formula in zip(cells, formulas)
-            if formula != 0
-        ]
+        self.moves: list[Transition] = []
+        for remainder, formulas in enumerate(pieces):
+            for (block, old_phase, new_phase), formula in zip(cells, formulas):
+                if formula != 0:
+                    source = self.state(remainder, old_phase)
+                    target = self.state(remainder + LEVEL_STEPS[block], new_phase)
+                    self.moves.append(Transition(block, source, target, formula))
 
     def state(self, level: int, phase: int) -> int:
-        return level % self.period * self.phases + phase
+        """Return the number of the state that a phase at a level belongs to."""
+        return (level % self.period) * self.phases + phase
 
-    def _table(self, read: Callable[[sp.Expr], Real | int]) -> Blocks:
-        table = np.zeros((3, self.size, self.size), object)
+    def _matrices(self, number_for: Callable[[sp.Expr], Real]) -> Blocks[Reals]:
+        """The matrices with a number in place of each formula."""
+        matrices: Reals = np.zeros((len(LEVEL_STEPS), self.size, self.size), object)
         for move in self.moves:
-            table[move[:3]] = read(move.formula)
-        return Blocks(*table)
+            matrices[move.block, move.source, move.target] = number_for(move.formula)
+        return Blocks(*matrices)
 
     @cached_property
-    def pattern(self) -> NDArray[np.bool_]:
-        """The states that each state can move to."""
-        return np.array(self._table(lambda _: 1)).sum(axis=0) > 0
+    def can_move(self) -> Flags:
+        """Whether any transition leads from one state (row) to another (column), even at a rate that tends to 0."""
+        can_move = np.zeros((self.size, self.size), bool)
+        for move in self.moves:
+            can_move[move.source, move.target] = True
+        return can_move
 
-    def reached(self, level: int, phases: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The states that can follow from these phases of a level."""
+    def reached(self, level: int, phases: Flags) -> Flags:
+        """Return the states that can follow from the flagged phases of a level."""
         states = np.zeros(self.size, bool)
         states[self.state(level, 0) + np.flatnonzero(phases)] = True
-        while ((more := states | states @ self.pattern) != states).any():
-            states = more
-        return states
+        while True:
+            with_next = states | (states @ self.can_move)
+            if np.array_equal(with_next, states):
+                return states
+            states = with_next
 
     @cached_property
-    def limits(self) -> Blocks:
-        """To 75 digits. They may be infinite."""
+    def limits(self) -> Blocks[Reals]:
+        """The limits of the matrices as n grows, to about 75 digits. Cells may be infinite."""
 
-        def limit(formula: sp.Expr) -> Real:
+        def limit(formula: sp.Expr) -> mpf:
             exact = formula_of(formula).limit
-            return mpmath.inf if exact == sp.oo else high(constant(exact))
+            return INFINITY if exact == sp.oo else high(constant(exact))
 
-        return self._table(limit)
+        return self._matrices(limit)
 
-    def bounds(self, first: int) -> tuple[Blocks, Blocks]:
-        """The least and the greatest that each cell can be, from level `first` on."""
-        least = self._table(lambda formula: max(low(formula_of(formula).bounds(first)), 0))
-        return least, self._table(lambda formula: high(formula_of(formula).bounds(first)))
+    def bounds(self, first: int) -> tuple[Blocks[Reals], Blocks[Reals]]:
+        """Return a lower and an upper bound on each cell, for all levels from `first` on."""
+        # `check_every_level` has shown that no cell is negative.
+        least = self._matrices(lambda formula: max(low(formula_of(formula).bounds(first)), 0))
+        most = self._matrices(lambda formula: high(formula_of(formula).bounds(first)))
+        return least, most
 
     def steepest_service(self, first: int) -> Real:
-        """A bound on the service rate over n, from level `first` on."""
-        slopes = self._table(lambda formula: high(formula_of(formula / N).bounds(first)))
-        return slopes.departures.sum(axis=1).max()
-
-    def _variations(self, first: int) -> Iterator[Real]:
-        for move in self.moves:
-            if move.formula.has(N):
-                bounds = formula_of(move.formula).bounds(first)
-                width = high(bounds.delta)
-                if width < _ROUNDING * high(bounds):
-                    varying = sp.expand_mul(move.formula).as_independent(N, as_Add=True)[1]
-                    width = min(width, high(formula_of(varying).bounds(first).delta))
-                yield width
+        """Return an upper bound on the service rate divided by n, in any state, from level `first` on."""
+        per_client = self._matrices(lambda formula: high(formula_of(formula / N).bounds(first)))
+        steepest: Real = per_client.departures.sum(axis=1).max()
+        return steepest
 
     def variation(self, first: int, unit: float) -> Real:
-        """How far the matrices can still change from level `first` on: at most 1, in units of the rate `unit`."""
+        """Return how much any cell can still change from level `first` on, or 1 if that is more.
+
+        A rate is measured against the rate `unit`, and a probability against 1. Dividing by the smaller of the two
+        covers both. Matrices with a period never settle, and give 1.
+        """
         if self.period > 1:
-            return mpmath.mpf(1)
-        return min(max(self._variations(first), default=0) / min(unit, 1), mpmath.mpf(1))
+            return mpf(1)
+        widths = [_width_from(move.formula, first) for move in self.moves if move.formula.has(N)]
+        return min(max(widths, default=0) / min(unit, 1), mpf(1))
+
+
+def _width_from(formula: sp.Expr, first: int) -> mpf:
+    """A bound on the difference between any two values of a formula, from level `first` on."""
+    bounds = formula_of(formula).bounds(first)
+    width = high(bounds.delta)
+    if width < _ROUNDING * high(bounds):
+        # In 1 + 2^-n the rounding of the 1 hides how little the rest varies, so bound the rest alone.
+        _, varying = sp.expand_mul(formula).as_independent(N, as_Add=True)
+        width = min(width, high(formula_of(varying).bounds(first).delta))
+    return width
 
 
 @lru_cache(maxsize=256)
 def far_levels(levels: Levels) -> FarLevels:
-    """The checked `FarLevels` of a queue whose parameters all have values."""
+    """Return the `FarLevels` of a queue whose parameters all have values, after `check_every_level`."""
     check_every_level(levels)
     return FarLevels(levels)

@@ -1,157 +1,214 @@
-"""Orders of growth, such as n^2/log(n) or exp(-sqrt(n)): which of two is larger, and by how much.
+"""Orders of growth, such as n^2/log(n) or exp(-sqrt(n)): which of two is larger as n grows, and by how much.
 
-Write L1 = log n, L2 = log log n, and so on. An order is stored as its logarithm, a sum of multiples of things
-that tend to infinity. Each of those is an Lk, stored as the number k, or is itself an order.
+Notation
+--------
+- L1 = log n, L2 = log log n, and so on. Each is negligible beside the one before it.
+- An *order* is exp(c1 p1 + c2 p2 + ...), with constant *multiples* c, and *parts* p that tend to infinity. A part is
+  an Lk, stored as the integer k, or is itself an order.
+
+For example, n^2/log(n) is exp(2 L1 - L2). And exp(-sqrt(n)) is exp(-p), where the part p is the order exp(L1/2).
+
+These are Hardy's logarithmico-exponential orders (Orders of Infinity, 1910), of which any two can be compared. Their
+ratio is again an order. The largest part outweighs all others in its exponent, so the ratio tends to infinity or to 0
+as that part's multiple is positive or negative. Finding the largest part means comparing orders that are nested less
+deeply, so the recursion ends.
+
+The same idea bounds an order for all n from some level on. With p1 the largest part, the exponent is
+p1 (c1 + c2 p2/p1 + ...), and p1 and the ratios are simpler orders, whose bounds are put in by interval arithmetic.
 """
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cmp_to_key
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
+from mpmath import mpf
 
 from abtasep.models.asymptotics import intervals
-from abtasep.models.asymptotics.intervals import INFINITY, Interval, Real, between, high, iv, low
+from abtasep.models.asymptotics.intervals import INFINITY, Interval, between, high, low, point
+
+# SymPy writes out exp(c log 2) as 2^c. Below this size of the argument, that has at most 435 digits.
+_LARGEST_WRITTEN_EXPONENT = 1000
+
+Part: TypeAlias = "Order | int"
 
 
 class Unknown(ArithmeticError):
     """These methods cannot tell how the formula grows. The message says why."""
 
 
+class LogTerm(NamedTuple):
+    """The term multiple * part in the logarithm of an order."""
+
+    part: Part
+    multiple: sp.Expr
+
+
 @dataclass(frozen=True)
 class Order:
-    """exp(sum of multiple * part), over the pairs (part, multiple) in `logarithm`."""
+    """The exponential of the sum of the terms in `logarithm`. No part appears twice, and no multiple is 0."""
 
-    logarithm: frozenset[tuple["Order | int", sp.Expr]] = frozenset()
+    logarithm: frozenset[LogTerm] = frozenset()
 
-    def __mul__(self, other: "Order") -> "Order":
-        total = dict(self.logarithm)
+    def __mul__(self, other: Order) -> Order:
+        multiples = dict(self.logarithm)
         for part, multiple in other.logarithm:
-            total[part] = sp.expand(total.get(part, 0) + multiple)
-        return Order(frozenset(pair for pair in total.items() if pair[1] != 0))
+            multiples[part] = sp.expand(multiples.get(part, 0) + multiple)
+        return Order(
+            frozenset(LogTerm(part, multiple) for part, multiple in multiples.items() if multiple != 0)
+        )
 
-    def __pow__(self, exponent: sp.Expr | int) -> "Order":
-        return ONE * Order(frozenset((part, multiple * exponent) for part, multiple in self.logarithm))
+    def __pow__(self, exponent: sp.Expr | int) -> Order:
+        scaled = Order(frozenset(LogTerm(part, multiple * exponent) for part, multiple in self.logarithm))
+        # The product expands each multiple and drops any that is 0, so that equal orders are stored alike.
+        return ONE * scaled
 
-    def __truediv__(self, other: "Order") -> "Order":
+    def __truediv__(self, other: Order) -> Order:
         return self * other**-1
 
-    @property
-    def depth(self) -> int | None:
-        """k if this order is Lk, with 0 for n itself."""
-        if len(self.logarithm) != 1:
-            return None
-        ((part, multiple),) = self.logarithm
-        return part - 1 if isinstance(part, int) and multiple == 1 else None
+    def as_part(self) -> Part:
+        """Return how this order is stored inside another: as k if it is Lk, and otherwise as itself."""
+        if len(self.logarithm) == 1:
+            ((part, multiple),) = self.logarithm
+            # Lk is exp(L(k + 1)).
+            if isinstance(part, int) and part > 1 and multiple == 1:
+                return part - 1
+        return self
 
-    def exponential(self, multiple: sp.Expr) -> "Order":
-        """exp(multiple * self), for an order that tends to infinity."""
-        return Order(frozenset({(self.depth or self, multiple)}))
-
-
-def iterated_log(depth: int) -> Order:
-    """n for depth 0, log n for depth 1, and so on."""
-    return Order(frozenset({(depth + 1, sp.S.One)}))
+    def exponential(self, multiple: sp.Expr) -> Order:
+        """Return exp(multiple * self), for an order that tends to infinity."""
+        return Order(frozenset({LogTerm(self.as_part(), multiple)}))
 
 
-def as_order(part: Order | int) -> Order:
-    return iterated_log(part) if isinstance(part, int) else part
+def _iterated_log(depth: int) -> Order:
+    """The order n for depth 0, log n for depth 1, and so on."""
+    return Order(frozenset({LogTerm(depth + 1, sp.S.One)}))
 
 
-ONE, LINEAR = Order(), iterated_log(0)
+def as_order(part: Part) -> Order:
+    """Return a part as an order. This undoes `Order.as_part`."""
+    return _iterated_log(part) if isinstance(part, int) else part
 
 
-class Scales:
-    """Compares orders and constants.
+ONE = Order()
+LINEAR = _iterated_log(0)
 
-    Constants may hold parameters. Their signs are then those at `values`, and each sign that does not follow
-    from positive parameters staying positive is noted in `assumptions`.
+
+class Comparator:
+    """Finds the signs of constants, and with them compares and bounds orders.
+
+    A *constant* is a formula without n. It may hold parameters, and its sign is then the one at their `values`.
+    So a result holds for other values only if those signs stay the same.
+
+    Attributes
+    ----------
+    assumptions
+        The relations between parameters that the results so far rest on, such as b - 2 > 0. Those that follow from
+        positive parameters staying positive are left out.
     """
 
     def __init__(self, values: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.values = dict(values)
-        self.assumptions: list[sp.Basic] = []
-        self._positive = {symbol: sp.Dummy(positive=True) for symbol, value in values.items() if value > 0}
+        self.assumptions: list[sp.Rel] = []
+        self._values = dict(values)
+        self._as_positive = {symbol: sp.Dummy(positive=True) for symbol, value in values.items() if value > 0}
         self._trends: dict[Order, int] = {ONE: 0}
-        self._ranges: dict[tuple[Order, Real], Interval] = {}
+        self._ranges: dict[tuple[Order, mpf], Interval] = {}
 
-    def size(self, constant: sp.Expr) -> Interval:
-        size = intervals.constant(sp.sympify(constant.xreplace(self.values)))
-        # A term of size 0 is dropped, and other values of the parameters would keep it.
-        if constant.free_symbols and 0 in size:
-            self._assume(sp.Eq(constant.as_content_primitive()[1], 0))
-        return size
-
-    def _assume(self, fact: sp.Basic) -> None:
+    def _assume(self, relation: type[sp.Rel], constant: sp.Expr) -> None:
+        """Note that `constant` stands in `relation` to 0. Its positive numerical factor is left out."""
+        _, without_factor = constant.as_content_primitive()
+        fact = relation(without_factor, 0)
         if fact not in self.assumptions:
             self.assumptions.append(fact)
 
+    def value_of(self, constant: sp.Expr) -> Interval:
+        """Return tight bounds on a constant."""
+        value = intervals.constant(sp.sympify(constant.xreplace(self._values)))
+        # A term of size 0 is dropped, and other values of the parameters would keep it.
+        if constant.free_symbols and 0 in value:
+            self._assume(sp.Eq, constant)
+        return value
+
     def exponential(self, constant: sp.Expr) -> sp.Expr:
-        return (sp.exp if high(abs(self.size(constant))) < 1000 else intervals.LargeExp)(constant)
+        """Return exp(constant), left unevaluated if it is huge or tiny."""
+        if high(abs(self.value_of(constant))) < _LARGEST_WRITTEN_EXPONENT:
+            return sp.exp(constant)
+        return intervals.LargeExp(constant)
 
     def sign(self, constant: sp.Expr) -> int:
-        size = self.size(constant)
-        sign = 1 if low(size) > 0 else -1 if high(size) < 0 else 0
-        if not sign and sp.simplify(constant.xreplace(self.values)) != 0:
-            raise Unknown(f"it turns on whether {constant} is zero")
-        if sign and constant.free_symbols and not (sign * constant).xreplace(self._positive).is_positive:
-            self._assume(sp.Gt((sign * constant).as_content_primitive()[1], 0))
+        """Return 1, 0 or -1. Intervals can show that a constant is not 0, but only algebra can show that it is."""
+        value = self.value_of(constant)
+        if 0 in value:
+            if sp.simplify(constant.xreplace(self._values)) != 0:
+                raise Unknown(f"it turns on whether {constant} is zero")
+            return 0
+        sign = 1 if low(value) > 0 else -1
+        if constant.free_symbols and not (sign * constant).xreplace(self._as_positive).is_positive:
+            self._assume(sp.Gt, sign * constant)
         return sign
 
-    def _compare_parts(self, first: Order | int, second: Order | int) -> int:
+    def _compare_parts(self, first: Part, second: Part) -> int:
+        """Positive if `first` grows faster, negative if `second` does."""
         if isinstance(first, int) and isinstance(second, int):
             return second - first
         return self.compare(as_order(first), as_order(second))
 
-    def _terms(self, order: Order) -> list[tuple[Order | int, sp.Expr]]:
-        """The terms of an order's logarithm, from the largest that is not zero."""
+    def _ranked_terms(self, order: Order) -> list[LogTerm]:
+        """The terms of an order's logarithm by falling size, from the first whose multiple is not 0."""
         rank = cmp_to_key(self._compare_parts)
-        terms = sorted(order.logarithm, key=lambda term: rank(term[0]), reverse=True)
-        while terms and not self.sign(terms[0][1]):
+        terms = sorted(order.logarithm, key=lambda term: rank(term.part), reverse=True)
+        while terms and self.sign(terms[0].multiple) == 0:
             terms.pop(0)
-        if terms[1:] and not self._compare_parts(terms[0][0], terms[1][0]):
+        # As with the parts n^a and n^2, when a is 2.
+        if len(terms) > 1 and self._compare_parts(terms[0].part, terms[1].part) == 0:
             raise Unknown("two of its terms grow alike only by a coincidence of their constants")
         return terms
 
     def trend(self, order: Order) -> int:
-        """1 if the order tends to infinity, -1 if it tends to 0, and 0 if it is constant."""
+        """Return 1 if the order tends to infinity, -1 if it tends to 0, and 0 if it is constant."""
         if order not in self._trends:
-            terms = self._terms(order)
-            self._trends[order] = self.sign(terms[0][1]) if terms else 0
+            terms = self._ranked_terms(order)
+            self._trends[order] = self.sign(terms[0].multiple) if terms else 0
         return self._trends[order]
 
     def compare(self, first: Order, second: Order) -> int:
+        """Return 1 if `first` outgrows `second`, -1 if `second` outgrows `first`, and 0 if they are equal."""
         return self.trend(first / second)
 
-    def range_from(self, order: Order, level: Real) -> Interval:
-        """Bounds on an order for all n from `level` on."""
+    def range_from(self, order: Order, level: mpf) -> Interval:
+        """Return bounds on an order that hold for all n from `level` on."""
         if (order, level) not in self._ranges:
-            self._ranges[order, level] = self._range(order, level)
+            self._ranges[order, level] = self._find_range(order, level)
         return self._ranges[order, level]
 
-    def _range(self, order: Order, level: Real) -> Interval:
-        terms = self._terms(order)
+    def _find_range(self, order: Order, level: mpf) -> Interval:
+        terms = self._ranked_terms(order)
         if not terms:
-            return iv.mpf(1)
-        (largest, multiple), *rest = terms
-        factor = self.size(multiple)
-        for part, other in rest:
-            factor += self.size(other) * self._ratio(part, largest, level)
-        if isinstance(largest, int):
-            return intervals.exp(factor * _iterated_log_from(largest, level))
-        return intervals.exp(factor * self.range_from(largest, level))
+            return point(1)
+        largest, *smaller = terms
+        # The logarithm is the largest part times this factor.
+        factor = self.value_of(largest.multiple)
+        for term in smaller:
+            factor += self.value_of(term.multiple) * self._range_of_ratio(term.part, largest.part, level)
+        if isinstance(largest.part, int):
+            return intervals.exp(factor * _range_of_iterated_log(largest.part, level))
+        return intervals.exp(factor * self.range_from(largest.part, level))
 
-    def _ratio(self, smaller: Order | int, larger: Order | int, level: Real) -> Interval:
+    def _range_of_ratio(self, smaller: Part, larger: Part, level: mpf) -> Interval:
         if not (isinstance(smaller, int) and isinstance(larger, int)):
             return self.range_from(as_order(smaller) / as_order(larger), level)
-        if low(_iterated_log_from(smaller, level)) < 0:
+        # For two Lk the line above would recurse for ever. With x the larger, the smaller is at most log(x). So
+        # the ratio is at most log(x)/x, which is greatest at x = e and falls from there on.
+        if low(_range_of_iterated_log(smaller, level)) < 0:
             raise intervals.Undefined
-        # The ratio is at most log(x)/x for x = the larger, which falls from x = e on.
-        x = iv.mpf(max(low(_iterated_log_from(larger, level)), low(+iv.e)))
-        return between(0, high(iv.log(x) / x))
+        x = point(max(low(_range_of_iterated_log(larger, level)), low(intervals.constant(sp.E))))
+        return between(0, high(intervals.log(x) / x))
 
 
-def _iterated_log_from(depth: int, level: Real) -> Interval:
+def _range_of_iterated_log(depth: int, level: mpf) -> Interval:
     values = between(level, INFINITY)
     for _ in range(depth):
         values = intervals.log(values)

@@ -1,6 +1,17 @@
-"""Formulas that depend on the remainder of n, through (-1)^n and its kin, as one formula for each remainder."""
+"""Split a formula that oscillates with n into one formula for each remainder of n, none of which oscillates.
+
+For example, 2 + (-1)^n/n is 2 + 1/n at even n, and 2 - 1/n at odd n.
+
+A user's formula can oscillate only through a power b^e(n) whose base is negative or complex. With b = |b| exp(i pi a),
+
+    b^e(n) = |b|^e(n) (cos(pi a e(n)) + i sin(pi a e(n))).
+
+The second factor depends only on a e(n) modulo 2. If that is the same at all n with one remainder on division by a
+period, the factor is a constant for those n. The periods 1, 2, 3, ... are tried until that holds for every such power.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -8,70 +19,73 @@ from abtasep._support.errors import LimitError, quoted
 from abtasep.models.queues.conditions import MAX_THRESHOLD
 from abtasep.models.queues.model import N
 
+# Any mixture of periods up to 6 divides this. A longer period multiplies the formulas to expand, and the states of
+# `FarLevels`.
 MAX_PERIOD = 60
 
 
-class _OtherPeriod(Exception):
+class _WrongPeriod(Exception):
     """The formula does not repeat with the period that was tried."""
 
 
-class _Remainder:
-    """Simplifies formulas for the large n that leave `remainder` on division by `period`."""
+@dataclass(frozen=True)
+class _ResidueClass:
+    """The large n that leave `remainder` on division by `period`. `values` are those of any other symbols."""
 
-    def __init__(self, period: int, remainder: int, values: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.period, self.remainder, self.values = period, remainder, values
+    period: int
+    remainder: int
+    values: Mapping[sp.Symbol, sp.Expr]
 
-    def _modulo(self, polynomial: sp.Expr, modulus: int) -> sp.Expr:
-        """The value modulo `modulus`, which must be the same at all these n."""
-        if not polynomial.is_polynomial(N) or polynomial.free_symbols - {N}:
-            raise _OtherPeriod
-        # A polynomial that is whole at one more consecutive point than its degree is whole at all of them.
-        levels = (self.remainder + k * self.period for k in range(max(sp.degree(polynomial, N), 0) + 1))
-        first, *others = (polynomial.subs(N, level) for level in levels)
-        if not all(((other - first) / modulus).is_Integer for other in others):
-            raise _OtherPeriod
-        return first % modulus
-
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        if base.has(N):
-            is_negative = base.subs(self.values).subs(N, sp.Dummy(positive=True)).is_negative
-            return (
-                self._power(sp.S.NegativeOne, exponent) * (-base) ** exponent
-                if is_negative
-                else base**exponent
-            )
-        value = base.subs(self.values)
-        if base == 0 and exponent.subs(N, sp.Dummy(positive=True) + MAX_THRESHOLD).is_positive:
-            return base
-        if not value.is_number or value.is_nonnegative:
-            return base**exponent
-        size = -base if value.is_negative else sp.Abs(base)
-        half_turns = self._modulo(sp.arg(value) / sp.pi * exponent, 2)
-        return size**exponent * (sp.cos(sp.pi * half_turns) + sp.I * sp.sin(sp.pi * half_turns))
-
-    def _resolved(self, formula: sp.Expr) -> sp.Expr:
+    def simplified(self, formula: sp.Expr) -> sp.Expr:
+        """Return a formula that equals `formula` at these n, and does not oscillate."""
         if formula.is_Atom or not formula.has(N):
             return formula
-        parts = [self._resolved(part) for part in formula.args]
-        if formula.is_Pow and parts[1].has(N):
-            return self._power(*parts)
-        if parts == list(formula.args):
+        arguments = [self.simplified(argument) for argument in formula.args]
+        if isinstance(formula, sp.Pow):
+            base, exponent = arguments
+            if exponent.has(N):
+                return self._power(base, exponent)
+        if arguments == list(formula.args):
             return formula
-        # Conjugate roots of unity cancel in a sum.
-        whole = formula.func(*parts)
-        return sp.expand_mul(whole) if whole.is_Add and whole.has(sp.I) else whole
+        rebuilt = formula.func(*arguments)
+        # Multiplied out, conjugate roots of unity cancel in a sum.
+        return sp.expand_mul(rebuilt) if rebuilt.is_Add and rebuilt.has(sp.I) else rebuilt
 
-    def __call__(self, formula: sp.Expr) -> sp.Expr:
-        try:
-            return self._resolved(formula)
-        except ValueError:  # a min or max of what is not real
-            raise _OtherPeriod from None
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        """base**exponent at these n, where the exponent depends on n."""
+        value = base.subs(self.values)
+        if base.has(N):
+            if value.subs(N, sp.Dummy(positive=True)).is_negative:
+                return self._power(sp.Integer(-1), exponent) * (-base) ** exponent
+            return base**exponent
+        if base == 0 and exponent.subs(N, sp.Dummy(positive=True) + MAX_THRESHOLD).is_positive:
+            return sp.S.Zero
+        if not value.is_number or value.is_nonnegative:
+            return base**exponent
+        modulus = -base if value.is_negative else sp.Abs(base)
+        angle = sp.pi * self._modulo_two(sp.arg(value) / sp.pi * exponent)
+        direction: sp.Expr = sp.cos(angle) + sp.I * sp.sin(angle)
+        return modulus**exponent * direction
+
+    def _modulo_two(self, polynomial: sp.Expr) -> sp.Expr:
+        """The value modulo 2 of a polynomial p(n), which must be the same at all these n.
+
+        (p(remainder + k period) - p(remainder))/2 is a polynomial in k, of degree d. If it is an integer at
+        k = 0, ..., d, then so are its finite differences at 0, and by Newton's formula it is an integer at every k.
+        """
+        if not polynomial.is_polynomial(N) or polynomial.free_symbols - {N}:
+            raise _WrongPeriod
+        degree = max(sp.degree(polynomial, N), 0)
+        first, *others = (polynomial.subs(N, self.remainder + k * self.period) for k in range(degree + 1))
+        if not all(((other - first) / 2).is_Integer for other in others):
+            raise _WrongPeriod
+        return first % 2
 
 
 def by_remainder(
     formulas: Sequence[sp.Expr], values: Mapping[sp.Symbol, sp.Expr] | None = None
 ) -> list[list[sp.Expr]]:
-    """The formulas for each remainder of n on division by their shortest common period.
+    """Return the formulas for each remainder of n on division by their shortest common period.
 
     Parameters
     ----------
@@ -82,19 +96,26 @@ def by_remainder(
 
     Returns
     -------
-    One list of formulas for each remainder, starting with 0. Without any period there is a single list.
+    list of list
+        Indexed by [remainder][formula]. Its length is the period, which is 1 if nothing oscillates.
+
+    Raises
+    ------
+    LimitError
+        If there is no period up to `MAX_PERIOD`.
     """
     for period in range(1, MAX_PERIOD + 1):
+        classes = (_ResidueClass(period, remainder, values or {}) for remainder in range(period))
         try:
-            return [list(map(_Remainder(period, rest, values or {}), formulas)) for rest in range(period)]
-        except _OtherPeriod:
+            return [[levels.simplified(formula) for formula in formulas] for levels in classes]
+        except (_WrongPeriod, ValueError):  # SymPy raises the second for a min or max of what is not real
             continue
-    shown = max(formulas, key=sp.count_ops)
+    longest = max(formulas, key=sp.count_ops)
     raise LimitError(
-        f"cannot establish how {quoted(shown)} behaves for large n: it has no period of up to {MAX_PERIOD} levels"
+        f"cannot establish how {quoted(longest)} behaves for large n: it has no period of up to {MAX_PERIOD} levels"
     )
 
 
 def first_with_remainder(first: int, remainder: int, period: int) -> int:
-    """The lowest level from `first` on that leaves `remainder` on division by `period`."""
+    """Return the lowest level from `first` on that leaves `remainder` on division by `period`."""
     return first + (remainder - first) % period

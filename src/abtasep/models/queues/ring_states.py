@@ -1,34 +1,47 @@
 """The states (level, phase) that a queue can take in a finite ring, where it starts empty in its first phase.
 
 They differ from those of a queue alone: a ring's clients may be too few to reach a level at which the phase changes.
+Everything here is read from the graph of one queue, cut off at the ring's number of clients. See `graph.py` for its
+classes and its live states.
 """
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from abtasep._support.errors import InputError
-from abtasep.models.queues.graph import closed_labels, live_states, state_graph
+from abtasep._support.types import Flags
+from abtasep.models.queues.graph import (
+    classes_of_empty_queues,
+    closed_labels,
+    live_states,
+    reached_from,
+    state_graph,
+)
 from abtasep.models.queues.levels import Blocks, Levels
 from abtasep.models.queues.model import N
 
-Flags = NDArray[np.bool_]
+# A path through all the phases spans at most one level for each. This many levels for each phase, past the threshold,
+# leave room to reach a phase, to go round the others and to come back.
+_SPARE_LEVELS_PER_PHASE = 3
+# The node of an empty queue in its first phase.
+_START = 0
 
 
 @dataclass(frozen=True)
 class RingStates:
-    """Flags by (level, phase), from level 0 to the ring's number of clients.
+    """Flags indexed by [level, phase], from level 0 to the ring's number of clients.
 
     Attributes
     ----------
     at_start
-        Those to which arrivals alone bring the queue.
+        The states to which arrivals alone bring the queue, as when the clients are first dealt out.
     reached
-        Those that can follow.
+        The states that can follow.
     lasting
         Those reached, without the ones that every queue of the ring is sure to leave for good.
     """
@@ -38,79 +51,99 @@ class RingStates:
     lasting: Flags
 
 
-def _reached(graph: csr_array, starts: NDArray[np.intp] | int) -> Flags:
-    return np.isfinite(dijkstra(graph, indices=starts, unweighted=True, min_only=True))
-
-
-def _possible_moves(levels: Levels, clients: int) -> Blocks:
+def _possible_transitions(levels: Levels, top: int) -> Blocks[Flags]:
+    """The cells that are not 0, at levels 0 to `top`. A formula in a parameter counts as not 0."""
     if levels.symbols <= {N}:
-        return Blocks(*(block > 0 for block in levels.table(clients)))
-    by_level = [[np.array(matrix) != 0 for matrix in levels.at(n)] for n in range(clients + 1)]
-    return Blocks(*map(np.array, zip(*by_level)))
+        return levels.table(top).map(lambda block: block > 0)
+    # Indexed by [level, block, phase, phase].
+    flags = np.array([[np.array(matrix) != 0 for matrix in levels.at(level)] for level in range(top + 1)])
+    return Blocks(*flags.swapaxes(0, 1))
 
 
-def _can_serve(moves: Blocks) -> Flags:
-    """Where a queue can lose a client, at once or after some switches."""
-    can_serve = moves.departures.any(axis=2)
-    for _ in range(moves.switches.shape[1] - 1):
-        can_serve |= (moves.switches & can_serve[:, None, :]).any(axis=2)
-    return can_serve
+def _own_states(possible: Blocks[Flags]) -> RingStates:
+    """The states of a queue that is free to take any path of its graph."""
+    levels_by_phases = possible.arrivals.shape[:2]
+    never = np.zeros_like(possible.arrivals)
+    arrivals_only = state_graph(Blocks(possible.arrivals, never, never), keeps_top_arrivals=False)
+    graph = state_graph(possible, keeps_top_arrivals=False)
+    classes = closed_labels(graph, start=_START)
+    return RingStates(
+        at_start=reached_from(arrivals_only, _START).reshape(levels_by_phases),
+        reached=reached_from(graph, _START).reshape(levels_by_phases),
+        lasting=np.isin(classes.labels, classes.closed).reshape(levels_by_phases),
+    )
+
+
+def _can_always_serve(possible: Blocks[Flags], reached: Flags) -> bool:
+    """Whether the queue can lose a client, at once or after some switches, in every state reached that has one."""
+    can_serve: Flags = np.any(possible.departures, axis=2)
+    # Each pass allows one more switch first.
+    for _ in range(reached.shape[1] - 1):
+        can_serve |= (possible.switches & can_serve[:, None, :]).any(axis=2)
+    is_stuck = reached & ~can_serve
+    return not is_stuck[1:].any()
 
 
 def ring_states(kinds: Sequence[Levels], queues: int, clients: int) -> list[RingStates]:
-    """Return the states of each kind of queue. A rate that is a formula in a parameter counts as not 0."""
-    found, is_free = [], queues > 1
-    for kind in kinds:
-        moves = _possible_moves(kind, clients)
-        shape = moves.arrivals.shape[:2]
-        graph = state_graph(moves, keeps_top_arrivals=False)
-        never = np.zeros_like(moves.arrivals)
-        filling = state_graph(Blocks(moves.arrivals, never, never), keeps_top_arrivals=False)
-        at_start = _reached(filling, 0).reshape(shape)
-        reached = _reached(graph, 0).reshape(shape)
-        labels, closed = closed_labels(graph, start=0)
-        found.append(RingStates(at_start, reached, np.isin(labels, closed).reshape(shape)))
-        is_free = is_free and bool(_can_serve(moves)[1:][reached[1:]].all())
-    # If no queue can hold its clients back, each may be given any number of them, and so take any path of its graph.
-    return found if is_free else [replace(states, lasting=states.reached) for states in found]
+    """Return the states of each kind of queue, in a ring with these numbers of queues and clients in all.
+
+    If no queue can hold its clients back, each may be given any number of them. It can then take any path of its
+    graph, and ends in a closed class of it. Otherwise, or in a ring of one queue, no state reached is ruled out.
+    """
+    transitions = [_possible_transitions(kind, clients) for kind in kinds]
+    found = [_own_states(possible) for possible in transitions]
+    clients_circulate = queues > 1 and all(
+        _can_always_serve(possible, states.reached) for possible, states in zip(transitions, found)
+    )
+    if clients_circulate:
+        return found
+    return [replace(states, lasting=states.reached) for states in found]
 
 
-def _levels_that_matter(levels: Levels, clients: int) -> int:
-    """Higher levels have the same moves as these, and so join no further states."""
-    return min(clients, levels.threshold + 3 * len(levels.phases))
+def _highest_level_that_matters(levels: Levels, clients: int) -> int:
+    """Higher levels have the same transitions as those below this one, and so join no further states."""
+    return min(clients, levels.threshold + _SPARE_LEVELS_PER_PHASE * len(levels.phases))
 
 
-def _classes_of_the_only_queue(levels: Levels, clients: int) -> int:
-    """The number of closed classes of phases in a ring of one queue, whose clients rejoin it as they leave."""
-    moves = _possible_moves(levels, clients)
-    graph = moves.switches[-1] | (moves.departures[-1] @ moves.arrivals[-2])
-    is_reached = ring_states([levels], 1, clients)[0].reached[-1]
-    return len(closed_labels(csr_array(graph[is_reached][:, is_reached]))[1])
+def _only_queue_has_several_classes(levels: Levels, clients: int) -> bool:
+    """Whether the phases form several closed classes in a ring of one queue, which always holds all the clients."""
+    possible = _possible_transitions(levels, clients)
+    # A client that leaves arrives again at once, and finds one client fewer.
+    graph = possible.switches[clients] | (possible.departures[clients] @ possible.arrivals[clients - 1])
+    is_reached = _own_states(possible).reached[clients]
+    return len(closed_labels(csr_array(graph[np.ix_(is_reached, is_reached)])).closed) > 1
 
 
 def keeps_phases_apart(levels: Levels, queues: int, clients: int) -> bool:
-    """Whether a queue in this ring never passes from some of its phases to others, nor back."""
-    size = len(levels.phases)
-    if size == 1 or not (queues and clients):
+    """Return whether a queue in this ring never passes from some of its phases to others, nor back."""
+    if len(levels.phases) == 1 or queues == 0 or clients == 0:
         return False
-    top = _levels_that_matter(levels, clients)
-    labels, closed = closed_labels(state_graph(_possible_moves(levels, top), keeps_top_arrivals=False))
-    classes_of_empty_queues = np.intersect1d(closed, labels[:size])
-    return len(classes_of_empty_queues) > 1 or (queues == 1 and _classes_of_the_only_queue(levels, top) > 1)
+    top = _highest_level_that_matters(levels, clients)
+    classes = classes_of_empty_queues(_possible_transitions(levels, top))
+    if len(classes.reached) + len(classes.apart) > 1:
+        return True
+    return queues == 1 and _only_queue_has_several_classes(levels, top)
 
 
 def acts_as_if_alone(levels: Levels, queues: int, clients: int) -> bool:
-    """Whether the states that last in this ring are those that recur in a queue alone, as product form assumes."""
-    size, top = len(levels.phases), _levels_that_matter(levels, clients)
+    """Return whether the states that last in this ring are those that recur in a queue alone.
+
+    The product form assumes so, since it builds the ring's law from that of a queue alone.
+    """
+    size = len(levels.phases)
+    top = _highest_level_that_matters(levels, clients)
     if size == 1:
         return bool(levels.table(top).departures[1:].all())
-    if not clients:
+    if clients == 0:
         return True
     try:
-        # `live_states` needs some more levels than it is asked about.
-        alone = live_states(levels.table(levels.threshold + 6 * size), levels.phases)
+        # `live_states` needs spare levels of its own, above those that it is asked about.
+        alone = live_states(
+            levels.table(levels.threshold + 2 * _SPARE_LEVELS_PER_PHASE * size), levels.phases
+        )
     except InputError:
         return False
-    if queues == 1 and _classes_of_the_only_queue(levels, top) > 1:
+    if queues == 1 and _only_queue_has_several_classes(levels, top):
         return False
-    return np.array_equal(ring_states([levels], queues, top)[0].lasting, alone[: top + 1])
+    (in_ring,) = ring_states([levels], queues, top)
+    return np.array_equal(in_ring.lasting, alone[: top + 1])
