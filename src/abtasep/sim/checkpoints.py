@@ -1,69 +1,105 @@
-"""Runs saved between epochs. Each epoch has its own random stream, so a resumed run is the unbroken one."""
+"""Saving runs, and resuming them.
+
+A run is saved between two epochs, where its `Position` is all that it needs to go on (see `sim.run`). So a resumed
+run is the unbroken one, bit for bit. The keys of the saved JSON must stay as they are, for old checkpoints to resume.
+"""
 
 import base64
 import time
 import zlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError
 from abtasep._support.storage import Store
+from abtasep._support.types import Meta, NumberLike
 from abtasep.models.expressions import fraction
 from abtasep.sim.run import Position, Run
 
+# In seconds. It is about the most that an interruption loses; less would spend more of the time on writing.
 DEFAULT_INTERVAL = 5
 
 
-def read_interval(seconds: Any) -> float:
-    interval = float(
-        fraction(DEFAULT_INTERVAL if seconds is None else seconds, "the time between checkpoints")
-    )
+def read_interval(seconds: NumberLike | None) -> float:
+    """Return the user's time between checkpoints, or the default for None. Raises InputError if it is negative."""
+    if seconds is None:
+        return float(DEFAULT_INTERVAL)
+    interval = float(fraction(seconds, "the time between checkpoints"))
     if interval < 0:
         raise InputError(f"the time between checkpoints must not be negative, got {seconds}")
     return interval
 
 
-def _packed(array: Any) -> dict[str, Any]:
-    data = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
-    return {"type": array.dtype.str, "shape": list(array.shape), "data": data}
+def _packed(array: NDArray[np.number]) -> Meta:
+    """An array as JSON, with every bit kept."""
+    compressed = zlib.compress(array.tobytes(), zlib.Z_BEST_SPEED)
+    return {
+        "type": array.dtype.str,
+        "shape": list(array.shape),
+        "data": base64.b64encode(compressed).decode(),
+    }
 
 
-def _unpacked(packed: dict[str, Any]) -> Any:
-    return (
-        np.frombuffer(zlib.decompress(base64.b64decode(packed["data"])), packed["type"])
-        .reshape(packed["shape"])
-        .copy()
-    )
+def _unpacked(packed: Meta) -> np.ndarray:
+    content = zlib.decompress(base64.b64decode(packed["data"]))
+    read_only: np.ndarray = np.frombuffer(content, packed["type"])
+    return read_only.reshape(packed["shape"]).copy()
+
+
+class _Checkpoint:
+    """The entry `name` of a store, which holds one run."""
+
+    def __init__(self, run: Run, store: Store, name: str, interval: float, started_at: float) -> None:
+        self._run = run
+        self._store = store
+        self._name = name
+        self._interval = interval
+        self._started_at = started_at
+        self._saved_at = started_at
+
+    def resume(self) -> None:
+        """Put the run where it was saved, if it ever was."""
+        saved = self._store.get(self._name)
+        if not saved:
+            return
+        self._run.position = Position(
+            state=_unpacked(saved["state"]),
+            tallies=_unpacked(saved["tallies"]),
+            epoch=saved["epoch"],
+            part=saved["part"],
+            time_in_part=saved["into"],
+        )
+        self._run.kernels = set(saved["kernels"])
+
+    def save_if_due(self, position: Position) -> None:
+        """Save the run if the interval has passed since it was last saved.
+
+        A finished run is saved however recent that was, unless the whole job is still younger than the interval.
+        """
+        counted_from = self._started_at if position.is_finished else self._saved_at
+        if time.monotonic() - counted_from < self._interval:
+            return
+        saved = {
+            "state": _packed(position.state),
+            "tallies": _packed(position.tallies),
+            "epoch": position.epoch,
+            "part": position.part,
+            "into": position.time_in_part,
+            "kernels": sorted(self._run.kernels),
+        }
+        self._store.put(self._name, saved)
+        self._saved_at = time.monotonic()
 
 
 def keep_checkpoints(runs: Sequence[Run], store: Store, prefix: str, interval: float) -> None:
-    """Resume each run from the store if it is there, and save it every `interval` seconds and at its end."""
-    started = time.monotonic()
-    saved_at = [started] * len(runs)
+    """Resume each run that `store` holds, and have all save themselves there every `interval` seconds.
 
-    def save(index: int, at: Position) -> None:
-        now = time.monotonic()
-        if now - (started if at.is_finished else saved_at[index]) >= interval:
-            arrays = {"state": _packed(at.state), "tallies": _packed(at.tallies)}
-            place = {
-                "epoch": at.epoch,
-                "part": at.part,
-                "into": at.into,
-                "kernels": sorted(runs[index].kernels),
-            }
-            store.put(f"{prefix}{index}", arrays | place)
-            saved_at[index] = time.monotonic()
-
+    A run's entry is named by `prefix` and its index.
+    """
+    started_at = time.monotonic()
     for run in runs:
-        run.on_epoch = save
-        if found := store.get(f"{prefix}{run.index}"):
-            run.position = Position(
-                _unpacked(found["state"]),
-                _unpacked(found["tallies"]),
-                found["epoch"],
-                found["part"],
-                found["into"],
-            )
-            run.kernels = set(found["kernels"])
+        checkpoint = _Checkpoint(run, store, f"{prefix}{run.index}", interval, started_at)
+        checkpoint.resume()
+        run.on_epoch = checkpoint.save_if_due

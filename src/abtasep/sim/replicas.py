@@ -1,109 +1,158 @@
-"""Replicas of one system: their runs, alone or in lanes, and what they say together."""
+"""Replicas of one system: their runs, and what those say together.
+
+A *replica* is one copy of the system, with its own start and its own random numbers. A `Run` simulates one replica,
+or a group of them in the lanes of one engine. Runs are independent of one another, and the replicas within a group
+are not. So the statistics take one series from each run, with its number of replicas as its weight.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from abtasep._support.types import Floats, Meta, NumberLike
 from abtasep._support.workers import Steps
 from abtasep.models.expressions import whole_number
 from abtasep.sim.diagnostics.convergence import Convergence
 from abtasep.sim.diagnostics.endings import Ending, ending_warnings
 from abtasep.sim.diagnostics.relaxation import Relaxation
-from abtasep.sim.engine import EVENTS, FLOW, HOPS, Floats, Process
-from abtasep.sim.kernels.lanes import LANES, LEAST_LANES, Lanes, fits_in_lanes, lanes_pay
+from abtasep.sim.engine import EVENTS, FLOW, HOPS, Process
+from abtasep.sim.lane_groups import lane_groups
+from abtasep.sim.pilot import choose_schedule
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.road import Road
-from abtasep.sim.run import Run, choose_schedule, settled_work_rate
+from abtasep.sim.run import Run
 from abtasep.sim.statistics import BINS, doubts
 
+# Each run keeps 4 kB of tallies or more, so this many already take 400 MB.
 MAX_REPLICAS = 100_000
-LEAST_EVENTS, LEAST_HOPS = 200, 50
-
-
-def _groups(system: Process, count: int) -> list[tuple[Process, int]]:
-    """Each run's system and its number of replicas. The machine has no say, so a seed means the same everywhere."""
-    if count >= LEAST_LANES and isinstance(system, Road) and fits_in_lanes(system):
-        sizes = [len(part) for part in np.array_split(range(count), -(-count // LANES))]
-        if lanes_pay(system, sizes[-1], settled_work_rate(system)):
-            return [(Lanes(system, size), size) for size in sizes]
-    return [(system, 1)] * count
+# With fewer, most of the BINS hold a count of 0 or 1, too far from normal for an error bar. They are rules of thumb.
+_LEAST_EVENTS = 200
+_LEAST_HOPS = 50
 
 
 class Replicas:
-    """Runs are independent of one another; replicas are too, if `apart`."""
+    """The runs of some replicas of `system`. Exhaust all the `jobs`, and then ask for the results.
+
+    Parameters
+    ----------
+    system : Process
+        What to simulate.
+    time, burn_in : number or None
+        The measured time of each replica, and the time discarded before it. None chooses a default.
+    replicas : int
+        How many.
+    rng : seed
+        As `read_seed` takes it.
+    effort : float
+        Multiplies the default times.
+    apart : bool
+        Whether each replica must have a run of its own, and share no lanes.
+
+    Attributes
+    ----------
+    count, seed : int
+        The number of replicas, and the seed that reproduces them.
+    runs : list of Run
+    weights : ndarray
+        The number of replicas in each run.
+    """
 
     def __init__(
         self,
         system: Process,
-        time: Any,
-        burn_in: Any,
-        replicas: Any,
+        time: NumberLike | None,
+        burn_in: NumberLike | None,
+        replicas: NumberLike,
         rng: Seed,
         effort: float = 1,
         apart: bool = False,
     ) -> None:
-        self.count, self.seed = whole_number(replicas, "replicas", 1, MAX_REPLICAS), read_seed(rng)
-        self.schedule = choose_schedule(system, time, burn_in, effort)
-        groups = [(system, 1)] * self.count if apart else _groups(system, self.count)
-        self.runs = [Run(each, self.schedule, self.seed, index) for index, (each, _) in enumerate(groups)]
-        self.weights = np.array([size for _, size in groups], float)
         self.system = system
-        self._endings: list[list[Ending]] = [[] for _ in groups]
+        self.count = whole_number(replicas, "replicas", 1, MAX_REPLICAS)
+        self.seed = read_seed(rng)
+        self.schedule = choose_schedule(system, time, burn_in, effort)
+
+        groups = lane_groups(system, self.count) if isinstance(system, Road) and not apart else []
+        processes: list[Process]
+        if groups:
+            processes = list(groups)
+            self.weights: Floats = np.array([group.replicas for group in groups], float)
+        else:
+            processes = [system] * self.count
+            self.weights = np.ones(self.count)
+        self.runs = [Run(process, self.schedule, self.seed, index) for index, process in enumerate(processes)]
+        self._endings_by_run: list[list[Ending]] = [[] for _ in self.runs]
 
     def jobs(self) -> list[Steps]:
+        """Return a job for each run. They can be done in any order, or on several threads."""
         return [self._job(run) for run in self.runs]
 
     def _job(self, run: Run) -> Iterator[float]:
         yield from run.steps()
-        assert run.position
-        self._endings[run.index] = run.system.endings(run.position.state, self.count > 1)
-        if run.index:
-            run.position.state = np.empty(0)
+        assert run.position is not None
+        is_compared = self.count > 1
+        self._endings_by_run[run.index] = run.system.endings(run.position.state, is_compared)
+        # A result shows the first run's final state only, and the others could fill the memory.
+        if run.index > 0:
+            run.position.state = np.empty(0, np.uint8)
+
+    def _bin_tallies(self) -> list[Floats]:
+        """Each run's tallies of the measured time, indexed by [bin, entry]."""
+        return [run.position.bin_tallies for run in self.runs if run.position]
 
     def series(self) -> Floats:
-        """The tallies per replica and unit of time, by (entry, run, bin)."""
-        tallies = np.array([run.position.tallies[1:] for run in self.runs if run.position])
-        return np.moveaxis(tallies, 2, 0) / self.weights[:, None] * (BINS / self.schedule.time)
+        """Return the tallies per replica and per unit of time, indexed by [entry, run, bin]."""
+        tallies = np.moveaxis(np.array(self._bin_tallies()), 2, 0)
+        return tallies / self.weights[:, None] * (BINS / self.schedule.time)
 
     def total(self, entry: int) -> int:
-        return int(sum(run.position.tallies[1:, entry].sum() for run in self.runs if run.position))
+        """Return the count HOPS or EVENTS, summed over the measured time of all the replicas."""
+        return int(sum(tallies[:, entry].sum() for tallies in self._bin_tallies()))
 
     def endings(self) -> list[Ending]:
-        return [ending for endings in self._endings for ending in endings]
+        """Return how each replica ended."""
+        return [ending for endings in self._endings_by_run for ending in endings]
 
     def convergence(self) -> Convergence:
-        """The judge of the finished runs' flow."""
+        """Return what gives the flow its error bar, and tells whether the runs were long enough."""
         series = self.series()
-        hops, events = (
-            np.average(series[each].mean(axis=1), weights=self.weights) for each in (HOPS, EVENTS)
-        )
-        # Without a hop there is no clock to go by, and `obstacles` says so.
-        is_moving = series[HOPS].any()
-        relaxation = self.system.relaxation(self.endings(), hops, events) if is_moving else Relaxation()
+        if series[HOPS].any():
+            hop_rate = np.average(series[HOPS].mean(axis=1), weights=self.weights)
+            event_rate = np.average(series[EVENTS].mean(axis=1), weights=self.weights)
+            relaxation = self.system.relaxation(self.endings(), hop_rate, event_rate)
+        else:
+            # Time scales are estimated from the rate of hops. That there were none is one of the `obstacles`.
+            relaxation = Relaxation()
         return Convergence(series[HOPS], series[FLOW], self.weights, self.schedule, relaxation)
 
     def obstacles(self) -> list[str]:
-        """What leaves no error bar to judge: a standstill, several outcomes, or too few hops."""
-        if ended := ending_warnings(self.endings()):
-            return ended
+        """Return warnings of what makes any error bar meaningless: a standstill, several outcomes, or too few hops."""
+        if warnings := ending_warnings(self.endings()):
+            return warnings
         # Hops both ways may cancel over the run, but hardly in each bin.
-        hops = sum(np.abs(run.position.tallies[1:, HOPS]).sum() for run in self.runs if run.position)
-        if self.total(EVENTS) < LEAST_EVENTS or hops < LEAST_HOPS:
+        hops = sum(np.abs(tallies[:, HOPS]).sum() for tallies in self._bin_tallies())
+        if self.total(EVENTS) < _LEAST_EVENTS or hops < _LEAST_HOPS:
             return ["the run is too short: it saw too few hops for an error bar; raise the time"]
         return []
 
     def warnings(self, *watched: Floats) -> list[str]:
-        """For a system without waves: the obstacles, or its slow phases, or else the doubts about these series."""
-        found = (text for series in watched for text in doubts(series, self.weights))
-        return self.obstacles() or self.convergence().too_short() or list(dict.fromkeys(found))
+        """Return the warnings for a system without density waves, such as a lone queue.
 
-    def meta(self, warnings: list[str]) -> dict[str, Any]:
+        They are the first of these that has any: the `obstacles`; a run shorter than the system's slow phases; and
+        signs of drift or long memory in the `watched` series, each indexed by [run, bin].
+        """
+        if warnings := self.obstacles() or self.convergence().too_short():
+            return warnings
+        warnings = [doubt for series in watched for doubt in doubts(series, self.weights)]
+        return list(dict.fromkeys(warnings))  # each once, in order
+
+    def meta(self, warnings: list[str]) -> Meta:
+        """Return what a result records about these runs."""
         return {
             "seed": self.seed,
             "time": self.schedule.time,
             "burn_in": self.schedule.burn_in,
             "replicas": self.count,
-            "kernels": sorted(set().union(*(run.kernels for run in self.runs))),
+            "kernels": sorted({name for run in self.runs for name in run.kernels}),
             "warnings": warnings,
         }

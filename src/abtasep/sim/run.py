@@ -1,51 +1,122 @@
-"""The run loop: bounded stretches of time, tallied in bins, and resumable between epochs."""
+"""The run loop: it takes one replica, or one group of replicas that share an engine, through its schedule.
+
+`sim.engine` defines processes, engines, tallies and work. A run is cut up in three ways:
+
+- Into *parts* of simulated time. Part 0 is the burn-in, and parts 1 to BINS are equal bins of the measured time.
+  Each part has its own tally, and error bars come from the series of the bins.
+- Into *stretches*. A stretch runs to the end of its part, or less far if that would take more than STRETCH_WORK.
+- Into *epochs*. An epoch is a number of whole stretches, run by a fresh engine with a random stream of its own. So
+  the kernel can change as the state does, and between two epochs a `Position` is all that there is to save: a run
+  that resumes from one is the unbroken run, bit for bit.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abtasep._support.errors import InputError, LimitError
+from abtasep._support.errors import InputError
+from abtasep._support.types import Floats, NumberLike
 from abtasep.models.expressions import fraction
-from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Floats, Process, State
+from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Process, State
 from abtasep.sim.random import stream
 from abtasep.sim.statistics import BINS
 
-MAX_WORK = 1e16
-_START, _EPOCH, _SPLIT, _PILOT = range(4)
+BURN_IN_PART = 0
+
+# The keys of a run's random streams. These and the lengths of epochs are part of what a seed means.
+_START_STREAM = 0
+_EPOCH_STREAM = 1
+_SPLITTER_STREAM = 2
+
+# A new engine costs time in proportion to the size of the state, and some more in Python. Longer epochs dilute that
+# cost; shorter ones follow the state more closely, and allow more frequent checkpoints.
+_EPOCH_WORK_PER_SITE = 256
+_LEAST_EPOCH_WORK = 2 * STRETCH_WORK
+
+# Times are multiplied and divided by rates and counts. These limits leave room for that in a float64.
+_SHORTEST_TIME = 1e-200
+_LONGEST_TIME = 1e200
+
+
+class GivenTimes(NamedTuple):
+    """The times that the user asked for. None leaves one to its default."""
+
+    time: float | None
+    burn_in: float | None
+
+
+def _read_time(value: NumberLike | None, what: str, *, may_be_zero: bool) -> float | None:
+    if value is None:
+        return None
+    time = fraction(value, what)
+    if _SHORTEST_TIME < time < _LONGEST_TIME or (may_be_zero and time == 0):
+        return float(time)
+    raise InputError(f"the {what} must be positive and below 1e200, got {value}")
+
+
+def read_times(time: NumberLike | None, burn_in: NumberLike | None) -> GivenTimes:
+    """Return the user's times as floats, or raise InputError. Only the burn-in may be 0."""
+    return GivenTimes(
+        time=_read_time(time, "time", may_be_zero=False),
+        burn_in=_read_time(burn_in, "burn-in", may_be_zero=True),
+    )
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """How long each replica runs: first `burn_in`, which is discarded, and then the measured `time`."""
+
     time: float
     burn_in: float
 
+    @property
+    def total(self) -> float:
+        """The whole simulated time."""
+        return self.time + self.burn_in
+
+    @property
+    def bin_length(self) -> float:
+        """The simulated time in one bin."""
+        return self.time / BINS
+
     def length(self, part: int) -> float:
-        """Part 0 is the burn-in; the bins follow."""
-        return self.time / BINS if part else self.burn_in
+        """Return the simulated time in this part of the run."""
+        return self.burn_in if part == BURN_IN_PART else self.bin_length
 
 
 @dataclass
 class Position:
-    """All that a run needs to go on."""
+    """How far a run has come. Between two epochs, this is all that it needs to go on."""
 
-    state: State
-    tallies: Floats
-    epoch: int = 0
-    part: int = 0
-    into: float = 0.0
+    state: State  # at the end of the last epoch
+    tallies: Floats  # [part, entry]
+    epoch: int = 0  # the number of finished epochs
+    part: int = BURN_IN_PART
+    time_in_part: float = 0.0
 
     @property
     def is_finished(self) -> bool:
+        """Whether the last bin is complete."""
         return self.part > BINS
+
+    @property
+    def bin_tallies(self) -> Floats:
+        """The tallies of the measured time, indexed by [bin, entry]."""
+        return self.tallies[BURN_IN_PART + 1 :]
 
 
 class Watcher(Protocol):
+    """Looks at the state of a run at times of its own choice."""
+
     def follow(
-        self, engine: Engine, since: float, duration: float, hops: int, splitter: Any
+        self, engine: Engine, since: float, duration: float, hops: int, splitter: np.random.Generator, /
     ) -> Iterator[None]:
-        """Advance through the pauses that fall in this stretch of measured time, which starts after `hops`."""
+        """Advance `engine` through the pauses that fall in the stretch that it has just begun.
+
+        The stretch starts at the measured time `since`, after `hops` net hops, and lasts for `duration`.
+        """
 
 
 @dataclass
@@ -55,86 +126,62 @@ class Run:
     system: Process
     schedule: Schedule
     seed: int
-    index: int = 0
+    index: int = 0  # among the runs that share the seed
     watcher: Watcher | None = None
-    position: Position | None = None
-    on_epoch: Callable[[int, Position], None] | None = None
-    kernels: set[str] = field(default_factory=set)
-
-    @property
-    def span(self) -> float:
-        return self.schedule.time + self.schedule.burn_in
+    position: Position | None = None  # None until it starts; set it beforehand to resume
+    on_epoch: Callable[[Position], None] | None = None  # called at the end of each epoch
+    kernels: set[str] = field(default_factory=set)  # the names of those used so far
 
     def steps(self) -> Iterator[float]:
-        """Run to the end, yielding the share of the run just done."""
-        system, schedule = self.system, self.schedule
+        """Run to the end. Yields often, each time with the share of the run done since the last time."""
         if self.position is None:
-            state = system.start(stream(self.seed, self.index, _START))
-            self.position = Position(state, np.zeros((BINS + 1, system.tally_size)))
-        at, splitter = self.position, stream(self.seed, self.index, _SPLIT) if self.watcher else None
-        yield (sum(map(schedule.length, range(at.part))) + at.into) / self.span
-        while not at.is_finished:
-            # A fresh engine per epoch: the kernel can change with the state, and a checkpoint needs no more.
-            engine = system.engine(at.state, stream(self.seed, self.index, _EPOCH, at.epoch))
-            self.kernels.add(engine.name)
-            work, quota = 0.0, max(256 * at.state.size, 2 * STRETCH_WORK)
-            while not at.is_finished and work < quota:
-                rate, left = engine.work_rate(), schedule.length(at.part) - at.into
-                duration = left if rate * left <= STRETCH_WORK else STRETCH_WORK / rate
-                engine.begin(duration)
-                if self.watcher and at.part:
-                    since = (at.part - 1) * schedule.length(1) + at.into
-                    hops = int(at.tallies[1:, HOPS].sum())
-                    yield from (0.0 for _ in self.watcher.follow(engine, since, duration, hops, splitter))
-                yield from (0.0 for _ in engine.advance(NO_PAUSES, None))
-                at.tallies[at.part] += engine.tally()
-                at.part, at.into = (at.part + 1, 0.0) if duration == left else (at.part, at.into + duration)
-                work += rate * duration
-                yield duration / self.span
-            at.state, at.epoch = engine.state(), at.epoch + 1
+            state = self.system.start(stream(self.seed, self.index, _START_STREAM))
+            self.position = Position(state, tallies=np.zeros((BINS + 1, self.system.tally_size)))
+        position = self.position
+        splitter = stream(self.seed, self.index, _SPLITTER_STREAM) if self.watcher else None
+
+        time_done = sum(self.schedule.length(part) for part in range(position.part)) + position.time_in_part
+        yield time_done / self.schedule.total
+        while not position.is_finished:
+            yield from self._epoch(position, splitter)
             if self.on_epoch:
-                self.on_epoch(self.index, at)
+                self.on_epoch(position)
 
+    def _epoch(self, position: Position, splitter: np.random.Generator | None) -> Iterator[float]:
+        """Run stretches with one engine, until they have taken an epoch's work or the run is over."""
+        generator = stream(self.seed, self.index, _EPOCH_STREAM, position.epoch)
+        engine = self.system.engine(position.state, generator)
+        self.kernels.add(engine.name)
+        epoch_work = max(_EPOCH_WORK_PER_SITE * position.state.size, _LEAST_EPOCH_WORK)
 
-def settled_work_rate(system: Process) -> float:
-    """The cost of a unit of time once the first transient is over. Its seed is fixed, so defaults are too."""
-    generator = stream(0, _PILOT)
-    state, rate = system.start(generator), 0.0
-    for _ in range(4 if system.size < 100_000 else 1):
-        engine = system.engine(state, generator)
-        if not system.activity(state):
-            break
-        rate = engine.work_rate()
-        engine.begin(min(STRETCH_WORK / 2, 4_000 * system.size) / rate)
-        for _ in engine.advance(NO_PAUSES, None):
-            pass
-        state = engine.state()
-    return rate
+        work = 0.0
+        while not position.is_finished and work < epoch_work:
+            work_rate = engine.work_rate()
+            time_left = self.schedule.length(position.part) - position.time_in_part
+            duration = time_left if work_rate * time_left <= STRETCH_WORK else STRETCH_WORK / work_rate
+            for _ in self._stretch(engine, position, duration, splitter):
+                yield 0.0
+            if duration == time_left:
+                position.part += 1
+                position.time_in_part = 0.0
+            else:
+                position.time_in_part += duration
+            work += work_rate * duration
+            yield duration / self.schedule.total
 
+        position.state = engine.state()
+        position.epoch += 1
 
-def _duration(value: Any, what: str) -> float:
-    duration = fraction(value, what)
-    if not (1e-200 < duration < 1e200 or (duration == 0 and what == "burn-in")):
-        raise InputError(f"the {what} must be positive and below 1e200, got {value}")
-    return float(duration)
-
-
-def read_times(time: Any, burn_in: Any) -> tuple[Any, Any]:
-    return None if time is None else _duration(time, "time"), None if burn_in is None else _duration(
-        burn_in, "burn-in"
-    )
-
-
-def choose_schedule(system: Process, time: Any, burn_in: Any, effort: float = 1) -> Schedule:
-    """The times given; for the others, about a second of work, a fifth of it burn-in."""
-    time, burn_in = read_times(time, burn_in)
-    if time is None or burn_in is None:
-        rate, work = settled_work_rate(system), effort * min(max(4e5 * system.size, 4e7), 4e8)
-        fifth = float(f"{work / rate / 5:.2g}") if rate else 0.25
-        time = 4 * fifth if time is None else time
-        burn_in = max(fifth, time / 4) if burn_in is None else burn_in
-    else:
-        rate = system.activity(system.start(stream(0, _PILOT))) if (time + burn_in) * system.size > 1e9 else 0
-    if rate * (time + burn_in) > MAX_WORK:
-        raise LimitError(f"this run would take over a year: keep time + burn-in below {MAX_WORK / rate:.2g}")
-    return Schedule(time, burn_in)
+    def _stretch(
+        self, engine: Engine, position: Position, duration: float, splitter: np.random.Generator | None
+    ) -> Iterator[None]:
+        """Run one stretch from `position`, and add its tally to that of the present part."""
+        engine.begin(duration)
+        if self.watcher and position.part != BURN_IN_PART:
+            assert splitter is not None
+            finished_bins = position.part - 1
+            since = finished_bins * self.schedule.bin_length + position.time_in_part
+            hops = int(position.bin_tallies[:, HOPS].sum())
+            yield from self.watcher.follow(engine, since, duration, hops, splitter)
+        yield from engine.advance(NO_PAUSES, None)
+        position.tallies[position.part] += engine.tally()

@@ -1,129 +1,190 @@
-"""The rejection-free kernel for cars that see only whether they have room. A hop in free flow touches no list."""
+"""The rejection-free kernel for rings in car form, where thinning would waste most of its attempts.
+
+The items of the `lists` are cars, in the classes that `car_form` defines. Time runs as `clock` describes. This beats
+the general kernel on bonds because an event changes the class of at most two cars, and a hop in free flow of none.
+"""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
-from abtasep.sim.engine import (
-    EVENTS,
-    FLOW,
-    FLOW_SQUARED,
-    HOPS,
-    NO_PAUSES,
-    STRETCH_WORK,
-    Floats,
-    Pauses,
-    State,
+from abtasep._support.types import Floats, Integers
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, State
+from abtasep.sim.kernels.car_form import (
+    HOP_BIT,
+    KIND_MASK,
+    KIND_SHIFT,
+    ROW_LENGTH,
+    CarTables,
+    Gaps,
+    Kinds,
+    to_cars,
+    to_sites,
 )
-from abtasep.sim.kernels.car_form import HOP, KIND_SHIFT, OUTCOMES, CarTables, to_cars, to_sites
-from abtasep.sim.kernels.lists import (
-    LAST,
+from abtasep.sim.kernels.clock import (
+    EVENTS_PER_CALL,
+    LAST_EVENT,
+    NOT_DRAWN,
     WAIT,
-    closed_tally,
-    empty_lists,
-    insert,
-    move,
+    final_tally,
     new_clock,
-    pick_class,
     waiting_time,
 )
-from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
+from abtasep.sim.kernels.lists import Lists, empty_lists, insert, pick_class, reclassify
+from abtasep.sim.kernels.xoroshiro import LARGEST_DRAW, SavedRng, choose, draw, load_rng, save_rng, seeded_rng
 
-CAR_EVENT_WORK = 9  # in thinning attempts
+# The work of one event, in thinning attempts: a rough ratio of their times. Thinning is the better kernel while
+# more than one attempt in this many does something. Changing it changes seeded runs.
+CAR_EVENT_WORK = 9
+
+
+class _ListTables(NamedTuple):
+    """`CarTables` for this kernel. The rates are tuples, whose length the compiler knows, so their loop unrolls."""
+
+    rates: tuple[float, ...]
+    hop_rates: tuple[float, ...]
+    thresholds: NDArray[uint64]  # given that something happens
+    outcomes: Integers
+
+
+def _list_tables(tables: CarTables) -> _ListTables:
+    """Scale each class's thresholds so that the first is the largest draw, which leaves no room for outcome 0."""
+    rows = tables.thresholds.reshape(-1, ROW_LENGTH).astype(object)  # Python's integers do not overflow
+    first_thresholds = np.maximum(rows[:, 1:2], 1)  # a class with no outcome has only zeros
+    thresholds = (rows * LARGEST_DRAW // first_thresholds).astype(uint64).ravel()
+    return _ListTables(tuple(tables.rates), tuple(tables.hop_rates), thresholds, tables.outcomes)
 
 
 @kernel
-def _fill(gaps: Any, kinds: Any, lists: Any) -> None:
-    classes, slots, members, counts = lists
+def _list_cars(lists: Lists, gaps: Gaps, kinds: Kinds) -> None:
     for car in range(len(gaps)):
-        insert(car, U(kinds[car]) + U(gaps[car] > 0), classes, slots, members, counts)
+        insert(lists, car, uint64(kinds[car]) + uint64(gaps[car] > 0))
 
 
 @kernel
-def _run_until(gaps: Any, tables: Any, lists: Any, random: Any, clock: Any, end: float) -> bool:
-    """Whether `end` was reached. The rates come as tuples, so that the loops over classes are unrolled."""
+def _run_until(
+    gaps: Gaps, tables: _ListTables, lists: Lists, saved_rng: SavedRng, clock: Floats, end: float
+) -> bool:
+    """Make the events before the time `end`, up to EVENTS_PER_CALL of them. Return whether `end` was reached."""
     rates, hop_rates, thresholds, outcomes = tables
-    classes, slots, members, counts = lists
-    a, b, now, wait, hops, events = random[0], random[1], clock[LAST], clock[WAIT], 0, 0
-    flow_sum, square_sum, cumulative = clock[FLOW], clock[FLOW_SQUARED], np.zeros(len(rates))
-    while events < STRETCH_WORK // 4:
-        total = flow = 0.0
+    class_of, _, members, counts = lists
+    cumulative_rates = np.zeros(len(rates))
+    # Local copies can stay in registers.
+    rng = load_rng(saved_rng)
+    now = clock[LAST_EVENT]
+    wait = clock[WAIT]
+    flow_integral = clock[FLOW]
+    square_integral = clock[FLOW_SQUARED]
+    hops = 0
+    events = 0
+
+    while events < EVENTS_PER_CALL:
+        total_rate = 0.0
+        flow = 0.0
         for index in range(len(rates)):
-            total += rates[index] * counts[index]
+            total_rate += rates[index] * counts[index]
             flow += hop_rates[index] * counts[index]
-            cumulative[index] = total
+            cumulative_rates[index] = total_rate
+
+        # When is the next event?
         if wait < 0:
-            bits, a, b = draw(a, b)
-            wait = waiting_time(bits, total)
+            bits, rng = draw(rng)
+            wait = waiting_time(bits, total_rate)
         if now + wait > end:
             break
-        now, flow_sum, square_sum, wait = (
-            now + wait,
-            flow_sum + flow * wait,
-            square_sum + flow * flow * wait,
-            -1.0,
-        )
-        bits, a, b = draw(a, b)
-        chosen = pick_class(bits, cumulative, total)
-        bits, a, b = draw(a, b)
-        slot, rest = choose(bits, U(counts[chosen]))
-        car, row = U(members[chosen, slot]), chosen * U(4)
-        outcome = outcomes[row + U(1) + U(rest < thresholds[row + U(2)]) + U(rest < thresholds[row + U(3)])]
+        now += wait
+        flow_integral += flow * wait
+        square_integral += flow * flow * wait
+        wait = NOT_DRAWN
+
+        # Which car, and which outcome? The first threshold counts as above every draw.
+        bits, rng = draw(rng)
+        car_class = pick_class(bits, cumulative_rates, total_rate)
+        bits, rng = draw(rng)
+        slot, rest = choose(bits, uint64(counts[car_class]))
+        car = uint64(members[car_class, slot])
+        row = car_class * uint64(ROW_LENGTH)
+        later_above = uint64(rest < thresholds[row + uint64(2)]) + uint64(rest < thresholds[row + uint64(3)])
+        outcome = outcomes[row + uint64(1) + later_above]
+
+        # Carry it out.
         events += 1
-        gaps[car] -= outcome & HOP
-        new = U(outcome >> KIND_SHIFT & 255) + U(gaps[car] > 0)
-        if new != chosen:
-            move(car, new, classes, slots, members, counts)
-        if outcome & HOP:
+        gaps[car] -= outcome & HOP_BIT
+        new_class = uint64((outcome >> KIND_SHIFT) & KIND_MASK) + uint64(gaps[car] > 0)
+        if new_class != car_class:
+            reclassify(lists, car, new_class)
+        if outcome & HOP_BIT:
             hops += 1
-            behind = (car if car else U(len(gaps))) - U(1)
+            behind = (car if car else uint64(len(gaps))) - uint64(1)
             gaps[behind] += 1
-            if gaps[behind] == 1:
-                move(behind, U(classes[behind]) + U(1), classes, slots, members, counts)
-    random[0], random[1] = a, b
-    clock[LAST], clock[WAIT], clock[FLOW], clock[FLOW_SQUARED] = now, wait, flow_sum, square_sum
+            if gaps[behind] == 1:  # it was blocked, and the class with room is the next one
+                reclassify(lists, behind, uint64(class_of[behind]) + uint64(1))
+
+    save_rng(saved_rng, rng)
+    clock[LAST_EVENT] = now
+    clock[WAIT] = wait
+    clock[FLOW] = flow_integral
+    clock[FLOW_SQUARED] = square_integral
     clock[HOPS] += hops
     clock[EVENTS] += events
-    return events < STRETCH_WORK // 4
+    return events < EVENTS_PER_CALL
 
 
 class CarLists:
+    """The `Engine` of this kernel. It keeps no kinds, since each car's class tells its species."""
+
     name = "car-lists"
 
     def __init__(self, tables: CarTables, state: State, generator: np.random.Generator) -> None:
-        self._tables, self._sites, self._hole = tables, len(state), len(tables.rates) // 2
-        self._gaps, kinds, self._positions = to_cars(state, self._hole)
-        self._lists, self._random, self._clock = (
-            empty_lists(len(kinds), len(tables.rates)),
-            register_state(generator),
-            new_clock(),
-        )
-        _fill(self._gaps, kinds, self._lists)
-        rows = tables.thresholds.reshape(-1, OUTCOMES + 1).astype(object)
-        within_class = (rows * (2**64 - 1) // np.maximum(rows[:, 1:2], 1)).astype(np.uint64).ravel()
-        self._lowered = tuple(tables.rates), tuple(tables.hop_rates), within_class, tables.outcomes
+        gaps, kinds, position_sum = to_cars(state, tables.hole)
+        self._tables = tables
+        self._list_tables = _list_tables(tables)
+        self._sites = len(state)
+        self._gaps = gaps
+        self._first_position_sum = position_sum  # at the start of the stretch
+        self._lists = empty_lists(len(gaps), len(tables.rates))
+        _list_cars(self._lists, gaps, kinds)
+        self._saved_rng = seeded_rng(generator)
+        self._clock = new_clock()
 
     def work_rate(self) -> float:
-        return CAR_EVENT_WORK * float(self._tables.rates @ self._lists[-1])
+        """Return the present rate of events, times the work of each."""
+        return CAR_EVENT_WORK * float(self._tables.rates @ self._lists.counts)
 
     def begin(self, duration: float) -> None:
-        self._positions = (self._positions + int(self._clock[HOPS])) % (self._sites * len(self._gaps))
-        self._clock, self._duration = new_clock(), duration
+        """Start a stretch."""
+        self._first_position_sum = self._position_sum() % (self._sites * len(self._gaps))
+        self._clock = new_clock()
+        self._duration = duration
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        for index, end in enumerate([self._duration] if pauses is NO_PAUSES else pauses.times):
-            while not _run_until(self._gaps, self._lowered, self._lists, self._random, self._clock, end):
+        """Run to each pause in turn, or to the end of the stretch."""
+        ends = [self._duration] if pauses is NO_PAUSES else pauses.times
+        for pause, end in enumerate(ends):
+            while not _run_until(
+                self._gaps, self._list_tables, self._lists, self._saved_rng, self._clock, end
+            ):
                 yield
             if pauses is not NO_PAUSES:
-                pauses.states[index], pauses.hops[index] = self.state(), self._clock[HOPS]
+                pauses.states[pause] = self.state()
+                pauses.hops[pause] = self._clock[HOPS]
         yield
 
     def tally(self) -> Floats:
-        return closed_tally(self._clock, float(self._tables.hop_rates @ self._lists[-1]), self._duration)
+        """Return what the stretch measured."""
+        flow = float(self._tables.hop_rates @ self._lists.counts)
+        return final_tally(self._clock, flow, self._duration)
 
     def state(self) -> State:
-        sites, kinds = np.empty(self._sites, np.uint8), self._lists[0].astype(np.uint8)
-        to_sites(self._gaps, kinds, self._positions + int(self._clock[HOPS]), self._hole, sites)
+        """Return the species on each site."""
+        sites = np.empty(self._sites, np.uint8)
+        classes = self._lists.class_of.astype(np.uint8)
+        to_sites(self._gaps, classes, self._position_sum(), self._tables.hole, sites)
         return sites
+
+    def _position_sum(self) -> int:
+        return self._first_position_sum + int(self._clock[HOPS])

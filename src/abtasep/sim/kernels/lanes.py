@@ -1,187 +1,314 @@
-"""Up to 32 replicas of a ring as one system, each an exact simulation in a lane of the processor's vectors.
+"""Up to 32 replicas of a ring, simulated at once by the processor's vector instructions.
 
-The lanes share their choice of car, so they are not independent: errors come from their pooled series. To keep
-them from moving in step, each lane's cars are renumbered from a random one every so often.
+A vector instruction does one operation on 32 numbers. Each of its 32 places is a *lane*, and here each lane holds
+one replica. The ring must be in car form: a car can hop forward or change its species, at rates that depend only on
+its species and on whether it has room. `lane_kernel` has the inner loop, and `sim.lane_groups` decides when to use it.
+
+Notation
+--------
+- N: the number of cars, numbered in the direction of travel. A car's *gap* is the number of empty sites ahead of it.
+- R: the largest total rate that a car can have.
+- Φ: the instantaneous flow of one ring, which is the sum of its cars' rates of hopping.
+
+The method is thinning (uniformization). An *attempt* picks one of the N cars uniformly, and lets it do each thing of
+rate r with the chance r / R, or else nothing. With attempts at the times of a Poisson process of rate N R, each thing
+happens at exactly its rate. So a time T is simulated by a Poisson number of attempts, with mean N R T.
+
+Words
+-----
+`words[car, lane]` holds one car of one replica as the unsigned integer gap × 8 + species (8 is GAP_UNIT)::
+
+    bits 15 (or 31) to 3    bits 2 to 0
+    gap                     species
+
+Whatever a car does adds a constant to its word: new species - old species, and -8 more if it hops. A hop also adds 8
+to the word of the car behind. A car's *class* is its word with the gap capped at 1, and decides its rates.
+
+Rules
+-----
+At an attempt, each lane draws 32 random bits. A *rule* says: if the car is of this class and the draw is at most this
+threshold, add this constant. All rules are tried in order, and the last that matches wins. The thresholds of one class
+fall from rule to rule, so each rule keeps the draws between the next one's threshold and its own. For example, in the
+paper's model a slow car with room (species 1, class 9) hops at the rate μ_b and turns fast (species 0) at the rate γ::
+
+    draw / 2**32:  0            γ/R               (μ_b + γ)/R            1
+                   | rule 2: -1 |    rule 1: -8   |   no rule: nothing   |
+
+Why each lane is exact
+----------------------
+All lanes share the number of attempts, and the number of the car that each attempt picks: that makes the cars to
+update one row of `words`. But seen from any one lane, the number of attempts is Poisson, each car is picked uniformly
+and independently of the past, and the draws are the lane's own. That is thinning, whatever the other lanes do.
+
+Why the lanes are renumbered
+----------------------------
+The lanes are not independent of one another. If car 5 happens to be picked often, it is so in every lane, and rings
+driven by the same picks drift into step. So every so often the numbers of the cars are rotated in some of the lanes,
+and the same pick then falls on different cars. A ring has no first car, so this leaves each replica as it is, and a
+uniform pick stays uniform. Some correlation remains. The engine therefore reports only sums over its lanes, and error
+bars come from that one pooled series (docs/benchmarks.md: 64 replicas in lanes are worth about 54 independent ones).
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
-from abtasep.sim.diagnostics.endings import Ending
-from abtasep.sim.diagnostics.relaxation import Relaxation
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Floats, Pauses, State
-from abtasep.sim.kernels.car_form import HOP, KIND_SHIFT, OUTCOMES, CarTables, to_cars, to_sites
-from abtasep.sim.kernels.lane_kernel import LANES, ROOM, attempt
-from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
-from abtasep.sim.road import Road
+from abtasep._support.types import Floats
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, TALLY_SIZE, Pauses, State
+from abtasep.sim.kernels.car_form import CarTables, to_cars, to_sites
+from abtasep.sim.kernels.lane_kernel import (
+    DRAW_BITS,
+    GAP_UNIT,
+    LANE_GENERATORS,
+    LANES,
+    LaneRule,
+    LaneRules,
+    Word,
+    Words,
+    attempt,
+)
+from abtasep.sim.kernels.xoroshiro import SavedRng, choose, draw, load_rng, save_rng, seeded_rng
 
-LEAST_LANES = 16
-MAX_LANE_CARS, MAX_LANE_SITES, MAX_LANE_RULES = 100_000, 1_000_000, 16
-LEAST_LANE_RATE = 1e-6  # of the largest, since a draw has 32 bits
-ATTEMPT_WORK = 3  # for all lanes, in scalar attempts
+# The time that one attempt takes in all lanes together, in attempts on a single ring. A rough ratio.
+ATTEMPT_WORK = 3
+
+# A *round* is a sample of Φ, a renumbering, and then this many attempts. The first two read every word, so shorter
+# rounds cost time; longer ones give fewer samples, and let the lanes fall further into step. The floor spreads their
+# fixed cost on a ring of few cars.
+_ATTEMPTS_PER_CAR_IN_ROUND = 64
+_LEAST_ATTEMPTS_IN_ROUND = 256
+
+# The kernel is compiled anew for each number of rules. Padding to a multiple of this keeps the versions few.
+_RULE_COUNT_STEP = 4
+_CLASS_OF_NO_CAR = 2 * GAP_UNIT  # its gap is 2, and that of a real class is 0 or 1
+
+# Above this mean, a Poisson number of attempts is in practice never 0 (the chance is e**-100), so it can divide.
+_MANY_ATTEMPTS = 100
+
+_CACHE_LINE_BYTES = 64
 
 
-def _rules(tables: CarTables) -> list[tuple[int, int, int]]:
-    """(class, where its draws end in 64 bits, change of the word). Within a class the ends fall."""
-    thresholds, outcomes = (
-        table.reshape(-1, OUTCOMES + 1).tolist() for table in (tables.thresholds, tables.outcomes)
-    )
+def _word_type(holes: int) -> type[Word]:
+    """16 bits, which take fewer vector instructions, if a car with every hole in its gap fits in them; else 32."""
+    return np.uint16 if (holes + 1) * GAP_UNIT <= 2**16 else np.uint32
+
+
+def _aligned_zeros(cars: int, word_type: type[Word]) -> Words:
+    """Zeros indexed by [car, lane], placed so that no row straddles more cache lines than it must."""
+    buffer = np.zeros((cars + 1) * LANES, word_type)  # one row to spare
+    bytes_to_next_line = -buffer.ctypes.data % _CACHE_LINE_BYTES
+    first = bytes_to_next_line // buffer.itemsize
+    return buffer[first : first + cars * LANES].reshape(cars, LANES)
+
+
+def to_words(rings: State, hole: int) -> Words:
+    """Return words[car, lane] for rings[replica, site], which all have the same number of cars.
+
+    `hole` is the species of an empty site. Spare lanes hold cars with no gaps, which run too and are never read.
+    """
+    holes = int(np.count_nonzero(rings[0] == hole))
+    words = _aligned_zeros(rings.shape[1] - holes, _word_type(holes))
+    for lane, ring in enumerate(rings):
+        gaps, kinds, _ = to_cars(ring, hole)
+        species = kinds // 2  # `car_form` keeps twice the species
+        words[:, lane] = gaps * GAP_UNIT + species
+    return words
+
+
+def to_rings(words: Words, replicas: int, sites: int, hole: int) -> State:
+    """Return rings[replica, site] for the first lanes of `words`.
+
+    Words do not say where the cars are, so each ring comes back rotated by some amount. No flow depends on that.
+    """
+    rings = np.empty((replicas, sites), np.uint8)
+    any_position_sum = 0
+    for lane, ring in enumerate(rings):
+        gaps = (words[:, lane] // GAP_UNIT).astype(np.int32)
+        species = (words[:, lane] % GAP_UNIT).astype(np.uint8)
+        to_sites(gaps, 2 * species, any_position_sum, hole, ring)
+    return rings
+
+
+def lane_rules(tables: CarTables, word_type: type[Word], generator: np.random.Generator) -> LaneRules:
+    """Return the rules of `tables` for words of this type, and for draws of 32 bits.
+
+    The tables' thresholds are out of 2**64, so they lose their low 32 bits. To add a uniform number below 2**32 first
+    rounds them at random, which leaves each chance right on average, and always within 2**-32.
+    """
+    dropped_bits = 64 - DRAW_BITS
+    rounding = int(generator.integers(2**dropped_bits))
+    word_range = int(np.iinfo(word_type).max) + 1
+
     rules = []
-    for index, (ends, results) in enumerate(zip(thresholds, outcomes)):
-        species, has_room = divmod(index, 2)
-        for end, outcome in zip(ends[1:], results[1:]):
-            if outcome:
-                change = (outcome >> KIND_SHIFT & 255) // 2 - species - ROOM * (outcome & HOP)
-                rules.append((species + ROOM * has_room, end, change))
-    return rules
+    for rule in tables.rules:
+        car_class = rule.species + (GAP_UNIT if rule.has_room else 0)
+        change = rule.outcome.new_species - rule.species
+        if rule.outcome.hops:
+            change -= GAP_UNIT
+        # The number of matching draws can be 2**32, which does not fit in 32 bits. The last of them does.
+        matching_draws = (rule.threshold + rounding) >> dropped_bits
+        last_draw = np.uint32(matching_draws - 1)
+        rules.append(LaneRule(word_type(car_class), last_draw, word_type(change % word_range)))
 
-
-def lanes_pay(road: Road, lanes: int, scalar_work_rate: float) -> bool:
-    return (
-        road.car_tables is not None
-        and ATTEMPT_WORK * road.cars * road.car_tables.rates.max() < lanes * scalar_work_rate
-    )
-
-
-def fits_in_lanes(road: Road) -> bool:
-    tables = road.car_tables
-    if tables is None or road.kernel != "auto" or road.cars > MAX_LANE_CARS or road.size > MAX_LANE_SITES:
-        return False
-    is_resolved = tables.least_rate >= LEAST_LANE_RATE * tables.rates.max()
-    return is_resolved and road.bonds.cars <= ROOM and len(_rules(tables)) <= MAX_LANE_RULES
+    while len(rules) % _RULE_COUNT_STEP:
+        rules.append(LaneRule(word_type(_CLASS_OF_NO_CAR), np.uint32(0), word_type(0)))
+    return tuple(rules)
 
 
 @kernel
-def _sample(words: Any, hop_rates: Any, lanes: int, sums: Any) -> None:
+def _flows(words: Words, hop_rates: Floats) -> Floats:
+    """Return Φ in each lane. hop_rates[species] is the rate at which a car with room hops."""
     flows = np.zeros(LANES)
-    for species in range(len(hop_rates) // 2):
-        free = np.zeros(LANES, np.int32)
+    for species in range(len(hop_rates)):
+        cars_with_room = np.zeros(LANES, np.int32)
         for car in range(len(words)):
             row = words[car]
             for lane in range(len(row)):
-                free[lane] += (row[lane] >= ROOM) & (row[lane] % ROOM == species)
-        flows += free * hop_rates[2 * species + 1]
-    sums[0] += 1
-    sums[1] += flows[:lanes].sum()
-    sums[2] += (flows[:lanes] ** 2).sum()
+                # `&` in place of a branch, so that this loop too becomes vector code.
+                cars_with_room[lane] += (row[lane] >= GAP_UNIT) & (row[lane] % GAP_UNIT == species)
+        flows += cars_with_room * hop_rates[species]
+    return flows
 
 
 @kernel
-def _renumber(words: Any, shared: Any) -> None:
-    """One random shift for half of the lanes, chosen at random; after a few of these all shifts are unrelated."""
-    bits, a, b = draw(shared[0], shared[1])
-    shift = choose(bits, U(len(words)))[0]
-    bits, shared[0], shared[1] = draw(a, b)
-    masks = np.empty(LANES, words.dtype)
-    for lane in range(LANES):
-        masks[lane] = np.uint32(0) - np.uint32(bits >> U(lane + 32) & U(1))
-    # Along each cycle of the shift, so that no second copy of the cars crowds the cache.
-    size, step, carried = len(words), np.int64(shift), np.empty(LANES, words.dtype)
-    cycles = math.gcd(size, step)
-    for first in range(cycles):
-        car = np.int64(first)
+def rotate_cars(words: Words, shift: int, lane_masks: Words) -> None:
+    """Do words[:, lane] = np.roll(words[:, lane], shift) in the lanes whose mask has all bits set; the rest have 0.
+
+    It works in place, since a second copy of the words would crowd the cache. The map car -> car + shift (modulo N)
+    splits the cars into gcd(N, shift) cycles. We go once around each, and at every car put down the row that we carry
+    and pick up the one that was there.
+    """
+    cars = len(words)
+    cycles = math.gcd(cars, shift)
+    carried = np.empty(LANES, words.dtype)
+    for first_car in range(cycles):
+        car = first_car
         for lane in range(LANES):
             carried[lane] = words[car, lane]
-        for _ in range(size // cycles):
-            car += step - size * (car + step >= size)
+        for _ in range(cars // cycles):
+            car += shift
+            if car >= cars:
+                car -= cars
             row = words[car]
             for lane in range(len(row)):
-                swapped = (row[lane] ^ carried[lane]) & masks[lane]
-                row[lane] ^= swapped
-                carried[lane] ^= swapped
+                # A swap with no branch: x ^ (x ^ y) is y, and a mask of 0 leaves both as they are.
+                difference = (row[lane] ^ carried[lane]) & lane_masks[lane]
+                row[lane] ^= difference
+                carried[lane] ^= difference
 
 
 @kernel
-def _run(words: Any, tables: Any, random: Any, lanes: int, attempts: int, sums: Any) -> Any:
-    (rules, hop_rates), (shared, own), counts = tables, random, np.zeros((2, LANES), np.uint32)
-    spacing = max(64 * len(words), 256)
-    for first in range(0, max(attempts, 1), spacing):
-        _sample(words, hop_rates, lanes, sums)
-        _renumber(words, shared)
-        attempt(words, rules, shared, own, min(spacing, attempts - first), counts)
-    return counts[:, :lanes]
+def _renumber(words: Words, shared_rng: SavedRng) -> None:
+    """Rotate the cars' numbers by one random shift, in the lanes that win the toss of a coin.
+
+    One shift for all lets whole rows move as vectors. Any two lanes still get a uniform shift between them as soon
+    as their coins differ, which is at every second call on average.
+    """
+    shift_bits, rng = draw(load_rng(shared_rng))
+    coin_bits, rng = draw(rng)
+    save_rng(shared_rng, rng)
+
+    shift, _ = choose(shift_bits, uint64(len(words)))
+    coins = coin_bits >> uint64(64 - LANES)  # one bit for each lane
+    lane_masks = np.empty(LANES, words.dtype)
+    for lane in range(LANES):
+        coin = (coins >> uint64(lane)) & uint64(1)
+        lane_masks[lane] = uint64(0) - coin  # 0 - 1 wraps around to all bits set
+    rotate_cars(words, int(np.int64(shift)), lane_masks)
 
 
-class Lanes:
-    """A state has one row for each replica."""
+class _LaneSystem(NamedTuple):
+    """All that the kernels read and change."""
 
-    tally_size = 4
-
-    def __init__(self, road: Road, lanes: int) -> None:
-        self.road, self.lanes, self.size = road, lanes, road.size
-        self.is_empty_or_full = road.is_empty_or_full
-
-    def start(self, generator: np.random.Generator) -> State:
-        return np.array([self.road.start(generator) for _ in range(self.lanes)])
-
-    def activity(self, state: State) -> float:
-        return sum(map(self.road.activity, state))
-
-    def endings(self, state: State, is_compared: bool) -> list[Ending]:
-        return [ending for row in state for ending in self.road.endings(row, is_compared)]
-
-    def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        return self.road.relaxation(endings, hops, events)
-
-    def engine(self, state: State, generator: np.random.Generator) -> "_Engine":
-        assert self.road.car_tables is not None
-        return _Engine(self.road.car_tables, state, generator)
+    words: Words
+    replicas: int  # the lanes in use
+    rules: LaneRules
+    hop_rates: Floats  # [species], for a car with room
+    shared_rng: SavedRng  # picks the cars, and renumbers them
+    lane_rngs: SavedRng  # give each lane its own draws
 
 
-class _Engine:
+@kernel
+def _run_rounds(system: _LaneSystem, attempts: int, counts: NDArray[np.uint32]) -> tuple[int, float, float]:
+    """Make this many attempts, and add each lane's hops and events to counts[HOPS] and counts[EVENTS].
+
+    Returns the number of rounds, and the sums of Φ and of Φ² over the starts of the rounds and over the replicas.
+    """
+    words, replicas, rules, hop_rates, shared_rng, lane_rngs = system
+    round_length = max(_ATTEMPTS_PER_CAR_IN_ROUND * len(words), _LEAST_ATTEMPTS_IN_ROUND)
+    rounds = 0
+    flow_sum = 0.0
+    square_sum = 0.0
+    # Even with no attempts there is one round, for its sample.
+    for done in range(0, max(attempts, 1), round_length):
+        flows = _flows(words, hop_rates)[:replicas]
+        rounds += 1
+        flow_sum += flows.sum()
+        square_sum += (flows**2).sum()
+        _renumber(words, shared_rng)
+        attempt(words, rules, shared_rng, lane_rngs, min(round_length, attempts - done), counts)
+    return rounds, flow_sum, square_sum
+
+
+def lanes_work_rate(tables: CarTables, cars: int) -> float:
+    """Return the work of a unit of simulated time, which is the same however many lanes are in use."""
+    return ATTEMPT_WORK * (cars * tables.largest_rate)
+
+
+class LaneEngine:
+    """The `Engine` of the lanes. Its state is indexed by [replica, site], and its tally is summed over the replicas."""
+
     name = "lanes"
 
     def __init__(self, tables: CarTables, state: State, generator: np.random.Generator) -> None:
-        self._tables, self._generator, self._shape, self._hole = (
-            tables,
-            generator,
-            state.shape,
-            len(tables.rates) // 2,
-        )
-        columns = [gaps * ROOM + kinds // 2 for gaps, kinds, _ in (to_cars(row, self._hole) for row in state)]
-        # Rows that start on a cache line.
-        word: Any = np.uint16 if (state.shape[1] - len(columns[0]) + 1) * ROOM <= 2**16 else np.uint32
-        room = np.zeros((len(columns[0]) + 1) * LANES, word)
-        self._words = room[-room.ctypes.data % 64 // room.itemsize :][: len(room) - LANES].reshape(-1, LANES)
-        self._words[:, : len(columns)] = np.transpose(columns)
-        self._random = register_state(generator), register_state(generator, LANES // 2)
-        # Thresholds are rounded at random, so that they are right on average.
-        nudge = int(generator.integers(2**32))
-        rules = [(kind, (end + nudge >> 32) - 1, change) for kind, end, change in _rules(tables)]
-        rules += [(2 * ROOM, 0, 0)] * (-len(rules) % 4)
-        self._rules = tuple(
-            (word(kind), np.uint32(limit), np.int64(change).astype(word)) for kind, limit, change in rules
-        )
+        replicas, self._sites = state.shape
+        self._tables = tables
+        self._generator = generator
+        words = to_words(state, tables.hole)
+        shared_rng = seeded_rng(generator)
+        lane_rngs = seeded_rng(generator, LANE_GENERATORS)
+        rules = lane_rules(tables, words.dtype.type, generator)
+        self._system = _LaneSystem(words, replicas, rules, tables.free_hop_rates, shared_rng, lane_rngs)
 
     def work_rate(self) -> float:
-        return ATTEMPT_WORK * float(len(self._words) * self._tables.rates.max())
+        """Return N R, times the work of an attempt."""
+        return lanes_work_rate(self._tables, cars=len(self._system.words))
 
     def begin(self, duration: float) -> None:
+        """Start a stretch of this much simulated time."""
         self._duration = duration
+        self._tally = np.zeros(TALLY_SIZE)
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        expected, sums = self.work_rate() / ATTEMPT_WORK * self._duration, np.zeros(3)
-        attempts = int(self._generator.poisson(expected))
-        hops, events = _run(
-            self._words, (self._rules, self._tables.hop_rates), self._random, self._shape[0], attempts, sums
-        ).sum(axis=1)
-        self._tally = np.zeros(4)
-        # All lanes share the Poisson count, whose noise would not average out: count hops per attempt instead.
-        self._tally[[HOPS, EVENTS]] = hops / ROOM * (expected / attempts if expected > 100 else 1), events
-        self._tally[[FLOW, FLOW_SQUARED]] = sums[1:] * self._duration / sums[0]
+        """Run the whole stretch. There are no pauses, since replicas that are observed are never put in lanes."""
+        attempt_rate = self.work_rate() / ATTEMPT_WORK  # N R
+        mean_attempts = attempt_rate * self._duration
+        attempts = int(self._generator.poisson(mean_attempts))
+        counts = np.zeros((2, LANES), np.uint32)
+        rounds, flow_sum, square_sum = _run_rounds(self._system, attempts, counts)
+
+        totals = counts[:, : self._system.replicas].sum(axis=1)
+        self._tally[HOPS] = totals[HOPS]
+        self._tally[EVENTS] = totals[EVENTS]
+        # The Poisson noise in the number of attempts is common to all lanes, so more lanes do not average it away.
+        # Scale the hops to the mean number. In the steady state each attempt has the same chance of a hop, so their
+        # mean stays as it is.
+        if mean_attempts > _MANY_ATTEMPTS:
+            self._tally[HOPS] *= mean_attempts / attempts
+        # The chain of attempts has the stationary law of the process, so samples at fixed counts give time averages.
+        self._tally[FLOW] = flow_sum * self._duration / rounds
+        self._tally[FLOW_SQUARED] = square_sum * self._duration / rounds
         yield
 
     def tally(self) -> Floats:
+        """Return what the stretch measured, summed over the replicas."""
         return self._tally
 
     def state(self) -> State:
-        state = np.empty(self._shape, np.uint8)
-        for row, words in zip(state, self._words.T):
-            to_sites(
-                (words // ROOM).astype(np.int32), (words % ROOM * 2).astype(np.uint8), 0, self._hole, row
-            )
-        return state
+        """Return the species on each site of each replica."""
+        return to_rings(self._system.words, self._system.replicas, self._sites, self._tables.hole)

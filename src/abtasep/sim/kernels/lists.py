@@ -1,73 +1,87 @@
-"""Rejection-free choice: items are kept in one list per rate, so an event costs the same at any size."""
+"""Rejection-free choice of the next event: the n-fold way of Bortz, Kalos and Lebowitz (1975).
 
-import math
-from typing import Any
+The *items* are what events happen to: bonds, cars or queues. Items with the same rate form a *class*, and each class
+keeps a list of its members. To pick an item in proportion to its rate, pick a class in proportion to rate × number
+of members, and then a member uniformly. An event changes the class of a few items only, and each of those changes
+takes a few stores. So an event costs the same at any size.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
 
 from abtasep._support.errors import LimitError
 from abtasep._support.jit import inline
-from abtasep.sim.engine import FLOW, FLOW_SQUARED
-from abtasep.sim.kernels.xoroshiro import U, unit
+from abtasep._support.types import Floats, Integers
+from abtasep.sim.kernels.xoroshiro import uniform
 
+# Each class reserves room for every item, at 4 bytes a cell, so this is 12 GB of addresses. Only the cells that are
+# written take real memory.
 MAX_LIST_CELLS = 3_000_000_000
-# A clock extends a tally with the time of the last event, and the wait for the next (negative if not drawn).
-LAST, WAIT, CLOCK_SIZE = 4, 5, 6
 
 
-def empty_lists(items: int, classes: int) -> tuple[Any, Any, Any, Any]:
-    """Each item's class and slot, and each class's members and count. Unused room is never paged in."""
+class Lists(NamedTuple):
+    """The members of each class, in no order. Always members[class_of[item], slot_of[item]] == item."""
+
+    class_of: NDArray[np.uint16]  # [item]
+    slot_of: NDArray[np.uint32]  # [item]
+    members: NDArray[np.uint32]  # [class, slot]
+    counts: Integers  # [class]: the number of slots in use
+
+
+def empty_lists(items: int, classes: int) -> Lists:
+    """Return lists with room for `items`, and none inserted yet.
+
+    Raises
+    ------
+    LimitError
+        If they would need more than MAX_LIST_CELLS.
+    """
     if items * classes > MAX_LIST_CELLS:
         raise LimitError(
             f"with {classes} distinct rates, the size is limited to {MAX_LIST_CELLS // classes:,}"
         )
-    members = np.empty((classes, items + 1), np.uint32)
-    return np.empty(items, np.uint16), np.empty(items, np.uint32), members, np.zeros(classes, np.int64)
-
-
-def new_clock() -> Any:
-    clock = np.zeros(CLOCK_SIZE)
-    clock[WAIT] = -1
-    return clock
-
-
-def closed_tally(clock: Any, flow: float, duration: float) -> Any:
-    """The tally of a stretch, with the time since its last event added."""
-    tally = clock[:LAST].copy()
-    tally[FLOW] += flow * (duration - clock[LAST])
-    tally[FLOW_SQUARED] += flow * flow * (duration - clock[LAST])
-    return tally
+    return Lists(
+        class_of=np.empty(items, np.uint16),
+        slot_of=np.empty(items, np.uint32),
+        members=np.empty((classes, items + 1), np.uint32),
+        counts=np.zeros(classes, np.int64),
+    )
 
 
 @inline
-def insert(item: Any, new: Any, classes: Any, slots: Any, members: Any, counts: Any) -> None:
-    size = counts[new]
-    members[new, U(size)] = item
-    slots[item] = size
-    counts[new] = size + 1
-    classes[item] = new
+def insert(lists: Lists, item: int | uint64, new_class: uint64) -> None:
+    """Put an item that is in no list at the end of the list of `new_class`."""
+    class_of, slot_of, members, counts = lists
+    slot = counts[new_class]
+    members[new_class, uint64(slot)] = item
+    slot_of[item] = slot
+    counts[new_class] = slot + 1
+    class_of[item] = new_class
 
 
 @inline
-def move(item: Any, new: Any, classes: Any, slots: Any, members: Any, counts: Any) -> None:
-    old = classes[item]
-    size = counts[old] - 1
-    last, slot = members[old, U(size)], slots[item]
-    members[old, slot] = last
-    slots[last] = slot
-    counts[old] = size
-    insert(item, new, classes, slots, members, counts)
+def reclassify(lists: Lists, item: uint64, new_class: uint64) -> None:
+    """Move an item to the list of `new_class`, which may be its own. The last of its old list fills its slot."""
+    class_of, slot_of, members, counts = lists
+    old_class = class_of[item]
+    last_slot = counts[old_class] - 1
+    last_member = members[old_class, uint64(last_slot)]
+    freed_slot = slot_of[item]
+    members[old_class, freed_slot] = last_member
+    slot_of[last_member] = freed_slot
+    counts[old_class] = last_slot
+    insert(lists, item, new_class)
 
 
 @inline
-def pick_class(bits: Any, cumulative: Any, total: float) -> Any:
-    target, chosen = unit(bits) * total, U(0)
-    for index in range(len(cumulative) - 1):
-        chosen += U(cumulative[index] <= target)
+def pick_class(bits: uint64, cumulative_rates: Floats, total_rate: float) -> uint64:
+    """Return a class, with a chance in proportion to its step in `cumulative_rates`, which end at `total_rate`."""
+    target = uniform(bits) * total_rate
+    # Counting the classes below the target needs no branch. A search would, and a random branch is mispredicted.
+    chosen = uint64(0)
+    for index in range(len(cumulative_rates) - 1):
+        chosen += uint64(cumulative_rates[index] <= target)
     return chosen
-
-
-@inline
-def waiting_time(bits: Any, total: float) -> float:
-    """Infinite if nothing can happen."""
-    return -math.log(unit(bits)) / total

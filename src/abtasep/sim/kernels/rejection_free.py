@@ -1,172 +1,247 @@
-"""The kernel for any lattice model: one list of bonds per distinct rate."""
+"""The kernel for any lattice model, on a ring or an open road.
+
+It reads the model as moves on bonds (`models.lattices.bonds`). Bond i joins site i to the next site around the ring.
+The items of the `lists` are bonds, and time runs as `clock` describes. Two pairs of species share a class if they
+have the same total rate and add the same to the flow Φ, so both totals follow from the sizes of the classes.
+
+An event picks a bond, and then one of the moves of the pair on it. It changes two sites, and so three bonds.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy import uint64
 from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
+from abtasep._support.types import Floats, Integers
 from abtasep.models.lattices.bonds import Bonds
-from abtasep.sim.engine import (
-    EVENT_WORK,
-    EVENTS,
-    FLOW,
-    FLOW_SQUARED,
-    HOPS,
-    NO_PAUSES,
-    STRETCH_WORK,
-    Pauses,
-    State,
-)
-from abtasep.sim.kernels.lists import (
-    LAST,
+from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, State
+from abtasep.sim.kernels.clock import (
+    EVENTS_PER_CALL,
+    LAST_EVENT,
+    NOT_DRAWN,
     WAIT,
-    closed_tally,
-    empty_lists,
-    insert,
-    move,
+    final_tally,
     new_clock,
-    pick_class,
     waiting_time,
 )
-from abtasep.sim.kernels.xoroshiro import U, choose, draw, register_state
+from abtasep.sim.kernels.lists import Lists, empty_lists, insert, pick_class, reclassify
+from abtasep.sim.kernels.xoroshiro import (
+    DRAW_RANGE,
+    LARGEST_DRAW,
+    SavedRng,
+    choose,
+    draw,
+    load_rng,
+    save_rng,
+    seeded_rng,
+)
+
+# The last axis of `BondTables.effects`.
+_NEW_LEFT = 0
+_NEW_RIGHT = 1
+_DISPLACEMENT = 2
+
+_THRESHOLD_DIGITS = 30  # comfortably more than the 20 digits of 2**64
 
 
 class BondTables(NamedTuple):
-    classes: NDArray[np.uint16]  # by left and right species
-    rates: NDArray[np.float64]  # by class
-    flows: NDArray[np.float64]
-    thresholds: NDArray[np.uint64]  # by left and right species, and outcome
-    outcomes: NDArray[np.int16]  # likewise: new left, new right, hop
+    """A model's moves, by the species `left` and `right` on a bond. Class 0 has the pairs that cannot change."""
+
+    classes: NDArray[np.uint16]  # [left, right]
+    rates: Floats  # [class]: the total rate of a bond's moves
+    flows: Floats  # [class]: their sum of rate × displacement
+    # [left, right, move]: the chance of this move or an earlier one, times 2**64. The number of the move that a draw
+    # picks is the number of thresholds below it. Unused places hold the largest draw, which is below none.
+    thresholds: NDArray[uint64]
+    effects: NDArray[
+        np.int16
+    ]  # [left, right, move]: the new left species, the new right one, and the displacement
 
 
 def bond_tables(bonds: Bonds) -> BondTables:
-    grouped = bonds.by_pair()
-    shape = (bonds.species, bonds.species, max(map(len, grouped.values()), default=1))
-    classes, thresholds = np.zeros(shape[:2], np.uint16), np.full(shape, 2**64 - 1, np.uint64)
-    outcomes = np.zeros((*shape, 3), np.int16)
-    numbering = {(0.0, 0.0): 0}
-    for pair, moves in grouped.items():
-        total = sum(move.rate for move in moves)
-        key = float(total), float(sum(move.rate * move.displacement for move in moves))
-        classes[pair] = numbering.setdefault(key, len(numbering))
-        below = sp.S.Zero
-        for index, (_, after, rate, hop, _) in enumerate(moves):
-            below += rate
-            thresholds[*pair, index] = min(int(sp.N(below / total, 30) * 2**64), 2**64 - 1)
-            outcomes[*pair, index] = *after, hop
-    rates, flows = np.array(list(numbering)).T.copy()
-    return BondTables(classes, rates, flows, thresholds, outcomes)
+    """Return the tables of a model whose rates are numbers."""
+    moves_by_pair = bonds.by_pair()
+    most_moves = max(map(len, moves_by_pair.values()), default=1)
+    classes = np.zeros((bonds.species, bonds.species), np.uint16)
+    thresholds = np.full((*classes.shape, most_moves), LARGEST_DRAW, uint64)
+    effects = np.zeros((*thresholds.shape, 3), np.int16)
+    class_by_rate_and_flow = {(0.0, 0.0): 0}
+
+    for (left, right), moves in moves_by_pair.items():
+        total_rate = sum((move.rate for move in moves), sp.S.Zero)
+        flow = sum((move.rate * move.displacement for move in moves), sp.S.Zero)
+        next_class = len(class_by_rate_and_flow)
+        classes[left, right] = class_by_rate_and_flow.setdefault((float(total_rate), float(flow)), next_class)
+        cumulative_rate: sp.Expr = sp.S.Zero
+        for number, move in enumerate(moves):
+            cumulative_rate += move.rate
+            chance = sp.N(cumulative_rate / total_rate, _THRESHOLD_DIGITS)
+            thresholds[left, right, number] = min(int(chance * DRAW_RANGE), LARGEST_DRAW)
+            effects[left, right, number] = (*move.after, move.displacement)
+
+    rates = np.array([rate for rate, _ in class_by_rate_and_flow])
+    flows = np.array([flow for _, flow in class_by_rate_and_flow])
+    return BondTables(classes, rates, flows, thresholds, effects)
 
 
 @kernel
-def bond_counts(sites: Any, classes: Any, size: int) -> Any:
+def bond_counts(sites: State, classes: NDArray[np.integer], size: int) -> Integers:
+    """Return how many bonds of the ring `sites` are in each of `size` classes, given classes[left, right]."""
     counts = np.zeros(size, np.int64)
-    for bond in range(len(sites)):
-        counts[classes[sites[bond - 1], sites[bond]]] += 1
+    for site in range(len(sites)):
+        counts[classes[sites[site - 1], sites[site]]] += 1
     return counts
 
 
 @kernel
-def _fill(sites: Any, class_of: Any, lists: Any) -> None:
-    classes, slots, members, counts = lists
+def _list_bonds(lists: Lists, sites: State, classes: NDArray[np.uint16]) -> None:
     for bond in range(len(sites)):
-        insert(bond, class_of[sites[bond], sites[(bond + 1) % len(sites)]], classes, slots, members, counts)
+        insert(lists, bond, classes[sites[bond], sites[(bond + 1) % len(sites)]])
 
 
 @kernel
 def _run_until(
-    sites: Any, tables: Any, lists: Any, random: Any, clock: Any, end: float, last_event: float
+    sites: State,
+    tables: BondTables,
+    lists: Lists,
+    saved_rng: SavedRng,
+    clock: Floats,
+    end: float,
+    budget: int,
 ) -> bool:
-    """Whether `end` was reached before the event count `last_event`."""
-    class_of, rates, flows, thresholds, outcomes = tables
-    classes, slots, members, counts = lists
-    a, b = random[0], random[1]
-    now, wait, hops, events = clock[LAST], clock[WAIT], 0, 0
-    flow_sum, square_sum = clock[FLOW], clock[FLOW_SQUARED]
-    size, budget, cumulative = U(len(sites)), int(last_event - clock[EVENTS]), np.zeros(len(rates))
+    """Make the events before the time `end`, up to `budget` of them. Return whether `end` was reached."""
+    classes, rates, flows, thresholds, effects = tables
+    _, _, members, counts = lists
+    size = uint64(len(sites))
+    cumulative_rates = np.zeros(len(rates))
+    # Local copies can stay in registers.
+    rng = load_rng(saved_rng)
+    now = clock[LAST_EVENT]
+    wait = clock[WAIT]
+    flow_integral = clock[FLOW]
+    square_integral = clock[FLOW_SQUARED]
+    hops = 0
+    events = 0
+
     while events < budget:
-        total = flow = 0.0
+        total_rate = 0.0
+        flow = 0.0
         for index in range(1, len(rates)):
-            total += rates[index] * counts[index]
+            total_rate += rates[index] * counts[index]
             flow += flows[index] * counts[index]
-            cumulative[index] = total
+            cumulative_rates[index] = total_rate
+
+        # When is the next event?
         if wait < 0:
-            bits, a, b = draw(a, b)
-            wait = waiting_time(bits, total)
+            bits, rng = draw(rng)
+            wait = waiting_time(bits, total_rate)
         if now + wait > end:
             break
         now += wait
-        flow_sum += flow * wait
-        square_sum += flow * flow * wait
-        wait = -1.0
-        bits, a, b = draw(a, b)
-        chosen = pick_class(bits, cumulative, total)
-        bits, a, b = draw(a, b)
-        slot, rest = choose(bits, U(counts[chosen]))
-        here = U(members[chosen, slot])
-        behind = (here if here else size) - U(1)
-        ahead = here + U(1) if here + U(1) < size else U(0)
-        beyond = ahead + U(1) if ahead + U(1) < size else U(0)
-        left, right, outcome = sites[here], sites[ahead], U(0)
+        flow_integral += flow * wait
+        square_integral += flow * flow * wait
+        wait = NOT_DRAWN
+
+        # Which bond? It joins the sites `here` and `ahead`.
+        bits, rng = draw(rng)
+        bond_class = pick_class(bits, cumulative_rates, total_rate)
+        bits, rng = draw(rng)
+        slot, rest = choose(bits, uint64(counts[bond_class]))
+        here = uint64(members[bond_class, slot])
+        behind = (here if here else size) - uint64(1)
+        ahead = here + uint64(1) if here + uint64(1) < size else uint64(0)
+        beyond = ahead + uint64(1) if ahead + uint64(1) < size else uint64(0)
+
+        # Which move?
+        left = sites[here]
+        right = sites[ahead]
+        move = uint64(0)
         for index in range(thresholds.shape[2] - 1):
-            outcome += U(thresholds[left, right, index] < rest)
-        new_left, new_right = U(outcomes[left, right, outcome, 0]), U(outcomes[left, right, outcome, 1])
-        sites[here], sites[ahead] = new_left, new_right
-        hops += outcomes[left, right, outcome, 2]
+            move += uint64(thresholds[left, right, index] < rest)
+
+        # Carry it out. Moving a bond to the list that it is in is cheaper than a mispredicted test.
+        new_left = uint64(effects[left, right, move, _NEW_LEFT])
+        new_right = uint64(effects[left, right, move, _NEW_RIGHT])
+        sites[here] = new_left
+        sites[ahead] = new_right
+        hops += effects[left, right, move, _DISPLACEMENT]
         events += 1
-        # Moving a bond to the list that it is in is cheaper than a mispredicted test.
-        move(behind, class_of[sites[behind], new_left], classes, slots, members, counts)
-        move(here, class_of[new_left, new_right], classes, slots, members, counts)
-        move(ahead, class_of[new_right, sites[beyond]], classes, slots, members, counts)
-    random[0], random[1] = a, b
-    clock[LAST], clock[WAIT], clock[FLOW], clock[FLOW_SQUARED] = now, wait, flow_sum, square_sum
+        reclassify(lists, behind, classes[sites[behind], new_left])
+        reclassify(lists, here, classes[new_left, new_right])
+        reclassify(lists, ahead, classes[new_right, sites[beyond]])
+
+    save_rng(saved_rng, rng)
+    clock[LAST_EVENT] = now
+    clock[WAIT] = wait
+    clock[FLOW] = flow_integral
+    clock[FLOW_SQUARED] = square_integral
     clock[HOPS] += hops
     clock[EVENTS] += events
     return events < budget
 
 
 @kernel
-def _run(
-    sites: Any, tables: Any, lists: Any, random: Any, clock: Any, times: Any, states: Any, hops: Any
+def _run_through(
+    sites: State, tables: BondTables, lists: Lists, saved_rng: SavedRng, clock: Floats, pauses: Pauses
 ) -> int:
-    """Run to each time in turn, as far as one call may; returns how many were reached."""
-    last_event = clock[EVENTS] + STRETCH_WORK // 4
-    for index in range(len(times)):
-        if not _run_until(sites, tables, lists, random, clock, times[index], last_event):
-            return index
-        if len(hops):
-            hops[index] = clock[HOPS]
+    """Run to each time of `pauses` in turn, and fill in its arrays unless they are empty.
+
+    Stops after EVENTS_PER_CALL events. Returns how many of the times were reached.
+    """
+    times, paused_states, paused_hops = pauses
+    last_event = clock[EVENTS] + EVENTS_PER_CALL
+    for pause in range(len(times)):
+        budget = int(last_event - clock[EVENTS])
+        if not _run_until(sites, tables, lists, saved_rng, clock, times[pause], budget):
+            return pause
+        if len(paused_hops):
+            paused_hops[pause] = clock[HOPS]
             for site in range(len(sites)):
-                states[index, site] = sites[site]
+                paused_states[pause, site] = sites[site]
     return len(times)
 
 
 class RejectionFree:
+    """The `Engine` of this kernel."""
+
     name = "rejection-free"
 
     def __init__(self, tables: BondTables, state: State, generator: np.random.Generator) -> None:
-        self._tables, self._sites, self._random = tables, state.copy(), register_state(generator)
+        self._tables = tables
+        self._sites = state.copy()
+        self._saved_rng = seeded_rng(generator)
         self._lists = empty_lists(len(state), len(tables.rates))
-        _fill(self._sites, tables.classes, self._lists)
+        _list_bonds(self._lists, self._sites, tables.classes)
 
     def work_rate(self) -> float:
-        return EVENT_WORK * float(self._tables.rates @ self._lists[-1])
+        """Return the present rate of events, times the work of each."""
+        return EVENT_WORK * float(self._tables.rates @ self._lists.counts)
 
     def begin(self, duration: float) -> None:
-        self._clock, self._duration = new_clock(), duration
+        """Start a stretch."""
+        self._clock = new_clock()
+        self._duration = duration
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        times = np.array([self._duration]) if pauses is NO_PAUSES else pauses.times
-        machine, done = (self._sites, tuple(self._tables), self._lists, self._random, self._clock), 0
-        while done < len(times):
-            done += _run(*machine, times[done:], pauses.states[done:], pauses.hops[done:])
+        """Run to each pause in turn, or to the end of the stretch."""
+        if pauses is NO_PAUSES:
+            pauses = pauses._replace(times=np.array([self._duration]))
+        while len(pauses.times):
+            reached = _run_through(
+                self._sites, self._tables, self._lists, self._saved_rng, self._clock, pauses
+            )
+            pauses = Pauses(pauses.times[reached:], pauses.states[reached:], pauses.hops[reached:])
             yield
 
-    def tally(self) -> np.ndarray:
-        return closed_tally(self._clock, float(self._tables.flows @ self._lists[-1]), self._duration)
+    def tally(self) -> Floats:
+        """Return what the stretch measured."""
+        flow = float(self._tables.flows @ self._lists.counts)
+        return final_tally(self._clock, flow, self._duration)
 
     def state(self) -> State:
+        """Return the species on each site."""
         return self._sites
