@@ -342,7 +342,9 @@ def test_a_wide_move_at_an_end_needs_its_pattern_there():
 
 def changes_in_every_future(moves, start):
     """By listing all the states of the ring that can follow."""
-    seen, waiting, changes = {start}, [start], set()
+    seen = {start}
+    waiting = [start]
+    changes = set()
     while waiting:
         state = waiting.pop()
         for shift, move in product(range(len(state)), moves):

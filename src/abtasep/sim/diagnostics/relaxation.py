@@ -30,9 +30,10 @@ import numpy as np
 import sympy as sp
 
 from abtasep._support.types import Floats
+from abtasep.models.lattices.conservation import Offspring
 from abtasep.models.lattices.moves import Move, MoveSet, Pattern
 from abtasep.models.queues.levels import Levels
-from abtasep.sim.diagnostics.wall import Offspring, moves_with_wall, wall_of, without_wall
+from abtasep.sim.diagnostics.wall import moves_with_wall, wall_of
 
 # The constant in the gap of the TASEP on a ring, which is 13.02.
 _KPZ_GAP = 13
@@ -195,15 +196,12 @@ def road_relaxation(rules: MoveSet, counts: Sequence[float], hops: float, events
 
     `hops` and `events` are the net hops, and the moves of all kinds, on the whole road in a unit of time.
     """
-    rules = without_wall(rules)
-    counts = counts[: rules.species]
     cars = range(rules.cars)
     wall = wall_of(rules)
     present = {species for species, count in enumerate(counts) if count}
     reachable = Offspring(rules).of(present)
-    moves = _with_joint_rates(
-        [move for move in moves_with_wall(rules) if set(move.before) <= reachable | {wall}]
-    )
+    possible = [move for move in moves_with_wall(rules) if set(move.before) <= reachable | {wall}]
+    moves = _with_joint_rates(possible)
 
     # A run counts only its net hops. Where cars hop both ways, the events stand in for their total.
     directions = {move.displacement > 0 for move in moves if move.displacement}

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abtasep._support.types import Flags, Integers
+from abtasep.models.lattices.conservation import Offspring
 from abtasep.models.lattices.moves import Move, MoveSet, Pattern
 from abtasep.sim.diagnostics.endings import Change, Ending, ring_fingerprint
-from abtasep.sim.diagnostics.wall import Offspring, moves_with_wall, without_wall
+from abtasep.sim.diagnostics.wall import moves_with_wall
 from abtasep.sim.engine import State
 from abtasep.sim.kernels.rejection_free import bond_counts
 
@@ -49,7 +50,7 @@ def _live_moves(before: _Patterns, after: _Patterns, pairs: Flags) -> Flags:
     """Which moves might ever happen, if `pairs[left, right]` marks the neighbours that are there."""
     while True:
         # A pattern of one site has no pairs, and needs only its species.
-        is_live: Flags = pairs.any(axis=1)[before.first]
+        is_live: Flags = pairs[before.first].sum(axis=1) > 0
         is_missing = ~pairs[before.left, before.right]
         is_live[before.owner[is_missing]] = False
 
@@ -114,7 +115,6 @@ class RoadEndings:
     def __init__(
         self, rules: MoveSet, first_species: Iterable[int], may_split: bool, dying: Iterable[int]
     ) -> None:
-        rules = without_wall(rules)
         self._rules = rules
         moves = moves_with_wall(rules)
         self._before = _Patterns([move.before for move in moves])

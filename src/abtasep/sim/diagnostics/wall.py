@@ -5,10 +5,7 @@ numbered after the model's own. Read as a ring, the state then has the wall befo
 is tied to an end of the road is one whose pattern includes the wall.
 """
 
-from collections.abc import Iterable
-
-from abtasep.models.lattices.bonds import Bonds
-from abtasep.models.lattices.moves import EVERYWHERE, LEFT_END, RIGHT_END, Move, MoveSet, Sites
+from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet, Sites
 
 
 def wall_of(rules: MoveSet) -> int:
@@ -39,33 +36,3 @@ def moves_with_wall(rules: MoveSet) -> list[Move]:
             move = move._replace(before=(*move.before, wall), after=(*move.after, wall), sites=EVERYWHERE)
         moves.append(move)
     return moves
-
-
-def without_wall(rules: MoveSet) -> MoveSet:
-    """Return an open road's `Bonds` as a plain set of moves, and any other set as it is."""
-    if not (isinstance(rules, Bonds) and rules.is_open):
-        return rules
-    wall = rules.species - 1
-    moves = []
-    for move in rules.moves:
-        if move.before[0] == wall:
-            move = move._replace(before=move.before[1:], after=move.after[1:], sites=LEFT_END)
-        elif move.before[-1] == wall:
-            move = move._replace(before=move.before[:-1], after=move.after[:-1], sites=RIGHT_END)
-        moves.append(move)
-    return MoveSet(wall, rules.cars, True, tuple(moves))
-
-
-class Offspring:
-    """Which species can ever appear, given those that are there."""
-
-    def __init__(self, rules: MoveSet) -> None:
-        self._moves = rules.moves
-
-    def of(self, present: Iterable[int]) -> frozenset[int]:
-        found = frozenset(present)
-        while True:
-            grown = found.union(*(move.after for move in self._moves if found.issuperset(move.before)))
-            if grown == found:
-                return found
-            found = grown

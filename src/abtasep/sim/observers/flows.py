@@ -16,7 +16,7 @@ from abtasep._support.types import Configuration, Floats, Integers, NumberLike
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.moves import Move, MoveSet
 from abtasep.models.lattices.patterns import car_sums
-from abtasep.sim.diagnostics.wall import is_at_left_end, is_at_right_end, without_wall
+from abtasep.sim.diagnostics.wall import is_at_left_end, is_at_right_end
 from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
 from abtasep.sim.observers.recording import Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
@@ -281,7 +281,7 @@ class _LoopDetectorRecorder(Recorder):
         self.windows = self.last // self.looks
         self.require_enough_for_errors(self.windows, "windows")
 
-        rules = without_wall(scene.rules)
+        rules = scene.rules
         if not all(rules.keeps_count(move) or _is_entry_or_exit(move, rules) for move in rules.moves):
             raise InputError(
                 "a loop detector needs a road that cars enter and leave only at its ends, or a ring"

@@ -47,9 +47,7 @@ from abtasep._support.errors import InputError, LimitError, quoted, unknown
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Floats, Integers, Meta, NumberLike
 from abtasep.models.expressions import fraction
-from abtasep.sim.observers.sampler import Sampler as Sampler
-from abtasep.sim.observers.scene import Batch as Batch
-from abtasep.sim.observers.scene import Scene as Scene
+from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.statistics import Estimate
 from abtasep.sim.statistics import series_mean as series_mean
 

@@ -7,16 +7,13 @@ has the engine copy out its state at those times, and hands each recorder its ow
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abtasep._support.types import Integers
 from abtasep.sim.engine import Engine, Pauses
+from abtasep.sim.observers.recording import Recorder
 from abtasep.sim.observers.scene import Batch, Scene
-
-if TYPE_CHECKING:
-    from abtasep.sim.observers.recording import Recorder
 
 # The size of a batch. Larger ones need fewer calls from Python, and more memory.
 _BATCH_BYTES = 1_000_000
