@@ -1,4 +1,4 @@
-"""Formulas that are right wherever a plain comparison would look."""
+"""`check` on formulas that are right wherever a plain comparison would look, and its time limit."""
 
 import time
 from contextlib import suppress
@@ -8,6 +8,7 @@ import pytest
 import abtasep as ab
 from abtasep.verification.witnesses import OutOfTime, time_limit
 
+# A server that switches off when its queue empties, and takes time to start again.
 SET_UP = ab.QueueModel(
     phases=["off", "on"],
     parameters={"mu": 3, "g": 1},

@@ -1,4 +1,11 @@
-"""Each claim is judged here once, and its witnesses are then shown wrong formulas."""
+"""Each claim is judged here once. Its witnesses (proof, numerics, simulation) must then reject wrong formulas.
+
+That shows that they could have failed. The wrong formulas are of three kinds:
+
+- a mutant is the true formula with one value's sign or size changed, or with two rates swapped;
+- an opposite is the negation of an inequality that holds;
+- a rival is what one might write in place of an approximation.
+"""
 
 import os
 import re
@@ -54,8 +61,12 @@ RIVALS = {
 
 
 def scaled(candidate, index, factor):
+    """With one of its values multiplied by `factor`."""
+
     def change(values):
-        return values and [value * factor if place == index else value for place, value in enumerate(values)]
+        if values is None:
+            return None
+        return [value * factor if place == index else value for place, value in enumerate(values)]
 
     if candidate.is_computed:
         return Candidate(candidate.claim, lambda point: change(candidate.at(point)))
@@ -63,7 +74,7 @@ def scaled(candidate, index, factor):
 
 
 def swapped(candidate):
-    """With the first two rates that it is not symmetric in exchanged."""
+    """With two of its rates exchanged, for each pair in turn."""
     rates = [s for s in candidate.symbols if re.match(r"mu|gamma|delta|lambda|q\d|v_|eta|kappa", s.name)]
     for a, b in combinations(rates, 2):
         parts = [part.xreplace({a: b, b: a}) for part in candidate.expressions]
@@ -71,6 +82,7 @@ def swapped(candidate):
 
 
 def differs(mutant, original, points, least):
+    """Whether some value changes by more than the share `least`."""
     pairs = [pair for point in points for pair in zip(mutant.at(point) or [], original.at(point) or [])]
     return any(abs(a - b) > least * abs(b) for a, b in pairs)
 
@@ -86,11 +98,13 @@ def reject_the_opposites(witnesses, formula):
 
 
 def reject_the_mutants(witnesses, truth):
-    claim, points = witnesses.claim, witnesses.points[:3]
+    claim = witnesses.claim
+    points = witnesses.points[:3]
     size = len(truth.at(points[0]))
     mutants = [scaled(truth, index, factor) for index in range(size) for factor in (-1, sp.Rational(21, 20))]
     mutants = [mutant for mutant in mutants if differs(mutant, truth, points, 0)]
     assert mutants
+    # A formula may be symmetric, or nearly so, in two rates. One swap that matters is enough.
     mutants += [mutant for mutant in swapped(truth) if differs(mutant, truth, points, 0.1)][:1]
     for mutant in mutants:
         if claim.formula is not None and claim.derived is not None:
@@ -120,9 +134,8 @@ def test_claim_and_its_mutants(claim):
     assert finding.verdict == VERDICTS.get(claim.id, "holds"), finding
     assert finding.derivation == ("none" if claim.derived is None else "passed"), finding
     assert finding.clash is None
-    formula, derived = (
-        None if form is None else Candidate(claim, form) for form in (claim.formula, claim.derived)
-    )
+    formula = None if claim.formula is None else Candidate(claim, claim.formula)
+    derived = None if claim.derived is None else Candidate(claim, claim.derived)
     with mpmath.workdps(60):
         if formula and formula.is_inequality and finding.holds and claim.id not in CONTROLLED_APART:
             reject_the_opposites(witnesses, formula)
@@ -155,11 +168,15 @@ def test_a_wrong_derivation_fails_the_run(command, monkeypatch):
     (claim,) = (claim for claim in CLAIMS if claim.id == "drain-rate")
     monkeypatch.setattr("abtasep.verification.paper.CLAIMS", [replace(claim, derived="mu_b", formula="mu_b")])
     result = command("verify --json")
-    assert (result.status, result.rows[0]["verdict"], result.rows[0]["derivation"]) == (
-        1,
-        "undecided",
-        "failed",
-    )
+    (row,) = result.rows
+    assert (result.status, row["verdict"], row["derivation"]) == (1, "undecided", "failed")
+
+
+def test_a_verification_is_a_result_that_shows_itself_in_a_notebook():
+    result = ab.verify(ab.Claim("<mine>", "", formula=1, numeric=lambda _: 2))
+    assert isinstance(result, ab.Result)
+    assert result.warnings == []
+    assert "<td>&lt;mine&gt;</td><td>user</td><td>false</td>" in result._repr_html_()
 
 
 def test_a_witness_out_of_time_is_undecided():
@@ -188,11 +205,9 @@ def test_a_browser_typesets_the_report(tmp_path):
     probe = "<script>const [a, b] = [...document.querySelector('mfrac').children].map(e => e.getBoundingClientRect());"
     page.write_text(page.read_text("utf-8") + probe + "document.title = a.bottom <= b.top</script>", "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-    flags += [
-        "--no-first-run",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
+    flags += ["--no-first-run", f"--user-data-dir={tmp_path / 'profile'}"]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")
     shown = subprocess.run(
         ["chromium", *flags, "--dump-dom", page.as_uri()], capture_output=True, timeout=120
     )

@@ -1,65 +1,84 @@
-"""`check`: judge a user's formula for a model."""
+"""`check`: judge a user's formula for a model. The work is done in `checking/`."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
+from abtasep._support.types import NumberLike, Parameters
 from abtasep.models.expressions import plain
 from abtasep.models.files import ModelLike, load_model
 from abtasep.sim.random import Seed
 from abtasep.verification.checking.decision import Decision, claim_of
 from abtasep.verification.checking.statement import Size, subject_of
-from abtasep.verification.judge import Finding, read_settings
+from abtasep.verification.finding import Finding
+from abtasep.verification.judge import read_settings
 
 
 def check(
     model: ModelLike,
     statement: str,
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: "Parameters | None" = None,
     *,
     sites: int | None = None,
     cars: int | None = None,
-    density: object = None,
+    density: NumberLike | None = None,
     rng: Seed = 0,
     depth: int = 1,
-    timeout: object = None,
+    timeout: NumberLike | None = None,
 ) -> Finding:
     """Judge "QUANTITY = FORMULA" for a model: on the ring given, or else in the limit of a large one.
 
+    The formula is compared with exact values, then a proof is sought, and last it is compared with simulation.
+    Unlike `judge`, this finds its own ways to the true value.
+
     Parameters
     ----------
-    model
+    model : str, path, LatticeModel or QueueModel
         A built-in name, a file or a model.
-    statement
-        For a ring or a road: `flow`, `variance` or `current_variance`, in `density`, `sites` and `cars`. For one
-        queue: `h` in `s`, `t` and `lambda`, or `weight` or `weight_PHASE` in `n` and `lambda`.
-    parameters
+    statement : str
+        "QUANTITY = FORMULA". The formula is parsed, and never run. Besides the model's parameters it may use:
+
+        - `density`, `sites` and `cars`, for the `flow`, `variance` or `current_variance` of a ring or a road;
+        - `s`, `t` and `lambda`, for `h` = log E exp(s n + t rate) of one queue with n clients;
+        - `n` and `lambda`, for the `weight` of n clients in one queue, or `weight_PHASE` in one of its phases.
+    parameters : dict, optional
         Values to set. The formula must hold for all values of the others that have their default's sign.
-    sites, cars, density
-        The ring or road. A formula that names `sites` or `cars` is otherwise judged at every size in a range.
-    rng
-        The seed of the points and of the runs.
-    depth
-        Multiplies the points, and the length of the runs.
-    timeout
-        Seconds for each witness, 120 by default.
+    sites, cars : int, optional
+        The size of the ring or road. A formula that names either is otherwise judged at every size in a range.
+    density : number or str, optional
+        With `sites`, it sets the number of cars. Alone, it is the one density at which a large ring is judged.
+    rng : int, numpy.random.Generator or None
+        The seed of the points and of the runs. None takes a fresh one.
+    depth : int
+        Multiplies the number of points, and the length of the runs. From 1 to 100.
+    timeout : float, optional
+        Seconds for each of the three steps. The default is 120 times depth squared. Unless a timeout is given, a
+        formula that exact values have confirmed gets only a few seconds for its proof.
 
     Returns
     -------
     Finding
-        Its `verdict` is holds, false or undecided, and its `evidence` says what was proved or covered.
+        Its `verdict` is "holds", "false" or "undecided", and its `evidence` says what was proved or covered.
+
+    Raises
+    ------
+    InputError
+        If the statement cannot be read, or the quantity or the size does not suit the model.
+
+    Examples
+    --------
+    The flow of a large ring is not that of a small one:
+
+    >>> finding = ab.check("tasep", "flow = density*(1 - density)", {"mu": 1}, sites=4, cars=2)
+    >>> finding.verdict
+    'false'
+    >>> finding.counterexample
+    'claimed 0.25, found 0.33333333...'
     """
     loaded = load_model(model, parameters)
     subject = subject_of(loaded, statement, Size(sites, cars, density))
     settings = read_settings(rng, depth, timeout)
     claim = claim_of(subject, plain(str(statement)))
     decision = Decision(
-        subject,
-        claim,
-        settings["seed"],
-        settings["depth"],
-        settings["timeout"],
-        is_patient=timeout is not None,
+        subject, claim, settings.seed, settings.depth, settings.timeout, is_patient=timeout is not None
     )
     finding = decision.finding()
     return replace(finding, meta=loaded._meta() | finding.meta | {"sites": sites, "cars": cars})

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias, TypeGuard
+from typing import SupportsFloat, TypeAlias, TypeGuard, cast
 
 import mpmath
 import sympy as sp
@@ -207,7 +207,9 @@ def numbers(values: Values) -> Numbers:
         return [number for part in values for number in numbers(part)]
     if isinstance(values, mpmath.mpc):
         return [values]
-    return [to_mpf(int(values) if isinstance(values, bool) else values)]
+    if isinstance(values, bool):
+        return [mpmath.mpf(int(values))]
+    return [to_mpf(cast(SupportsFloat, values))]
 
 
 def with_plain_symbols(formula: sp.Basic) -> sp.Basic:
@@ -231,7 +233,8 @@ def _is_lazy(side: Side) -> TypeGuard[LazyFormulas]:
 class Candidate:
     """Something offered as the value of a claim's quantity, ready to be evaluated at points.
 
-    It is a side of the claim, its numeric route, or a wrong formula with which a test tries the witnesses.
+    It is one of the claim's sides (`formula` or `derived`), its `numeric` function, or a formula that a test has made
+    wrong on purpose.
     `is_computed` says that it is a function of the point, and so has no expressions.
     """
 
@@ -309,7 +312,7 @@ class Candidate:
         ]
 
     @cached_property
-    def _compiled(self) -> NumericFunction:
+    def _compiled(self) -> NumericFunction[list[float]]:
         """A function of the names that are used, in the order of the domain and then of `given`."""
         symbols = [sp.Symbol(name) for name in (*self.claim.domain, *self.claim.given)]
         used = [symbol for symbol in symbols if symbol in self.symbols]

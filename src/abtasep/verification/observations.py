@@ -1,71 +1,104 @@
-"""Claims that only simulation can decide: inequalities between measured quantities, such as the sign of a loop."""
+"""Claims that only simulation can decide: inequalities between measured quantities, such as the sign of a loop's area.
+
+The claim `observes` quantities x, and each inequality is linear in them. Its margin is its greater side less its
+lesser side, slopes · x + constant, which is claimed to be positive. The x may all come from one run and be correlated
+in any way, so the margin's standard error is taken at its upper bound, |slopes| · errors.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError
-from abtasep.verification.claim import Candidate
+from abtasep._support.types import Floats
+from abtasep.verification.claim import Candidate, Claim
 from abtasep.verification.domain import Point
 from abtasep.verification.witnesses import SIGMAS, Counterexample, Testimony, Witnesses
+from abtasep.verification.witnesses.point_tests import exact_values
+from abtasep.verification.witnesses.runs import FIRST_RUN, SECOND_RUN, Reading
+from abtasep.verification.witnesses.testimony import NO_POINT_JUDGED
+
+# What a run says of an inequality. The first two are the signs of its margin.
+_MET = 1
+_BROKEN = -1
+_UNCLEAR = 0
 
 
-def _margins(formula: Candidate, point: Point) -> NDArray[np.float64]:
-    """A row for each inequality: the slopes of (greater side - lesser side) in what is observed, then its constant."""
+class _Margins(NamedTuple):
+    """The margins of a claim's inequalities at one point."""
+
+    slopes: Floats  # by (inequality, observed quantity)
+    constants: Floats
+
+
+def _margins(formula: Candidate, point: Point) -> _Margins:
     claim = formula.claim
-    observed = [sp.Symbol(name) for name in claim.observes]
-    known = {symbol: sp.Rational(point[symbol.name]) for symbol in formula.symbols if symbol.name in point}
-    rows = []
+    quantities = [sp.Symbol(name) for name in claim.observes]
+    known = exact_values(formula.symbols, point)
+    all_slopes = []
+    constants = []
     for relation in formula.expressions:
         if not isinstance(relation, sp.Gt | sp.Ge | sp.Lt | sp.Le):
             raise InputError(f"the claim {claim.id!r} observes, so its formula must be inequalities")
         margin = (relation.gts - relation.lts).xreplace(known)
-        row = [*(margin.diff(symbol) for symbol in observed), margin.subs(dict.fromkeys(observed, 0))]
-        if not all(entry.is_number and entry.is_finite for entry in row):
+        slopes = [margin.diff(quantity) for quantity in quantities]
+        constant = margin.subs(dict.fromkeys(quantities, 0))
+        if not all(number.is_number and number.is_finite for number in (*slopes, constant)):
             raise InputError(f"in the claim {claim.id!r}, {relation} is not linear in what it observes")
-        rows.append(row)
-    return np.array(rows, float)
+        all_slopes.append(slopes)
+        constants.append(constant)
+    return _Margins(np.array(all_slopes, float), np.array(constants, float))
 
 
-def _sides(witnesses: Witnesses, formula: Candidate, point: Point, attempt: int) -> NDArray[np.float64]:
-    """For each inequality: 1 if a run clearly meets it, -1 if it clearly breaks it, and otherwise 0."""
-    claim, margins = formula.claim, _margins(formula, point)
-    if (estimate := witnesses.estimate(point, attempt)) is None:
-        return np.zeros(len(margins))
-    values, errors = estimate
-    if len(values) != len(claim.observes):
+def _signs(claim: Claim, margins: _Margins, reading: Reading | None) -> Floats:
+    """For each inequality, whether a run has it _MET or _BROKEN by more than the noise, or leaves it _UNCLEAR."""
+    if reading is None:
+        return np.full(len(margins.constants), _UNCLEAR, float)
+    if len(reading.values) != len(claim.observes):
         raise InputError(
-            f"the claim {claim.id!r} observes {len(claim.observes)} values, and got {len(values)}"
+            f"the claim {claim.id!r} observes {len(claim.observes)} values, and got {len(reading.values)}"
         )
-    slopes, constants = margins[:, :-1], margins[:, -1]
-    gaps = slopes @ values + constants
-    # The errors add, since the quantities may come from one run.
-    return np.where(abs(gaps) > SIGMAS * (abs(slopes) @ errors), np.sign(gaps), 0)
+    values = margins.slopes @ reading.values + margins.constants
+    errors = abs(margins.slopes) @ reading.errors
+    return np.where(abs(values) > SIGMAS * errors, np.sign(values), _UNCLEAR)
 
 
-def _readings(witnesses: Witnesses, point: Point, attempt: int) -> str:
-    if (estimate := witnesses.estimate(point, attempt)) is None:
+def _in_words(claim: Claim, point: Point, reading: Reading | None) -> str:
+    if reading is None:
         return "no run converged"
-    found = zip(witnesses.claim.observes, *estimate)
-    text = ", ".join(f"{name} = {value:.3g} ± {error:.2g}" for name, value, error in found)
+    quantities = zip(claim.observes, reading.values, reading.errors)
+    text = ", ".join(f"{name} = {value:.3g} ± {error:.2g}" for name, value, error in quantities)
     return f"at {point}: {text}" if point else text
 
 
 def observed(witnesses: Witnesses, formula: Candidate) -> Testimony:
-    """Confirmed if every inequality is met by several standard errors. To refute takes two runs that break it."""
-    readings, unclear = [], []
+    """Judge the inequalities of a claim that observes.
+
+    They are confirmed if each is clearly met at every point. Where the first run leaves a doubt, a longer one is
+    made. To refute an inequality, both must clearly break it.
+    """
+    claim = witnesses.claim
+    descriptions = []
+    unclear_descriptions = []
     for point in witnesses.simulated_points:
-        first = _sides(witnesses, formula, point, 0)
-        witnesses.comparisons += len(first)
-        attempt = 0 if all(first > 0) else 1
-        last = _sides(witnesses, formula, point, attempt)
-        readings.append(_readings(witnesses, point, attempt))
-        if any((first < 0) & (last < 0)):
-            return Testimony("refuted", readings[-1], Counterexample(point, True, False))
-        if not all(last > 0) or any(first < 0):
-            unclear.append(readings[-1])
-    if not readings:
-        return Testimony("undecided", "it could be judged at no point of the domain")
-    if unclear:
-        return Testimony("undecided", f"within the noise; {'; '.join(unclear)}")
-    return Testimony("confirmed", "; ".join(readings))
+        margins = _margins(formula, point)
+        reading = witnesses.runs.reading(point, FIRST_RUN)
+        first_signs = _signs(claim, margins, reading)
+        witnesses.comparisons += len(first_signs)
+        if not all(first_signs == _MET):
+            reading = witnesses.runs.reading(point, SECOND_RUN)
+        last_signs = _signs(claim, margins, reading)
+
+        description = _in_words(claim, point, reading)
+        descriptions.append(description)
+        if any((first_signs == _BROKEN) & (last_signs == _BROKEN)):
+            return Testimony("refuted", description, Counterexample.of_inequality(point))
+        if any(first_signs == _BROKEN) or not all(last_signs == _MET):
+            unclear_descriptions.append(description)
+
+    if not descriptions:
+        return NO_POINT_JUDGED
+    if unclear_descriptions:
+        return Testimony("undecided", f"within the noise; {'; '.join(unclear_descriptions)}")
+    return Testimony("confirmed", "; ".join(descriptions))

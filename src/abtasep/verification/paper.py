@@ -1,33 +1,56 @@
-"""`verify`: the claims about the paper, and about this toolkit's own results."""
+"""`verify`: judge the claims of the paper, and those about this toolkit's own results."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from abtasep._support.errors import unknown
 from abtasep._support.output import check_output, write_atomically
 from abtasep._support.progress import progress_bar
-from abtasep._support.results import Table, make_table
+from abtasep._support.results import Result, Table, make_table
+from abtasep._support.types import Meta, NumberLike, PathLike, Row
 from abtasep.sim.random import Seed
 from abtasep.verification import report, tally
 from abtasep.verification.claim import Claim
 from abtasep.verification.claims import CLAIMS
-from abtasep.verification.judge import Finding, judge, read_settings
+from abtasep.verification.finding import Finding
+from abtasep.verification.judge import judge, read_settings
 
 REPORT_SUFFIXES = (".html", ".md")
 
 
 @dataclass(frozen=True, repr=False)
-class Verification:
-    """The findings in the paper's order. `passed` is about our derivations, not about the paper."""
+class Verification(Result):
+    """The findings of `verify`.
+
+    Attributes
+    ----------
+    findings : tuple of Finding
+        One for each claim: the built-in ones in the paper's order, and then your own.
+    passed : bool
+        Whether all of our derivations passed. It says nothing of the paper: a misprint is a finding, not a failure.
+    counts : dict
+        The number of findings by group, and then by verdict.
+    false_alarm_rate : float
+        The chance that simulation refutes any true claim among these.
+    meta : dict
+        The seed, depth and timeout.
+
+    Examples
+    --------
+    >>> claim = ab.Claim("sum", "One and one make two.", formula=2, numeric=lambda point: 1 + 1)
+    >>> result = ab.verify(claim)
+    >>> result.counts["user"]["holds"], result.table().column("id")
+    (1, ['sum'])
+    >>> result.save_report("report.html")
+    """
 
     findings: tuple[Finding, ...]
-    meta: dict[str, Any]
+    meta: Meta
 
     @property
     def passed(self) -> bool:
-        return all(finding.derivation in ("passed", "none") for finding in self.findings)
+        """Whether every derivation was borne out by numerics or simulation."""
+        return not self._not_passed()
 
     @property
     def false_alarm_rate(self) -> float:
@@ -44,40 +67,63 @@ class Verification:
         return tally.counts(self.findings)
 
     def table(self) -> Table:
-        rows = (
-            finding.table().rows[0] | {"counted_in": tally.group_of(finding)} | labels(finding.claim)
-            for finding in self.findings
+        """Return a row for each finding. The table's `meta` has `passed`, `false_alarm_rate` and `counts` as well."""
+        return make_table(
+            [_row(finding) for finding in self.findings],
+            **self.meta,
+            passed=self.passed,
+            false_alarm_rate=self.false_alarm_rate,
+            counts=self.counts,
         )
-        totals = {"passed": self.passed, "false_alarm_rate": self.false_alarm_rate, "counts": self.counts}
-        return make_table(rows, **self.meta, **totals)
+
+    def save_report(self, path: PathLike) -> None:
+        """Write a report with each claim, its formulas, its verdict and the evidence.
+
+        Parameters
+        ----------
+        path : str or path
+            Its suffix chooses the format: ``.html`` for one page that needs no network, or ``.md`` for Markdown.
+
+        Raises
+        ------
+        InputError
+            If the suffix is neither, or the file cannot be written.
+        """
+        target = check_output(path, REPORT_SUFFIXES)
+        as_document = report.as_html if target.suffix.lower() == ".html" else report.as_markdown
+        write_atomically(target, as_document(self.findings, self._summary()).encode())
+
+    def _not_passed(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.derivation not in ("passed", "none")]
 
     def _summary(self) -> list[str]:
-        doubtful = [
-            f"{f.id} ({f.derivation})" for f in self.findings if f.derivation not in ("passed", "none")
-        ]
-        ours = (
-            f"Derivations that did not pass: {', '.join(doubtful)}."
-            if doubtful
-            else "All of our derivations passed."
-        )
-        alarm = f"The chance of a false alarm in the whole run is about {self.false_alarm_rate:.1g}."
-        clashes = [f.id for f in self.findings if f.clash]
-        warnings = [f"Simulation clashes with an exact value in: {', '.join(clashes)}."] if clashes else []
-        return [*tally.sentences(self.findings), *warnings, f"{ours} {alarm}"]
-
-    def save_report(self, path: str | os.PathLike[str]) -> None:
-        """One HTML page that needs no network, or Markdown, by the suffix."""
-        target = check_output(path, REPORT_SUFFIXES)
-        write = report.as_html if target.suffix.lower() == ".html" else report.as_markdown
-        write_atomically(target, write(self.findings, self._summary()).encode())
+        lines = tally.sentences(self.findings)
+        clashes = [finding.claim.id for finding in self.findings if finding.clash]
+        if clashes:
+            lines.append(f"Simulation clashes with an exact value in: {', '.join(clashes)}.")
+        if self.passed:
+            derivations = "All of our derivations passed."
+        else:
+            names = ", ".join(f"{finding.id} ({finding.derivation})" for finding in self._not_passed())
+            derivations = f"Derivations that did not pass: {names}."
+        false_alarms = f"The chance of a false alarm in the whole run is about {self.false_alarm_rate:.1g}."
+        return [*lines, f"{derivations} {false_alarms}"]
 
     def __repr__(self) -> str:
         return "\n".join([report.as_plain_text(self.findings), "", *self._summary()])
 
+    def _overview(self) -> Table:
+        """The table for a notebook, without the formulas, which can be very long."""
+        columns = ("section", "equation", "id", "counted_in", "verdict", "evidence", "counterexample")
+        return make_table({name: row[name] for name in columns} for row in self.table().rows)
 
-def labels(claim: Claim) -> dict[str, Any]:
-    """The columns that say whose a claim is, and how to weigh its verdict."""
-    return {
+
+def _row(finding: Finding) -> Row:
+    """The finding's own row, with columns that say whose claim it is and how to weigh the verdict."""
+    claim = finding.claim
+    (row,) = finding.table().rows
+    return row | {
+        "counted_in": tally.group_of(finding),
         "source": claim.source,
         "reads_a_missing_figure": claim.reads_a_missing_figure,
         "follows_from": ", ".join(claim.follows_from) or None,
@@ -87,32 +133,74 @@ def labels(claim: Claim) -> dict[str, Any]:
     }
 
 
-def selected(wanted: Sequence[str | Claim]) -> list[Claim]:
-    def names(claim: Claim) -> set[str]:
-        return {claim.id, claim.source, claim.section.lower(), claim.section.partition(".")[0].lower()}
+def _names_of(claim: Claim) -> set[str]:
+    """What selects a claim: its id, its source, its section such as "4.3", and the whole section "4"."""
+    section = claim.section.lower()
+    whole_section, _, _ = section.partition(".")
+    return {claim.id, claim.source, section, whole_section}
 
-    texts = {str(item).strip().lower() for item in wanted if not isinstance(item, Claim)}
-    for text in texts - set().union(*map(names, CLAIMS)):
-        raise unknown(
-            "claim or section",
-            text,
-            ["paper", *dict.fromkeys(c.section for c in CLAIMS), *(c.id for c in CLAIMS)],
-        )
-    return [claim for claim in CLAIMS if not wanted or names(claim) & texts] + [
-        c for c in wanted if isinstance(c, Claim)
-    ]
+
+def selected(wanted: Sequence[str | Claim]) -> list[Claim]:
+    """Return the built-in claims that `wanted` names, in the paper's order, and then the Claims that it holds.
+
+    If nothing is wanted, return all the built-in ones. Raise an InputError for a name that selects none.
+    """
+    if not wanted:
+        return list(CLAIMS)
+    own_claims = [item for item in wanted if isinstance(item, Claim)]
+    names = [str(item).strip().lower() for item in wanted if not isinstance(item, Claim)]
+    known_names = {name for claim in CLAIMS for name in _names_of(claim)}
+    for name in names:
+        if name not in known_names:
+            sections = dict.fromkeys(claim.section for claim in CLAIMS)
+            raise unknown("claim or section", name, ["paper", *sections, *(claim.id for claim in CLAIMS)])
+    return [claim for claim in CLAIMS if _names_of(claim).intersection(names)] + own_claims
 
 
 def verify(
-    *claims: str | Claim, rng: Seed = 0, depth: int = 1, timeout: Any = None, progress: bool = False
+    *claims: str | Claim,
+    rng: Seed = 0,
+    depth: int = 1,
+    timeout: NumberLike | None = None,
+    progress: bool = False,
 ) -> Verification:
-    """Judge claims: ours by id, section ("2", "4.3", "A") or source ("paper", "toolkit"), or your own.
+    """Judge the claims of the paper, those of this toolkit, or your own.
 
-    By default, all of ours.
+    Parameters
+    ----------
+    *claims : str or Claim
+        Built-in claims by id ("rho-1"), by section ("2", "4.3", "A") or by source ("paper", "toolkit"); or claims
+        of your own. The default is all the built-in ones, which takes minutes.
+    rng : int, numpy.random.Generator or None
+        The seed of the points and of the runs. None takes a fresh one.
+    depth : int
+        Multiplies the number of points, and the length of the runs. From 1 to 100.
+    timeout : float, optional
+        Seconds for each test of each claim, as in `judge`.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Verification
+        A finding for each claim. It prints as a summary, and `save_report` writes it out in full.
+
+    Raises
+    ------
+    InputError
+        If a name selects no claim, or an argument is out of range.
+
+    Examples
+    --------
+    >>> result = ab.verify("taylor-term")
+    >>> result.findings[0].verdict, result.passed
+    ('misprint', True)
     """
-    meta, chosen, findings = read_settings(rng, depth, timeout), selected(claims), []
+    settings = read_settings(rng, depth, timeout)
+    chosen = selected(claims)
+    findings = []
     with progress_bar("verifying", len(chosen), progress) as advance:
         for claim in chosen:
-            findings.append(judge(claim, rng=meta["seed"], depth=depth, timeout=timeout))
+            findings.append(judge(claim, rng=settings.seed, depth=depth, timeout=timeout))
             advance(1)
-    return Verification(tuple(findings), meta)
+    return Verification(tuple(findings), settings._asdict())

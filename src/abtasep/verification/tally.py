@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from abtasep.verification.judge import Finding
+from abtasep.verification.finding import Finding
+from abtasep.verification.verdicts import REFUTED, VERDICTS
 
-REFUTED = ("misprint", "false")
-VERDICTS = ("holds", "approximation", *REFUTED, "undecided")
-TITLES = {
+# The groups, in the order of a summary.
+GROUP_TITLES = {
     "paper": "The paper's claims, judged from its text",
     "figure": "The paper's claims, judged on our reading of a missing figure",
     "repeated": "The paper's formulas that only repeat an error counted elsewhere",
@@ -17,7 +17,7 @@ TITLES = {
 
 
 def group_of(finding: Finding) -> str:
-    """The key of `TITLES` under which a finding is counted."""
+    """Return the key of `GROUP_TITLES` under which a finding is counted."""
     claim = finding.claim
     if claim.source != "paper":
         return claim.source
@@ -27,16 +27,17 @@ def group_of(finding: Finding) -> str:
 
 
 def counts(findings: Sequence[Finding]) -> dict[str, dict[str, int]]:
-    """By group and verdict, zeros included."""
+    """Return the number of findings by group and then by verdict, zeros included."""
     found = Counter((group_of(finding), finding.verdict) for finding in findings)
-    return {group: {verdict: found[group, verdict] for verdict in VERDICTS} for group in TITLES}
+    return {group: {verdict: found[group, verdict] for verdict in VERDICTS} for group in GROUP_TITLES}
 
 
 def sentences(findings: Sequence[Finding]) -> list[str]:
-    """One for each group that has a finding."""
+    """Return the counts in words, with one sentence for each group that has a finding."""
     lines = []
-    for group, verdicts in counts(findings).items():
-        parts = [f"{count} {verdict}" for verdict, count in verdicts.items() if count]
-        if parts:
-            lines.append(f"{TITLES[group]}: {sum(verdicts.values())} ({', '.join(parts)}).")
+    for group, by_verdict in counts(findings).items():
+        total = sum(by_verdict.values())
+        if total:
+            parts = [f"{count} {verdict}" for verdict, count in by_verdict.items() if count]
+            lines.append(f"{GROUP_TITLES[group]}: {total} ({', '.join(parts)}).")
     return lines
