@@ -23,10 +23,11 @@ from abtasep.models.queues.model import N
         ("n^60/1.001^n", 0),
     ],
 )
-def test_limits(formula, limit):
+def test_a_limit_is_exact_however_late_it_is_reached(formula, limit):
     assert Formula(expression(formula, ["n"], "rate")).limit == limit
 
 
+# Each keeps a formula positive.
 _SHAPES = ("({}+{})", "({}*{})", "({}/{})", "log(1+{}/{})", "sqrt({}*{})", "min({},{})", "(1+({}-{})^2)")
 _FORMULAS = st.recursive(
     st.sampled_from(["n", "(n+300)", "(7/3)", "exp(-n/50)"]),
@@ -41,6 +42,7 @@ def test_bounds_hold_at_every_level_tried(text, first):
     formula = expression(text, ["n"], "rate")
     bounds = Formula(formula).bounds(first)
     with mpmath.workdps(600):
+        # The value has 100 digits, and so may pass a bound that it touches by its own rounding.
         for level in (first, first + 1, 7 * first):
             value = mpmath.mpf(str(formula.subs(N, sp.Float(level, 2_000)).evalf(100)))
             assert low(bounds) <= value * (1 + mpmath.mpf("1e-90")) + mpmath.mpf("1e-1000")

@@ -1,8 +1,12 @@
+"""Reading models: from files however saved, from dictionaries, and from Python."""
+
 import pytest
 import sympy as sp
 
 import abtasep as ab
 from abtasep.models.files import model_from_dict, model_text
+from abtasep.models.lattices.moves import Move, moves_of
+from abtasep.models.queues.levels import levels_of
 
 TEXT = model_text("abtasep")
 
@@ -69,8 +73,36 @@ def test_any_identifier_names_a_parameter_and_numbers_are_exact():
 
 
 def test_two_speeds_are_the_papers_model():
-    tables = [
-        ab.fundamental_diagram(m, density=0.2, method="jam")
-        for m in ("abtasep", ab.multi_speed([100, 10], 10, 1))
-    ]
-    assert tables[0].rows == tables[1].rows
+    built_in = ab.fundamental_diagram("abtasep", density=0.2, method="jam")
+    two_speeds = ab.fundamental_diagram(ab.multi_speed([100, 10], 10, 1), density=0.2, method="jam")
+    assert two_speeds.rows == built_in.rows
+
+
+def test_one_constant_limits_the_width_of_a_rule(monkeypatch):
+    def long_hop():
+        return ab.LatticeModel(cars=["A"], holes=["O"], rules={"AOO -> OOA": 5})
+
+    with pytest.raises(ab.InputError, match="both sides"):
+        long_hop()
+    monkeypatch.setattr("abtasep.models.lattices.model.MAX_RULE_SITES", 3)
+    assert moves_of(long_hop()).moves == (Move((0, 1, 1), (1, 1, 0), rate=5, displacement=2),)
+    assert long_hop().to_dict()["rules"] == {"AOO -> OOA": "5"}
+
+
+@pytest.mark.parametrize(
+    ("when", "levels"),
+    [
+        ("n == 0 or 2 <= n < 4", [0, 2, 3]),
+        ("n ≥ 4 or n > 0 and n < 2", [1, 4, 5]),
+        ("n != 3", [0, 1, 2, 4, 5]),
+    ],
+)
+def test_a_condition_reads_as_in_python(when, levels):
+    queue = ab.QueueModel(departures=[{"rate": 1}], arrivals=[{"when": when}])
+    assert [level for level in range(6) if queue.entries[0].when(level)] == levels
+
+
+def test_a_missing_arrival_rate_is_asked_for_as_a_python_argument():
+    queue = ab.QueueModel(departures=[{"rate": "2*lambda"}])
+    with pytest.raises(ab.InputError, match='parameters={"lambda": VALUE}'):
+        levels_of(queue).table(3)

@@ -40,7 +40,8 @@ def diagram(model, density, **options):
 
 def plain_weights(rates, top):
     """Lengths, service rates and logarithmic weights of servers that keep their rate while busy, up to `top`."""
-    levels, columns = np.arange(1.0, top), []
+    levels = np.arange(1.0, top)
+    columns = []
     for rate in rates:
         values = sp.lambdify(N, expression(rate, ["n"], "rate"), "numpy")(levels) + 0 * levels
         logs = np.cumsum(-np.log(values).astype(np.longdouble)).astype(float)
@@ -49,17 +50,20 @@ def plain_weights(rates, top):
 
 
 def plain_diagram(rates, density, top=20_000):
-    """Flow and variance by a plain sum."""
+    """Flow and variance by a plain sum, with the weights tilted by exp(s * length) to give this density."""
     lengths, values, logs = plain_weights(rates, top)
 
     def law(s):
         return np.exp(logs + s * lengths - logsumexp(logs + s * lengths))
 
-    p = law(brentq(lambda s: law(s) @ lengths - density / (1 - density), -30, 30, xtol=1e-15))
-    away, off = lengths - p @ lengths, values - p @ values
-    return (1 - density) * (p @ values), (1 - density) * (
-        p @ off**2 - (p @ (away * off)) ** 2 / (p @ away**2)
+    mean_length = density / (1 - density)
+    probabilities = law(brentq(lambda s: law(s) @ lengths - mean_length, -30, 30, xtol=1e-15))
+    (length_variance, covariance), (_, rate_variance) = np.cov(
+        lengths, values, aweights=probabilities, ddof=0
     )
+    # The number of clients is fixed, which removes the part of the rate that follows the length.
+    variance = rate_variance - covariance**2 / length_variance
+    return (1 - density) * (probabilities @ values), (1 - density) * variance
 
 
 @pytest.mark.parametrize(
@@ -316,7 +320,8 @@ def test_phases_that_count_the_parity_equal_a_rate_that_alternates(density):
         departures=[{"from": "even", "to": "odd", "rate": 1}, {"from": "odd", "to": "even", "rate": 0.25}],
         arrivals=[{"from": "even", "to": "odd"}, {"from": "odd", "to": "even"}],
     )
-    found, expected = diagram(by_phases, density), diagram(server("5/8 + 3/8*(-1)^n"), density)
+    found = diagram(by_phases, density)
+    expected = diagram(server("5/8 + 3/8*(-1)^n"), density)
     assert (found["flow"], found["variance"]) == pytest.approx((expected["flow"], expected["variance"]))
 
 
