@@ -13,7 +13,7 @@ import numpy as np
 from cluster_references import SETS, is_tandem, model_of, stored
 
 import abtasep as ab
-from abtasep.methods.refined.theory import _image
+from abtasep.methods.refined.by_tandem import image_of
 
 NOISE = 2  # standard errors of the simulation
 SMALL = 0.05
@@ -31,7 +31,7 @@ def rows_of(points, order):
 def has_tandem_image(point):
     """Whether the model is a ring of queues in a mirror, or with cars and holes exchanged."""
     model = model_of(point)
-    return any(is_tandem(_image(model, *way)) for way in product((False, True), repeat=2))
+    return any(is_tandem(image_of(model, *way)) for way in product((False, True), repeat=2))
 
 
 def report(name, points, order):

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abtasep as ab
-from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.moves import moves_of
 from abtasep.numeric.refined.fronts import Fronts
 
@@ -131,7 +130,7 @@ def test_a_tandems_error_covers_a_track_that_is_slowest_at_middle_age():
 def test_a_platoon_moves_at_its_leaders_speed(bare, back, density):
     model = lattice("A", "OP", f"AP->PA=1; AO->PA={bare}; OA->AO={back}; PA->AP={back}; P->O=0.005")
     free_flow = density * (1 - density)
-    shortfall, _ = Fronts(bonds_of(moves_of(model))).shortfall(
+    shortfall, _ = Fronts(moves_of(model)).shortfall(
         free_flow, np.array([2 * density, 1 - density, 1 - density]) / 2
     )
     run = ab.simulate(model, sites=1000, density=density, time=1e5, burn_in=2e4, start="jam", rng=0)

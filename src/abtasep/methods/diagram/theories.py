@@ -4,7 +4,7 @@ from abtasep._support.errors import InputError
 from abtasep.methods.diagram.method import DiagramPoint, Theory
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import solve
-from abtasep.methods.refined.theory import refined_theory
+from abtasep.methods.refined.theory import RefinedTheory
 from abtasep.models.files import AnyModel, load_lattice
 from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import as_queue, queue_of
@@ -110,10 +110,10 @@ class Refined(Theory):
 
     def prepare(self) -> None:
         lattice = load_lattice(self.model, None, "the method 'refined'")
-        self._columns_at = refined_theory(lattice, self.settings.order, self.settings.digits)
+        self._theory = RefinedTheory(lattice, self.settings.order, self.settings.digits)
 
     def point(self, system: System) -> DiagramPoint:
-        return DiagramPoint.from_columns(self._columns_at(fixed_density(system)))
+        return DiagramPoint.from_columns(self._theory.diagram(fixed_density(system)))
 
 
 def default_theories(model: AnyModel) -> list[str]:

@@ -19,9 +19,7 @@ from abtasep.methods.exact.chain import ExactChain
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.patterns import jams
 from abtasep.models.system import LatticeSystem, QueueSystem
-from abtasep.numeric.chains.solvers import Solver
-
-Scalar = Scalars = object  # TEMPORARY
+from abtasep.numeric.chains.solvers import Scalar, Scalars, Solver
 
 MAX_LISTED = 2_000_000  # rows of the law, each a dictionary: about a gigabyte
 _STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams

@@ -1,86 +1,185 @@
-"""The master equation of any lattice model, closed on clusters of sites.
+"""The master equation of any lattice model on a large ring, closed on clusters of sites.
 
-A cluster one site longer is given the probability P(head) P(tail)/P(their overlap).
+This is the n-site mean field of traffic cellular automata, also known as the local structure approximation.
+
+Notation
+--------
+k
+    The number of sites in a cluster.
+W
+    The width of the widest move, and at least 2. A narrower move is padded with sites that it leaves as they are.
+law
+    The probability of each pattern of species on some neighbouring sites, as a vector. A pattern's index has its
+    species as digits, the leftmost site first. So acting on some sites is a Kronecker product with identities.
+
+A move that overlaps the edge of a cluster depends on up to W - 1 sites outside it, so the equation of the law on k
+sites involves longer patterns. The closure gives a pattern one site longer the probability
+
+    P(head) P(tail) / P(overlap),
+
+where the head is all but its last site, the tail all but its first, and the overlap what they share. That is exact
+if the two end sites are independent once those between them are known. With k = 1 it is the plain mean field.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from abtasep._support.errors import ConvergenceError
-from abtasep.models.lattices.bonds import Bonds
+from abtasep._support.types import Floats
+from abtasep.models.lattices.moves import MoveSet
 
-Floats = NDArray[np.float64]
+MAX_STATES = 20_000  # of a cluster; the sparse LU of each step fills in quickly beyond this
+_TINY = 1e-200  # added to P(overlap), so that a pattern that never occurs gets 0 and not 0/0
 
-MAX_STATES = 20_000
+# The search for the steady state. Times are in units of the fastest pattern's lifetime. These trade the number of
+# steps against the risk of a step too long to keep the law positive; the result does not depend on them.
+_MAX_STEPS = 150
+_LENGTHENING = 8
+_SHORTENING = 4
+_LONGEST_STEP = 1e7
+# It ends when the law's rate of change is below the first of these, or when the longest step moves it by less than
+# the second. Both are far below the error of the closure.
+_STILL = 1e-12
+_SETTLED = 1e-8
+_ROUNDING = 1e-13  # a probability may fall this far below 0
+
+
+def _placed(matrix: Floats, species: int, before: int, after: int) -> sparse.csr_array:
+    """`matrix` acting on some sites of a pattern, with this many sites `before` and `after` them left alone."""
+    with_left = sparse.kron(sparse.eye_array(species**before), sparse.csr_array(matrix))
+    return sparse.csr_array(sparse.kron(with_left, sparse.eye_array(species**after), "csr"))
+
+
+def _marginal(species: int, sites: int, left: int, right: int) -> sparse.csr_array:
+    """Sums out the `left` first and the `right` last sites of a law, which leaves one on `sites` sites."""
+    without_right = _placed(np.ones((1, species**right)), species, left + sites, 0)
+    return _placed(np.ones((1, species**left)), species, 0, sites) @ without_right
+
+
+def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats]:
+    """For the moves that begin at the first of `width` sites: d(law)/dt = generator @ law, and the flow = hops @ law."""
+    patterns = rules.species**width
+    generator = np.zeros((patterns, patterns))
+    hops = np.zeros(patterns)
+    for move in rules.moves:
+        digits = (rules.species,) * move.width
+        paddings = rules.species ** (width - move.width)
+        old = np.ravel_multi_index(move.before, digits) * paddings + np.arange(paddings)
+        new = np.ravel_multi_index(move.after, digits) * paddings + np.arange(paddings)
+        generator[new, old] += float(move.rate)
+        generator[old, old] -= float(move.rate)
+        hops[old] += move.displacement * float(move.rate)
+    return generator, hops
+
+
+class _Closure(NamedTuple):
+    """From a law on some sites to one on a site more. Each matrix gives a factor for every longer pattern."""
+
+    head: sparse.csr_array
+    tail: sparse.csr_array
+    overlap: sparse.csr_array
+
+    @classmethod
+    def on(cls, species: int, sites: int) -> _Closure:
+        head = _marginal(species, sites, 0, 1).T.tocsr()
+        tail = _marginal(species, sites, 1, 0).T.tocsr()
+        any_first_site = _placed(np.ones((species, species)), species, 0, sites - 1)
+        return cls(head, tail, head @ any_first_site)
+
+    def longer(self, law: Floats) -> Floats:
+        longer: Floats = (self.head @ law) * ((self.tail @ law) / (self.overlap @ law + _TINY))
+        return longer
+
+    def derivative(self, law: Floats) -> sparse.csr_array:
+        """Of `longer`, by the product rule."""
+        overlap = self.overlap @ law + _TINY
+        head_share = (self.head @ law) / overlap
+        tail_share = (self.tail @ law) / overlap
+        return sparse.csr_array(
+            sparse.diags_array(tail_share) @ self.head
+            + sparse.diags_array(head_share) @ self.tail
+            - sparse.diags_array(head_share * tail_share) @ self.overlap
+        )
 
 
 class Clusters:
-    def __init__(self, bonds: Bonds, sites: int) -> None:
-        size, self.sites = bonds.species, sites
-        bond, self._hops = np.zeros((size**2, size**2)), np.zeros(size**2)
-        for (left, right), (new_left, new_right), rate, hop, _ in bonds.moves:
-            bond[[new_left * size + new_right, left * size + right], left * size + right] += [
-                float(rate),
-                -float(rate),
-            ]
-            self._hops[left * size + right] += hop * float(rate)
-        self.pace = abs(bond).max() or 1
+    """The closed equation of a model's law on `sites` sites. `pace` is the fastest rate at which a pattern changes."""
 
-        def placed(matrix: Any, before: int, after: int) -> Any:
-            return sparse.kron(
-                sparse.kron(sparse.eye_array(size**before), sparse.csr_array(matrix)),
-                sparse.eye_array(size**after),
-                "csr",
-            )
+    def __init__(self, rules: MoveSet, sites: int) -> None:
+        self.sites = sites
+        species = rules.species
+        width = max(rules.width, 2)
+        generator, self._hops = _local_rates(rules, width)
+        self.pace = float(abs(generator).max()) or 1.0
+        self._closures = [_Closure.on(species, sites + more) for more in range(width - 1)]
+        self._first_sites = _marginal(species, width, 0, sites - 1)
 
-        summed = np.ones((1, size))
-        self._inside = sum(
-            (placed(bond, k, sites - 2 - k) for k in range(sites - 1)), sparse.csr_array((size**sites,) * 2)
+        # d(law)/dt is the sum over m of terms[m] @ (the law on m sites more).
+        self._terms = [sparse.csr_array((species**sites, species ** (sites + more))) for more in range(width)]
+        for first_site in range(1 - width, sites):
+            left = max(-first_site, 0)
+            right = max(first_site + width - sites, 0)
+            moves = _placed(generator, species, first_site + left, sites + right - first_site - width)
+            self._terms[left + right] += _marginal(species, sites, left, right) @ moves
+
+    def longer(self, law: Floats) -> Floats:
+        """Return the closure's law on one site more."""
+        return self._closures[0].longer(law)
+
+    def _all_lengths(self, law: Floats) -> list[Floats]:
+        laws = [law]
+        for closure in self._closures:
+            laws.append(closure.longer(laws[-1]))
+        return laws
+
+    def flow(self, law: Floats) -> float:
+        """Return the net hops per site and unit of time."""
+        longest = self._all_lengths(law)[-1]
+        return float(self._hops @ (self._first_sites @ longest))
+
+    def drift(self, law: Floats) -> Floats:
+        """Return d(law)/dt."""
+        drift: Floats = np.sum(
+            [term @ each for term, each in zip(self._terms, self._all_lengths(law))], axis=0
         )
-        without_first, without_last = placed(summed, 0, sites), placed(summed, sites, 0)
-        self._edges = without_first @ placed(bond, 0, sites - 1) + without_last @ placed(bond, sites - 1, 0)
-        self._head, self._tail = without_last.T.tocsr(), without_first.T.tocsr()
-        self._overlap = self._head @ placed(summed.T @ summed, 0, sites - 1)
-        self._pairs = placed(np.ones((1, size ** (sites - 1))), 2, 0)
-
-    def _parts(self, law: Any) -> tuple[Any, Any, Any]:
-        return self._head @ law, self._tail @ law, self._overlap @ law + 1e-200
-
-    def longer(self, law: Any) -> Any:
-        head, tail, overlap = self._parts(law)
-        return head * (tail / overlap)
-
-    def flow(self, law: Any) -> float:
-        return float(self._hops @ (self._pairs @ self.longer(law)))
-
-    def _drift(self, law: Any) -> Any:
-        return self._inside @ law + self._edges @ self.longer(law)
+        return drift
 
     def jacobian(self, law: Floats) -> sparse.csr_array:
-        """How the rate of change of the law depends on the law."""
-        head, tail, overlap = self._parts(law)
-        factors = (tail / overlap, head / overlap, -head / overlap * tail / overlap)
-        slopes = sum(
-            sparse.diags_array(f) @ part for f, part in zip(factors, (self._head, self._tail, self._overlap))
-        )
-        return self._inside + self._edges @ slopes
+        """Return the derivative of `drift`, by the chain rule from the longest law back to the shortest."""
+        laws = self._all_lengths(law)
+        jacobian = self._terms[-1]
+        for more in reversed(range(len(self._closures))):
+            jacobian = self._terms[more] + jacobian @ self._closures[more].derivative(laws[more])
+        return jacobian
 
-    def steady(self, law: Any) -> Any:
-        """Implicit steps that lengthen until they are Newton's. Each keeps the density of cars."""
-        step = 1 / self.pace
-        for _ in range(150):
-            drift, jacobian = self._drift(law), self.jacobian(law)
-            change = splu((sparse.eye_array(len(law)) / step - jacobian).tocsc(), "MMD_AT_PLUS_A").solve(
-                drift
-            )
-            if (change < -law - 1e-13).any():
-                step /= 4
+    def steady(self, law: Floats) -> Floats:
+        """Return the steady state that `law` leads to.
+
+        It takes implicit Euler steps, which lengthen until they are Newton's (pseudo-transient continuation). Unlike
+        Newton's alone, each keeps what the equation conserves, and so the density of cars.
+
+        Raises
+        ------
+        ConvergenceError
+            If the steps do not settle.
+        """
+        step = 1.0
+        for _ in range(_MAX_STEPS):
+            drift = self.drift(law)
+            system = sparse.eye_array(len(law)) * (self.pace / step) - self.jacobian(law)
+            change = splu(sparse.csc_array(system), "MMD_AT_PLUS_A").solve(drift)
+            if (law + change < -_ROUNDING).any():
+                step /= _SHORTENING
                 continue
-            law, step = (law + change).clip(0), min(8 * step, 1e7 / self.pace)
-            if abs(drift).sum() < 1e-12 * self.pace or (step * self.pace >= 1e7 and abs(change).sum() < 1e-8):
+            law = (law + change).clip(0)
+            step = min(_LENGTHENING * step, _LONGEST_STEP)
+            is_still = abs(drift).sum() < _STILL * self.pace
+            has_settled = step == _LONGEST_STEP and abs(change).sum() < _SETTLED
+            if is_still or has_settled:
                 return law
         raise ConvergenceError(f"the clusters of {self.sites} sites did not settle")
