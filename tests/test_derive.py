@@ -1,3 +1,5 @@
+import json
+
 import pytest
 import sympy as sp
 
@@ -90,3 +92,18 @@ def test_bad_queues_name_the_entry_and_the_level(refused, tmp_path, lines, messa
 
 def test_an_unstable_arrival_rate(refused):
     assert "unstable" in refused("simulate mm1 --alone -p lambda=1")
+
+
+def test_a_jam_queue_gets_the_jam_theory_in_its_own_parameters():
+    text = json.dumps(ab.load_model("jam-queue").to_dict() | {"parameters": {}})
+    queue = json.loads(text.replace("mu_a", "p").replace("gamma", "mu_a"))
+    del queue["kind"]
+    queue["parameters"] = {"p": 100, "mu_b": 10, "mu_a": 10, "delta": 1, "lambda_a": 6, "lambda": 10}
+    found = ab.derive(ab.QueueModel(**queue), {"p": 100, "mu_b": 10, "delta": 1, "lambda_a": 6})
+    assert found["exists_if"].rhs.subs("mu_a", 10) == sp.Rational(200, 11)
+
+
+def test_a_derivation_is_a_result_that_a_notebook_shows_as_latex():
+    found = ab.derive("mm1")
+    assert isinstance(found, ab.Result)
+    assert (found.warnings, found._repr_html_(), found._repr_latex_()) == ([], None, found.latex())

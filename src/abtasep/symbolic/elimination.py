@@ -20,7 +20,7 @@ _Equation: TypeAlias = dict[int, Polynomial]
 _RIGHT_SIDE = -1  # the column that holds an equation's right side
 
 # A pivot may have this many times fewer terms than the field allows. Later entries are products with it and far
-# longer, so a hopeless system is refused before most of its time is spent. The factor was not tuned.
+# longer, so a hopeless system is refused before most of its time is spent. No measurement fixes the factor.
 _PIVOT_MARGIN = 20
 
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 Polynomial: TypeAlias = flint.fmpz_mpoly
 
-# These three were not tuned. They change how a formula looks and how soon it is ready, never its value.
+# No measurement fixes these three. They change how a formula looks and how soon it is ready, never its value.
 # With more terms than this, SymPy's own checks of a sum take noticeable time.
 LONG_SUM = 1_000
 # Factoring in full can be slow. From this many terms on, only repeated factors are split off.

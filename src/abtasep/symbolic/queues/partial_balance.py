@@ -53,7 +53,7 @@ from abtasep.symbolic.queues.verdict import Failure, Solution, Verdict, as_equat
 from abtasep.symbolic.rational import Ratio
 
 # How many more levels are tested when there is no proof. More could turn "undecided" into "fails", but the formulas
-# grow with each level. The value was not tuned.
+# grow with each level. No measurement fixes the value.
 EXTRA_LEVELS = 24
 # The numeric methods ask about one queue many times. This only bounds the memory of a sweep over many queues.
 _VERDICTS_REMEMBERED = 256

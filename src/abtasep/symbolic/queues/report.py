@@ -15,10 +15,10 @@ from abtasep._support import linear
 from abtasep._support.errors import LimitError
 from abtasep.models.asymptotics.far_levels import check_every_level
 from abtasep.models.asymptotics.mean_rate import MeanRate
+from abtasep.models.jam_queue import jam_queue_formulas
 from abtasep.models.queues.graph import closed_classes, live_states
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
-from abtasep.models.two_speed import two_speed_rates
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.printing import Statement, as_text
 from abtasep.symbolic.queues import balance
@@ -32,7 +32,7 @@ from abtasep.symbolic.queues.verdict import Verdict, as_equations
 # The balance equations of at most this many low levels are shown, to keep the output short.
 MAX_LEVELS_SHOWN = 8
 # The rates at the parameters' defaults are tabulated this far into the tail, to catch an invalid queue even where the
-# analysis of large n gives up. The table costs little beside the algebra; the value was not tuned.
+# analysis of large n gives up. The table costs little beside the algebra. No measurement fixes the value.
 _TAIL_LEVELS_CHECKED = 2_000
 _NOT_NECESSARY = (
     "These conditions are sufficient, not necessary: their failure alone does not rule out a product form."
@@ -61,8 +61,9 @@ def queue_results(model: QueueModel) -> dict[str, Statement]:
     found |= _recursion_results(queue)
     if queue.is_homogeneous:
         found["exists_if"] = lambda_below(_capacity(queue))
-    if two_speed_rates(model):
-        found = _with_jam_theory(found, model)
+    jam_parameters = jam_queue_formulas(model)
+    if jam_parameters is not None:
+        found = _with_jam_theory(found, model, jam_parameters)
     return found
 
 
@@ -186,14 +187,24 @@ def _capacity(queue: QueueAlgebra) -> sp.Expr:
     return sp.Min(*mean_rates)
 
 
-def _with_jam_theory(found: dict[str, Statement], model: QueueModel) -> dict[str, Statement]:
-    """Add the formulas of section 5.2 for the jam queue, but for those that are singular at the user's values."""
+def _with_jam_theory(
+    found: dict[str, Statement], model: QueueModel, jam_parameters: dict[str, sp.Expr]
+) -> dict[str, Statement]:
+    """Add the formulas of section 5.2, but for those that are singular at the user's values.
+
+    `jam_parameters` gives each parameter of that theory as a formula in the model's, which may have other names.
+    """
+    meanings = {
+        sp.Symbol(name): model._bound(formula, symbolic=True)
+        for name, formula in (jam_parameters | {"lambda": LAMBDA}).items()
+    }
+    numbers = {symbol: meaning for symbol, meaning in meanings.items() if meaning.is_number}
     theory = jam_theory()
-    chosen = {sp.Symbol(name): model.parameters[name] for name in model._chosen}
-    found = found | {"exists_if": sp.Lt(LAMBDA, theory.capacity).subs(chosen)}
-    for name in theory.NAMES:
-        if name not in found:
-            formula = theory[name].subs(chosen)
-            if not formula.has(sp.nan, sp.zoo):
-                found[name] = formula
+    formulas = {name: theory[name] for name in theory.NAMES if name not in found}
+    found = dict(found)
+    for name, formula in ({"exists_if": sp.Lt(LAMBDA, theory.capacity)} | formulas).items():
+        # `xreplace` renames all symbols at once, which matters if the model uses the theory's names in other roles.
+        in_models_terms = formula.subs(numbers).xreplace(meanings)
+        if not in_models_terms.has(sp.nan, sp.zoo):
+            found[name] = in_models_terms
     return found
