@@ -38,7 +38,12 @@ def of_geometric_tail(step: sp.Matrix, values: Mapping[sp.Symbol, sp.Expr]) -> d
     if not has_short_eigenvalues:
         return {}
     poles = [tidy(1 / eigenvalue) for eigenvalue in step.eigenvals(multiple=True) if eigenvalue != 0]
-    return {"exists_if": lambda_below(sp.Min(*(pole for pole in poles if pole.subs(values).is_positive)))}
+    # The rates may depend on lambda, which need not have a value.
+    sample = {LAMBDA: sp.Dummy(positive=True), **values}
+    is_positive = {pole: pole.subs(sample).is_positive for pole in poles}
+    if any(is_positive[pole] is None and pole.has(LAMBDA) for pole in poles):
+        return {}
+    return {"exists_if": lambda_below(sp.Min(*(pole for pole in poles if is_positive[pole])))}
 
 
 def of_varying_tail(mean_rate: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> dict[str, Statement]:

@@ -217,8 +217,9 @@ class ProductForm:
         flow = ring.flow.xreplace(derivatives)
         zero_at_x = sp.numer(tidy(cumulants.h_s - ring.clients_per_queue))
         degree = sp.degree(zero_at_x, X) if zero_at_x.is_polynomial(X) else sp.oo
-        if degree > 2:
-            # There is no short root, so x stays in the formulas, with the equation that fixes it.
+        can_compare_roots = LAMBDA in self._values or not zero_at_x.has(LAMBDA)
+        if degree > 2 or not can_compare_roots:
+            # With no short root to put in, x stays in the formulas, with the equation that fixes it.
             equation = sp.Eq(cumulants.h_s, ring.clients_per_queue)
             return {"x_at_density": equation, "flow": flow, "variance": ring.variance}
         variance = tidy(ring.variance.xreplace(derivatives))

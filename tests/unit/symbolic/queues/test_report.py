@@ -61,3 +61,10 @@ def test_of_several_conditions_the_one_that_is_assumed_is_named(queue_model):
 def test_a_rate_that_turns_negative_is_refused(queue_model):
     with pytest.raises(InputError, match="negative"):
         queue_results(queue_model(["u u 5-n"]))
+
+
+def test_a_rate_may_depend_on_an_arrival_rate_that_has_no_value(queue_model):
+    found = queue_results(queue_model(["u u a+lambda/2"]))
+    assert sp.expand(found["exists_if"].rhs) == a + LAMBDA / 2
+    assert isinstance(found["x_at_density"], sp.Eq)
+    assert "exists_if" not in queue_results(queue_model(["u u a-lambda"]))
