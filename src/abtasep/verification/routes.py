@@ -25,18 +25,19 @@ import numpy as np
 
 from abtasep._support.errors import InputError
 from abtasep._support.types import Floats, Integers, NumberLike, Parameters, Reals
-from abtasep.models.files import ModelLike, load_queue
+from abtasep.models.files import ModelLike, load_models, load_queue
 from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.system import FiniteSystem, LatticeSystem
 from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues import lone_law
 from abtasep.numeric.queues.queue_law import Cumulants, Law
+from abtasep.sim.experiment import Simulation, process_of
 from abtasep.sim.kernels import lone_queue
 from abtasep.sim.observers.recording import Observer, Recording
 from abtasep.sim.replicas import Replicas
-from abtasep.sim.simulation import Point as Ring
-from abtasep.sim.simulation import Simulation, simulate
+from abtasep.sim.simulation import simulate, system_to_simulate
 from abtasep.sim.statistics import Estimate, estimate
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.claim_types import Values
@@ -184,14 +185,14 @@ def covariances(law: Floats, lengths: Integers, rates: Floats) -> list[float]:
     ]
 
 
-def _time_for(events: float, ring: Ring) -> float:
-    """The time that so many events take at the pace of the ring's start, to three digits."""
-    system = ring.system
-    starts = (system.start(np.random.default_rng(seed)) for seed in range(_STARTS_TRIED))
-    events_per_time = max(system.activity(start) for start in starts)
-    if ring.is_open:
+def _time_for(events: float, system: FiniteSystem) -> float:
+    """The time that so many events take at the pace of the system's start, to three digits."""
+    process = process_of(system)
+    starts = (process.start(np.random.default_rng(seed)) for seed in range(_STARTS_TRIED))
+    events_per_time = max(process.activity(start) for start in starts)
+    if isinstance(system, LatticeSystem) and system.model.is_open:
         # An open road starts empty. Each car that enters will go on to cross every site.
-        events_per_time *= system.size
+        events_per_time *= process.size
     if not events_per_time:
         return 1.0
     return float(f"{events / events_per_time:.3g}")
@@ -210,7 +211,8 @@ def ring_run(
     observe: Observer | Sequence[Observer] = (),
 ) -> Simulation:
     """Simulate about `work` events after a burn-in, whatever the rates. The other arguments are `simulate`'s."""
-    time = _time_for(work, Ring(model, parameters, sites=sites, cars=cars, density=density, start=start))
+    models = load_models(model, parameters)
+    time = _time_for(work, system_to_simulate(models, sites=sites, cars=cars, density=density, start=start))
     return simulate(
         model,
         parameters,
@@ -233,7 +235,7 @@ def run_from_a_jam(
 
     The time is set by the pace of a uniform start, since hardly anything can move in a jam.
     """
-    time = _time_for(work, Ring(model, parameters, sites=sites, density=density))
+    time = _time_for(work, system_to_simulate(load_models(model, parameters), sites=sites, density=density))
     return simulate(
         model,
         parameters,
