@@ -1,155 +1,247 @@
-"""A finite ring of queues with product form, exactly: the coefficient of z^N in a product of series."""
+"""A finite ring of queues with product form, with no approximation (the canonical ensemble of section 4.1).
+
+Notation
+--------
+L, N
+    The numbers of queues and of clients.
+w(n)
+    The weight of length n in one queue with arrivals at the rate 1, summed over phases, with w(0) = 1. The mean service
+    rate at that length is w(n - 1)/w(n).
+Z[N]
+    The partition function Z_L[N]: the sum of w(n_1) ... w(n_L) over all lengths that add up to N.
+lambda
+    An arrival rate. Using lambda^n w(n) in place of w(n) multiplies Z[N] by lambda^N, and changes no probability.
+
+Z[N] is the coefficient of z^N in the product, over queues, of the series sum w(n) z^n. A queue has the length n with
+the probability w(n) Z'[N - n]/Z[N], where Z' is the partition function of the other queues.
+
+In rationals the product is exact. Otherwise each series is rounded relative to its largest coefficient. So lambda is
+chosen to put the peak of the product near z^N, and the series get more bits until that coefficient has enough.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import flint
 import numpy as np
 
 from abtasep._support.errors import LimitError
+from abtasep._support.types import Objects, Real, Reals
+from abtasep._support.wording import argument
 from abtasep.models.queues.levels import Levels
-from abtasep.numeric.precision import FLOAT64, RATIONAL, Arithmetic, IllConditioned
+from abtasep.numeric.precision import RATIONAL, Arithmetic, IllConditioned
 from abtasep.numeric.queues.level_weights import Weights, product_weights
-from abtasep.numeric.queues.rings.series import Window, all_but_one
+from abtasep.numeric.queues.rings.series import ExactSeries, RoundedSeries, all_but_one
 from abtasep.numeric.roots import increasing_root
 
-MAX_CELLS = 20_000_000
-MAX_RATIONAL_CLIENTS, MAX_RATIONAL_SIZE = 2_000, 4_000_000
+# These bound the memory and the time of a job. The first two are stated in docs/limits.md.
+MAX_CLIENTS_TIMES_KINDS = 20_000_000
+MAX_RATIONAL_CLIENTS = 2_000
+MAX_RATIONAL_CLIENTS_TIMES_QUEUES = 4_000_000
+
+# A ring of one queue has the mean length N only as lambda grows without bound. So lambda aims this much lower.
+_CLIENTS_SHORT = 0.25
+# The search for log lambda starts this far below the log of the slowest queue's typical service rate, where every
+# series decays. It ends once lambda^N is known to about the relative tolerance, which is ample to place the peak.
+_START_BELOW_CAPACITY = 0.5
+_PEAK_TOLERANCE = 1e-3
+_TINY = 1e-300  # near the least float; keeps a logarithm finite
+# The first try has this many bits beyond those needed. More would slow every ring, and fewer make more start again.
+_SPARE_BITS = 24
+_MAX_BITS_FOR_FLOATS = 500  # the product of two coefficients must stay below float64's 2^1024
+# A variance below this share of the terms that it comes from has lost over three digits, and is done again in mpmath.
+_LEAST_FLOAT_VARIANCE = 1e-3
+
+Series = TypeVar("Series", ExactSeries, RoundedSeries)
 
 
-def _tilt(weights: Sequence[Weights], copies: int, clients: int) -> float:
-    """log of the arrival rate at which the ring is most likely to hold its clients, which avoids underflow."""
+class _LengthWeights(NamedTuple):
+    """For one queue of the ring: w(n) Z'[N - n] times a constant, for the lengths n at which it is not negligible."""
+
+    lengths: range
+    weights: Objects
+
+
+class FlowMoments(NamedTuple):
+    """Of the service rate summed over all queues, which is the paper's Phi."""
+
+    mean: Real
+    variance: Real
+
+
+def _convolve(series: Sequence[Series], copies: int, clients: int) -> tuple[Series, list[_LengthWeights]]:
+    """The product over the ring, good from z^(N - 2) to z^N; and the weights of the lengths of each kind of queue."""
+    first = series[0]
+    kind = type(first)
+    others = all_but_one(series, copies, first.one(), kind.times, kind.trimmed_for)
+    by_kind = []
+    for own, rest in zip(series, others):
+        lengths = own.powers
+        held_by_rest = range(clients - lengths.start, clients - lengths.stop, -1)
+        by_kind.append(_LengthWeights(lengths, own.stored(lengths) * rest.stored(held_by_rest)))
+    return first.times_exactly(others[0]), by_kind
+
+
+def _likeliest_arrival_rate(kinds: Sequence[Weights], copies: int, clients: int) -> float:
+    """The lambda at which independent queues, each of N clients at most, hold about N between them on average."""
+    if clients == 0:
+        return 1
     lengths = np.arange(clients + 1)
-    logs = -np.cumsum(np.log([np.append(1, kind.mean_rates[1:].astype(float)) for kind in weights]), axis=1)
+    ratios = [np.append(1, kind.mean_rates[1:].astype(float)) for kind in kinds]
+    log_weights = -np.cumsum(np.log(ratios), axis=1)
 
-    def excess(s: float) -> float:
-        tilted = logs + lengths * s
-        law = np.exp(tilted - tilted.max(axis=1, keepdims=True))
-        return math.log(copies * (law @ lengths / law.sum(axis=1)).sum() / (clients - 0.25) + 1e-300)
+    def log_excess(log_rate: Real) -> Real:
+        tilted = log_weights + lengths * log_rate
+        weights = np.exp(tilted - tilted.max(axis=1, keepdims=True))
+        held = copies * (weights @ lengths / weights.sum(axis=1)).sum()
+        return math.log(held / (clients - _CLIENTS_SHORT) + _TINY)
 
-    return increasing_root(excess, -logs[:, -1].max() / clients - 0.5, 1e-3 / clients)[0]
+    start = -log_weights[:, clients].max() / clients - _START_BELOW_CAPACITY
+    return math.exp(increasing_root(log_excess, start, _PEAK_TOLERANCE / clients).point)
+
+
+def _exact_series(kind: Weights, clients: int) -> ExactSeries:
+    weights = np.cumprod(np.array([Fraction(1), *(1 / kind.mean_rates[1:])], object))
+    return ExactSeries(
+        flint.fmpq_poly([flint.fmpq(*weight.as_integer_ratio()) for weight in weights]), clients
+    )
+
+
+def _rounded_series(log_weights: Reals, bits: int, arithmetic: Arithmetic) -> RoundedSeries:
+    """The series with these logarithms of its coefficients, divided by the largest coefficient."""
+    logs = log_weights - log_weights.max()
+    kept = np.flatnonzero(logs > -bits * math.log(2))
+    scaled = arithmetic.exps(logs[kept[0] : kept[-1] + 1]) * arithmetic.number(2**bits)
+    polynomial = flint.fmpz_poly([int(value) for value in scaled.tolist()])
+    return RoundedSeries(polynomial, top=len(logs) - 1, bits=bits, offset=int(kept[0]), exponent=-bits)
+
+
+def _check_size(kinds: int, queues: int, clients: int, arithmetic: Arithmetic) -> None:
+    if kinds * clients > MAX_CLIENTS_TIMES_KINDS:
+        raise LimitError(
+            f"with {kinds} kinds of queue, the limit is {MAX_CLIENTS_TIMES_KINDS // kinds:,} clients"
+        )
+    most_rational = min(MAX_RATIONAL_CLIENTS, MAX_RATIONAL_CLIENTS_TIMES_QUEUES // queues)
+    if arithmetic is RATIONAL and clients > most_rational:
+        raise LimitError(
+            f"with {queues:,} queues, rationals are limited to {most_rational:,} clients; use {argument('digits')}"
+        )
 
 
 class FiniteRing:
-    """`kinds` each appear `copies` times. Weights are those at lambda = 1, with 1 for an empty queue."""
+    """A ring with `copies` queues of each of these `kinds`, all with product form, that holds `clients` clients.
+
+    Raises
+    ------
+    LimitError
+        If the ring is too large.
+    IllConditioned
+        Here or in a method, if `arithmetic` is float64 and that is not enough.
+    """
 
     def __init__(self, kinds: Sequence[Levels], copies: int, clients: int, arithmetic: Arithmetic) -> None:
-        self.copies, self.clients, self.queues, self.arithmetic = (
-            copies,
-            clients,
-            copies * len(kinds),
-            arithmetic,
-        )
-        if len(kinds) * clients > MAX_CELLS:
-            raise LimitError(
-                f"with {len(kinds)} kinds of queue, the limit is {MAX_CELLS // len(kinds):,} clients"
-            )
-        if arithmetic is RATIONAL and (
-            clients > MAX_RATIONAL_CLIENTS or clients * self.queues > MAX_RATIONAL_SIZE
-        ):
-            most = min(MAX_RATIONAL_CLIENTS, MAX_RATIONAL_SIZE // self.queues)
-            raise LimitError(
-                f"with {self.queues:,} queues, rationals are limited to {most:,} clients; use --digits"
-            )
-        self.weights = [product_weights(kind, clients, arithmetic) for kind in kinds]
+        self._copies = copies
+        self._clients = clients
+        self._queues = copies * len(kinds)
+        self._arithmetic = arithmetic
+        _check_size(len(kinds), self._queues, clients, arithmetic)
+        self._kinds = [product_weights(kind, clients, arithmetic) for kind in kinds]
+        # The coefficient of z^n in `_product` is Z[n] lambda^n/exp(log_scale), where lambda is `_arrival_rate`.
+        self._product: ExactSeries | RoundedSeries
+        self._arrival_rate = arithmetic.number(1)
+        self._log_scale: Real = 0
         if arithmetic is RATIONAL:
-            self.arrivals: Any = Fraction(1)
-            self._convolve([self._exact_series(kind) for kind in self.weights])
-            return
-        self.arrivals = arithmetic.number(math.exp(_tilt(self.weights, copies, clients)) if clients else 1)
+            series = [_exact_series(kind, clients) for kind in self._kinds]
+            self._product, self._length_weights = _convolve(series, copies, clients)
+        else:
+            self._arrival_rate = arithmetic.number(_likeliest_arrival_rate(self._kinds, copies, clients))
+            log_weights = [self._log_weights(kind) for kind in self._kinds]
+            self._log_scale = copies * sum(logs.max() for logs in log_weights)
+            self._product, self._length_weights = self._convolve_rounded(log_weights)
+
+    def _log_weights(self, kind: Weights) -> Reals:
+        """log(lambda^n w(n)), from n = 0 to N."""
+        steps = self._arithmetic.logs(self._arrival_rate / kind.mean_rates[1:])
+        return np.append(self._arithmetic.number(0), np.cumsum(steps))
+
+    def _convolve_rounded(self, log_weights: Sequence[Reals]) -> tuple[RoundedSeries, list[_LengthWeights]]:
+        arithmetic = self._arithmetic
         # Rounding errors grow with the number of terms, and the variance is a difference of terms in L^2.
-        needed = math.ceil(arithmetic.nats / math.log(2)) + (self.queues**2 * (clients + 1)).bit_length()
-        bits = needed + 24
+        lost_bits = (self._queues**2 * (self._clients + 1)).bit_length()
+        needed_bits = math.ceil(arithmetic.nats / math.log(2)) + lost_bits
+        bits = needed_bits + _SPARE_BITS
         while True:
-            self._log_scales: list[Any] = []
-            self._convolve([self._rounded_series(kind, bits) for kind in self.weights])
-            if self._terms[0].sum() >> bits + needed or (self.queues == 1 and self._terms[0].sum() >> needed):
-                return
+            series = [_rounded_series(logs, bits, arithmetic) for logs in log_weights]
+            product, by_kind = _convolve(series, self._copies, self._clients)
+            # Z[N] sums products of two numbers below 2^bits. An error of 1 in either changes it by up to 2^bits.
+            if by_kind[0].weights.sum() >= 2 ** (bits + needed_bits):
+                return product, by_kind
             bits *= 2
-            if arithmetic.is_float and bits > 500:
+            if arithmetic.is_float and bits > _MAX_BITS_FOR_FLOATS:
                 raise IllConditioned
-
-    def _exact_series(self, weights: Weights) -> Window:
-        terms = np.cumprod([Fraction(1), *(1 / weights.mean_rates[1:])])
-        return Window(
-            flint.fmpq_poly([flint.fmpq(*term.as_integer_ratio()) for term in terms]), self.clients, None
-        )
-
-    def _rounded_series(self, weights: Weights, bits: int) -> Window:
-        arithmetic = self.arithmetic
-        logs = np.append(
-            0 * self.arrivals, np.cumsum(arithmetic.logs(self.arrivals / weights.mean_rates[1:]))
-        )
-        self._log_scales.append(logs.max())
-        kept = np.flatnonzero(logs - logs.max() > -bits * math.log(2))
-        scaled = arithmetic.exps(logs[kept[0] : kept[-1] + 1] - logs.max()) * arithmetic.number(2**bits)
-        return Window(
-            flint.fmpz_poly(list(map(int, scaled.tolist()))), self.clients, bits, int(kept[0]), -bits
-        )
-
-    def _convolve(self, series: list[Window]) -> None:
-        first, clients = series[0], self.clients
-        one = Window(
-            first.polynomial * 0 + (1 << (first.bits or 0)), clients, first.bits, 0, -(first.bits or 0)
-        )
-        others = all_but_one(series, self.copies, one, Window.__mul__, Window.beside)
-        # For each kind of queue: its weight at each length, times that of the other queues holding the rest.
-        self._spans = [(own.offset, min(own.offset + own.polynomial.degree(), clients)) for own in series]
-        self._terms = [
-            np.array(own.polynomial.coeffs()[: high - low + 1], object)
-            * np.array(rest.coefficients(clients - high, clients - low)[::-1], object)
-            for own, rest, (low, high) in zip(series, others, self._spans)
-        ]
-        whole = first.polynomial * others[0].polynomial
-        self._whole = Window(
-            whole, clients, first.bits, first.offset + others[0].offset, first.exponent + others[0].exponent
-        )
 
     @property
     def partition_function(self) -> Fraction:
-        """Z_L[N], in rational arithmetic."""
-        return self._whole[self.clients]
+        """Z[N]. For rational arithmetic only."""
+        assert isinstance(self._product, ExactSeries)
+        return self._product[self._clients]
 
     @property
-    def log_partition_function(self) -> Any:
-        arithmetic, whole = self.arithmetic, self._whole
-        (leading,) = whole.coefficients(self.clients, self.clients)
-        size = int(leading).bit_length()
-        log = arithmetic.log(arithmetic.number(Fraction(int(leading), 2**size))) + (
-            size + whole.exponent
-        ) * arithmetic.log(arithmetic.number(2))
-        terms = log, self.copies * sum(self._log_scales), -self.clients * arithmetic.log(self.arrivals)
-        return arithmetic.denoised(sum(terms), sum(map(abs, terms)) + self.queues)
+    def log_partition_function(self) -> Real:
+        """log Z[N]. For any arithmetic but the rational."""
+        assert isinstance(self._product, RoundedSeries)
+        log = self._arithmetic.log
+        number = self._arithmetic.number
+        # The coefficient may be out of float64's range, so its power of 2 is taken apart.
+        coefficient = self._product.whole_number(self._clients)
+        mantissa = Fraction(coefficient, 2 ** coefficient.bit_length())
+        exponent = coefficient.bit_length() + self._product.exponent
+        terms = [
+            log(number(mantissa)) + exponent * log(number(2)),
+            self._log_scale,
+            -self._clients * log(self._arrival_rate),
+        ]
+        return self._arithmetic.denoised(sum(terms), sum(map(abs, terms)) + self._queues)
 
-    def _means(self, values: Sequence[Any]) -> list[Any]:
-        """The mean, for each kind of queue, of values given by length."""
-        means = []
-        for terms, (low, high), column in zip(self._terms, self._spans, values):
-            law = (
-                np.array(list(map(int, terms)), float)
-                if self.arithmetic is FLOAT64
-                else self.arithmetic.array(terms)
-            )
-            means.append(law / law.sum() @ column[low : high + 1])
-        return means
+    def _mean(self, kind: int, by_length: Reals) -> Real:
+        """The mean, in one queue of this kind, of values given for the lengths from 0 to N."""
+        lengths, weights = self._length_weights[kind]
+        if self._arithmetic.is_float:
+            law = np.array([int(weight) for weight in weights], float)
+        else:
+            law = self._arithmetic.array(weights)
+        mean: Real = np.dot(law / law.sum(), by_length[lengths.start : lengths.stop])
+        return mean
 
-    def mean_lengths(self) -> list[Any]:
-        return self._means([self.arithmetic.array(range(self.clients + 1))] * len(self.weights))
+    def mean_lengths(self) -> list[Real]:
+        """Return the mean length of each kind of queue."""
+        lengths = self._arithmetic.array(range(self._clients + 1))
+        return [self._mean(kind, lengths) for kind in range(len(self._kinds))]
 
-    def flow_moments(self) -> tuple[Any, Any]:
-        """The mean and variance of the summed service rate.
+    def flow_moments(self) -> FlowMoments:
+        """Return the mean and the variance of the service rate summed over all queues.
 
-        Serving a client turns w(n) into w(n - 1), so one queue's mean rate is Z[N - 1]/Z[N], and the mean product
-        of two queues' rates is Z[N - 2]/Z[N].
+        Multiplying w(n) by the mean service rate at n turns it into w(n - 1). So any queue's mean rate is
+        Z[N - 1]/Z[N], and the mean product of two queues' rates is Z[N - 2]/Z[N].
         """
-        whole, queues, number = self._whole, self.queues, self.arithmetic.number
-        single, pair = (whole[self.clients - k] / whole[self.clients] for k in (1, 2))
-        squares = self.copies * sum(
-            self._means([(kind.shares * kind.rates**2).sum(axis=1) for kind in self.weights])
+        queues = self._queues
+        clients = self._clients
+        number = self._arithmetic.number
+        # These are in units of lambda and of its square. They are fractions, so their difference below is exact.
+        one_rate = self._product[clients - 1] / self._product[clients]
+        two_rates = self._product[clients - 2] / self._product[clients]
+        cross_terms_less_squared_mean = queues * (queues - 1) * two_rates - (queues * one_rate) ** 2
+
+        squares = self._copies * sum(
+            self._mean(index, (kind.shares * kind.rates**2).sum(axis=1))
+            for index, kind in enumerate(self._kinds)
         )
-        variance = squares + number(queues * (queues - 1) * pair - (queues * single) ** 2) * self.arrivals**2
-        if self.arithmetic.is_float and not variance > 1e-3 * squares > 0:
+        variance = squares + number(cross_terms_less_squared_mean) * self._arrival_rate**2
+        if self._arithmetic.is_float and not variance > _LEAST_FLOAT_VARIANCE * squares > 0:
             raise IllConditioned
-        return queues * number(single) * self.arrivals, self.arithmetic.denoised(variance, queues * squares)
+        mean = queues * number(one_rate) * self._arrival_rate
+        return FlowMoments(mean, self._arithmetic.denoised(variance, queues * squares))

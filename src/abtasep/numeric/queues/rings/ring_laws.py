@@ -1,12 +1,25 @@
-"""Whole laws on a finite ring with product form. Each coefficient has its own exponent, so no tail underflows."""
+"""Whole laws on a finite ring of queues with product form: that of one queue, and that of the flow (section 4.1).
 
-import math
+Notation
+--------
+L, N
+    The numbers of queues and of clients.
+w(n, phase)
+    The weight of a state of one queue with arrivals at the rate 1. The weights of length 0 add up to 1.
+Z_L[N]
+    The coefficient of z^N in the product, over queues, of the series sum w(n, phase) z^n.
+
+`finite_ring` rounds each series relative to its largest term, which is enough for means. Here every coefficient has an
+exponent of its own, so even the rarest states keep their digits. That is slower.
+"""
+
+from __future__ import annotations
+
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cache, reduce
-from typing import Any
+from typing import TypeVar
 
 import flint
 import mpmath
@@ -14,122 +27,126 @@ import numpy as np
 import sympy as sp
 
 from abtasep._support.errors import LimitError
+from abtasep._support.types import Real, Reals
+from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import N
 from abtasep.numeric.precision import RATIONAL, Arithmetic
-from abtasep.numeric.queues.level_weights import product_weights
+from abtasep.numeric.queues.level_weights import Weights, product_weights
+from abtasep.numeric.queues.rings.joint_flow import ByRate, Polynomial, ring_by_rate
 from abtasep.numeric.queues.rings.series import all_but_one
 from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
 
+# These bound the time of a job. The first is stated in docs/limits.md.
 MAX_LAW_CLIENTS = 20_000
-MAX_JOINT_WORK = 6_000_000
+MAX_LAW_CLIENTS_TIMES_KINDS = 1_000_000
+
+Kind = TypeVar("Kind")
+
+
+@contextmanager
+def _flint_at_working_precision() -> Iterator[None]:
+    """Give FLINT's floating-point numbers as many bits as mpmath's have."""
+    before = flint.ctx.prec
+    flint.ctx.prec = mpmath.mp.prec
+    try:
+        yield
+    finally:
+        flint.ctx.prec = before
 
 
 class RingLaws:
-    """In rationals, or in mpmath numbers by way of FLINT's floating-point polynomials."""
+    """The laws on a ring with `copies` queues of each of these `kinds`, that holds `clients` clients.
+
+    `arithmetic` is rational or mpmath's, and not float64. The kinds are `Levels` with product form. For `queue_law`
+    they may be anything else, if `weigh(kind, clients, arithmetic)` gives their weights.
+
+    Raises
+    ------
+    LimitError
+        If there are too many clients.
+    """
 
     def __init__(
         self,
-        kinds: Sequence[Any],
+        kinds: Sequence[Kind],
         copies: int,
         clients: int,
         arithmetic: Arithmetic,
-        weigh: Any = product_weights,
+        weigh: Callable[[Kind, int, Arithmetic], Weights] | None = None,
     ) -> None:
-        if clients * len(kinds) > 50 * MAX_LAW_CLIENTS or clients > MAX_LAW_CLIENTS:
-            raise LimitError(
-                f"whole laws are limited to {min(MAX_LAW_CLIENTS, 50 * MAX_LAW_CLIENTS // len(kinds)):,} clients"
+        most_clients = min(MAX_LAW_CLIENTS, MAX_LAW_CLIENTS_TIMES_KINDS // len(kinds))
+        if clients > most_clients:
+            raise LimitError(f"whole laws are limited to {most_clients:,} clients")
+        self._copies = copies
+        self._clients = clients
+        self._arithmetic = arithmetic
+        self._levels = [kind for kind in kinds if isinstance(kind, Levels)]
+        if weigh is None:
+            by_kind = [product_weights(levels, clients, arithmetic) for levels in self._levels]
+        else:
+            by_kind = [weigh(kind, clients, arithmetic) for kind in kinds]
+        self._weights = [self._state_weights(kind) for kind in by_kind]
+
+    def _state_weights(self, kind: Weights) -> Reals:
+        """w by (length, phase)."""
+        by_length = np.cumprod([self._arithmetic.number(1), *(1 / kind.mean_rates[1:])])
+        weights: Reals = kind.shares * by_length[:, None]
+        return weights
+
+    def _series(self, coefficients: Iterable[Real]) -> Polynomial:
+        if self._arithmetic is RATIONAL:
+            return flint.fmpq_poly(
+                [flint.fmpq(*Fraction(value).as_integer_ratio()) for value in coefficients]
             )
-        self.kinds, self.copies, self.clients, self.is_exact = kinds, copies, clients, arithmetic is RATIONAL
-        self.states = []
-        for kind in kinds:
-            shares, _, means = weigh(kind, clients, arithmetic)
-            self.states.append(shares * np.cumprod([arithmetic.number(1), *(1 / means[1:])])[:, None])
+        return flint.arb_poly([flint.arb(mpmath.mpf(value)) for value in coefficients])
 
-    @contextmanager
-    def _precision(self) -> Iterator[None]:
-        before, flint.ctx.prec = flint.ctx.prec, mpmath.mp.prec
-        try:
-            yield
-        finally:
-            flint.ctx.prec = before
+    def _coefficient(self, series: Polynomial, power: int) -> Real:
+        value = series[power]
+        if isinstance(value, flint.fmpq):
+            return self._arithmetic.number(value)
+        mantissa, exponent = value.mid().man_exp()
+        return mpmath.mpf((int(mantissa), int(exponent)))
 
-    def _series(self, terms: Any) -> Any:
-        if self.is_exact:
-            return flint.fmpq_poly([flint.fmpq(*Fraction(term).as_integer_ratio()) for term in terms])
-        return flint.arb_poly([flint.arb(mpmath.mpf(term)) for term in terms])
+    def queue_law(self, kind: int) -> Reals:
+        """Return the law of one queue of this kind by (length, phase): w(n, phase) Z_{L-1}[N - n]/Z_L[N]."""
+        clients = self._clients
 
-    def _number(self, value: Any) -> Any:
-        if self.is_exact:
-            return Fraction(int(value.p), int(value.q))
-        return mpmath.mpf(tuple(map(int, value.mid().man_exp())))
+        def times(first: Polynomial, second: Polynomial) -> Polynomial:
+            return (first * second).truncate(clients + 1)
 
-    def _times(self, first: Any, second: Any) -> Any:
-        return (first * second).truncate(self.clients + 1)
+        with _flint_at_working_precision():
+            series = [self._series(weights.sum(axis=1)) for weights in self._weights]
+            others = all_but_one(series, self._copies, self._series([1]), times)[kind]
+            rest = np.array([self._coefficient(others, clients - length) for length in range(clients + 1)])
+        weights = self._weights[kind] * rest[:, None]
+        law: Reals = weights / weights.sum()
+        return law
 
-    def queue_law(self, kind: int) -> Any:
-        """By (length, phase): w(n) Z_{L-1}[N - n]/Z_L[N]."""
-        with self._precision():
-            series = [self._series(states.sum(axis=1)) for states in self.states]
-            others = all_but_one(series, self.copies, self._series([1]), self._times)[kind]
-            rest = np.array([self._number(others[self.clients - n]) for n in range(self.clients + 1)])
-        law = self.states[kind] * rest[:, None]
-        return law / law.sum()
-
-    def _by_rate(self, kind: int) -> list[tuple[sp.Expr, Any]]:
-        levels, groups = self.kinds[kind], defaultdict(lambda: [0] * (self.clients + 1))  # type: ignore[var-annotated]
-        tail = service_rates(levels.at(N)).applyfunc(tidy)
-        for level, weights in enumerate(self.states[kind]):
-            rates = service_rates(levels.at(level)) if level < levels.threshold else tail.subs(N, level)
-            for rate, weight in zip(rates, weights):
+    def _by_rate(self, levels: Levels, weights: Reals) -> ByRate:
+        """One queue's series, split by the service rate of each state."""
+        coefficients: dict[sp.Expr, list[Real]] = defaultdict(lambda: [0] * (self._clients + 1))
+        far_rates = service_rates(levels.at(N)).applyfunc(tidy)
+        for length, by_phase in enumerate(weights):
+            rates = (
+                service_rates(levels.at(length)) if length < levels.threshold else far_rates.subs(N, length)
+            )
+            for rate, weight in zip(rates, by_phase):
                 if weight:
-                    groups[rate if rate.is_Rational else tidy(rate)][level] += weight
-        return [(rate, self._series(terms)) for rate, terms in groups.items()]
+                    # Tidying gives equal irrational rates the same form.
+                    coefficients[rate if rate.is_Rational else tidy(rate)][length] += weight
+        return {rate: self._series(by_length) for rate, by_length in coefficients.items()}
 
-    def joint(self) -> dict[sp.Expr, Any]:
-        """Z_L[N, Phi] for each summed service rate Phi that can occur."""
-        work = 0
+    def joint(self) -> dict[sp.Expr, Real]:
+        """Return Z_L[N, Phi] for each summed service rate Phi that can occur, in increasing order.
 
-        def multiply(first: dict[Any, Any], second: dict[Any, Any], into: dict[Any, Any]) -> dict[Any, Any]:
-            nonlocal work
-            work += len(first) * len(second) * (self.clients + 30)
-            if work > MAX_JOINT_WORK:
-                raise LimitError(
-                    "the flow takes too many values on this ring for its whole law; try a smaller ring"
-                )
-            for (a, left), (b, right) in ((x, y) for x in first.items() for y in second.items()):
-                if (product := self._times(left, right)).length():
-                    into[a + b] = into[a + b] + product if a + b in into else product
-            return into
-
-        def expand(groups: list[tuple[sp.Expr, Any]]) -> dict[Any, Any]:
-            """The multinomial expansion of the copies of one kind over its distinct rates."""
-
-            @cache
-            def powers(group: int) -> list[Any]:
-                found = [self._series([1])]
-                while len(found) <= self.copies and found[-1].length():
-                    found.append(self._times(found[-1], groups[group][1]))
-                return found
-
-            # From the last rate back: the law of `count` queues that use the rates from this one on.
-            later = {
-                count: {groups[-1][0] * count: series} for count, series in enumerate(powers(len(groups) - 1))
-            }
-            for group in range(len(groups) - 2, -1, -1):
-                sums: dict[int, dict[Any, Any]] = defaultdict(dict)
-                for count, law in later.items():
-                    for more in range(self.copies - count + 1) if group else [self.copies - count]:
-                        if law and more < len(powers(group)):
-                            own = {
-                                groups[group][0] * more: powers(group)[more] * math.comb(count + more, more)
-                            }
-                            multiply(own, law, sums[count + more])
-                later = sums
-            return later[self.copies]
-
-        with self._precision():
-            laws = [expand(self._by_rate(kind)) for kind in range(len(self.kinds))]
-            whole = reduce(lambda first, second: multiply(first, second, {}), laws)
-            values = {flow: self._number(series[self.clients]) for flow, series in whole.items()}
-        return {flow: values[flow] for flow in sorted(values) if values[flow]}
+        Raises
+        ------
+        LimitError
+            If Phi takes too many values.
+        """
+        with _flint_at_working_precision():
+            kinds = [self._by_rate(*kind) for kind in zip(self._levels, self._weights, strict=True)]
+            ring = ring_by_rate(kinds, self._copies, self._clients, one=self._series([1]))
+            weights = {rate: self._coefficient(series, self._clients) for rate, series in ring.items()}
+        return {rate: weights[rate] for rate in sorted(weights) if weights[rate]}

@@ -1,52 +1,125 @@
-"""Truncated power series with positive coefficients, and products that leave one factor out."""
+"""Truncated power series in z with positive coefficients, and products that leave one factor out.
+
+There are two kinds of series, with the same methods: `ExactSeries` in rationals, and `RoundedSeries` in whole numbers
+of a fixed size. Both leave the multiplication to FLINT, whose time is nearly linear in the number of terms.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
+
+import flint
+import numpy as np
+
+from abtasep._support.types import Objects
+from abtasep.numeric.precision import to_fraction
+
+Factor = TypeVar("Factor")
+
+# The flow's variance needs the coefficients of z^top, z^(top - 1) and z^(top - 2) in a product.
+_POWERS_BELOW_TOP = 2
 
 
 @dataclass(frozen=True)
-class Window:
-    """2^exponent z^offset polynomial, up to z^top.
+class ExactSeries:
+    """A series with rational coefficients, whose products are cut off above z^top."""
 
-    With `bits`, coefficients are whole numbers below 2^bits. Those that round to 0 are dropped, which for a high
-    power of a tilted law is nearly all. Without, they are exact rationals.
+    polynomial: flint.fmpq_poly
+    top: int
+
+    @property
+    def powers(self) -> range:
+        """The powers of z that are stored."""
+        return range(self.top + 1)
+
+    def one(self) -> ExactSeries:
+        """Return the series 1, cut off at the same power."""
+        return ExactSeries(flint.fmpq_poly([1]), self.top)
+
+    def times(self, other: ExactSeries) -> ExactSeries:
+        """Return the product."""
+        return ExactSeries(self.polynomial.mul_low(other.polynomial, self.top + 1), self.top)
+
+    times_exactly = times
+
+    def trimmed_for(self, other: ExactSeries) -> ExactSeries:
+        """Return this series. `other` has terms all the way to z^top, so every term here is needed."""
+        return self
+
+    def stored(self, powers: range) -> Objects:
+        """Return the coefficients of these powers, as FLINT's numbers."""
+        return np.array([self.polynomial[power] for power in powers], object)
+
+    def __getitem__(self, power: int) -> Fraction:
+        return to_fraction(self.polynomial[power]) if power >= 0 else Fraction(0)
+
+
+@dataclass(frozen=True)
+class RoundedSeries:
+    """The series 2^exponent z^offset polynomial, whose products are cut off above z^top.
+
+    The polynomial's coefficients are whole numbers, and a product is rounded so that the largest has `bits` bits.
+    Those at either end that round to 0 are not stored. A high power of a series has a narrow peak, by the central
+    limit theorem, so this leaves few of its terms.
     """
 
-    polynomial: Any
+    polynomial: flint.fmpz_poly
     top: int
-    bits: int | None
+    bits: int
     offset: int = 0
     exponent: int = 0
 
-    def __mul__(self, other: "Window") -> "Window":
-        offset, exponent = self.offset + other.offset, self.exponent + other.exponent
+    @property
+    def powers(self) -> range:
+        """The powers of z that are stored."""
+        return range(self.offset, min(self.offset + self.polynomial.degree(), self.top) + 1)
+
+    def one(self) -> RoundedSeries:
+        """Return the series 1, cut off at the same power and with the same bits."""
+        return RoundedSeries(flint.fmpz_poly([1 << self.bits]), self.top, self.bits, exponent=-self.bits)
+
+    def times_exactly(self, other: RoundedSeries) -> RoundedSeries:
+        """Return the product, without rounding it."""
+        offset = self.offset + other.offset
         product = self.polynomial.mul_low(other.polynomial, max(self.top + 1 - offset, 0))
-        if self.bits is None:
-            return Window(product, self.top, None)
-        shift = max(product.height_bits() - self.bits, 0)
-        product //= 1 << shift
-        zeros = next((k for k in range(product.length()) if product[k]), 0)
-        return Window(product.right_shift(zeros), self.top, self.bits, offset + zeros, exponent + shift)
+        return RoundedSeries(product, self.top, self.bits, offset, self.exponent + other.exponent)
 
-    def beside(self, other: "Window") -> "Window":
-        """Without the terms that cannot reach the three highest powers when multiplied by `other`."""
-        dropped = self.top - 2 - other.offset - other.polynomial.degree() - self.offset
-        if dropped <= 0 or self.bits is None:
-            return self
-        return replace(self, polynomial=self.polynomial.right_shift(dropped), offset=self.offset + dropped)
+    def times(self, other: RoundedSeries) -> RoundedSeries:
+        """Return the product, rounded down."""
+        product = self.times_exactly(other)
+        spare_bits = max(product.polynomial.height_bits() - self.bits, 0)
+        polynomial = product.polynomial // (1 << spare_bits)
+        leading_zeros = next((index for index in range(polynomial.length()) if polynomial[index]), 0)
+        shrunk = replace(product, polynomial=polynomial, exponent=product.exponent + spare_bits)
+        return shrunk._without_lowest(leading_zeros)
 
-    def coefficients(self, low: int, high: int) -> list[Any]:
-        """Of z^low to z^high, without the power of 2."""
-        return [self.polynomial[k - self.offset] if k >= self.offset else 0 for k in range(low, high + 1)]
+    def _without_lowest(self, terms: int) -> RoundedSeries:
+        return replace(self, polynomial=self.polynomial.right_shift(terms), offset=self.offset + terms)
+
+    def trimmed_for(self, other: RoundedSeries) -> RoundedSeries:
+        """Return this series without the terms too low to reach z^(top - 2) when multiplied by `other`."""
+        lowest_needed = self.top - _POWERS_BELOW_TOP - (other.offset + other.polynomial.degree())
+        return self._without_lowest(lowest_needed - self.offset) if lowest_needed > self.offset else self
+
+    def stored(self, powers: range) -> Objects:
+        """Return the coefficients of these powers as FLINT's whole numbers, without the factor 2^exponent."""
+        polynomial = self.polynomial
+        offset = self.offset
+        return np.array([polynomial[power - offset] if power >= offset else 0 for power in powers], object)
+
+    def whole_number(self, power: int) -> int:
+        """Return the coefficient of one power, without the factor 2^exponent."""
+        return int(self.polynomial[power - self.offset]) if power >= self.offset else 0
 
     def __getitem__(self, power: int) -> Fraction:
-        (value,) = self.coefficients(power, power)
-        return Fraction(int(value.numerator), int(value.denominator)) * Fraction(2) ** self.exponent
+        return self.whole_number(power) * Fraction(2) ** self.exponent
 
 
-def power(base: Any, exponent: int, one: Any, times: Callable[[Any, Any], Any]) -> Any:
+def power(base: Factor, exponent: int, one: Factor, times: Callable[[Factor, Factor], Factor]) -> Factor:
+    """Return base^exponent under the product `times`, by repeated squaring."""
     result = one
     for bit in f"{exponent:b}":
         result = times(result, result)
@@ -56,25 +129,36 @@ def power(base: Any, exponent: int, one: Any, times: Callable[[Any, Any], Any]) 
 
 
 def all_but_one(
-    factors: Sequence[Any],
+    factors: Sequence[Factor],
     copies: int,
-    one: Any,
-    times: Callable[[Any, Any], Any],
-    trim: Callable[[Any, Any], Any] = lambda rest, _: rest,
-) -> list[Any]:
-    """For each factor: the product of `copies` of every factor, less one copy of that one.
+    one: Factor,
+    times: Callable[[Factor, Factor], Factor],
+    trim: Callable[[Factor, Factor], Factor] | None = None,
+) -> list[Factor]:
+    """Return, for each factor, the product of `copies` of every factor, less one copy of that one.
 
-    `trim(rest, own)` may drop the part of `rest` that its product with `own` does not need.
+    Dividing the whole product by each factor would cancel digits. Instead the factors are multiplied in pairs, then
+    the pairs in pairs, up to the root of a tree. On the way back down, all that lies outside a node is all that lies
+    outside its parent, times its sibling. That takes about three products for each factor.
+
+    `trim(outside, node)` may drop the part of `outside` that its product with `node` does not need.
     """
     tree = [list(factors)]
     while len(tree[-1]) > 1:
         row = tree[-1]
-        tree.append([times(*row[k : k + 2]) if k + 1 < len(row) else row[k] for k in range(0, len(row), 2)])
-    outside = [power(tree[-1][0], copies - 1, one, times)]
-    for row in reversed(tree[:-1]):
-        outside = [
-            times(outside[k // 2], row[k ^ 1]) if k ^ 1 < len(row) else outside[k // 2]
-            for k in range(len(row))
-        ]
-        outside = list(map(trim, outside, row))
-    return outside
+        products = [times(left, right) for left, right in zip(row[::2], row[1::2])]
+        unpaired = row[2 * len(products) :]
+        tree.append(products + unpaired)
+    (root,) = tree.pop()
+
+    outside_parents = [power(root, copies - 1, one, times)]
+    for row in reversed(tree):
+        outside_nodes = []
+        for index, node in enumerate(row):
+            outside = outside_parents[index // 2]
+            sibling = index + 1 if index % 2 == 0 else index - 1
+            if sibling < len(row):
+                outside = times(outside, row[sibling])
+            outside_nodes.append(trim(outside, node) if trim else outside)
+        outside_parents = outside_nodes
+    return outside_parents
