@@ -70,7 +70,7 @@ class QueueAlgebra:
         if self.is_homogeneous and is_in_tail:
             level = self.levels.threshold
         if level not in self._blocks:
-            self._blocks[level] = Blocks(*map(self.field.array, self.levels.at(level)))
+            self._blocks[level] = self.levels.at(level).map(self.field.array)
         return self._blocks[level]
 
     def outflow(self, level: Level) -> Objects:

@@ -11,6 +11,7 @@ Notation
 - M(n) = diag(row sums of D + S) - S: the flux out by departures and switches, less the flux in by switches.
 - The *tail*: the levels from `tail_start` on, where one set of formulas in n gives the matrices.
 - A state is *live* if it recurs. The others have weight 0.
+- A live phase is *stalled* at a level if no switches lead from it to a departure: only an arrival gets it out.
 
 The paper's two conditions split the balance of each state in two:
 
@@ -31,6 +32,10 @@ is then a test that each level must pass. The arithmetic is exact, in rational f
    from step 1 with each: the verdict is "conditional" if some work, and "fails" if none can.
 
 For example, the M/M/1 queue has one phase, A = 1 and D = M = mu. So w(n) = mu^-n, and (1) holds at every level.
+
+In the code, `queue.at(n)` holds A, D and S, `queue.outflow(n)` is M and `queue.step(n)` is R. The level may be the
+symbol `N`, which stands for every level of the tail. The arrays hold `Ratio`s: rational functions, each of which is
+false only if it is identically zero. `queue.field` turns them into SymPy formulas, and back.
 """
 
 from collections.abc import Iterator
@@ -123,8 +128,8 @@ class _Recursion:
     weights
         weights[n] has one row for each candidate: the w(n) that follows from it.
     has_stalled
-        Whether the recursion has met phases that never serve before the next arrival. M is singular on those, so (2)
-        does not give their weights, and the recursion ends.
+        Whether the recursion has met stalled phases. M is singular on those, so (2) does not give their weights, and
+        the recursion ends. Partial balance can then be refuted, but not proved.
     """
 
     def __init__(self, queue: QueueAlgebra) -> None:
@@ -150,6 +155,7 @@ class _Recursion:
         """Go on up to `last_level`, and yield each test that fails."""
         queue = self._queue
         if self._highest_level == 0:
+            # At all higher levels, (2) holds by construction.
             yield from self._test(-self.weights[0] @ queue.outflow(0), condition=2, level=0)
         for level in range(self._highest_level, last_level + 1):
             here = self.weights[level]
@@ -194,6 +200,7 @@ def _prove_for_all_levels(queue: QueueAlgebra, weights: list[Objects]) -> Verdic
     The proof is an induction. Every vector of the subspace V(n) passes (1), and R(n) maps V(n) into V(n + 1). So if w
     is in V at the start of the tail, it passes at every level from there on.
     """
+    # The proof follows a single w(0), and needs R(n) to give the weights of all live phases.
     candidates = len(weights[0])
     if queue.stalled(N).any() or candidates > 1:
         return None
@@ -258,6 +265,7 @@ def _judge_special_values(
     """The verdict on a queue that fails in general. It can pass only where a factor of the violation's minor is 0."""
     verdicts: list[Verdict] = []
     for factor in queue.field.factors_that_may_vanish(violation.minor):
+        # The search solves factor = 0 for a parameter, and calls `_judge` on the queue with that value put in.
         at_zeros = search.verdicts_at_zeros(queue, factor, assumed)
         verdicts += at_zeros or [_unsolved_conditions(queue, violation, assumed)]
     failure = violation.failure
