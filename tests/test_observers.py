@@ -8,7 +8,7 @@ import sympy as sp
 
 import abtasep as ab
 from abtasep._support.types import NumberLike
-from abtasep.cli.parser import OBSERVERS
+from abtasep.cli.grammar import OBSERVERS
 from abtasep.models.lattices.moves import Move, MoveSet, Sites
 from abtasep.sim.observers import recording as contract
 from abtasep.sim.observers.recording import start_recorders

@@ -3,37 +3,88 @@
 import difflib
 from collections.abc import Iterable
 
+_LONGEST_QUOTE = 80  # characters, so that a message stays near one line
+_LONGEST_COMPARED = 100  # characters; comparing names takes time that grows as the square of their length
+_LEAST_LIKENESS = 0.5  # difflib's ratio; a little below its default, since names here are short
+
 
 class AbtasepError(Exception):
-    """Base of every error that names its cause. The command prints it without a traceback."""
+    """Base of every error that names its cause. The command prints it without a traceback.
+
+    Examples
+    --------
+    >>> try:
+    ...     ab.load_model("tasp")
+    ... except ab.AbtasepError as error:
+    ...     print(error)
+    unknown model 'tasp'. Did you mean 'tasep'? ...
+    """
 
 
 class InputError(AbtasepError, ValueError):
-    """A model, parameter, option or file is wrong."""
+    """A model, parameter, option or file is wrong. The command exits 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     ab.exact("tasep", sites=4, cars=5)
+    ... except ab.InputError as error:
+    ...     print(error)
+    more cars (5) than sites (4); a site holds one car at most
+    """
 
 
 class LimitError(InputError):
-    """The job is well posed, but larger than a stated limit."""
+    """The job is well posed, but larger than a stated limit.
+
+    Examples
+    --------
+    >>> try:
+    ...     ab.exact("abtasep", sites=100, cars=50)
+    ... except ab.LimitError as error:
+    ...     print(error)
+    this system has far too many states, ... The largest that would do at this density is ...
+    """
 
 
 class StorageError(InputError):
-    """A file cannot be written, or a saved one cannot be trusted."""
+    """A file cannot be written, or a saved one cannot be trusted.
+
+    Examples
+    --------
+    >>> try:
+    ...     ab.load_table("missing.json")
+    ... except ab.StorageError as error:
+    ...     print(error)
+    cannot read 'missing.json': ...
+    """
 
 
 class ConvergenceError(AbtasepError, ArithmeticError):
-    """A numerical method could not vouch for its result."""
+    """A numerical method could not vouch for its result. The command exits 3.
+
+    The input was not at fault, so code that catches `InputError` does not catch this.
+
+    Examples
+    --------
+    >>> issubclass(ab.ConvergenceError, ab.AbtasepError), issubclass(ab.ConvergenceError, ab.InputError)
+    (True, False)
+    """
 
 
 def quoted(text: object) -> str:
-    """Show a user's text in a message: on one line, and short."""
+    """Return a user's text for a message: in quotes, on one line, and short."""
     shown = str(text)
-    return repr(shown if len(shown) <= 80 else shown[:77] + "...")
+    if len(shown) > _LONGEST_QUOTE:
+        shown = shown[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(shown)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a `name` that is not among those `known`, with the nearest one suggested."""
     names = list(known)
-    folded = {candidate.casefold(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(str(name)[:100].casefold(), folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    typed = str(name)[:_LONGEST_COMPARED].casefold()
+    nearest = difflib.get_close_matches(typed, by_folded, n=1, cutoff=_LEAST_LIKENESS)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {quoted(name)}.{hint} Known: {', '.join(names) or 'none'}.")

@@ -6,17 +6,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from abtasep._support.errors import InputError, StorageError, quoted
+from abtasep._support.types import PathLike
 
 TABLE_SUFFIXES = (".csv", ".json")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_KEPT_OF_NAME = 40  # characters, so that a long name leaves room for the rest of the scratch file's
 
 
 def _scratch_beside(target: Path) -> Path:
-    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    return target.with_name(f".{target.name[:_KEPT_OF_NAME]}.{secrets.token_hex(4)}.tmp")
 
 
-def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
-    """The path, once it is known to have one of `suffixes` and to be writable."""
+def check_output(path: PathLike, suffixes: Sequence[str]) -> Path:
+    """Return the path, once it is known to have one of `suffixes` and to be writable."""
     target = Path(path).expanduser()
     if target.suffix.lower() not in suffixes:
         raise InputError(
@@ -37,6 +39,7 @@ def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
 
 
 def write_atomically(target: Path, content: bytes) -> None:
+    """Write `content` beside `target`, and then rename it: after any crash, the file is the old or the new."""
     scratch = _scratch_beside(target)
     try:
         with open(scratch, "xb") as file:

@@ -3,25 +3,32 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeAlias
 
 from tqdm import tqdm
 
-Report = Callable[[float], object]
+Report: TypeAlias = Callable[[float], object]  # takes the amount of work just done
+
+# Seconds before the bar appears, and between its updates. In a log each update is a new line, so there they are rare.
+_TERMINAL_DELAY = 1.5
+_TERMINAL_INTERVAL = 0.2
+_LOG_INTERVAL = 4
+_ROUNDING = 1e-9  # shares can add up to a hair over the total, at which tqdm would warn
+_BAR = "{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} left"
+_COUNTER = "{desc}: step {n}, {elapsed} gone"
 
 
 @contextmanager
 def progress_bar(label: str, total: float, show: bool) -> Iterator[Report]:
-    """Yields a function that takes the amount of work just done. A `total` of 0 is not known."""
+    """Give the function by which a job reports its work. A `total` of 0 is not known, and shows a counter."""
     is_terminal = show and sys.stderr.isatty()
     with tqdm(
         desc=label,
-        total=total * (1 + 1e-9) or None,
+        total=total * (1 + _ROUNDING) if total else None,
         disable=not show,
-        delay=1.5 if is_terminal else 4,
-        mininterval=0.2 if is_terminal else 4,
+        delay=_TERMINAL_DELAY if is_terminal else _LOG_INTERVAL,
+        mininterval=_TERMINAL_INTERVAL if is_terminal else _LOG_INTERVAL,
         leave=False,
-        bar_format="{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} left"
-        if total
-        else "{desc}: step {n}, {elapsed} gone",
+        bar_format=_BAR if total else _COUNTER,
     ) as bar:
         yield bar.update

@@ -1,4 +1,7 @@
-"""Saved work: results to load again, and a folder of checkpoints. All of it is JSON, with a format version."""
+"""Saved work: results to load again, and a folder of checkpoints. All of it is JSON, with a format version.
+
+docs/sweeps.md describes the formats. Whatever a release has written must stay readable.
+"""
 
 import hashlib
 import json
@@ -6,26 +9,19 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from abtasep._support.cells import stored
 from abtasep._support.errors import StorageError, quoted
 from abtasep._support.output import write_atomically
 from abtasep._support.results import FORMAT_VERSION, Table
+from abtasep._support.types import Meta, PathLike
 from abtasep._version import __version__
 
-_SETTINGS = "settings"
+_SETTINGS = "settings"  # the name of the entry that says which job a folder belongs to
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise StorageError(f"cannot read {quoted(path)}: {error.strerror}") from None
-    except (ValueError, RecursionError):
-        hint = "; CSV keeps no record of its run, so save as .json" if path.suffix.lower() == ".csv" else ""
-        raise StorageError(f"{quoted(path)} is damaged, or is not JSON{hint}") from None
-    header = content.get("meta", content) if isinstance(content, dict) else None
+def _check_version(path: Path, content: Meta) -> None:
+    header = content.get("meta", content)  # a table has its version in `meta`, and a checkpoint at the top
     version = header.get("format_version") if isinstance(header, dict) else None
     if not isinstance(version, int):
         raise StorageError(
@@ -35,11 +31,45 @@ def _read(path: Path) -> dict[str, Any]:
         raise StorageError(
             f"{quoted(path)} has format {version}, and this release reads up to {FORMAT_VERSION}: upgrade"
         )
+
+
+def _read(path: Path) -> Meta:
+    try:
+        parsed = json.loads(path.read_bytes())
+    except OSError as error:
+        raise StorageError(f"cannot read {quoted(path)}: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        hint = "; CSV keeps no record of its run, so save as .json" if path.suffix.lower() == ".csv" else ""
+        raise StorageError(f"{quoted(path)} is damaged, or is not JSON{hint}") from None
+    content = parsed if isinstance(parsed, dict) else {}
+    _check_version(path, content)
     return content
 
 
-def load_table(path: str | os.PathLike[str]) -> Table:
-    """Results saved as JSON. Values beyond float64 stay text."""
+def load_table(path: PathLike) -> Table:
+    """Read results that were saved as JSON.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by `Table.save`, or by a command's ``--out``.
+
+    Returns
+    -------
+    Table
+        With its `meta`. Values beyond float64 stay text.
+
+    Raises
+    ------
+    StorageError
+        If the file is missing or damaged, or a later release wrote it.
+
+    Examples
+    --------
+    >>> ab.exact("tasep", sites=4, cars=2, rational=True).table().save("ring.json")
+    >>> ab.load_table("ring.json").column("flow")
+    ['1/3']
+    """
     content = _read(Path(path))
     rows = content.get("rows")
     if "meta" not in content or not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
@@ -47,85 +77,111 @@ def load_table(path: str | os.PathLike[str]) -> Table:
     return Table(tuple(rows), content["meta"])
 
 
-def digest(content: Any) -> str:
+def digest(content: object) -> str:
+    """Return the SHA-256 of some JSON data, whatever the order of its keys."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 class Store:
-    """A folder of named entries for one job. It appears with its first entry, and is never changed if refused."""
+    """A folder of named entries for one job. It appears with its first entry, and is never changed if refused.
+
+    Parameters
+    ----------
+    folder
+        Where the entries are, or will be.
+    settings
+        All that the job's results depend on. A folder from other settings is refused.
+    seed, is_seed_chosen
+        The job's seed, and whether the user gave it. If not, that of an existing folder is taken, as `self.seed`.
+    """
 
     def __init__(
-        self, folder: str | os.PathLike[str], settings: Mapping[str, Any], seed: int, is_seed_chosen: bool
+        self, folder: PathLike, settings: Mapping[str, object], seed: int, is_seed_chosen: bool
     ) -> None:
-        self.folder, self.seed, self._settings = Path(folder).expanduser().absolute(), seed, stored(settings)
-        self._owner: str | None = None
+        self.folder = Path(folder).expanduser().absolute()
+        self._check_folder(folder)
+        self._settings = stored(settings) | {"seed": seed}
+        if self._path(_SETTINGS).exists():
+            saved = self._content(_SETTINGS, job=None)
+            if not is_seed_chosen:
+                self._settings["seed"] = saved.get("seed")
+            self._check_settings(folder, saved)
+        self.seed: int = self._settings["seed"]
+        self._job = digest(self._settings)
+
+    def _check_folder(self, as_given: PathLike) -> None:
         if not self.folder.exists():
             if not (self.folder.parent.is_dir() and os.access(self.folder.parent, os.W_OK)):
                 raise StorageError(
-                    f"cannot make the checkpoint folder {quoted(folder)}: its own folder is missing or read-only"
+                    f"cannot make the checkpoint folder {quoted(as_given)}: its own folder is missing or read-only"
                 )
-        elif not self.folder.is_dir() or (self.names() and _SETTINGS not in self.names()):
+            return
+        holds_other_files = any(self.folder.glob("*.json")) and not self._path(_SETTINGS).exists()
+        if not self.folder.is_dir() or holds_other_files:
             raise StorageError(
-                f"{quoted(folder)} exists, and is no checkpoint folder of abtasep; choose another name"
+                f"{quoted(as_given)} exists, and is no checkpoint folder of abtasep; choose another name"
             )
-        elif self.names():
-            found = self._entry(_SETTINGS)["content"]
-            self.seed = seed if is_seed_chosen else found.get("seed")
-            for name, value in (self._settings | {"seed": self.seed}).items():
-                if found.get(name) != value:
-                    raise StorageError(
-                        f"the checkpoint {quoted(folder)} is from other settings: its {name} is "
-                        f"{quoted(found.get(name))}, "
-                        f"not {quoted(value)}. Repeat those, or choose another folder"
-                    )
-        self._owner = digest(self._settings | {"seed": self.seed})
 
-    def names(self) -> set[str]:
-        return {path.stem for path in self.folder.glob("*.json")}
+    def _check_settings(self, as_given: PathLike, saved: Meta) -> None:
+        for name, value in self._settings.items():
+            if saved.get(name) != value:
+                raise StorageError(
+                    f"the checkpoint {quoted(as_given)} is from other settings: its {name} is "
+                    f"{quoted(saved.get(name))}, not {quoted(value)}. Repeat those, or choose another folder"
+                )
 
-    def _entry(self, name: str) -> dict[str, Any]:
-        path = self.folder / f"{name}.json"
-        entry = _read(path)
-        if entry.get("checksum") != digest([name, entry.get("content")]) or self._owner not in (
-            None,
-            entry.get("job"),
-        ):
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{name}.json"
+
+    def _content(self, name: str, job: str | None) -> Meta:
+        """Of an entry that is whole, and that belongs to `job` if one is given."""
+        entry = _read(self._path(name))
+        content: Meta = entry.get("content", {})
+        is_whole = entry.get("checksum") == digest([name, content])
+        if not is_whole or (job is not None and entry.get("job") != job):
             raise StorageError(
-                f"{quoted(path)} is damaged, or belongs to another job; remove it to compute that part again"
+                f"{quoted(self._path(name))} is damaged, or belongs to another job; "
+                "remove it to compute that part again"
             )
-        return entry
+        return content
 
-    def get(self, name: str) -> Any:
-        return self._entry(name)["content"] if (self.folder / f"{name}.json").exists() else None
+    def get(self, name: str) -> Meta | None:
+        """Return an entry, or None if it has not been saved."""
+        return self._content(name, self._job) if self._path(name).exists() else None
 
-    def _write(self, name: str, content: Any) -> None:
-        entry = {"format_version": FORMAT_VERSION, "version": __version__, "job": self._owner}
-        text = json.dumps(entry | {"checksum": digest([name, content]), "content": content})
-        write_atomically(self.folder / f"{name}.json", text.encode())
+    def _write(self, name: str, content: Meta) -> None:
+        entry = {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "job": self._job,
+            "checksum": digest([name, content]),
+            "content": content,
+        }
+        write_atomically(self._path(name), json.dumps(entry).encode())
 
-    def begin(self) -> None:
+    def put(self, name: str, content: Mapping[str, object]) -> None:
+        """Save an entry, in place of any that has this `name`."""
         try:
             self.folder.mkdir(exist_ok=True)
         except OSError as error:
             raise StorageError(
                 f"cannot make the checkpoint folder {quoted(self.folder)}: {error.strerror}"
             ) from None
-        if not (self.folder / f"{_SETTINGS}.json").exists():
-            self._write(_SETTINGS, self._settings | {"seed": self.seed})
-
-    def put(self, name: str, content: Any) -> None:
-        self.begin()
+        if not self._path(_SETTINGS).exists():
+            self._write(_SETTINGS, self._settings)
         self._write(name, stored(content))
 
     def drop(self, prefix: str) -> None:
+        """Remove the entries whose names begin with `prefix`."""
         for path in self.folder.glob(f"{prefix}*.json"):
             path.unlink(missing_ok=True)
 
 
-def remove_store(folder: str) -> None:
-    """Only what a store writes, with its settings last."""
+def remove_store(folder: PathLike) -> None:
+    """Remove only what a store writes, and the folder if that empties it. Its settings go last."""
+    path = Path(folder).expanduser()
     with suppress(OSError):
         for pattern in ("point-*.json", "run-*.json", ".*.tmp", f"{_SETTINGS}.json"):
-            for path in Path(folder).expanduser().glob(pattern):
-                path.unlink()
-        Path(folder).expanduser().rmdir()
+            for file in path.glob(pattern):
+                file.unlink()
+        path.rmdir()

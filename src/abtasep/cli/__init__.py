@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from abtasep._support.errors import AbtasepError, InputError
 from abtasep._support.wording import worded_for
-from abtasep.cli import commands
+from abtasep.cli.commands import HANDLERS
 from abtasep.cli.parser import parse
+from abtasep.cli.showing import Status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -16,29 +17,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     try:
         with worded_for(command=True):
-            return (
-                getattr(commands, {"show": "show_file"}.get(options.command, options.command))(options) or 0
-            )
+            return HANDLERS[options.command](options)
     except AbtasepError as error:
         print(f"abtasep: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 3
+        return Status.BAD_INPUT if isinstance(error, InputError) else Status.UNDECIDED
     except MemoryError:
         print("abtasep: the machine ran out of memory; choose a smaller size", file=sys.stderr)
-        return 2
+        return Status.BAD_INPUT
 
 
 def run() -> None:
-    sys.set_int_max_str_digits(0)
+    """Run the command of this process, and end the process."""
+    sys.set_int_max_str_digits(0)  # exact fractions can be longer than Python prints by default
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="backslashreplace")  # for a console that has no Greek letters
     try:
         status = main()
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("\nabtasep: interrupted", file=sys.stderr, flush=True)
         # A normal exit would wait for threads that may be compiling.
-        os._exit(130)
+        os._exit(Status.INTERRUPTED)
     except BrokenPipeError:
-        os._exit(141)
+        os._exit(Status.CLOSED_PIPE)
     sys.exit(status)

@@ -1,222 +1,279 @@
-"""One function for each command. `abtasep` loads its names on first use, which keeps start-up short."""
+"""One function for each command. Heavy modules are imported only where they are used, which keeps start-up short."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import abtasep
 from abtasep._support.output import PLOT_SUFFIXES, check_output
-from abtasep._support.results import make_table
-from abtasep.cli.parser import OBSERVERS
-from abtasep.cli.showing import (
-    assignments,
+from abtasep._support.results import Table, make_table
+from abtasep.cli.grammar import OBSERVERS
+from abtasep.cli.options import (
     check_outputs,
-    checkpointing,
+    checkpoint_folder,
     clear_checkpoint,
     given,
+    methods_of,
+    models_of,
+    parameters_of,
     refuse,
-    show,
-    show_recording,
-    wrote,
 )
+from abtasep.cli.showing import Status, show, show_recording, wrote
 
-_RUN = "time burn_in replicas seed workers"
+_RUN = ("time", "burn_in", "replicas", "seed", "workers")
+_DIAGRAM = ("density", "sites", "digits", "order", *_RUN)
+_SYSTEM = ("sites", "cars", "density", "start")
+_SHOWN_OF_A_FINDING = (
+    *("statement", "verdict", "evidence", "counterexample"),
+    *("symbolic", "numeric", "simulation", "clash"),
+)
+_LISTED_OF_A_CLAIM = ("id", "section", "equation", "source", "statement")
 
 
-def _one_or_many(names: list[str]) -> Any:
-    return names if len(names) > 1 else names[0] if names else "abtasep"
-
-
-def models(options: Namespace) -> None:
+def _models(options: Namespace) -> Status:
     from abtasep.models.files import model_text
 
     check_outputs(options)
-    rows = []
-    for model in map(abtasep.load_model, [options.model] if options.model else abtasep.builtin_models()):
-        rows.append({"name": model.name, "kind": model.to_dict()["kind"], "description": model.description})
-        if options.model:
-            rows[-1]["text"] = model_text(options.model)
-    show(options, make_table(rows), text=rows[0]["text"].rstrip() if options.model else None)
+    models = map(abtasep.load_model, [options.model] if options.model else abtasep.builtin_models())
+    rows = [
+        {"name": each.name, "kind": each.to_dict()["kind"], "description": each.description}
+        for each in models
+    ]
+    if options.model:
+        text = model_text(options.model)
+        show(options, make_table([rows[0] | {"text": text}]), text=text.rstrip())
+    else:
+        show(options, make_table(rows))
+    return Status.DONE
 
 
-def fd(options: Namespace) -> None:
+def _fd(options: Namespace) -> Status:
     if options.plot is None and not (options.json or options.out):
         options.plot = "fd.png"
     check_outputs(options)
     table = abtasep.fundamental_diagram(
         options.model,
-        assignments(options.parameter),
-        method=",".join(options.method) if options.method else None,
+        parameters_of(options),
+        method=methods_of(options),
         progress=True,
-        **given(options, f"density sites digits order {_RUN}"),
+        **given(options, *_DIAGRAM),
     )
     show(options, table, lambda: abtasep.plot_diagram(table))
+    return Status.DONE
 
 
-def simulate(options: Namespace) -> int:
+def _is_one_queue_alone(options: Namespace) -> bool:
+    """A queue with an arrival rate and no size is taken to stand alone, even without --alone."""
+    if options.alone:
+        return True
+    if "lambda" not in parameters_of(options) or given(options, *_SYSTEM) or len(options.model) != 1:
+        return False
+    return isinstance(abtasep.load_model(options.model[0]), abtasep.QueueModel)
+
+
+def _simulate_alone(options: Namespace) -> None:
+    refuse(options, *_SYSTEM, "observe", "checkpoint", because="is for a ring, and --alone runs one queue")
+    model = models_of(options)
+    if not isinstance(model, str):
+        raise abtasep.InputError("--alone runs one queue: give one model")
+    result = abtasep.simulate_alone(model, parameters_of(options), progress=True, **given(options, *_RUN))
+    show(options, result.table())
+
+
+def _simulate(options: Namespace) -> Status:
     check_outputs(options)
-    model, parameters = _one_or_many(options.model), assignments(options.parameter)
-    size = given(options, "sites cars density start")
     if not options.observe:
-        refuse(options, "plot every", "needs something to record, such as --observe space-time")
-    if options.alone or (
-        "lambda" in parameters and not size and isinstance(abtasep.load_model(model), abtasep.QueueModel)
-    ):
-        refuse(
-            options,
-            "sites cars density start observe checkpoint",
-            "is for a ring, and --alone runs one queue",
-        )
-        alone = abtasep.simulate_alone(model, parameters, progress=True, **given(options, _RUN))
-        show(options, alone.table())
-        return 0
+        refuse(options, "plot", "every", because="needs something to record, such as --observe space-time")
+    if _is_one_queue_alone(options):
+        _simulate_alone(options)
+        return Status.DONE
     observers = [getattr(abtasep, OBSERVERS[options.observe])(options.every)] if options.observe else []
-    saving = given(options, "checkpoint") if observers else checkpointing(options)
-    settings = size | saving | given(options, f"{_RUN} kernel")
-    result = abtasep.simulate(model, parameters, observe=observers, progress=True, **settings)
-    if not observers:
+    result = abtasep.simulate(
+        models_of(options),
+        parameters_of(options),
+        observe=observers,
+        # A recording cannot be saved half done, so --out alone asks for no checkpoint then.
+        checkpoint=options.checkpoint if observers else checkpoint_folder(options),
+        progress=True,
+        **given(options, *_SYSTEM, *_RUN, "kernel", "checkpoint_every"),
+    )
+    if observers:
+        show_recording(options, result.recordings[0], result.table())
+    else:
         show(options, result.table())
-        return clear_checkpoint(options)
-    show_recording(options, result.recordings[0], result.table())
-    return 0
+        clear_checkpoint(options)
+    return Status.DONE
 
 
-def sweep(options: Namespace) -> int:
+def _check_sweep_can_be_drawn(options: Namespace) -> None:
+    from abtasep.methods.diagram.grid import read_grid
+    from abtasep.methods.diagram.planner import DEFAULT_DENSITIES
+    from abtasep.plot.sweep import check_axes
+
+    density = options.density or DEFAULT_DENSITIES
+    check_axes(
+        read_grid(options.model, parameters_of(options), density, methods_of(options), options.sites).axes()
+    )
+
+
+def _sweep(options: Namespace) -> Status:
     check_outputs(options)
-    parameters = assignments(options.parameter)
     if options.plot:
-        from abtasep.methods.diagram.grid import read_grid
-        from abtasep.methods.diagram.planner import DEFAULT_DENSITIES
-        from abtasep.plot.sweep import check_axes
-
-        check_axes(
-            read_grid(
-                options.model,
-                parameters,
-                options.density or DEFAULT_DENSITIES,
-                ",".join(options.method) if options.method else None,
-                options.sites,
-            ).axes()
-        )
+        _check_sweep_can_be_drawn(options)
     table = abtasep.sweep(
         options.model,
-        parameters,
-        method=",".join(options.method) if options.method else None,
+        parameters_of(options),
+        method=methods_of(options),
         executor=options.scheduler,
+        checkpoint=checkpoint_folder(options),
         progress=True,
-        **checkpointing(options),
-        **given(options, f"density sites digits order {_RUN}"),
+        **given(options, *_DIAGRAM, "checkpoint_every"),
     )
     show(options, table, lambda: abtasep.plot_sweep(table))
     if table.meta["failures"]:
-        return 3
-    return clear_checkpoint(options)
+        return Status.UNDECIDED
+    clear_checkpoint(options)
+    return Status.DONE
 
 
-def show_file(options: Namespace) -> None:
+def _show(options: Namespace) -> Status:
     check_outputs(options)
     table = abtasep.load_table(options.file)
-    picture = abtasep.plot_table(table) if options.plot else None
-    show(options, table, lambda: picture)
+    if options.plot:
+        picture = abtasep.plot_table(table)  # first, so that a table with no picture prints nothing
+        show(options, table, lambda: picture)
+    else:
+        show(options, table)
+    return Status.DONE
 
 
-def exact(options: Namespace) -> None:
+def _exact(options: Namespace) -> Status:
     check_outputs(options)
-    result = abtasep.exact(
-        _one_or_many(options.model),
-        assignments(options.parameter),
-        progress=True,
-        **given(options, "sites cars density start digits rational symbolic current"),
-    )
-    deviations = cache(lambda: result.current_deviations(options.theta))
-    special = {None: result.table, "full-gap": lambda: result.gap(merged=False), "current": deviations}
-    table = (special.get(options.show) or getattr(result, options.show.replace("-", "_")))()
-    if options.show is None and len(options.model) > 1:
-        table.rows[0]["mean_lengths"] = result.mean_lengths().column("mean_length")
+    settings = given(options, *_SYSTEM, "digits", "rational", "symbolic", "current")
+    result = abtasep.exact(models_of(options), parameters_of(options), progress=True, **settings)
+
+    @cache
+    def deviations() -> Table:
+        return result.current_deviations(options.theta)
+
+    if options.show is None:
+        table = result.table()
+        if len(options.model) > 1:
+            table.rows[0]["mean_lengths"] = result.mean_lengths().column("mean_length")
+    elif options.show == "full-gap":
+        table = result.gap(merged=False)
+    elif options.show == "current":
+        table = deviations()
+    else:
+        table = getattr(result, options.show.replace("-", "_"))()
     show(options, table, lambda: abtasep.plot_table(deviations()))
+    return Status.DONE
 
 
-def derive(options: Namespace) -> None:
+def _derive(options: Namespace) -> Status:
     check_outputs(options)
-    parameters = assignments(options.parameter)
+    parameters = parameters_of(options)
     result = abtasep.derive(options.model, parameters)
-    picture = abtasep.plot_state_graph(options.model, parameters) if options.plot else None
+    table = result.table(latex=options.latex)
     text = result.latex() if options.latex else repr(result)
-    show(options, result.table(latex=options.latex), lambda: picture, text)
+    if options.plot:
+        picture = abtasep.plot_state_graph(options.model, parameters)  # first, since a model may have none
+        show(options, table, lambda: picture, text)
+    else:
+        show(options, table, text=text)
+    return Status.DONE
 
 
-def deviations(options: Namespace) -> None:
+def _deviations(options: Namespace) -> Status:
     check_outputs(options)
-    settings = given(options, "density flow sites digits")
-    table = abtasep.large_deviations(options.model, assignments(options.parameter), progress=True, **settings)
+    settings = given(options, "density", "flow", "sites", "digits")
+    table = abtasep.large_deviations(options.model, parameters_of(options), progress=True, **settings)
     show(options, table, lambda: abtasep.plot_table(table))
+    return Status.DONE
 
 
-def wave(options: Namespace) -> None:
+def _wave(options: Namespace) -> Status:
     check_outputs(options)
-    result = abtasep.wave(
-        options.model, assignments(options.parameter), **given(options, "density sites digits")
-    )
-    show(
-        options,
-        result.profile(options.profile) if options.profile else result.table(),
-        lambda: abtasep.plot_wave(result),
-    )
+    wave = abtasep.wave(options.model, parameters_of(options), **given(options, "density", "sites", "digits"))
+    table = wave.profile(options.profile) if options.profile else wave.table()
+    show(options, table, lambda: abtasep.plot_wave(wave))
+    return Status.DONE
 
 
-def pde(options: Namespace) -> None:
+def _pde(options: Namespace) -> Status:
     check_outputs(options)
-    settings = given(options, "density amplitude time sites cells samples replicas seed")
+    settings = given(options, "density", "amplitude", "time", "sites", "cells", "samples", "replicas", "seed")
     show_recording(
-        options, abtasep.solve_pde(options.model, assignments(options.parameter), progress=True, **settings)
+        options, abtasep.solve_pde(options.model, parameters_of(options), progress=True, **settings)
     )
+    return Status.DONE
 
 
-def check(options: Namespace) -> int:
+def _check(options: Namespace) -> Status:
     check_outputs(options)
-    settings = given(options, "sites cars density seed depth timeout")
-    finding = abtasep.check(options.model, options.statement, assignments(options.parameter), **settings)
-    shown = ("statement", "verdict", "evidence", "counterexample", "symbolic", "numeric", "simulation")
-    row = {name: getattr(finding, name) for name in (*shown, "clash")}
-    show(options, finding.table(), text=repr(make_table([row])))
-    return {"holds": 0, "false": 1}.get(finding.verdict, 3)
+    settings = given(options, "sites", "cars", "density", "seed", "depth", "timeout")
+    finding = abtasep.check(options.model, options.statement, parameters_of(options), **settings)
+    summary = make_table([{name: getattr(finding, name) for name in _SHOWN_OF_A_FINDING}])
+    show(options, finding.table(), text=repr(summary))
+    return {"holds": Status.DONE, "false": Status.FALSE}.get(finding.verdict, Status.UNDECIDED)
 
 
-def verify(options: Namespace) -> int:
+def _verify(options: Namespace) -> Status:
     from abtasep.verification.paper import REPORT_SUFFIXES, selected
 
     check_outputs(options)
     if options.list:
-        refuse(options, "report", "needs verdicts: leave out --list")
-        names = ("id", "section", "equation", "source", "statement")
+        refuse(options, "report", because="needs verdicts: leave out --list")
+        claims = selected(options.claims)
         show(
             options,
-            make_table({name: getattr(claim, name) for name in names} for claim in selected(options.claims)),
+            make_table({name: getattr(claim, name) for name in _LISTED_OF_A_CLAIM} for claim in claims),
         )
-        return 0
+        return Status.DONE
     if options.report:
         check_output(options.report, REPORT_SUFFIXES)
-    result = abtasep.verify(*options.claims, progress=True, **given(options, "seed depth timeout"))
+    result = abtasep.verify(*options.claims, progress=True, **given(options, "seed", "depth", "timeout"))
     if options.report:
         result.save_report(options.report)
         wrote(options.report)
     show(options, result.table(), text=repr(result))
-    return (
-        0 if result.passed else 1 if any(finding.derivation == "failed" for finding in result.findings) else 3
-    )
+    if result.passed:
+        return Status.DONE
+    has_failed = any(finding.derivation == "failed" for finding in result.findings)
+    return Status.FALSE if has_failed else Status.UNDECIDED
 
 
-def figure(options: Namespace) -> None:
+def _figure(options: Namespace) -> Status:
     from abtasep import figures
 
+    names = figures.figure_names()
     if options.name is None:
-        refuse(options, "out source", f"needs a figure's name: {', '.join(figures.figure_names())}")
-        rows = [{"name": name, "shows": figures.script(name).__doc__} for name in figures.figure_names()]
-        return show(options, make_table(rows))
-    if options.source:
-        return print(figures.source(options.name), end="")
-    draw, path = figures.script(options.name).draw, options.out or f"{options.name}.png"
-    check_output(path, PLOT_SUFFIXES)
-    abtasep.save_plot(draw(), path)
-    options.out = None
-    return show(options, make_table([{"figure": options.name, "file": path}]))
+        refuse(options, "out", "source", because=f"needs a figure's name: {', '.join(names)}")
+        show(options, make_table({"name": name, "shows": figures.script(name).__doc__} for name in names))
+    elif options.source:
+        print(figures.source(options.name), end="")
+    else:
+        script = figures.script(options.name)
+        path = options.out or f"{options.name}.png"
+        check_output(path, PLOT_SUFFIXES)
+        abtasep.save_plot(script.draw(), path)
+        options.out = None  # it named the picture, and is no file for the table below
+        show(options, make_table([{"figure": options.name, "file": path}]))
+    return Status.DONE
+
+
+HANDLERS: dict[str, Callable[[Namespace], Status]] = {
+    "fd": _fd,
+    "simulate": _simulate,
+    "sweep": _sweep,
+    "exact": _exact,
+    "derive": _derive,
+    "deviations": _deviations,
+    "wave": _wave,
+    "pde": _pde,
+    "check": _check,
+    "verify": _verify,
+    "figure": _figure,
+    "show": _show,
+    "models": _models,
+}

@@ -1,243 +1,50 @@
-"""The command line's grammar. Values stay text here, so that the library reads them exactly."""
+"""Read a command line by the `grammar`. A mistake gets one line, with the nearest word that would do."""
 
 import argparse
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from abtasep._support.errors import unknown
 from abtasep._version import __version__
+from abtasep.cli.grammar import COMMANDS, SHARED_OPTIONS, Command
+from abtasep.cli.showing import Status
 
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "--parameter": {
-        "action": "append",
-        "default": [],
-        "metavar": "NAME=VALUE",
-        "help": "set a parameter; repeats",
-    },
-    "--density": {"help": "cars per site"},
-    "--sites": {"help": "cars + holes"},
-    "--cars": {"help": "the number of cars"},
-    "--method": {
-        "action": "append",
-        "help": "a list of: simulation, exact, product-form, jam, car-queue, hydro, refined",
-    },
-    "--digits": {"help": "give this many digits, all of them right"},
-    "--order": {"help": "the order of the refined theory"},
-    "--time": {"help": "measured time of each replica (default: about a second of work)"},
-    "--burn-in": {"help": "time before measuring starts"},
-    "--replicas": {"default": "1", "help": "independent runs, pooled (default 1)"},
-    "--seed": {"help": "a whole number that reproduces the run (default: drawn, and kept in meta)"},
-    "--workers": {"help": "cores to use (default: all)"},
-    "--start": {"help": "uniform, jam, or a configuration such as AOBO"},
-    "--kernel": {"default": "auto", "help": "auto, thinning, car-lists or rejection-free"},
-    "--alone": {"action": "store_true", "help": "one queue, with Poisson arrivals at rate -p lambda=VALUE"},
-    "--checkpoint": {
-        "metavar": "FOLDER",
-        "help": "save work here, and resume from it (default with --out: FILE.checkpoint, until done)",
-    },
-    "--checkpoint-every": {"metavar": "SECONDS", "help": "time between a long run's checkpoints (default 5)"},
-    "--depth": {"help": "multiply the points drawn and the length of the runs (default 1)"},
-    "--timeout": {"help": "seconds for each witness, which is then undecided (default 120 at depth 1)"},
-    "--plot": {"metavar": "FILE", "help": "draw the result as PNG, SVG or PDF"},
-    "--json": {"action": "store_true", "help": 'print {"rows": [...], "meta": {...}} instead of a table'},
-    "--out": {"metavar": "FILE", "help": "also write the rows as CSV or JSON"},
-}
-_RUN = "--time --burn-in --replicas --seed --workers"
-_FIXED_SEED = {"help": "of the points and the simulations (default 0)"}
-_SAVING = "--checkpoint --checkpoint-every"
-_DENSITIES = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
-_MODEL = {
-    "nargs": "?",
-    "default": "abtasep",
-    "metavar": "MODEL",
-    "help": "a built-in name (default abtasep) or a file",
-}
-_MODELS = {
-    "nargs": "*",
-    "metavar": "MODEL",
-    "help": _MODEL["help"] + "; several queues make a ring of unequal ones",
-}
-
-OBSERVERS = {
-    "space-time": "SpaceTime",
-    "profile": "Profile",
-    "jam-sizes": "JamSizes",
-    "largest-jam": "LargestJam",
-    "flow-histogram": "FlowHistogram",
-    "hysteresis": "Hysteresis",
-    "loop-detector": "LoopDetector",
-}
-_OBSERVABLES = "law flow-law species profile jams correlations queue-law mean-lengths gap full-gap current"
-
-
-def _flag(summary: str) -> dict[str, Any]:
-    return {"action": "store_true", "help": summary}
-
-
-# Each command: its summary, the shared options that it takes, and its own.
-_COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
-    "fd": (
-        "the fundamental diagram, by theory and simulation",
-        f"--parameter --method --sites --digits --order {_RUN} --plot",
-        {"model": _MODEL, "--density": _DENSITIES},
-    ),
-    "simulate": (
-        "simulate one point",
-        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot {_SAVING}",
-        {
-            "model": _MODELS,
-            "--observe": {
-                "choices": list(OBSERVERS),
-                "metavar": "WHAT",
-                "help": f"record one of: {' '.join(OBSERVERS)}",
-            },
-            "--every": {"help": "time between samples; for the loop detector, its window"},
-        },
-    ),
-    "sweep": (
-        "the diagram over a grid; each -p, --density and --sites takes a list or START:STOP:COUNT",
-        f"--parameter --method --sites --digits --order {_RUN} --plot {_SAVING}",
-        {
-            "model": _MODEL,
-            "--density": _DENSITIES,
-            "--scheduler": {"metavar": "ADDRESS", "help": "run the points on this Dask scheduler"},
-        },
-    ),
-    "exact": (
-        "solve a finite ring or an open road exactly",
-        "--parameter --sites --cars --density --digits --plot",
-        {
-            "model": _MODELS,
-            "--start": {"help": "uniform, or a configuration such as AOBO, to choose among closed classes"},
-            "--rational": _flag("give exact fractions"),
-            "--symbolic": _flag("give formulas in the parameters left unset"),
-            "--current": _flag("add current_variance; --plot draws the current's large deviations"),
-            "--theta": {"default": "-1:1:21", "help": "tilts of the current, as --theta=START:STOP:COUNT"},
-            "--show": {
-                "choices": _OBSERVABLES.split(),
-                "metavar": "TABLE",
-                "help": f"one of: {_OBSERVABLES}",
-            },
-        },
-    ),
-    "derive": (
-        "derive a model's theory",
-        "--parameter",
-        {
-            "model": _MODEL,
-            "--latex": _flag("print LaTeX"),
-            "--plot": {"metavar": "FILE", "help": "draw the queue's state graph"},
-        },
-    ),
-    "deviations": (
-        "the rate function K(flow | density) of a ring of queues",
-        "--parameter --sites --digits --plot",
-        {"model": _MODEL, "--density": _DENSITIES, "--flow": _DENSITIES},
-    ),
-    "wave": (
-        "the travelling wave of the mean field, for -p eta= -p kappa= -p nu=, or the model's rates and --sites",
-        "--parameter --sites --digits --plot",
-        {
-            "model": _MODEL,
-            "--density": {"default": "0.7", "help": "the mean density (default 0.7)"},
-            "--profile": {
-                "nargs": "?",
-                "const": "201",
-                "metavar": "POINTS",
-                "help": "give the densities along the ring",
-            },
-        },
-    ),
-    "pde": (
-        "evolve the mean field on a ring",
-        "--parameter --sites --seed --plot",
-        {
-            "model": _MODEL,
-            "--density": {
-                "required": True,
-                "help": "the start: one value, or those of equal stretches, as 0.8,0.2",
-            },
-            "--amplitude": {"help": "add one period of a sine"},
-            "--time": {"required": True, "help": "how long to evolve"},
-            "--cells": {"help": "finite volumes (default: up to 500)"},
-            "--samples": {"help": "times to record (default 200)"},
-            "--replicas": {"help": "compare with the mean of this many simulations"},
-        },
-    ),
-    "check": (
-        "prove or refute a formula; exits 0 if it holds, 1 if it is false, 3 if undecided",
-        "--parameter --sites --cars --density --depth --timeout",
-        {
-            "model": {"metavar": "MODEL", "help": "a built-in name or a file"},
-            "statement": {
-                "metavar": "'QUANTITY = FORMULA'",
-                "help": "flow, variance, current_variance, h, weight or weight_PHASE",
-            },
-            "--seed": _FIXED_SEED,
-        },
-    ),
-    "verify": (
-        "judge each statement of the paper; exits 0 if all of our derivations pass",
-        "--depth --timeout",
-        {
-            "claims": {
-                "nargs": "*",
-                "metavar": "ID",
-                "help": "claims; sections such as 2, 4.3, A; paper; or toolkit (default: all)",
-            },
-            "--report": {"metavar": "FILE", "help": "write one HTML page, or Markdown"},
-            "--list": _flag("list the claims without judging them"),
-            "--seed": _FIXED_SEED,
-        },
-    ),
-    "figure": (
-        "redraw one of the paper's figures, or list them",
-        "",
-        {
-            "name": {"nargs": "?", "metavar": "NAME"},
-            "--source": _flag("print the figure's script instead"),
-            "--out": {"metavar": "FILE", "help": "PNG, SVG or PDF (default: NAME.png)"},
-        },
-    ),
-    "show": (
-        "print results saved as JSON, draw them again, or convert them",
-        "--plot",
-        {"file": {"metavar": "FILE"}},
-    ),
-    "models": (
-        "list the built-in models, or print one",
-        "",
-        {"model": {"nargs": "?", "metavar": "MODEL", "help": "print this model's file"}},
-    ),
-}
+_SHORT_FLAGS = {"--parameter": ["-p"]}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        self.exit(Status.BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
-    def _check_value(self, action: argparse.Action, value: Any) -> None:
+    def _check_value(self, action: argparse.Action, value: object) -> None:
         if action.choices is not None and value not in action.choices:
             self.error(str(unknown(action.dest, value, action.choices)))
 
 
+def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
+    options = dict(command.own)
+    for flag in [*command.shared.split(), "--json", "--out"]:
+        options.setdefault(flag, SHARED_OPTIONS[flag])
+    for flag, option in options.items():
+        parser.add_argument(*_SHORT_FLAGS.get(flag, []), flag, **option)
+
+
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """Return the options, with the command's name as `command`; or exit with a message."""
     parser = _Parser(prog="abtasep", description="Derive, compute and simulate stochastic traffic models.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, (summary, shared, own) in _COMMANDS.items():
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, command in COMMANDS.items():
         # Abbreviations would stop working as options are added.
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        options = own | {
-            flag: own.get(flag) or _OPTIONS[flag] for flag in [*shared.split(), "--json", "--out"]
-        }
-        for flag, settings in options.items():
-            command.add_argument(*(["-p"] if flag == "--parameter" else []), flag, **settings)
-    parsed, extra = parser.parse_known_args(arguments)
-    if parsed.command is None:
+        subparser = subparsers.add_parser(
+            name, help=command.summary, description=command.summary, allow_abbrev=False
+        )
+        _add_options(subparser, command)
+    options, strangers = parser.parse_known_args(arguments)
+    if options.command is None:
         parser.print_help()
-        parser.exit(2)
-    if extra:
-        command = commands.choices[parsed.command]
-        command.error(str(unknown("option", extra[0], command._option_string_actions)))
-    return parsed
+        parser.exit(Status.BAD_INPUT)
+    if strangers:
+        subparser = subparsers.choices[options.command]
+        subparser.error(str(unknown("option", strangers[0], subparser._option_string_actions)))
+    return options

@@ -1,67 +1,47 @@
-"""Options that commands share, and the showing of results."""
+"""Show a result: on standard output, in files, and by the exit status."""
+
+from __future__ import annotations
 
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
+from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import abtasep
-from abtasep._support.errors import InputError, quoted
-from abtasep._support.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
 from abtasep._support.results import Table
-from abtasep._support.storage import remove_store
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PRINTED_POINTS = 60  # of a recording: about a screen
 
 
-def assignments(texts: list[str]) -> dict[str, str]:
-    pairs = [text.partition("=") for text in texts]
-    for text, (name, sign, _) in zip(texts, pairs):
-        if not sign:
-            raise InputError(f"-p takes NAME=VALUE, as in -p delta=0.5; got {quoted(text)}")
-        if sum(other.strip() == name.strip() for other, _, _ in pairs) > 1:
-            raise InputError(f"the parameter {quoted(name)} is set twice")
-    return {name.strip(): value for name, _, value in pairs}
+class Status(IntEnum):
+    """The exit statuses. The last two are those that a shell gives for SIGINT and SIGPIPE."""
 
-
-def given(options: Namespace, names: str) -> dict[str, Any]:
-    """The named options that have a value, as keyword arguments."""
-    values = {"rng" if name == "seed" else name: getattr(options, name) for name in names.split()}
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def refuse(options: Namespace, names: str, reason: str) -> None:
-    for name in names.split():
-        if getattr(options, name) not in (None, False):
-            raise InputError(f"--{name.replace('_', '-')} {reason}")
-
-
-def check_outputs(options: Namespace) -> None:
-    if options.out is not None:
-        check_output(options.out, TABLE_SUFFIXES)
-    if getattr(options, "plot", None) is not None:
-        check_output(options.plot, PLOT_SUFFIXES)
-
-
-def checkpointing(options: Namespace) -> dict[str, Any]:
-    folder = options.checkpoint or (options.out and f"{options.out}.checkpoint")
-    return {"checkpoint": folder, "checkpoint_every": options.checkpoint_every}
-
-
-def clear_checkpoint(options: Namespace) -> int:
-    """Once the output is written, a folder that the user did not ask for has done its job."""
-    if options.out and not options.checkpoint:
-        remove_store(checkpointing(options)["checkpoint"])
-    return 0
+    DONE = 0
+    FALSE = 1
+    BAD_INPUT = 2
+    UNDECIDED = 3  # or not converged
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
 
 
 def wrote(path: str) -> None:
+    """Tell the user of a new file."""
     print(f"wrote {path}", file=sys.stderr)
 
 
 def show(
-    options: Namespace, table: Table, draw: Callable[[], Any] | None = None, text: str | None = None
+    options: Namespace, table: Table, draw: Callable[[], Axes] | None = None, text: str | None = None
 ) -> None:
+    """Print `table`, or `text` in its place for a person; and write the files that the options ask for."""
     try:
-        print(table.to_json().rstrip() if options.json else table if text is None else text, flush=True)
+        if options.json:
+            print(table.to_json().rstrip(), flush=True)
+        else:
+            print(table if text is None else text, flush=True)
     finally:
         # A closed pipe must not cost the files.
         for warning in table.warnings:
@@ -74,16 +54,15 @@ def show(
             wrote(options.plot)
 
 
-def show_recording(options: Namespace, recording: Any, run: Table | None = None) -> None:
-    """A person gets the summary, and the rows only if they are few. Files get them all."""
-    is_short = recording.size <= 60
-    table = recording.table() if options.json or options.out or is_short else Table((), recording.meta)
-    if run:
+def show_recording(options: Namespace, recording: abtasep.Recording, run: Table | None = None) -> None:
+    """Show a person the summary, and the rows only if they are few. JSON and files get them all."""
+    is_short = recording.size <= _MOST_PRINTED_POINTS
+    needs_rows = is_short or options.json or options.out
+    table = recording.table() if needs_rows else Table((), recording.meta)
+    paragraphs = [repr(recording)]
+    if run is not None:
         table.meta["simulation"] = run.rows[0]
-    parts = [run, recording, table if is_short else None]
-    show(
-        options,
-        table,
-        lambda: abtasep.plot_recording(recording),
-        "\n\n".join(repr(part) for part in parts if part),
-    )
+        paragraphs.insert(0, repr(run))
+    if is_short:
+        paragraphs.append(repr(table))
+    show(options, table, lambda: abtasep.plot_recording(recording), "\n\n".join(paragraphs))

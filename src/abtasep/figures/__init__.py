@@ -7,26 +7,66 @@ import importlib
 import inspect
 import pkgutil
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
 from abtasep._support.errors import unknown
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 def figure_names() -> list[str]:
-    """The names that `figure` takes."""
+    """List the paper's figures.
+
+    Returns
+    -------
+    list of str
+        The names that `figure` takes.
+
+    Examples
+    --------
+    >>> "soliton" in ab.figure_names()
+    True
+    """
     return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
 def script(name: str) -> ModuleType:
+    """Return the module that draws a figure."""
     if name not in figure_names():
         raise unknown("figure", name, figure_names())
     return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
 
 
-def figure(name: str, *, effort: float = 1) -> Any:
-    """Redraw one of the paper's figures. `effort` scales the simulated time."""
-    return script(name).draw(effort)
+def figure(name: str, *, effort: float = 1) -> "Figure":
+    """Redraw one of the paper's figures.
+
+    Parameters
+    ----------
+    name : str
+        One of `figure_names`.
+    effort : float
+        Multiplies the simulated time. Less is quicker and noisier.
+
+    Returns
+    -------
+    matplotlib Figure
+        Write it with `save_plot`.
+
+    Raises
+    ------
+    InputError
+        If there is no such figure.
+
+    Examples
+    --------
+    >>> len(ab.figure("state-graphs").axes)
+    3
+    """
+    drawn: Figure = script(name).draw(effort)
+    return drawn
 
 
 def source(name: str) -> str:
+    """Return the text of a figure's script."""
     return inspect.getsource(script(name))

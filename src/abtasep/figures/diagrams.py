@@ -5,29 +5,28 @@ from matplotlib.figure import Figure
 
 import abtasep as ab
 
+SITES = 1_000
+
 
 def draw(effort: float = 1) -> Figure:
     figure = Figure(figsize=(11, 8), layout="constrained")
     for (above, below), delta in zip(figure.subplots(2, 2).T, [0, 1]):
-        settings = {
-            "sites": 1_000,
-            "time": 1_000 * effort,
-            "burn_in": 300 * effort,
-            "rng": 1,
-            "progress": True,
-        }
         table = ab.fundamental_diagram(
-            "abtasep", {"delta": delta}, density="0.025:0.975:39", method="jam,simulation", **settings
+            "abtasep",
+            {"delta": delta},
+            density="0.025:0.975:39",
+            method="jam,simulation",
+            sites=SITES,
+            time=1_000 * effort,
+            burn_in=300 * effort,
+            rng=1,
+            progress=True,
         )
         ab.plot_diagram(table, above)
         for method, style in [("jam", "-"), ("simulation", "k.")]:
             rows = table.where(method=method)
-            below.plot(
-                rows.column("density"),
-                np.sqrt(np.array(rows.column("variance")) / 1_000),
-                style,
-                label=method,
-            )
+            spread = np.sqrt(np.array(rows.column("variance")) / SITES)
+            below.plot(rows.column("density"), spread, style, label=method)
         below.set(xlabel="density", ylabel="standard deviation of the flow", xlim=(0, 1))
         below.legend(frameon=False)
     return figure

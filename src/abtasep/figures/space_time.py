@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 import abtasep as ab
 
+# Each panel's title, model, rates, sites and time.
 PANELS = [
     ("(a) 3,000 sites", "abtasep", {}, 3_000, 100),
     ("(b) 100,000 sites", "abtasep", {}, 100_000, 2_000),

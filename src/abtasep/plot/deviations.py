@@ -6,34 +6,43 @@ from matplotlib.colors import PowerNorm
 
 from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
-from abtasep.plot.diagram import floats
+from abtasep.plot.columns import floats
+
+_INSET = (
+    0.3,
+    0.58,
+    0.36,
+    0.36,
+)  # left, bottom, width and height: above the minimum, where the curve leaves room
 
 
 def plot_deviations(table: Table, ax: Axes | None = None) -> Axes:
-    """K(flow | density) as a map with the diagram on it, blank where it is infinite; or as a curve."""
+    """Draw K(flow | density) as a map with the diagram on it; or as a curve, if only one of the two varies."""
     ax = axes(ax)
-    density, flow, rate, typical = floats(table, "density", "flow", "K", "typical_flow")
-    (columns, column), (rows, row) = (np.unique(values, return_inverse=True) for values in (density, flow))
-    if min(len(columns), len(rows)) == 1:
-        x, name = (flow, "flow") if len(columns) == 1 else (density, "density")
-        ax.plot(np.sort(x), rate[x.argsort()], ".-", color=COLOURS[0])
-        return finish(ax, name, "K, per queue", title_of(table.meta))
-    grid = np.full((len(rows), len(columns)), np.inf)
+    density, flow, rate, typical_flow = floats(table, "density", "flow", "K", "typical_flow")
+    densities, column = np.unique(density, return_inverse=True)
+    flows, row = np.unique(flow, return_inverse=True)
+    if len(densities) == 1 or len(flows) == 1:
+        varied = "flow" if len(densities) == 1 else "density"
+        ax.plot(*floats(table, varied, "K"), ".-", color=COLOURS[0])
+        return finish(ax, varied, "K, per queue", title_of(table.meta))
+    grid = np.full((len(flows), len(densities)), np.inf)
     grid[row, column] = rate
+    # K is quadratic near its zero, so on a scale of its square root the colours change evenly.
     mesh = ax.pcolormesh(
-        columns, rows, np.ma.masked_invalid(grid), norm=PowerNorm(0.5, vmin=0), cmap="viridis_r"
+        densities, flows, np.ma.masked_invalid(grid), norm=PowerNorm(0.5, vmin=0), cmap="viridis_r"
     )
     ax.figure.colorbar(mesh, ax=ax, label="K, per queue (blank: infinite)")
-    ax.plot(density, typical, color="black", label=f"diagram ({table.rows[0]['kind']})")
+    ax.plot(density, typical_flow, color="black", label=f"diagram ({table.rows[0]['kind']})")
     return finish(ax, "density", "flow", title_of(table.meta))
 
 
 def plot_current(table: Table, ax: Axes | None = None) -> Axes:
-    """The rate function of the time-averaged flow, with the cumulant generating function as an inset."""
+    """Draw the rate function of the time-averaged flow, with the cumulant generating function as an inset."""
     ax = axes(ax)
     theta, scgf, flow, rate = floats(table, "theta", "scgf", "flow", "rate")
     ax.plot(flow, rate, ".-", color=COLOURS[0])
-    inset = ax.inset_axes((0.3, 0.58, 0.36, 0.36))
+    inset = ax.inset_axes(_INSET)
     inset.plot(theta, scgf, color=COLOURS[1])
     inset.set(xlabel="θ", ylabel="scgf")
     inset.tick_params(labelsize="small")

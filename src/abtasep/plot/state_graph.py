@@ -1,62 +1,65 @@
-"""A queue's state graph."""
+"""A queue's state graph: the number of clients across, and the phase upwards."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
 
+import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from abtasep._support.types import Parameters
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.mappings import queue_of
 from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
 from abtasep.plot.canvas import COLOURS, literal, panels
 from abtasep.symbolic.printing import as_latex
 from abtasep.symbolic.queues.algebra import QueueAlgebra
 from abtasep.symbolic.queues.reversibility import state_graph
 
-_KINDS = {1: "arrival", -1: "departure", 0: "switch"}
-_BEND = 0.16
+MAX_LEVELS = 20
+# By what a transition adds to the number of clients.
+_NAMES = {1: "arrival", -1: "departure", 0: "switch"}
+_COLOURS = dict(zip(_NAMES, COLOURS))
+_BEND = 0.16  # of an arrow's length, so that those in opposite directions do not overlap
+_MOST_OPERATIONS = 3  # in a rate that still fits on its arrow
 
 
-def plot_state_graph(
-    model: ModelLike, parameters: Mapping[Any, Any] | None = None, *, levels: int = 4, ax: Axes | None = None
-) -> Axes:
-    """The recurrent states with up to `levels` clients. Rates that are short enough label their arrows."""
-    queue, top = queue_of(load_model(model, parameters)), whole_number(levels, "levels", 1, 20)
-    algebra = QueueAlgebra(levels_of(queue, symbolic=True))
-    ax = panels(size=(1.9 * top + 2, 1.8 * len(queue.phases) + 1))[0] if ax is None else ax
-    for (n, phase), edges in state_graph(algebra, range(top + 1)).items():
-        ax.text(
-            n, phase, str(n), ha="center", va="center", bbox={"boxstyle": "circle,pad=0.4", "fc": "white"}
-        )
-        for (m, other), rate in edges.items():
-            colour = COLOURS[list(_KINDS).index(m - n)]
-            style: dict[str, Any] = {
-                "arrowstyle": "-|>",
-                "mutation_scale": 12,
-                "shrinkA": 12,
-                "shrinkB": 12,
-                "color": colour,
-            }
-            ax.add_patch(
-                FancyArrowPatch((n, phase), (m, other), connectionstyle=f"arc3,rad={_BEND}", **style)
-            )
-            formula = algebra.field.expression(rate)
-            if formula.count_ops() <= 3 and str(formula).isascii():
-                # Off the middle, where diagonal arrows cross.
-                along = 0.3 if m != n and other != phase else 0.5
-                side = 2 * along * (1 - along) * _BEND
-                x, y = (
-                    n + along * (m - n) + side * (other - phase),
-                    phase + along * (other - phase) - side * (m - n),
-                )
-                box = {"fc": "white", "ec": "none", "pad": 0.6}
-                ax.text(
-                    x, y, f"${as_latex(formula)}$", color=colour, ha="center", va="center", size=9, bbox=box
-                )
-    for colour, kind in zip(COLOURS, _KINDS.values()):
-        ax.plot([], [], color=colour, label=kind)
+def _label_arrow(
+    ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: sp.Expr, colour: str
+) -> None:
+    across = target[0] - source[0]
+    up = target[1] - source[1]
+    along = 0.3 if across and up else 0.5  # diagonal arrows cross in the middle
+    aside = 2 * along * (1 - along) * _BEND  # the arrow is a quadratic Bézier curve
+    x = source[0] + along * across + aside * up
+    y = source[1] + along * up - aside * across
+    box = {"fc": "white", "ec": "none", "pad": 0.6}
+    ax.text(x, y, f"${as_latex(rate)}$", color=colour, ha="center", va="center", size=9, bbox=box)
+
+
+def _draw_transition(ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: sp.Expr) -> None:
+    """`source` and `target` are (clients, phase)."""
+    colour = _COLOURS[target[0] - source[0]]
+    arrow = FancyArrowPatch(
+        source,
+        target,
+        connectionstyle=f"arc3,rad={_BEND}",
+        arrowstyle="-|>",
+        mutation_scale=12,
+        shrinkA=12,
+        shrinkB=12,
+        color=colour,
+    )
+    ax.add_patch(arrow)
+    if rate.count_ops() <= _MOST_OPERATIONS and str(rate).isascii():
+        _label_arrow(ax, source, target, rate, colour)
+
+
+def _frame(ax: Axes, queue: QueueModel, top: int) -> None:
+    """Names the phases and the colours, and leaves room below for the legend."""
+    for step, name in _NAMES.items():
+        ax.plot([], [], color=_COLOURS[step], label=name)
     ax.set_yticks(range(len(queue.phases)), map(literal, queue.phases))
     ax.set(
         xlim=(-0.3, top + 0.3),
@@ -67,5 +70,49 @@ def plot_state_graph(
     )
     ax.set_title(literal(f"{queue.name}: clients and phase"), fontsize="medium")
     ax.tick_params(length=0)
-    ax.legend(frameon=False, ncols=3, loc="lower center", fontsize="small", borderpad=0)
+    ax.legend(frameon=False, ncols=len(_NAMES), loc="lower center", fontsize="small", borderpad=0)
+
+
+def plot_state_graph(
+    model: ModelLike, parameters: Parameters | None = None, *, levels: int = 4, ax: Axes | None = None
+) -> Axes:
+    """Draw the recurrent states of a queue, and the transitions between them.
+
+    Parameters
+    ----------
+    model : model, str or path
+        A queue, or a lattice model that `as_queue` maps to one.
+    parameters : dict, optional
+        Values for some parameters. The others stay symbols. A rate that is short enough labels its arrow.
+    levels : int
+        The most clients to show, up to 20.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new figure that opens no window.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Raises
+    ------
+    InputError
+        If the model is no queue, and maps to none.
+
+    Examples
+    --------
+    >>> ab.plot_state_graph("mm1", levels=2).get_title()
+    'mm1: clients and phase'
+    """
+    queue = queue_of(load_model(model, parameters))
+    top = whole_number(levels, "levels", 1, MAX_LEVELS)
+    algebra = QueueAlgebra(levels_of(queue, symbolic=True))
+    if ax is None:
+        (ax,) = panels(size=(1.9 * top + 2, 1.8 * len(queue.phases) + 1))
+    for source, transitions in state_graph(algebra, range(top + 1)).items():
+        clients, phase = source
+        circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
+        ax.text(clients, phase, str(clients), ha="center", va="center", bbox=circle)
+        for target, rate in transitions.items():
+            _draw_transition(ax, source, target, algebra.field.expression(rate))
+    _frame(ax, queue, top)
     return ax

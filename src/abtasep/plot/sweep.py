@@ -1,91 +1,136 @@
 """A sweep: curves for one swept axis, and a heat map for two."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from abtasep._support.errors import InputError
 from abtasep._support.results import Table
+from abtasep._support.types import Floats, Integers
 from abtasep.plot.canvas import COLOURS, axes, finish, literal, panels, title_of
-from abtasep.plot.diagram import floats
+from abtasep.plot.columns import floats
+
+Swept: TypeAlias = Mapping[str, Sequence[float]]  # the values along each axis, by the name of its column
+
+_MOST_TICKS = 9
+_MAP_INCHES = (4.6, 4.2)
 
 
-def check_axes(swept: Mapping[str, Any]) -> None:
+def check_axes(swept: Swept) -> None:
+    """Refuse a sweep that has too few axes for a picture, or too many."""
     if len(swept) not in (1, 2):
         raise InputError(
             f"a sweep is drawn over one or two swept axes, and this has {len(swept)}: {', '.join(swept)}"
         )
 
 
-def _nearest(grid: Any, values: Any) -> Any:
-    """A finite ring's density is a little off the one asked for."""
-    return np.searchsorted((grid[1:] + grid[:-1]) / 2, values)
+def _nearest(grid: Sequence[float], values: Floats) -> Integers:
+    """The index in `grid` of each value. A finite ring's density is a little off the one asked for."""
+    midpoints = np.add(grid[1:], grid[:-1]) / 2
+    return np.searchsorted(midpoints, values)
 
 
-def _heat_map(ax: Axes, table: Table, swept: Mapping[str, Any], value: str, limits: Any) -> Any:
-    (up, rows), (across, columns) = ((name, np.array(values)) for name, values in swept.items())
-    x, y, z = floats(table, across, up, value)
-    cells = np.full((len(rows), len(columns)), np.nan)
-    cells[_nearest(rows, y), _nearest(columns, x)] = z
-    for set_ticks, grid in ((ax.set_xticks, columns), (ax.set_yticks, rows)):
-        shown = range(0, len(grid), -(-len(grid) // 9))
+def _axes_left(table: Table) -> Swept:
+    """The axes that still vary, after any selection with `where`."""
+    swept = table.meta.get("axes", {})
+    return {
+        name: grid
+        for name, grid in swept.items()
+        if len(set(_nearest(grid, np.array(table.column(name))))) > 1
+    }
+
+
+def _title(table: Table) -> str:
+    fixed = {
+        name: value for name, value in table.meta["parameters"].items() if name not in table.meta["swept"]
+    }
+    return title_of(table.meta | {"parameters": fixed})
+
+
+def _curves(ax: Axes, by_method: Mapping[str, Table], axis: str, value: str) -> None:
+    for (method, rows), colour in zip(by_method.items(), cycle(COLOURS)):
+        x, y, error = floats(rows, axis, value, f"{value}_error")
+        style = "o" if method == "simulation" else ".-"
+        ax.errorbar(x, y, np.nan_to_num(error), fmt=style, ms=4, color=colour, label=method)
+
+
+def _heat_map(ax: Axes, rows: Table, swept: Swept, value: str, lowest: float, highest: float) -> AxesImage:
+    """Cells are of equal size, however the values are spaced."""
+    up, across = swept
+    x, y, z = floats(rows, across, up, value)
+    cells = np.full((len(swept[up]), len(swept[across])), np.nan)
+    cells[_nearest(swept[up], y), _nearest(swept[across], x)] = z
+    for set_ticks, grid in ((ax.set_xticks, swept[across]), (ax.set_yticks, swept[up])):
+        shown = range(0, len(grid), math.ceil(len(grid) / _MOST_TICKS))
         set_ticks(shown, [f"{grid[index]:.4g}" for index in shown])
-    finish(ax, literal(across), literal(up), table.rows[0]["method"])
-    return ax.imshow(cells, origin="lower", aspect="auto", vmin=limits[0], vmax=limits[1])
+    finish(ax, literal(across), literal(up), rows.rows[0]["method"])
+    return ax.imshow(cells, origin="lower", aspect="auto", vmin=lowest, vmax=highest)
+
+
+def _heat_maps(maps: list[Axes], by_method: Mapping[str, Table], swept: Swept, value: str) -> None:
+    """All on one scale of colour."""
+    values = np.concatenate([floats(rows, value)[0] for rows in by_method.values()])
+    images = [
+        _heat_map(ax, rows, swept, value, np.nanmin(values), np.nanmax(values))
+        for ax, rows in zip(maps, by_method.values())
+    ]
+    maps[0].figure.colorbar(images[-1], ax=maps, label=literal(value))
 
 
 def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> Axes:
-    """The column `value`, with a heat map for each method. To draw part of a larger sweep, select it with `where`."""
-    swept = {
-        name: grid
-        for name, grid in table.meta.get("axes", {}).items()
-        if len(set(_nearest(np.array(grid), table.column(name)))) > 1
-    }
+    """Draw a sweep: a curve for each method over one swept axis, or a heat map for each over two.
+
+    Parameters
+    ----------
+    table : Table
+        From `sweep`. To draw part of a sweep with more axes, select it with `where`.
+    ax : matplotlib Axes, optional
+        Where to draw. It can hold only one method's heat map. By default, on a new figure that opens no window.
+    value : str
+        The column to draw.
+
+    Returns
+    -------
+    matplotlib Axes
+        The first, if there are several.
+
+    Raises
+    ------
+    InputError
+        If the table does not vary along one or two axes, or has no such `value`.
+
+    Examples
+    --------
+    >>> table = ab.sweep("tasep", {"mu": "1:3:3"}, density=0.5, method="jam", workers=1)
+    >>> ab.plot_sweep(table, value="variance").get_xlabel()
+    'mu'
+    """
+    swept = _axes_left(table)
     check_axes(swept)
-    methods = [
-        name
-        for name in dict.fromkeys(table.column("method"))
-        if any(v is not None for v in table.where(method=name).column(value))
-    ]
-    title = title_of(
-        table.meta
-        | {
-            "parameters": {
-                name: text
-                for name, text in table.meta["parameters"].items()
-                if name not in table.meta["swept"]
-            }
-        }
-    )
-    if not methods:
+    every_method = {method: table.where(method=method) for method in dict.fromkeys(table.column("method"))}
+    by_method = {
+        method: rows
+        for method, rows in every_method.items()
+        if any(cell is not None for cell in rows.column(value))
+    }
+    if not by_method:
         raise InputError(f"no point of the sweep has a {value}")
     if len(swept) == 1:
-        ax, (name,) = axes(ax), swept
-        for method, colour in zip(methods, cycle(COLOURS)):
-            x, y, error = floats(table.where(method=method), name, value, f"{value}_error")
-            ax.errorbar(
-                x,
-                y,
-                np.nan_to_num(error),
-                fmt="o" if method == "simulation" else ".-",
-                ms=4,
-                color=colour,
-                label=method,
-            )
-        return finish(ax, literal(name), literal(value), title)
-    if ax is not None and len(methods) > 1:
+        (axis,) = swept
+        ax = axes(ax)
+        _curves(ax, by_method, axis, value)
+        return finish(ax, literal(axis), literal(value), _title(table))
+    if ax is not None and len(by_method) > 1:
         raise InputError(
             "one pair of axes holds one method's heat map: select it with table.where(method=...)"
         )
-    maps, (values,) = panels(1, len(methods), (4.6, 4.2)) if ax is None else [ax], floats(table, value)
-    for each, method in zip(maps, methods):
-        image = _heat_map(
-            each, table.where(method=method), swept, value, (np.nanmin(values), np.nanmax(values))
-        )
-    maps[0].figure.colorbar(image, ax=list(maps), label=literal(value))
+    maps = panels(len(by_method), _MAP_INCHES) if ax is None else [ax]
+    _heat_maps(maps, by_method, swept, value)
     if ax is None:
-        maps[0].figure.suptitle(title, fontsize="medium")
+        maps[0].figure.suptitle(_title(table), fontsize="medium")
     return maps[0]

@@ -6,20 +6,41 @@ from matplotlib.axes import Axes
 from abtasep._support.results import Table
 from abtasep.methods.waves import Wave
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
-from abtasep.plot.diagram import floats
+from abtasep.plot.columns import floats
+
+_SHOCK_POSITION = 0.25  # the profile has it at the ends of the ring, where it would not be seen
 
 
 def plot_profile(profile: Table, ax: Axes | None = None) -> Axes:
+    """Draw the densities in `Wave.profile` over one period."""
     ax = axes(ax)
     x, *densities = floats(profile, "x", "density", "density_fast", "density_slow")
     for values, colour, label in zip(densities, ("black", *COLOURS), ("all cars", "fast", "slow")):
-        ax.plot(np.append(x - 1, x) + 0.25, np.tile(values, 2), color=colour, label=label)
+        ax.plot(np.append(x - 1, x) + _SHOCK_POSITION, np.tile(values, 2), color=colour, label=label)
     ax.set(xlim=(0, 1), ylim=(0, 1.02))
     return finish(ax, "x", "density", title_of(profile.meta))
 
 
 def plot_wave(wave: Wave, ax: Axes | None = None) -> Axes:
-    """One period, with the shock a quarter of the way along."""
+    """Draw one period of a travelling wave, with its shock a quarter of the way along.
+
+    Parameters
+    ----------
+    wave : Wave
+        From `wave`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new figure that opens no window.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> found = ab.wave(parameters={"eta": 0.5, "kappa": 0.5, "nu": 10}, density=0.7)
+    >>> [line.get_label() for line in ab.plot_wave(found).lines]
+    ['all cars', 'fast', 'slow', 'sonic density']
+    """
     ax = plot_profile(wave.profile(), ax)
     ax.axhline(float(wave.sonic_density), color="grey", ls=":", label="sonic density")
     way = "backwards" if wave.speed > 0 else "forwards"
