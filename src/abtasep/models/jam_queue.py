@@ -75,7 +75,8 @@ def _is_zero(formula: sp.Expr) -> bool:
         lambda part: part.is_Pow and not part.exp.is_Integer,
         lambda power: sp.factor(power.base) ** sp.expand(power.exp),
     )
-    return sp.cancel(sp.expand_power_exp(sp.expand_power_base(with_plain_bases))) == 0
+    split: sp.Expr = sp.expand_power_exp(sp.expand_power_base(with_plain_bases))
+    return sp.cancel(split) == 0
 
 
 def _matches(levels: Levels, order: list[int], formulas: dict[str, sp.Expr]) -> bool:

@@ -109,10 +109,11 @@ def plot_state_graph(
     if ax is None:
         (ax,) = panels(size=(1.9 * top + 2, 1.8 * len(queue.phases) + 1))
     for source, transitions in state_graph(algebra, range(top + 1)).items():
-        clients, phase = source
+        clients = int(source.level)
         circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
-        ax.text(clients, phase, str(clients), ha="center", va="center", bbox=circle)
+        ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)
         for target, rate in transitions.items():
-            _draw_transition(ax, source, target, algebra.field.expression(rate))
+            ends = (clients, source.phase), (int(target.level), target.phase)
+            _draw_transition(ax, *ends, algebra.field.expression(rate))
     _frame(ax, queue, top)
     return ax

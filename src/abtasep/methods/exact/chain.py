@@ -11,7 +11,7 @@ from abtasep._support.errors import ConvergenceError, InputError, LimitError
 from abtasep.methods.exact.limits import MAX_RATIONAL_STATES, Limit, Numbers, numeric_limit, symbolic_limit
 from abtasep.methods.exact.spaces import MAX_CELLS, LatticeSpace, QueueSpace, Words, resized, space_of
 from abtasep.models.lattices.configurations import FEWEST_SITES
-from abtasep.models.queues.graph import closed_labels
+from abtasep.models.queues.graph import closed_labels, reached_from
 from abtasep.models.system import FiniteSystem
 from abtasep.numeric.chains.reached_states import reached_chain
 from abtasep.numeric.chains.solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
@@ -24,12 +24,6 @@ QUICK_SEARCH_CELLS = 10_000_000  # states times sites: a search of about a secon
 _FEW_STATES = 300
 _LONGEST_COUNT = 10**15  # that is worth printing
 _EXAMPLES_OF_CLASSES = 3
-
-
-def reached_from(graph, starts):  # TEMPORARY
-    from scipy.sparse.csgraph import dijkstra
-
-    return np.isfinite(dijkstra(graph, indices=starts, unweighted=True, min_only=True))
 
 
 class SeveralClasses(InputError):
