@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abtasep as ab
-from abtasep.models.composition import memory_of
+from abtasep.models.memory import memory_of
 
 CASES = Path(__file__).parent / "data" / "cases"
 TWO_CLASSES, TWO_ENDINGS = str(CASES / "two-classes.toml"), str(CASES / "two-endings.toml")

@@ -13,8 +13,9 @@ import sympy as sp
 import abtasep as ab
 from abtasep.symbolic.hydro.wave import wave_theory
 from abtasep.verification.claim import Candidate
-from abtasep.verification.claims import CLAIMS, phenomena
+from abtasep.verification.claims import CLAIMS
 from abtasep.verification.claims.common import ALGEBRA, MEAN_FIELD
+from abtasep.verification.claims.lattice import phenomena
 from abtasep.verification.domain import Point, interval
 from abtasep.verification.paper import selected
 

@@ -57,7 +57,7 @@ from .symbolic.jam.theory import JamTheory as JamTheory
 from .symbolic.jam.theory import jam_theory as jam_theory
 from .verification.check import check as check
 from .verification.claim import Claim as Claim
-from .verification.judge import Finding as Finding
+from .verification.finding import Finding as Finding
 from .verification.judge import judge as judge
 from .verification.paper import Verification as Verification
 from .verification.paper import verify as verify

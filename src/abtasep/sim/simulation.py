@@ -16,8 +16,7 @@ from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.sizes import read_workers
 from abtasep.models.system import FiniteSystem, LatticeSystem, is_named, read_system
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
-from abtasep.sim.experiment import Experiment, process_of, start_of
-from abtasep.sim.experiment import Simulation as Simulation  # TEMPORARY
+from abtasep.sim.experiment import Experiment, Simulation, process_of, start_of
 from abtasep.sim.observers.recording import Observer, Recorder, start_recorders
 from abtasep.sim.observers.sampler import Sampler
 from abtasep.sim.observers.scene import Scene
@@ -48,12 +47,6 @@ def system_to_simulate(
     if start is None and isinstance(model, LatticeModel):
         start = "uniform"
     return read_system(models, sites=sites, cars=cars, density=density, start=start)
-
-
-class Point:  # TEMPORARY
-    def __init__(self, model, parameters=None, **size):  # type: ignore[no-untyped-def]
-        self.system = process_of(system_to_simulate(load_models(model, parameters), **size))
-        self.is_open = getattr(load_models(model, parameters)[0], "is_open", False)
 
 
 def _is_steady_state(start: object, models: Sequence[AnyModel]) -> bool:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from abtasep._support.types import Flags
 from abtasep._support.wording import argument, worded
-from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.configurations import spell_configuration
 from abtasep.models.lattices.conservation import Offspring
 from abtasep.models.lattices.moves import MoveSet, moves_of
@@ -98,8 +97,9 @@ class LatticeSpace(StateSpace):
         return {symbol for move in self._rules.moves for symbol in move.rate.free_symbols}
 
     def transitions_per_site(self) -> float:
-        bonds = bonds_of(self.system.rules)  # as the chain's kernels hold the moves
-        return max(1, len(bonds.moves) / bonds.species**2)
+        rules = self.system.rules
+        # A move's pattern is one among species^width that can stand at a site.
+        return max(1, sum(1 / rules.species**move.width for move in rules.moves))
 
     @cached_property
     def cells(self) -> CellRing:

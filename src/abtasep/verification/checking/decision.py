@@ -22,7 +22,7 @@ from abtasep.verification.checking.space import OneSign, changed
 from abtasep.verification.checking.subjects.subject import NoExactValue, Subject
 from abtasep.verification.claim import Candidate, Claim
 from abtasep.verification.domain import Point
-from abtasep.verification.judge import Finding
+from abtasep.verification.finding import Finding
 from abtasep.verification.witnesses import FALSE_ALARM, OutOfTime, Testimony, Witnesses, time_limit
 
 # Seconds, at depth 1, for steps that a verdict can do without. More digits or a proof may still overturn an

@@ -1,42 +1,17 @@
 """Every claim, in the paper's order. Printed formulas keep their mistakes."""
 
-from abtasep.verification.claims import (
-    appendices,
-    clusters,
-    deviations,
-    examples,
-    hydrodynamics,
-    jam_interior,
-    jam_queue,
-    jam_ring,
-    kernels,
-    lattice,
-    observers,
-    phenomena,
-    product_form,
-    shocks,
-    tasep,
-    theories,
-    waves,
-)
+from abtasep.verification.claims.hydro import hydrodynamics, shocks, waves
+from abtasep.verification.claims.jam import clusters, interior, queue, ring
+from abtasep.verification.claims.lattice import model, phenomena
+from abtasep.verification.claims.queues import appendices, deviations, examples, product_form, tasep
+from abtasep.verification.claims.toolkit import kernels, observers, theories
 
 _PARTS = (
-    lattice,
-    phenomena,
-    hydrodynamics,
-    waves,
-    shocks,
-    product_form,
-    examples,
-    deviations,
-    tasep,
-    jam_interior,
-    jam_queue,
-    jam_ring,
-    clusters,
+    *(model, phenomena),
+    *(hydrodynamics, waves, shocks),
+    *(product_form, examples, deviations, tasep),
+    *(interior, queue, ring, clusters),
     appendices,
-    kernels,
-    observers,
-    theories,
+    *(kernels, observers, theories),
 )
 CLAIMS = tuple(claim for part in _PARTS for claim in part.CLAIMS)

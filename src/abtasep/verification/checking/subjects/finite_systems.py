@@ -11,11 +11,11 @@ from abtasep.methods.exact.chain import ExactChain, SeveralClasses
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import exact
 from abtasep.models.arithmetic import substitute
-from abtasep.models.composition import Memory, memory_of
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
+from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients

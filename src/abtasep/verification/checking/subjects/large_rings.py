@@ -6,8 +6,8 @@ from functools import cache, cached_property
 import sympy as sp
 
 from abtasep.models.arithmetic import substitute
-from abtasep.models.composition import Memory, memory_of
 from abtasep.models.files import AnyModel, load_model
+from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import N, QueueModel
 from abtasep.numeric.precision import to_digits
 from abtasep.numeric.queues.product_law import product_law

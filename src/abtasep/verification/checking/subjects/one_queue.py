@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError, LimitError
-from abtasep.models.composition import Memory, memory_of
+from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel

@@ -10,8 +10,8 @@ import mpmath
 import sympy as sp
 
 from abtasep._support.errors import InputError
-from abtasep.models.composition import Memory, memory_of
 from abtasep.models.files import AnyModel
+from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
 from abtasep.symbolic.queues.partial_balance import partial_balance

@@ -26,7 +26,7 @@ from abtasep.verification.claims.common import (
     named,
     read,
 )
-from abtasep.verification.claims.large_rings import log_binomial
+from abtasep.verification.claims.queues.large_rings import log_binomial
 from abtasep.verification.domain import Point
 
 _QUEUE = {"d": ("1/5", "3/5"), "mu": (1, 3)}

@@ -20,7 +20,7 @@ from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claims.common import carried, derivation, later, makers, mp, named, ring_witnesses
-from abtasep.verification.claims.product_form import balance_witnesses, proved_balance
+from abtasep.verification.claims.queues.product_form import balance_witnesses, proved_balance
 from abtasep.verification.domain import Point
 
 _FIRST = dict.fromkeys(("mu_1", "mu_2", "q12", "q21"), (1, 4)) | {

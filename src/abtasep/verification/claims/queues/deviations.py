@@ -14,7 +14,6 @@ from abtasep.methods.deviations import large_deviations, tilted_law
 from abtasep.methods.exact.solution import exact
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.queues.ensemble import ensemble, flow_density
-from abtasep.verification.claims import large_rings
 from abtasep.verification.claims.common import (
     carried,
     derivation,
@@ -25,7 +24,8 @@ from abtasep.verification.claims.common import (
     named,
     simulated_busy_chance,
 )
-from abtasep.verification.claims.large_rings import HUGE, counted, counted_k
+from abtasep.verification.claims.queues import large_rings
+from abtasep.verification.claims.queues.large_rings import HUGE, counted, counted_k
 from abtasep.verification.domain import Point
 
 _RING = {"queues": range(3, 6), "clients": range(3, 6)}

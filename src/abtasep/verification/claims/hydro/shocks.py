@@ -14,9 +14,9 @@ from abtasep._support.results import Result
 from abtasep.methods.waves import wave
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.hydro.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
-from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, makers, mp, named, read
-from abtasep.verification.claims.waves import RATIOS, monic
+from abtasep.verification.claims.hydro import drift
+from abtasep.verification.claims.hydro.waves import RATIOS, monic
 from abtasep.verification.domain import Point
 
 _WAVES = RATIOS | {"density": ("11/20", "4/5")}

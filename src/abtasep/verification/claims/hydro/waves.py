@@ -8,9 +8,9 @@ import sympy as sp
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.hydro.wave import FLUX, RHO, SPEED, wave_theory
 from abtasep.symbolic.rational import tidy
-from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, later, makers, mp, named, read
-from abtasep.verification.claims.hydrodynamics import STATE
+from abtasep.verification.claims.hydro import drift
+from abtasep.verification.claims.hydro.hydrodynamics import STATE
 from abtasep.verification.domain import Point
 
 _SHARE = ("1/10", "9/10")

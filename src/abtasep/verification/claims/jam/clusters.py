@@ -20,9 +20,9 @@ from abtasep.symbolic.jam.theory import Z
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
-from abtasep.verification.claims import large_rings
 from abtasep.verification.claims.common import FIGURE_RATES, WORK, Floats, derivation, makers, mp, named
-from abtasep.verification.claims.large_rings import log_partition
+from abtasep.verification.claims.queues import large_rings
+from abtasep.verification.claims.queues.large_rings import log_partition
 from abtasep.verification.domain import Point
 
 _SMALL = {"queues": range(3, 7), "clients": range(3, 7)}

@@ -13,10 +13,10 @@ from abtasep.sim.random import stream
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.rational import tidy
-from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import ALGEBRA, makers, mp, named, read
-from abtasep.verification.claims.jam_law import derived, of_law, written_out
-from abtasep.verification.claims.large_rings import log_binomial
+from abtasep.verification.claims.jam import jam_law as law
+from abtasep.verification.claims.jam.jam_law import derived, of_law, written_out
+from abtasep.verification.claims.queues.large_rings import log_binomial
 from abtasep.verification.domain import Point
 
 _Y, _LAMBDAS = sp.symbols("y_1 y_2"), sp.symbols("k_1 k_2")

@@ -15,8 +15,8 @@ from abtasep.numeric.jam.diagram import jam_point
 from abtasep.symbolic.jam.theory import G, Z, jam_theory
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.verification import routes
-from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, makers, mp, named
+from abtasep.verification.claims.jam import jam_law as law
 from abtasep.verification.domain import Point
 
 _TILTED = law.QUEUE | {"s": ("1/10", 1), "t": ("1/20", "1/4")}

@@ -8,10 +8,10 @@ from abtasep.models.queues.model import N
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.jam.interior import jam_interior
 from abtasep.symbolic.jam.theory import G, Z, jam_theory
-from abtasep.verification.claims import jam_law as law
 from abtasep.verification.claims.common import makers, named
-from abtasep.verification.claims.jam_interior import steady_witnesses
-from abtasep.verification.claims.jam_law import derived, of_law, written_out
+from abtasep.verification.claims.jam import jam_law as law
+from abtasep.verification.claims.jam.interior import steady_witnesses
+from abtasep.verification.claims.jam.jam_law import derived, of_law, written_out
 from abtasep.verification.domain import Point
 
 _DOWN = "(mu_a*a_next + mu_b*b_next)"

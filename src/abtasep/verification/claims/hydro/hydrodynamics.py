@@ -12,8 +12,8 @@ from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.models.files import load_lattice
 from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.verification import routes
-from abtasep.verification.claims import drift
 from abtasep.verification.claims.common import MEAN_FIELD, WORK, later, makers, mp, named, read
+from abtasep.verification.claims.hydro import drift
 from abtasep.verification.domain import Point
 
 STATE = {

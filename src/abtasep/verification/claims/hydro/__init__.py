@@ -1,0 +1,1 @@
+"""Claims of section 2.5: the mean field and its waves."""

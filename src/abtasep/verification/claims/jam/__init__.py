@@ -1,0 +1,1 @@
+"""Claims of section 5: the theory of jams."""

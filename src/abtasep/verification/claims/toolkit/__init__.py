@@ -1,0 +1,1 @@
+"""Claims beyond the paper, about this package's own results."""
