@@ -26,7 +26,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from abtasep._support.types import Configuration, Integers
+from abtasep._support.types import Configuration, Floats, Integers
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation
 
@@ -44,7 +44,6 @@ STRETCH_WORK = 2**23
 # The work of one event of a rejection-free kernel, which takes a logarithm and updates lists. A rough ratio.
 EVENT_WORK = 12
 
-Floats: TypeAlias = NDArray[np.float64]
 # Each process says what the numbers mean: species by site for a road, levels and phases for queues.
 State: TypeAlias = NDArray[np.integer]
 

@@ -5,7 +5,7 @@ the general kernel on bonds because an event changes the class of at most two ca
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy import uint64
@@ -108,8 +108,9 @@ def _run_until(
         slot, rest = choose(bits, uint64(counts[car_class]))
         car = uint64(members[car_class, slot])
         row = car_class * uint64(ROW_LENGTH)
-        later_above = uint64(rest < thresholds[row + uint64(2)]) + uint64(rest < thresholds[row + uint64(3)])
-        outcome = outcomes[row + uint64(1) + later_above]
+        is_below_second = uint64(rest < thresholds[row + uint64(2)])
+        is_below_third = uint64(rest < thresholds[row + uint64(3)])
+        outcome = outcomes[row + uint64(1) + is_below_second + is_below_third]
 
         # Carry it out.
         events += 1
@@ -164,10 +165,12 @@ class CarLists:
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
         """Run to each pause in turn, or to the end of the stretch."""
         ends = [self._duration] if pauses is NO_PAUSES else pauses.times
+        # The kernel is called once for each pause, and only unpacks these. numba takes about 2 µs longer to accept a
+        # named tuple than a plain one.
+        tables = cast(_ListTables, tuple(self._list_tables))
+        lists = cast(Lists, tuple(self._lists))
         for pause, end in enumerate(ends):
-            while not _run_until(
-                self._gaps, self._list_tables, self._lists, self._saved_rng, self._clock, end
-            ):
+            while not _run_until(self._gaps, tables, lists, self._saved_rng, self._clock, end):
                 yield
             if pauses is not NO_PAUSES:
                 pauses.states[pause] = self.state()

@@ -5,6 +5,7 @@
 - `words[car, lane]` is one car of one ring, as the integer gap × GAP_UNIT + species. The gap is the number of empty
   sites ahead of the car. A row, with the same car of all 32 rings, is one vector.
 - A car's class is its word with the gap capped at 1. A `LaneRule` says what some of the draws do to one class.
+  Its change is new species - old species, and -GAP_UNIT more for a hop.
 
 One attempt on the car numbered `car` does this, in NumPy's notation::
 
@@ -15,11 +16,13 @@ One attempt on the car numbered `car` does this, in NumPy's notation::
     for rule in rules:  # a later rule overrides an earlier one
         change = np.where((car_class == rule.car_class) & (draws <= rule.last_draw), rule.change, change)
     words[car] = word + change
+    hopped = words[car] // GAP_UNIT < word // GAP_UNIT
     words[car - 1] += GAP_UNIT * hopped  # the car behind gains the site that a hop leaves
 
 numba has no vector types, so `_VectorCode` writes these steps in LLVM's intermediate language. Its methods run once,
 at compile time: `builder.add(x, y)` adds nothing itself, but appends an addition to the program and returns a handle
 on its result. LLVM then fits the vectors to the registers that the processor has, so all give the same numbers.
+To read the code, start from `attempt` at the end of the file, and then `_emit_batch`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -76,6 +79,7 @@ class LaneRule(NamedTuple):
 
 LaneRules: TypeAlias = tuple[LaneRule, ...]
 
+# LLVM's types. Calling one, as in _INT64(0), makes a constant of that type.
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _DRAW_VECTOR = ir.VectorType(ir.IntType(DRAW_BITS), LANES)
@@ -120,7 +124,7 @@ class _VectorCode:
     def row(self, array_data: ir.Value, vector_type: ir.Type, index: ir.Value) -> ir.Value:
         """Return the address of the row `index` (a scalar) of an array whose rows are vectors of this type."""
         first_row = self.builder.bitcast(array_data, vector_type.as_pointer())
-        return self.builder.gep(first_row, [index])
+        return self.builder.gep(first_row, [index])  # "get element pointer": first_row + index, as in C
 
     def load(self, address: ir.Value) -> ir.Value:
         """Return the vector at `address`. NumPy does not promise to align an array as a vector would be."""
@@ -150,8 +154,9 @@ class _VectorCode:
         return self.builder.shl(vector, _GENERATOR_VECTOR([bits] * LANE_GENERATORS))
 
     def _rotated_left(self, vector: ir.Value, bits: int) -> ir.Value:
+        shifted = self._shifted_left(vector, bits)
         wrapped_around = self.builder.lshr(vector, _GENERATOR_VECTOR([64 - bits] * LANE_GENERATORS))
-        return self.builder.or_(self._shifted_left(vector, bits), wrapped_around)
+        return self.builder.or_(shifted, wrapped_around)
 
     def draws(self, first_address: ir.Value, second_address: ir.Value) -> ir.Value:
         """Return a draw for each lane: `xoroshiro.draw` on the 16 generators whose two words are at these addresses."""
@@ -179,8 +184,8 @@ class _VectorCode:
         car_class = self.car_class(word)
         change = self.constant(0)
         for rule in rules:
-            is_in_class = builder.icmp_unsigned("==", car_class, rule.car_class)
             is_drawn = builder.icmp_unsigned("<=", draws, rule.last_draw)
+            is_in_class = builder.icmp_unsigned("==", car_class, rule.car_class)
             change = builder.select(builder.and_(is_in_class, is_drawn), rule.change, change)
         return change
 
@@ -207,6 +212,7 @@ def _emit_batch(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> None:
     """Write the body of `_attempt_batch`."""
+    # Given its type, numba shows an array argument as a structure with the fields `data`, `shape` and `nitems`.
     *array_types, _ = signature.args
     *array_values, lane_rules = arguments
     words, chosen_cars, lane_rngs, counts = (
@@ -224,6 +230,7 @@ def _emit_batch(
         code.in_register(counts.data, code.word_vector, EVENTS) as event_counts,
         cgutils.for_range(builder, chosen_cars.nitems) as loop,
     ):
+        # car = chosen_cars[loop.index], widened to 64 bits
         car = builder.zext(builder.load(builder.gep(chosen_cars.data, [loop.index])), _INT64)
         here = code.row(words.data, code.word_vector, car)
         behind = code.row(words.data, code.word_vector, code.car_behind(car, cars))
@@ -231,13 +238,13 @@ def _emit_batch(
         word = code.load(here)
         change = code.change(word, code.draws(rng_first, rng_second), rules)
         new_word = builder.add(word, change)
+        code.store(here, new_word)  # before the car behind is read, since a lone car is behind itself
         freed_gap = code.freed_gap(word, new_word)
-        # In this order, since a lone car is behind itself.
-        code.store(here, new_word)
         code.add_to(behind, freed_gap)
 
+        is_event = code.is_event(change)
         code.add_to(hop_counts, freed_gap)
-        code.add_to(event_counts, code.is_event(change))
+        code.add_to(event_counts, is_event)
 
 
 def _declare_batch(
@@ -253,7 +260,7 @@ def _declare_batch(
 
 
 # `_attempt_batch(words, chosen_cars, lane_rngs, counts, rules)` makes one attempt on each of `chosen_cars` in turn.
-# In each lane it adds GAP_UNIT to counts[HOPS] for a hop, and 1 to counts[EVENTS] for an event.
+# It counts as `attempt` does, but in an array of words.
 _attempt_batch: Callable[[Words, NDArray[np.uint32], SavedRng, Words, LaneRules], None] = intrinsic(
     _declare_batch
 )
@@ -268,8 +275,9 @@ def attempt(
     attempts: int,
     counts: NDArray[np.uint32],
 ) -> None:
-    """Make this many attempts in every lane, and add the hops to counts[HOPS, lane] and the events to counts[EVENTS].
+    """Make this many attempts in every lane.
 
+    Each hop adds GAP_UNIT to counts[HOPS, lane], and each event adds 1 to counts[EVENTS, lane].
     `shared_rng` picks each attempt's car, the same in all lanes. `lane_rngs`, of shape (2, LANE_GENERATORS), gives
     the lanes their own draws. All arrays must be C-contiguous.
     """
@@ -284,7 +292,5 @@ def attempt(
             chosen_cars[index], _ = choose(bits, cars)
         batch_counts[:] = 0
         _attempt_batch(words, chosen_cars, lane_rngs, batch_counts, rules)
-        for lane in range(LANES):
-            counts[HOPS, lane] += batch_counts[HOPS, lane] // GAP_UNIT
-            counts[EVENTS, lane] += batch_counts[EVENTS, lane]
+        counts += batch_counts
     save_rng(shared_rng, rng)

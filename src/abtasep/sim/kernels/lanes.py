@@ -9,6 +9,8 @@ Notation
 - N: the number of cars, numbered in the direction of travel. A car's *gap* is the number of empty sites ahead of it.
 - R: the largest total rate that a car can have.
 - Φ: the instantaneous flow of one ring, which is the sum of its cars' rates of hopping.
+- A *stretch* is a span of simulated time that is run in one go. Its *tally* holds its hops, its events of any kind,
+  and the integrals of Φ and Φ² over it. `sim.engine` says more.
 
 The method is thinning (uniformization). An *attempt* picks one of the N cars uniformly, and lets it do each thing of
 rate r with the chance r / R, or else nothing. With attempts at the times of a Poisson process of rate N R, each thing
@@ -19,7 +21,7 @@ Words
 `words[car, lane]` holds one car of one replica as the unsigned integer gap × 8 + species (8 is GAP_UNIT)::
 
     bits 15 (or 31) to 3    bits 2 to 0
-    gap                     species
+    gap                     species (so at most 8)
 
 Whatever a car does adds a constant to its word: new species - old species, and -8 more if it hops. A hop also adds 8
 to the word of the car behind. A car's *class* is its word with the gap capped at 1, and decides its rates.
@@ -38,7 +40,8 @@ Why each lane is exact
 ----------------------
 All lanes share the number of attempts, and the number of the car that each attempt picks: that makes the cars to
 update one row of `words`. But seen from any one lane, the number of attempts is Poisson, each car is picked uniformly
-and independently of the past, and the draws are the lane's own. That is thinning, whatever the other lanes do.
+and independently of the past, and the draws are the lane's own. That is thinning, whatever the other lanes do. Time
+is not cut into steps; the only approximation is that each chance r / R is rounded to 32 bits (see `lane_rules`).
 
 Why the lanes are renumbered
 ----------------------------
@@ -77,9 +80,9 @@ from abtasep.sim.kernels.xoroshiro import SavedRng, choose, draw, load_rng, save
 # The time that one attempt takes in all lanes together, in attempts on a single ring. A rough ratio.
 ATTEMPT_WORK = 3
 
-# A *round* is a sample of Φ, a renumbering, and then this many attempts. The first two read every word, so shorter
-# rounds cost time; longer ones give fewer samples, and let the lanes fall further into step. The floor spreads their
-# fixed cost on a ring of few cars.
+# A *round* is a sample of Φ, a renumbering, and then this many attempts. Sampling and renumbering read every word, so
+# shorter rounds cost time; longer ones give fewer samples, and let the lanes fall further into step. The floor keeps
+# rounds from being very short on a ring of few cars.
 _ATTEMPTS_PER_CAR_IN_ROUND = 64
 _LEAST_ATTEMPTS_IN_ROUND = 256
 
@@ -137,8 +140,8 @@ def to_rings(words: Words, replicas: int, sites: int, hole: int) -> State:
 def lane_rules(tables: CarTables, word_type: type[Word], generator: np.random.Generator) -> LaneRules:
     """Return the rules of `tables` for words of this type, and for draws of 32 bits.
 
-    The tables' thresholds are out of 2**64, so they lose their low 32 bits. To add a uniform number below 2**32 first
-    rounds them at random, which leaves each chance right on average, and always within 2**-32.
+    The tables' thresholds are out of 2**64, so they lose their low 32 bits. One random number below 2**32 is added
+    to them all first. That rounds each chance up or down by less than 2**-32, and leaves it right on average.
     """
     dropped_bits = 64 - DRAW_BITS
     rounding = int(generator.integers(2**dropped_bits))
@@ -235,8 +238,9 @@ class _LaneSystem(NamedTuple):
 
 @kernel
 def _run_rounds(system: _LaneSystem, attempts: int, counts: NDArray[np.uint32]) -> tuple[int, float, float]:
-    """Make this many attempts, and add each lane's hops and events to counts[HOPS] and counts[EVENTS].
+    """Make this many attempts, in rounds: sample Φ, renumber, and attempt.
 
+    Each hop adds GAP_UNIT to counts[HOPS, lane], and each event adds 1 to counts[EVENTS, lane].
     Returns the number of rounds, and the sums of Φ and of Φ² over the starts of the rounds and over the replicas.
     """
     words, replicas, rules, hop_rates, shared_rng, lane_rngs = system
@@ -293,7 +297,7 @@ class LaneEngine:
         rounds, flow_sum, square_sum = _run_rounds(self._system, attempts, counts)
 
         totals = counts[:, : self._system.replicas].sum(axis=1)
-        self._tally[HOPS] = totals[HOPS]
+        self._tally[HOPS] = totals[HOPS] / GAP_UNIT
         self._tally[EVENTS] = totals[EVENTS]
         # The Poisson noise in the number of attempts is common to all lanes, so more lanes do not average it away.
         # Scale the hops to the mean number. In the steady state each attempt has the same chance of a hop, so their

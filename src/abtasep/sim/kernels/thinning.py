@@ -44,7 +44,7 @@ _SAMPLES = TALLY_SIZE + 1
 _SUMS_SIZE = TALLY_SIZE + 2
 
 # The attempts between samples of Φ. A sample reads every car, so closer ones cost time; sparser ones leave a larger
-# error on the variance of Φ. The floor spreads a sample's fixed cost on a ring of few cars.
+# error on the variance of Φ. The floor keeps samples from being very close on a ring of few cars.
 _ATTEMPTS_PER_CAR_BETWEEN_SAMPLES = 16
 _LEAST_ATTEMPTS_BETWEEN_SAMPLES = 128
 
