@@ -1,3 +1,5 @@
+"""The mean field as users meet it: `wave`, `solve_pde`, and the `hydro` method."""
+
 from decimal import Decimal
 
 import numpy as np
@@ -19,7 +21,7 @@ def test_the_reference_wave(command):
 
 
 @pytest.mark.parametrize("kappa", [0.5, 2], ids=["generic", "pole at infinity"])
-def test_digits_and_profile(kappa):
+def test_a_waves_digits_hold_and_its_profile_has_the_mean_density(kappa):
     short, long = (ab.wave(parameters=WAVE | {"kappa": kappa}, density=0.7, digits=n) for n in (25, 40))
     assert abs(short.speed - long.speed) <= Decimal("5e-26")
     density = np.array(short.profile(101).column("density"), float)
@@ -34,7 +36,7 @@ def test_a_wide_jam_on_a_long_ring():
 
 
 @pytest.mark.parametrize(("delta", "onset"), [(0.5, 0.30743973), (1, 0.27128645)])
-def test_thresholds(delta, onset):
+def test_the_uniform_state_turns_unstable_at_the_onset(delta, onset):
     rates = {"mu_a": 2, "mu_b": 1, "gamma": 1, "delta": delta}
     table = ab.fundamental_diagram("abtasep", rates, density=[onset - 1e-8, onset + 1e-8], method="hydro")
     assert table.column("stable") == [True, False]
@@ -43,9 +45,10 @@ def test_thresholds(delta, onset):
 @pytest.mark.parametrize("model", ["tasep", "cascade", "hole-speeds", "three-speed"])
 def test_any_lattice_has_equations_and_a_uniform_flow(model):
     assert len(ab.derive(model)["balance_laws"]) == len(ab.load_model(model).species)
-    flow = ab.fundamental_diagram(model, density="0,0.3", method="hydro", digits=30).column("flow")
-    assert flow[0] == 0 < flow[1]
-    assert model != "tasep" or flow[1] == Decimal("0.21")
+    empty, flow = ab.fundamental_diagram(model, density="0,0.3", method="hydro", digits=30).column("flow")
+    assert empty == 0 < flow
+    if model == "tasep":
+        assert flow == Decimal("0.21")
 
 
 def test_the_pde_grows_the_wave_from_a_sine():
@@ -54,10 +57,10 @@ def test_the_pde_grows_the_wave_from_a_sine():
     assert run["mean_density"] == pytest.approx(0.7, abs=1e-12)
 
 
-@pytest.mark.parametrize("model", ["abtasep", "cascade"])
-def test_second_order_on_smooth_data(model):
+@pytest.mark.parametrize(("model", "time"), [("abtasep", 0.1), ("cascade", 4)])
+def test_the_scheme_is_of_second_order_on_smooth_data(model, time):
     def final(cells):
-        time = 0.1 if model == "abtasep" else 4
+        """The last densities, averaged onto 100 cells."""
         run = ab.solve_pde(model, density=0.4, amplitude=0.1, sites=50, time=time, cells=cells, samples=1)
         return run["density"][-1].reshape(100, -1).mean(axis=1)
 
@@ -69,7 +72,9 @@ def test_riemann_problems_of_the_tasep():
     run = ab.solve_pde("tasep", density="0.9,0.3", time=200, cells=2000, samples=1)
     site = run["site"]
     fan = np.clip((1 - (site - 500) / 200) / 2, 0.3, 0.9)
-    assert np.abs(run["density"][-1] - np.where(site > 1000 - 0.2 * 200, 0.9, fan)).mean() < 4e-4
+    shock = 1000 + (1 - 0.3 - 0.9) * 200
+    exact = np.where(site > shock, 0.9, fan)
+    assert np.abs(run["density"][-1] - exact).mean() < 4e-4
 
 
 def test_stiff_sources_keep_range_and_cars():
@@ -99,8 +104,14 @@ def test_the_comparison_with_particles_is_drawn(command):
         ("pde --density 0.9 --amplitude 0.2 --time 1", "reaches 1.0"),
     ],
 )
-def test_refusals(refused, text, message):
+def test_bad_input_is_refused_with_the_reason(refused, text, message):
     assert message in refused(text)
+
+
+def test_python_is_told_of_its_argument_and_the_command_of_its_flag(refused):
+    with pytest.raises(ab.InputError, match="rates and `sites`"):
+        ab.wave(parameters={"eta": 0.5}, density=0.5)
+    assert "rates and --sites" in refused("wave -p eta=0.5")
 
 
 def test_a_mixture_that_the_start_decides_has_no_uniform_state():

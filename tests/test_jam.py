@@ -1,3 +1,5 @@
+"""The `jam` method, as users call it."""
+
 from decimal import Decimal
 from fractions import Fraction
 
@@ -7,7 +9,7 @@ import sympy as sp
 
 import abtasep as ab
 
-# Computed apart from this project, at the default rates.
+# The flow and its variance by density, at the default rates. They were computed apart from this project.
 REFERENCE = {
     "1/10": (
         "7.8649755552545348235715237131631303040336650362907813",
@@ -25,18 +27,20 @@ REFERENCE = {
 
 
 def jam(density, digits=None, **parameters):
+    """The flow and its variance."""
     (row,) = ab.fundamental_diagram("abtasep", parameters, density=density, method="jam", digits=digits).rows
     return row["flow"], row["variance"]
 
 
 @pytest.mark.parametrize("density", REFERENCE)
-def test_fifty_digits(density):
+def test_fifty_digits_match_the_reference(density):
     assert jam(density, 50) == tuple(Decimal(f"{Decimal(text):.49e}") for text in REFERENCE[density])
 
 
-def test_reference_plane(reference_flows):
+def test_flows_match_the_reference_over_all_its_rates(reference_flows):
     for parameters, density, _, _, theory in reference_flows:
-        assert jam(density, **parameters)[0] == pytest.approx(theory, rel=5e-6)
+        flow, _ = jam(density, **parameters)
+        assert flow == pytest.approx(theory, rel=5e-6)
 
 
 @pytest.mark.parametrize(
@@ -59,9 +63,8 @@ def test_one_speed_is_the_tasep(parameters, rate, density):
     ],
 )
 def test_hard_cases_agree_across_precisions(density, parameters):
-    assert jam(density, **parameters) == pytest.approx(
-        tuple(map(float, jam(density, 20, **parameters))), rel=1e-11
-    )
+    precise = tuple(map(float, jam(density, digits=20, **parameters)))
+    assert jam(density, **parameters) == pytest.approx(precise, rel=1e-11)
 
 
 def test_every_result_prints():

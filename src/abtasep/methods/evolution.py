@@ -1,109 +1,178 @@
-"""`solve_pde`: the mean field in time, and beside it the particles from the same start."""
+"""`solve_pde`: the mean field in time (section 2.5), and beside it the particles from the same start.
 
+The equations are those of `symbolic.hydro.mean_field`, and the scheme is in `numeric.hydro.finite_volumes`.
+"""
+
+from __future__ import annotations
+
+import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError, LimitError, quoted
-from abtasep._support.progress import progress_bar
-from abtasep.models.base import table_of
-from abtasep.models.composition import as_started, memory_of, with_composition
+from abtasep._support.progress import Report, progress_bar
+from abtasep._support.types import Floats, NumberLike, Parameters
+from abtasep.methods.initial_densities import DensityProfile, initial_densities
+from abtasep.models.composition import with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import ModelLike, load_lattice
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.sizes import MAX_SITES, read_densities
+from abtasep.models.lattices.moves import moves_of
+from abtasep.models.sizes import MAX_SITES
 from abtasep.numeric.hydro.finite_volumes import FiniteVolumes
-from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.sim.observers.recording import MAX_BYTES, Recording
 from abtasep.sim.observers.space import SpaceTime
 from abtasep.sim.random import Seed, read_seed, stream
 from abtasep.sim.simulation import simulate
-from abtasep.symbolic.hydro.mean_field import MeanField
 
+# At the 27 million updates a second of docs/benchmarks.md, this many take over a month. More must be a mistake.
 MAX_UPDATES = 1e14
+# Enough for a plot. The work grows as the square of the number of cells, since the step shrinks with their width.
+_DEFAULT_CELLS = 500
+# These only refuse absurd numbers early. The limits on memory and on updates are the ones that bind.
+_MAX_CELLS = 10**7
+_MAX_SAMPLES = 10**7
+_MAX_REPLICAS = 10**6
+# The history of each species is held twice, as is that of all cars and the mean and the error of the particles.
+_BYTES_PER_VALUE = 2 * 8
+_OTHER_HISTORIES = 3
 
 
-def _profile(given: Any, places: Any, what: str) -> Any:
-    """A function of x in [0, 1), or values on equal stretches of the ring."""
-    if callable(given):
-        given = np.broadcast_to(given(places), places.shape)
-    values = given if isinstance(given, np.ndarray) and given.dtype.kind in "fi" else read_densities(given)
-    values = np.array(values, float).ravel()
-    if not len(values):
-        raise InputError(f"{what} has no values")
-    return values[(places * len(values)).astype(int)]
+class _Grid(NamedTuple):
+    """A ring of `sites` is cut into `cells`, and recorded at time 0 and at `samples` even times up to `end`."""
+
+    sites: int
+    cells: int
+    samples: int
+    end: float
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.end, self.samples + 1)
+
+    @property
+    def interval(self) -> float:
+        return self.end / self.samples
+
+    @property
+    def cell_centres(self) -> Floats:
+        centres: Floats = (np.arange(self.cells) + 0.5) * self.sites / self.cells
+        return centres
 
 
-def _check_range(values: Any, what: str) -> None:
-    for value in values[~((values >= 0) & (values <= 1 + 1e-14))][:1]:
-        raise InputError(f"{what} must be from 0 to 1 everywhere, and reaches {value:g}")
+class _Particles(NamedTuple):
+    """The mean density of cars over the replicas, by (time, cell), and its standard error."""
+
+    mean: Floats
+    error: Floats
 
 
-def _mixture(model: LatticeModel, density: Fraction) -> NDArray[np.float64]:
-    """Each species' weight in the uniform state at this density, so that a small ripple is a small disturbance."""
-    started = as_started(model)
-    field, weights = MeanField(started), dict.fromkeys(started.species, 1.0)
-    if memory_of(started):
-        weights = {started.cars[0]: 1.0, started.holes[0]: 1.0}
-    elif 0 < density < 1 and field.bonds.conserves_cars and field.changes.free_symbols:
-        weights = dict(zip(started.species, UniformState(field).densities(density)))
-    return np.array([weights.get(name, 0.0) for name in model.species])
+def _read_grid(sites: int, cells: int | None, samples: int, time: NumberLike) -> _Grid:
+    """Check the other three arguments, for a ring of `sites`."""
+    cells = whole_number(min(sites, _DEFAULT_CELLS) if cells is None else cells, "cells", 2, _MAX_CELLS)
+    samples = whole_number(samples, "samples", 1, _MAX_SAMPLES)
+    end = float(fraction(time, "time"))
+    if not end > 0:
+        raise InputError(f"the time must be positive, got {time}")
+    return _Grid(sites, cells, samples, end)
 
 
-def _start(field: MeanField, density: Any, amplitude: Any, cells: int) -> Any:
-    model, places = field.model, (np.arange(cells) + 0.5) / cells
-    ripple, state = (
-        float(fraction(amplitude, "amplitude")) * np.sin(2 * np.pi * places),
-        np.zeros((len(model.species), cells)),
-    )
-    if isinstance(density, Mapping):
-        if ripple.any():
-            raise InputError("with a density for each species, put the sine in those")
-        for name, given in table_of(density, "density", model.species[:-1]).items():
-            state[model.species.index(name)] = values = _profile(
-                given, places, f"the initial density of {name}"
-            )
-            _check_range(values, f"the initial density of {name}")
-        _check_range(state.sum(axis=0), "the sum of the initial densities")
-        state[-1] = (1 - state.sum(axis=0)).clip(0)
-        return state
-    total, cars = _profile(density, places, "the initial density") + ripple, len(model.cars)
-    _check_range(total, "the initial density")
-    shares = _mixture(model, Fraction(float(total.mean())).limit_denominator(10**9))
-    state[:cars] = np.outer(shares[:cars] / shares[:cars].sum(), total.clip(max=1))
-    state[cars:] = np.outer(shares[cars:] / shares[cars:].sum(), (1 - total).clip(0))
-    return state
+def _check_memory(grid: _Grid, model: LatticeModel) -> None:
+    values = (grid.samples + 1) * grid.cells * (len(model.species) + _OTHER_HISTORIES)
+    if _BYTES_PER_VALUE * values > MAX_BYTES:
+        raise LimitError(f"the result would not fit in {MAX_BYTES / 1e9:g} GB: take fewer samples or cells")
 
 
-def _particles(
-    model: LatticeModel, start: Any, sites: int, times: Any, replicas: int, seed: int, report: Any
-) -> Any:
-    """The mean density by (time, cell) of runs whose sites are drawn independently from `start`, and its error."""
-    cells, sums = start.shape[1], np.zeros((2, len(times), start.shape[1]))
-    bounds = np.repeat(start.cumsum(axis=0)[:-1], np.diff(np.arange(cells + 1) * sites // cells), axis=1)
+def _count_steps(scheme: FiniteVolumes, grid: _Grid) -> int:
+    """The number of steps of the whole solution, unless it would take too long."""
+    steps = grid.samples * scheme.steps_for(grid.interval)
+    if steps * grid.cells > MAX_UPDATES:
+        raise LimitError(
+            f"this would take over {MAX_UPDATES:g} cell updates: shorten the time, or take fewer cells"
+        )
+    return steps
+
+
+def _history(scheme: FiniteVolumes, start: Floats, grid: _Grid, steps: int, report: Report) -> Floats:
+    """The densities by (time, species, cell). The reports of progress add up to 1."""
+    history = np.empty((grid.samples + 1, *start.shape))
+    history[0] = start
+    state = start.copy()
+    for sample in range(1, grid.samples + 1):
+        for steps_done in scheme.advance(state, grid.interval):
+            report(steps_done / steps)
+        history[sample] = state
+    return history
+
+
+def _simulate_particles(
+    model: LatticeModel, start: Floats, grid: _Grid, replicas: int, seed: int, report: Report
+) -> _Particles:
+    """Run the lattice from roads whose sites are drawn independently, each with the densities of its cell."""
+    cell_edges = np.arange(grid.cells + 1) * grid.sites // grid.cells
+    # By (species, site). The number of these that a uniform draw reaches is the number of the site's species.
+    thresholds = np.repeat(start.cumsum(axis=0)[:-1], np.diff(cell_edges), axis=1)
+    # The interval is exact, so that the last sample falls at the end.
+    observer = SpaceTime(every=Fraction(str(grid.end)) / grid.samples, columns=grid.cells)
+    total = np.zeros((grid.samples + 1, grid.cells))
+    total_of_squares = np.zeros_like(total)
     for replica in range(replicas):
         generator = stream(seed, replica)
-        names = np.array(model.species)[(bounds <= generator.random(sites)).sum(axis=0)]
-        observer = SpaceTime(every=Fraction(str(times[-1])) / (len(times) - 1), columns=cells)
-        density = simulate(
-            model, start=names, time=times[-1], burn_in=0, observe=observer, rng=generator
-        ).recordings[0]["density"]
-        sums += np.array([density, density**2])
+        species = (thresholds <= generator.random(grid.sites)).sum(axis=0)
+        road = np.array(model.species)[species]
+        run = simulate(model, start=road, time=grid.end, burn_in=0, observe=observer, rng=generator)
+        (recording,) = run.recordings
+        total += recording["density"]
+        total_of_squares += recording["density"] ** 2
         report(1 / replicas)
-    mean, square = sums / replicas
-    return mean, np.sqrt((square - mean**2).clip(0) / (replicas - 1))
+    mean = total / replicas
+    variance = (total_of_squares / replicas - mean**2).clip(min=0)
+    return _Particles(mean, np.sqrt(variance / (replicas - 1)))
+
+
+def _recorded(
+    model: LatticeModel, grid: _Grid, history: Floats, particles: _Particles | None
+) -> dict[str, Floats]:
+    """The arrays of the result. Clipping removes only rounding."""
+    data = {
+        "time": grid.times[:, None],
+        "site": grid.cell_centres,
+        "density": history[:, : len(model.cars)].sum(axis=1).clip(max=1),
+    }
+    for species, name in enumerate(model.species):
+        data[f"density_{name}"] = history[:, species].clip(max=1)
+    if particles is not None:
+        data["simulated"] = particles.mean
+        data["simulated_error"] = particles.error
+    return data
+
+
+def _summary(density: Floats, steps: int, particles: _Particles | None) -> dict[str, float]:
+    """The numbers of the result, which describe the last time."""
+    final = density[-1]
+    summary = {
+        "mean_density": float(final.mean()),
+        "density_min": float(final.min()),
+        "density_max": float(final.max()),
+        "steps": float(steps),
+    }
+    if particles is not None:
+        summary["difference"] = float(abs(particles.mean[-1] - final).mean())
+        # The mean size of a Gaussian error is sqrt(2/pi) standard deviations.
+        summary["noise"] = float(particles.error[-1].mean()) * math.sqrt(2 / math.pi)
+    return summary
 
 
 def solve_pde(
     model: ModelLike = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Parameters | None = None,
     *,
-    density: Any,
-    time: Any,
-    amplitude: Any = 0,
+    density: DensityProfile | Mapping[str, DensityProfile],
+    time: NumberLike,
+    amplitude: NumberLike = 0,
     sites: int = 1_000,
     cells: int | None = None,
     samples: int = 200,
@@ -111,67 +180,91 @@ def solve_pde(
     rng: Seed = None,
     progress: bool = False,
 ) -> Recording:
-    """Evolve the mean-field equations on a ring of `sites`, cut into `cells` (default: up to 500).
+    """Evolve a lattice model's mean-field equations on a ring (section 2.5), by finite volumes.
 
-    The initial `density` is a number, values on equal stretches of the ring, or a function of x in [0, 1); or a
-    mapping from species to any of those. `amplitude` adds one period of a sine. The result holds `density` and each
-    `density_SPECIES` by (time, site) at `samples` + 1 times. With `replicas`, it also holds the `simulated` mean of
-    that many runs of the lattice, their mean absolute `difference` at the end, and the share of it that is `noise`.
+    The mean field takes neighbouring sites to be independent, so for most models it is an approximation. `replicas`
+    measures how good a one.
+
+    Parameters
+    ----------
+    model : str, path or LatticeModel
+        Any lattice model on a ring.
+    parameters : mapping, optional
+        Values for the model's parameters.
+    density : number, sequence, str, callable or mapping
+        The initial density of cars: one number, the values on equal stretches of the ring, or a function of an array of
+        x in [0, 1). The species then start in the proportions of the uniform state. Or a mapping from species to any
+        of those, in which case the last kind of hole fills what is left.
+    time : number or str
+        How long to evolve, in the units of the model's rates.
+    amplitude : number or str
+        That of one period of a sine, which is added to the initial density. It does not go with a mapping.
+    sites : int
+        The length of the ring.
+    cells : int, optional
+        The number of equal cells into which it is cut. By default one for each site, up to 500.
+    samples : int
+        The number of equally spaced times that are recorded after time 0.
+    replicas : int, optional
+        Also simulate this many runs of the lattice, each drawn from the initial densities. There must then be no more
+        cells than sites.
+    rng : int or numpy.random.Generator, optional
+        The seed of those runs.
+    progress : bool
+        Whether to show a progress bar during a long job.
+
+    Returns
+    -------
+    Recording
+        The axes "time" and "site"; and by (time, site), the "density" of cars and "density_SPECIES" for each species.
+        The summary has the number of "steps", and the final "mean_density", "density_min" and "density_max".
+
+        With `replicas`, it also has their mean density, "simulated", with its "simulated_error". The summary then has
+        the mean absolute "difference" from the equations at the end, and the difference that "noise" alone would give.
+
+    Raises
+    ------
+    InputError
+        If the model is a queue or an open road, or an initial density leaves the range from 0 to 1.
+    LimitError
+        If the result would not fit in memory, or the job would never end.
+
+    Examples
+    --------
+    >>> run = ab.solve_pde("tasep", density=[0.8, 0.2], time=10, sites=100, samples=5)
+    >>> run["density"].shape
+    (6, 100)
+    >>> round(run["mean_density"], 12)
+    0.5
     """
-    loaded, sites = load_lattice(model, parameters, "the PDE"), whole_number(sites, "sites", 2, MAX_SITES)
+    loaded = load_lattice(model, parameters, "the PDE")
+    sites = whole_number(sites, "sites", 2, MAX_SITES)
     if loaded.is_open:
         raise InputError(f"the PDE is solved on a ring, and {quoted(loaded.name)} is an open road")
-    cells = whole_number(min(sites, 500) if cells is None else cells, "cells", 2, 10**7)
-    samples, end = whole_number(samples, "samples", 1, 10**7), float(fraction(time, "time"))
-    if not end > 0:
-        raise InputError(f"the time must be positive, got {time}")
-    if replicas is not None and (replicas := whole_number(replicas, "replicas", 2, 10**6)) and cells > sites:
-        raise InputError("to compare with particles, take at most as many cells as sites")
-    if 16 * (samples + 1) * cells * (len(loaded.species) + 3) > MAX_BYTES:
-        raise LimitError(f"the result would not fit in {MAX_BYTES / 1e9:g} GB: take fewer samples or cells")
-    field = MeanField(loaded)
-    start, scheme, times = (
-        _start(field, density, amplitude, cells),
-        FiniteVolumes(field, sites / cells),
-        np.linspace(0, end, samples + 1),
-    )
-    steps = samples * scheme.steps_for(end / samples)
-    if steps * cells > MAX_UPDATES:
-        raise LimitError(
-            f"this would take over {MAX_UPDATES:g} cell updates: shorten the time, or take fewer cells"
-        )
-    state, history = start.copy(), np.empty((samples + 1, *start.shape))
-    history[0] = start
-    with progress_bar("solving", 1 + bool(replicas), progress) as report:
-        for sample in range(1, samples + 1):
-            for done in scheme.advance(state, end / samples):
-                report(done / steps)
-            history[sample] = state
-        total = history[:, : len(loaded.cars)].sum(axis=1).clip(max=1)
-        data = {"time": times[:, None], "site": (np.arange(cells) + 0.5) * sites / cells, "density": total}
-        data |= {
-            f"density_{name}": history[:, index].clip(max=1) for index, name in enumerate(loaded.species)
-        }
-        summary = {
-            "mean_density": total[-1].mean(),
-            "density_min": total[-1].min(),
-            "density_max": total[-1].max(),
-            "steps": steps,
-        }
-        meta: dict[str, Any] = loaded._meta() | {
-            "sites": sites,
-            "cells": cells,
-            "time": end,
-            "kind": "approximation",
-        }
-        if not isinstance(density, Mapping):
-            meta = with_composition(meta, loaded)
-        if replicas:
-            meta |= {"seed": read_seed(rng), "replicas": replicas}
-            mean, error = _particles(loaded, start, sites, times, replicas, meta["seed"], report)
-            data |= {"simulated": mean, "simulated_error": error}
-            summary |= {
-                "difference": abs(mean - total)[-1].mean(),
-                "noise": error[-1].mean() * (2 / np.pi) ** 0.5,
-            }
-    return Recording("pde", data, {name: float(value) for name, value in summary.items()}, meta)
+    grid = _read_grid(sites, cells, samples, time)
+    if replicas is not None:
+        replicas = whole_number(replicas, "replicas", 2, _MAX_REPLICAS)
+        if grid.cells > grid.sites:
+            raise InputError("to compare with particles, take at most as many cells as sites")
+    _check_memory(grid, loaded)
+    start = initial_densities(loaded, density, amplitude, grid.cells)
+    scheme = FiniteVolumes(moves_of(loaded), width=grid.sites / grid.cells)
+    steps = _count_steps(scheme, grid)
+
+    meta = loaded._meta() | {
+        "sites": grid.sites,
+        "cells": grid.cells,
+        "time": grid.end,
+        "kind": "approximation",
+    }
+    if not isinstance(density, Mapping):
+        meta = with_composition(meta, loaded)
+    particles = None
+    with progress_bar("solving", total=1 if replicas is None else 2, show=progress) as report:
+        history = _history(scheme, start, grid, steps, report)
+        if replicas is not None:
+            seed = read_seed(rng)
+            meta |= {"seed": seed, "replicas": replicas}
+            particles = _simulate_particles(loaded, start, grid, replicas, seed, report)
+    data = _recorded(loaded, grid, history, particles)
+    return Recording("pde", data, _summary(data["density"], steps, particles), meta)

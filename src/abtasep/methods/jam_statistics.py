@@ -1,14 +1,17 @@
-"""The theory of jams of the two-speed model, in the form that observers record."""
+"""What the theory of jams predicts for the two-speed model: their sizes (section 5.3), and the wait in one (2.4)."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from abtasep._support.errors import InputError
 from abtasep._support.results import Table, make_table
+from abtasep._support.types import NumberLike, NumbersLike, Parameters, Row
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
@@ -21,45 +24,99 @@ from abtasep.sim.random import Seed, read_seed, stream
 from abtasep.sim.statistics import BINS, estimate
 from abtasep.symbolic.codegen import NumericFunction
 from abtasep.symbolic.jam.interior import SIZE, jam_interior
-from abtasep.symbolic.jam.theory import RATES
+from abtasep.symbolic.jam.notation import RATES
+
+# A limit on time: the simulation is proportional to the size of the jam.
+_MAX_JAM_SIZE = 10_000
+# Each time bin of the simulation follows at least this many cars, and renews the whole jam this many times, so that
+# the bins are nearly independent. More would take longer, and give a smaller error.
+_LEAST_CARS_PER_BIN = 20_000
+_RENEWALS_PER_BIN = 30
+
+
+def _closed_queue(rates: Sequence[sp.Expr], density: Fraction) -> JamLengths:
+    """The jam queue, with the arrival rates that close the theory on a large ring of this density."""
+    point = jam_point(rates, density)
+    arrivals = float(point.arrivals)
+    # If nearly all cars are fast, rounding can put their rate above that of all.
+    fast_arrivals = min(float(point.fast_arrivals), arrivals)
+    return JamLengths([arrivals, *map(float, rates)], fast_arrivals)
 
 
 def jam_sizes(
     model: ModelLike = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Parameters | None = None,
     *,
     sites: int,
     cars: int | None = None,
-    density: Any = None,
+    density: NumberLike | None = None,
 ) -> Table:
-    """The law of one jam queue's `length` on a finite ring, in the theory of section 5.3.
+    """Return the law of the number of cars packed behind a hole on a finite ring, in the theory of section 5.3.
 
-    `probability` is the exact ratio of partition functions and `saddle` its saddle-point form; `per_site` is the
-    number of such jams per site, as `JamSizes` records it; `fast_share` is the chance of a fast leader.
+    The theory takes the jams to be independent queues. That is exact for the TASEP, and otherwise an approximation.
+    The observer `JamSizes` measures the same law.
+
+    Parameters
+    ----------
+    model : str, path or model
+        The two-speed model or the TASEP, under any names.
+    parameters : mapping, optional
+        Values for the model's parameters.
+    sites : int
+        The length of the ring.
+    cars : int, optional
+        The number of cars. Give this or `density`.
+    density : number or str, optional
+        The cars per site, which is rounded to a whole number of cars.
+
+    Returns
+    -------
+    Table
+        One row for each "length", from 0 to all the cars, with:
+
+        - "probability": the chance of that length, as an exact ratio of partition functions;
+        - "per_site": the mean number of such jams per site, as `JamSizes` records it;
+        - "fast_share": the chance that such a jam has a fast leader, or None if there is no leader;
+        - "saddle": the paper's saddle-point form of the probability, or None for the jam of all cars;
+        - "kind": "exact" or "approximation".
+
+    Raises
+    ------
+    InputError
+        If the model is another one, if the ring is empty or full, or if no car moves.
+    LimitError
+        If there are too many cars, or braking is too slow for the saddle form.
+
+    Examples
+    --------
+    >>> table = ab.jam_sizes("tasep", sites=4, cars=2)
+    >>> [round(probability, 6) for probability in table.column("probability")]
+    [0.333333, 0.333333, 0.333333]
     """
     loaded = load_model(model, parameters)
-    rates, (sites, cars) = (
-        effective_rates(two_speeds(as_started(loaded), "the theory of jam sizes")),
-        ring_size(sites, cars, density),
-    )
-    if not 0 < cars < sites or not all(rates[::2]):
+    rates = effective_rates(two_speeds(as_started(loaded), "the theory of jam sizes"))
+    mu_a, mu_b, gamma, _ = rates
+    sites, cars = ring_size(sites, cars, density)
+    if not (0 < cars < sites and mu_a and gamma):
         raise InputError("jam sizes need a ring with cars and holes, and cars that move")
-    point, holes = jam_point(rates, Fraction(cars, sites)), sites - cars
-    lengths = JamLengths([point.arrivals, *map(float, rates)], min(point.fast_arrivals, point.arrivals))
-    logs, saddle = lengths.exact_logs(holes, cars), np.exp(lengths.saddle_logs(holes, cars)).tolist()
-    rows = []
-    for length, (log, fast) in enumerate(zip(np.logaddexp.reduce(logs, axis=1).tolist(), logs[:, 0])):
-        row: dict[str, Any] = {
-            "length": length,
-            "probability": math.exp(log),
-            "per_site": math.exp(log) * holes / sites,
-        }
-        row["fast_share"] = math.exp(fast - log) if length and log > -math.inf else None
+    holes = sites - cars
+    queue = _closed_queue(rates, Fraction(cars, sites))
+    exact_logs = queue.exact_logs(holes, cars)
+    saddle = np.exp(queue.saddle_logs(holes, cars)).tolist()
+
+    rows: list[Row] = []
+    for length, (log_fast, log_slow) in enumerate(exact_logs):
+        log_probability = np.logaddexp(log_fast, log_slow)
+        probability = math.exp(log_probability)
+        has_leader = length > 0 and log_probability > -math.inf
         rows.append(
-            row
-            | {
+            {
+                "length": length,
+                "probability": probability,
+                "per_site": probability * holes / sites,
+                "fast_share": math.exp(log_fast - log_probability) if has_leader else None,
                 "saddle": saddle[length] if length < cars else None,
-                "kind": "exact" if rates[0] == rates[1] else "approximation",
+                "kind": "exact" if mu_a == mu_b else "approximation",
             }
         )
     return make_table(rows, **with_composition(loaded._meta(), loaded), sites=sites, cars=cars)
@@ -67,23 +124,66 @@ def jam_sizes(
 
 def jam_waiting_time(
     model: ModelLike = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Parameters | None = None,
     *,
-    size: Any = "1,3,10,30,100",
+    size: NumbersLike = "1,3,10,30,100",
     rng: Seed = None,
 ) -> Table:
-    """The time that a fast car spends in a jam of fixed `size`: section 2.4's approximation, and a simulation."""
-    loaded, seed = load_model(model, parameters), read_seed(rng)
+    """Return the mean time that a car spends in a jam of fixed size: by section 2.4's formula, and by simulation.
+
+    The jam keeps its size because a fast car joins it whenever its leader leaves.
+
+    Parameters
+    ----------
+    model : str, path or model
+        The two-speed model or the TASEP, under any names.
+    parameters : mapping, optional
+        Values for the model's parameters.
+    size : int, sequence or str
+        The numbers of cars in the jam, each from 1 to 10,000.
+    rng : int or numpy.random.Generator, optional
+        The seed of the simulation.
+
+    Returns
+    -------
+    Table
+        One row for each "size", with the formula's "approximation", the "simulated" time with its "simulated_error",
+        and the "relative_error" of the first against the second.
+
+    Raises
+    ------
+    InputError
+        If the model is another one, if no car brakes, or if a leader may never leave.
+
+    Examples
+    --------
+    >>> (row,) = ab.jam_waiting_time(size=100, rng=0).rows
+    >>> round(row["approximation"], 2), abs(row["relative_error"]) < 0.01
+    (5.48, True)
+    """
+    loaded = load_model(model, parameters)
+    seed = read_seed(rng)
     rates = two_speeds(loaded, "the waiting time")
-    if not (rates[0] and rates[3] and rates[1] + rates[2]):
+    mu_a, mu_b, gamma, delta = rates
+    if not (mu_a and delta and mu_b + gamma):
         raise InputError("the waiting time needs positive mu_a, delta, and mu_b + gamma")
-    theory, rows = NumericFunction([SIZE, *RATES], jam_interior().waiting_time), []
-    for cars in (whole_number(value, "the size of a jam", 1, 10_000) for value in read_values(size, "size")):
-        means = waiting_times(np.array(rates, float), cars, BINS, max(20_000, 30 * cars), stream(seed, cars))
-        (time, error), approximation = (
-            map(float, estimate(means[None])),
-            float(theory.mpmath(cars, *rates).real),
+    formula = NumericFunction([SIZE, *RATES], jam_interior().waiting_time)
+
+    rows = []
+    for value in read_values(size, "size"):
+        cars = whole_number(value, "the size of a jam", 1, _MAX_JAM_SIZE)
+        cars_per_bin = max(_LEAST_CARS_PER_BIN, _RENEWALS_PER_BIN * cars)
+        bin_means = waiting_times(np.array(rates, float), cars, BINS, cars_per_bin, stream(seed, cars))
+        simulated, error = map(float, estimate(bin_means[np.newaxis]))
+        # The formula holds Lambert's W, which mpmath may return as a complex number.
+        approximation = float(formula.mpmath(cars, *rates).real)
+        rows.append(
+            {
+                "size": cars,
+                "approximation": approximation,
+                "simulated": simulated,
+                "simulated_error": error,
+                "relative_error": approximation / simulated - 1,
+            }
         )
-        row = {"size": cars, "approximation": approximation, "simulated": time, "simulated_error": error}
-        rows.append(row | {"relative_error": approximation / time - 1})
     return make_table(rows, **loaded._meta(), seed=seed)

@@ -1,11 +1,20 @@
-"""`wave`: the travelling wave of the two-speed mean field."""
+"""`wave`: the travelling wave of the two-speed mean field (section 2.5).
 
-from collections.abc import Mapping
+This module reads and checks the arguments. The method is explained in `numeric.hydro.wave`.
+"""
+
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from typing import Any
+from fractions import Fraction
+from typing import NamedTuple
+
+import sympy as sp
 
 from abtasep._support.errors import InputError, unknown
 from abtasep._support.results import Result, Table, make_table
+from abtasep._support.types import Meta, NumberLike, Parameters, Rounded
+from abtasep._support.wording import argument
 from abtasep.models.base import table_of
 from abtasep.models.expressions import number, spelled, whole_number
 from abtasep.models.files import ModelLike, load_model
@@ -14,100 +23,205 @@ from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.hydro.wave import WaveSearch
 from abtasep.numeric.precision import read_digits
 
-_RESCALED = ("eta", "kappa", "nu")
+# The ring of the paper's fundamental diagrams.
+_DEFAULT_SITES = 1_000
+# Limits on time. Each point of a profile is a search in mpmath, and each decade of a parameter needs more digits.
+_MAX_POINTS = 20_000
+_SMALLEST_SCALE = 1e-9
+_LARGEST_SCALE = 1e9
 
 
 @dataclass(frozen=True, repr=False)
 class Wave(Result):
-    """The wave rho(x + speed t), which moves backwards if `speed` is positive. `flux` is that in its own frame.
+    """A periodic wave rho(x + speed t) of the mean field, in which the density falls smoothly and jumps back up.
 
     The ring has length 1 and the fast cars speed 1: multiply `speed` and `flux` by mu_a for the lattice's units.
     The digits are those of the mean field, which is an approximation of the lattice.
+
+    Attributes
+    ----------
+    speed : float or Decimal
+        The paper's upsilon. The wave moves backwards if it is positive.
+    flux : float or Decimal
+        The paper's phi: the flux of cars through a point that moves with the wave.
+    density_min, density_max : float or Decimal
+        The densities just before the shock, and just after it.
+    sonic_density : float or Decimal
+        The density between those two at which a characteristic moves with the wave.
+    density : float
+        The mean density.
+    kind : str
+        Always "approximation".
+    meta : dict
+        The "parameters" eta, kappa and nu, the "digits", and any "warnings".
+
+    Examples
+    --------
+    >>> wave = ab.wave(parameters={"eta": 0.5, "kappa": 0.5, "nu": 10}, density=0.7)
+    >>> round(wave.density_min, 4), round(wave.density_max, 4)
+    (0.5854, 0.9022)
+    >>> [round(density, 4) for density in wave.profile(2).column("density")]
+    [0.9022, 0.5854]
     """
 
-    speed: Any
-    flux: Any
-    density_min: Any
-    density_max: Any
-    sonic_density: Any
+    speed: Rounded
+    flux: Rounded
+    density_min: Rounded
+    density_max: Rounded
+    sonic_density: Rounded
     density: float
-    meta: dict[str, Any]
+    meta: Meta
     _search: WaveSearch = field(compare=False)
 
     kind = "approximation"
     _columns = ("speed", "flux", "density_min", "density_max", "sonic_density", "density", "kind")
 
     def profile(self, points: int = 201) -> Table:
-        """Densities at equally spaced x, from just after the shock (x = 0) to just before it (x = 1)."""
-        values = self._search.profile(whole_number(points, "points", 2, 20_000), self.meta["digits"])
-        names = ("density", "density_fast", "density_slow")
-        rows = ({"x": index / (len(values) - 1)} | dict(zip(names, row)) for index, row in enumerate(values))
+        """Return the densities along the wave, from just after the shock (x = 0) to just before it (x = 1).
+
+        Parameters
+        ----------
+        points : int
+            The number of equally spaced places, from 2 to 20,000.
+
+        Returns
+        -------
+        Table
+            With the columns "x", "density", "density_fast" and "density_slow". If the wave was asked for with
+            `digits`, the densities have that many decimal places.
+
+        Raises
+        ------
+        InputError
+            If `points` is out of range.
+        """
+        count = whole_number(points, "points", 2, _MAX_POINTS)
+        rows = [
+            {"x": index / (count - 1), "density": density, "density_fast": fast, "density_slow": slow}
+            for index, (density, fast, slow) in enumerate(self._search.profile(count, self.meta["digits"]))
+        ]
         return make_table(rows, **self.meta, kind=self.kind)
 
 
-def _rescaled(model: ModelLike, given: dict[str, Any], sites: Any) -> list[Any]:
+class _ExactRatios(NamedTuple):
+    eta: sp.Expr
+    kappa: sp.Expr
+    nu: sp.Expr
+
+
+def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | None) -> _ExactRatios:
+    """As the user gave them, or from the model's rates and the size of the ring."""
+    given = table_of(parameters, "parameters")
     loaded = load_model(model)
-    for name in given.keys() - {*_RESCALED, *loaded.parameters}:
-        raise unknown("parameter", name, [*_RESCALED, *loaded.parameters])
-    own = {name: value for name, value in given.items() if name in loaded.parameters}
-    if len(own) < len(given):
-        if own or len(given) < 3 or sites is not None:
-            raise InputError("give all of eta, kappa and nu; or else the model's own rates and --sites")
-        return [number(given[name], name) for name in _RESCALED]
-    mu_a, mu_b, gamma, delta = two_speeds(loaded.with_parameters(own), "a wave")
+    known = [*_ExactRatios._fields, *loaded.parameters]
+    for name in given:
+        if name not in known:
+            raise unknown("parameter", name, known)
+
+    rates = {name: value for name, value in given.items() if name in loaded.parameters}
+    has_ratios = len(rates) < len(given)
+    if has_ratios:
+        if rates or len(given) < len(_ExactRatios._fields) or sites is not None:
+            raise InputError(
+                f"give all of eta, kappa and nu; or else the model's own rates and {argument('sites')}"
+            )
+        return _ExactRatios(*(number(given[name], name) for name in _ExactRatios._fields))
+
+    mu_a, mu_b, gamma, delta = two_speeds(loaded.with_parameters(rates), "a wave")
     if not (mu_a and mu_b and gamma):
         raise InputError(
             "a wave needs positive mu_a, mu_b and gamma, since eta, kappa and nu are ratios to them"
         )
-    return [
-        mu_b / mu_a,
-        delta / gamma,
-        gamma * whole_number(1_000 if sites is None else sites, "sites", 2, MAX_SITES) / mu_b,
-    ]
+    length = whole_number(_DEFAULT_SITES if sites is None else sites, "sites", 2, MAX_SITES)
+    return _ExactRatios(eta=mu_b / mu_a, kappa=delta / gamma, nu=gamma * length / mu_b)
 
 
-def wave(
-    model: ModelLike = "abtasep",
-    parameters: Mapping[Any, Any] | None = None,
-    *,
-    density: Any,
-    sites: int | None = None,
-    digits: int | None = None,
-) -> Wave:
-    """The periodic wave with one shock at this mean density. Where there is none, the error says why.
-
-    `parameters` are either `eta` = mu_b/mu_a, `kappa` = delta/gamma and `nu` = gamma sites/mu_b, or the model's
-    own, for a ring of `sites` (default 1,000).
-    """
-    numbers, mean, digits = (
-        _rescaled(model, table_of(parameters, "parameters"), sites),
-        read_density(density),
-        read_digits(digits),
-    )
-    eta, kappa, nu = numbers
+def _check_ranges(ratios: _ExactRatios, density: Fraction) -> None:
+    """Refuse what has no meaning, what plainly has no wave, and what is too extreme to compute."""
+    eta, kappa, nu = ratios
     if not 0 < eta < 1:
         raise InputError(f"eta = mu_b/mu_a must be strictly between 0 and 1, got {eta}")
     for name, value in (("kappa", kappa), ("nu", nu)):
         if value < 0:
             raise InputError(f"{name} must not be negative, got {value}")
-    for is_degenerate, reason in (
-        (mean in (0, 1), "an empty or a full ring is uniform"),
-        (kappa == 0, "with kappa = 0 no car brakes, and in the TASEP every wave decays"),
-        (nu == 0, "with nu = 0 no car changes speed, so nothing sustains a slope"),
-    ):
-        if is_degenerate:
-            raise InputError(f"there is no periodic wave with one shock: {reason}")
-    if not all(1e-9 <= value <= 1e9 for value in (*numbers, 1 - eta, 1 - mean)):
+
+    no_wave = "there is no periodic wave with one shock"
+    if density in (0, 1):
+        raise InputError(f"{no_wave}: an empty or a full ring is uniform")
+    if kappa == 0:
+        raise InputError(f"{no_wave}: with kappa = 0 no car brakes, and in the TASEP every wave decays")
+    if nu == 0:
+        raise InputError(f"{no_wave}: with nu = 0 no car changes speed, so nothing sustains a slope")
+
+    scales: list[sp.Expr | Fraction] = [eta, kappa, nu, 1 - eta, 1 - density]
+    if not all(_SMALLEST_SCALE <= scale <= _LARGEST_SCALE for scale in scales):
         raise InputError("eta, 1 - eta, kappa, nu and 1 - density must be from 1e-9 to 1e9")
-    search = WaveSearch(numbers, mean)
-    warnings = [f"{len(search.brackets)} waves have this mean density; this is the largest"] * (
-        len(search.brackets) > 1
+
+
+def wave(
+    model: ModelLike = "abtasep",
+    parameters: Parameters | None = None,
+    *,
+    density: NumberLike,
+    sites: int | None = None,
+    digits: int | None = None,
+) -> Wave:
+    """Find the mean field's periodic wave with one shock that fills a ring at a given mean density (section 2.5).
+
+    Parameters
+    ----------
+    model : str, path or model
+        The two-speed model, under any names.
+    parameters : mapping, optional
+        Either all of ``eta`` = mu_b/mu_a, ``kappa`` = delta/gamma and ``nu`` = gamma sites/mu_b, or any of the
+        model's own rates.
+    density : number or str
+        The mean density of cars.
+    sites : int, optional
+        The length of the ring, which goes with the model's own rates only. By default, 1,000.
+    digits : int, optional
+        Return Decimals with this many significant digits, in place of floats.
+
+    Returns
+    -------
+    Wave
+        If several waves have this mean density, the largest, with a warning.
+
+    Raises
+    ------
+    InputError
+        If there is no such wave, with the reason; or if the model or an argument does not fit.
+    ConvergenceError
+        If the wave lies too close to the edge of those that exist.
+
+    Examples
+    --------
+    >>> wave = ab.wave(parameters={"eta": 0.5, "kappa": 0.5, "nu": 10}, density=0.7, digits=8)
+    >>> wave.speed
+    Decimal('0.37245169')
+    """
+    ratios = _read_ratios(model, parameters, sites)
+    mean_density = read_density(density)
+    digits = read_digits(digits)
+    _check_ranges(ratios, mean_density)
+
+    search = WaveSearch(ratios, mean_density)
+    summary = search.summary(digits)
+    warnings = []
+    if len(search.brackets) > 1:
+        warnings.append(f"{len(search.brackets)} waves have this mean density; this is the largest")
+    return Wave(
+        speed=summary.speed,
+        flux=summary.flux,
+        density_min=summary.low,
+        density_max=summary.high,
+        sonic_density=summary.sonic,
+        density=float(mean_density),
+        meta={
+            "model": "wave",
+            "parameters": {name: spelled(value) for name, value in ratios._asdict().items()},
+            "digits": digits,
+            "warnings": warnings,
+        },
+        _search=search,
     )
-    meta = {
-        "model": "wave",
-        "parameters": dict(zip(_RESCALED, map(spelled, numbers))),
-        "digits": digits,
-        "warnings": warnings,
-    }
-    speed, flux, low, high, sonic = search.summary(digits)
-    return Wave(speed, flux, low, high, sonic, float(mean), meta, search)

@@ -1,194 +1,107 @@
-"""The mean field in time, on a ring: second order, conservative, and with every density kept in [0, 1].
+"""The mean-field equations in time, on a ring that is cut into cells (section 2.5).
 
-Transport takes limited linear reconstructions, the swaps' own two-sided flux, and Heun's steps. Changes of species
-take modified Patankar steps, which stay positive however stiff. Strang's splitting joins the two.
-Every inner loop runs over cells, so that it is vectorised.
+The scheme is of second order, conserves the cars, and keeps every density in [0, 1]. It treats the two sides of
+d rho/dt + d flux/dx = source in turn, by Strang's splitting: half a step of the sources (`reactions`), a whole step of
+the fluxes (`transport`), and another half step of the sources.
+
+The fluxes take Heun's step, which is the mean of the start and of two Euler steps from it. It therefore keeps the
+bounds that an Euler step keeps.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
-from abtasep._support.jit import inline, kernel
-from abtasep.symbolic.hydro.mean_field import MeanField
+from abtasep._support.jit import kernel
+from abtasep._support.types import Floats, Integers
+from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
+from abtasep.models.lattices.moves import MoveSet
+from abtasep.numeric.hydro.reactions import Changes, react
+from abtasep.numeric.hydro.transport import Swaps, transport
+from abtasep.symbolic.hydro.steps import steps_of
 
-COURANT = 0.45  # positivity needs at most 1/2
-_BLOCK, _CALL_WORK = 256, 20_000_000
+# The largest rate * step/(width of a cell). Densities stay positive up to 1/2, and this leaves a margin.
+COURANT = 0.45
+# If nothing moves, only accuracy limits the step. It is then this many times shorter than COURANT/(fastest change).
+_STEPS_PER_CHANGE = 20
+# The work of one call of the kernel, in cells * steps * species^2. Progress and Ctrl-C wait for a call to end.
+_WORK_PER_CALL = 20_000_000
 
-
-@inline
-def _reconstruct(padded: Any, slopes: Any, rises: Any, falls: Any, width: int) -> None:
-    """Half of each cell's change, by the monotonised central limiter, and scaled to add up to 0 over the species."""
-    rises[:], falls[:] = 1e-300, 1e-300
-    for species in range(len(padded)):
-        row, slope = padded[species], slopes[species]
-        for cell in range(width + 2):
-            behind, ahead = row[cell + 1] - row[cell], row[cell + 2] - row[cell + 1]
-            rise = max(min(min(behind, ahead), (behind + ahead) / 4), 0.0)
-            fall = max(min(min(-behind, -ahead), -(behind + ahead) / 4), 0.0)
-            slope[cell] = rise - fall
-            rises[cell] += rise
-            falls[cell] += fall
-    for cell in range(width + 2):
-        ratio = falls[cell] / rises[cell]
-        rises[cell], falls[cell] = min(ratio, 1.0), min(1 / ratio, 1.0)
-    for species in range(len(padded)):
-        slope = slopes[species]
-        for cell in range(width + 2):
-            slope[cell] = max(slope[cell], 0.0) * rises[cell] + min(slope[cell], 0.0) * falls[cell]
+_RatesBySpecies: TypeAlias = dict[tuple[int, ...], sp.Expr]
 
 
 @kernel
-def _transport(state: Any, into: Any, keep: float, pairs: Any, rates: Any) -> None:
-    """into = keep into + (1 - keep) (state after one Euler step). `rates` include the step over the cell's width."""
-    size, cells = state.shape
-    padded, slopes, fluxes = (
-        np.empty((size, _BLOCK + 4)),
-        np.empty((size, _BLOCK + 4)),
-        np.empty((size, _BLOCK + 4)),
-    )
-    rises, falls, passed = np.empty(_BLOCK + 4), np.empty(_BLOCK + 4), np.empty(_BLOCK + 4)
-    for first in range(0, cells, _BLOCK):
-        width = min(_BLOCK, cells - first)
-        for species in range(size):
-            source, row = state[species, first:], padded[species]
-            for cell in range(width):
-                row[cell + 2] = source[cell]
-            for cell in (0, 1, width + 2, width + 3):
-                row[cell] = state[species, (first + cell - 2) % cells]
-        _reconstruct(padded, slopes, rises, falls, width)
-        fluxes[:] = 0
-        for index in range(len(rates)):
-            (left, right), rate = pairs[index], rates[index]
-            a, slope_a, b, slope_b = padded[left], slopes[left], padded[right], slopes[right]
-            for face in range(width + 1):
-                passed[face] = rate * (a[face + 1] + slope_a[face]) * (b[face + 2] - slope_b[face + 1])
-            for flux, sign in ((fluxes[left], 1.0), (fluxes[right], -1.0)):
-                for face in range(width + 1):
-                    flux[face] += sign * passed[face]
-        for species in range(size):
-            target, row, flux = into[species, first:], padded[species], fluxes[species]
-            for cell in range(width):
-                target[cell] = keep * target[cell] + (1 - keep) * (
-                    row[cell + 2] + (flux[cell] - flux[cell + 1])
-                )
-
-
-@inline
-def _settle(moves: Any, values: Any, slack: Any, active: Any, width: int) -> None:
-    """Solve new = values + what moves in - what moves out, in place. No subtraction, so stiffness costs no digits."""
-    slack[:] = 1
-    for step in range(len(active)):
-        k = active[step]
-        pivot, own = moves[k, k], slack[k]
-        for cell in range(width):
-            pivot[cell] = own[cell]
-        for j in active[step + 1 :]:
-            out = moves[k, j]
-            for cell in range(width):
-                pivot[cell] += out[cell]
-        for cell in range(width):
-            pivot[cell] = 1 / pivot[cell]
-        for i in active[step + 1 :]:
-            _add_product(values[i], moves[k, i], values[k], pivot, width)
-            _add_product(slack[i], moves[i, k], own, pivot, width)
-            for j in active[step + 1 :]:
-                if i != j:
-                    _add_product(moves[i, j], moves[i, k], moves[k, j], pivot, width)
-    for step in range(len(active) - 1, -1, -1):
-        k = active[step]
-        value, pivot = values[k], moves[k, k]
-        for cell in range(width):
-            value[cell] *= pivot[cell]
-        for i in active[step + 1 :]:
-            _add_product(value, moves[i, k], values[i], pivot, width)
-
-
-@inline
-def _add_product(total: Any, a: Any, b: Any, c: Any, width: int) -> None:
-    for cell in range(width):
-        total[cell] += a[cell] * (b[cell] * c[cell])
-
-
-@kernel
-def _react(state: Any, triples: Any, rates: Any, active: Any) -> None:
-    """`triples` are (old, new, neighbour), and `rates` include the step."""
-    size, cells = state.shape
-    moves, slack, trial = (
-        np.empty((size, size, _BLOCK)),
-        np.empty((size, _BLOCK)),
-        np.empty((2, size, _BLOCK)),
-    )
-    for first in range(0, cells, _BLOCK):
-        width = min(_BLOCK, cells - first)
-        for stage in range(2):
-            moves[:] = 0
-            for species in range(size):
-                start, row = state[species, first:], trial[stage, species]
-                for cell in range(width):
-                    row[cell] = start[cell]
-            for index in range(len(rates)):
-                (old, new, other), rate = triples[index], rates[index]
-                move, before, beside = moves[old, new], trial[stage, old], trial[stage, other]
-                later, later_beside = trial[0, old], trial[0, other]
-                for cell in range(width):
-                    move[cell] += (
-                        rate
-                        / 2
-                        * (
-                            beside[cell] * (before[cell] + 1e-200) / (later[cell] + 1e-200)
-                            + later_beside[cell]
-                        )
-                    )
-            _settle(moves, trial[stage], slack, active, width)
-        for species in active:
-            target, row = state[species, first:], trial[1, species]
-            for cell in range(width):
-                target[cell] = row[cell]
-
-
-@kernel
-def _advance(state: Any, swaps: Any, changes: Any, active: Any, steps: int) -> None:
-    (pairs, swap_rates), (triples, change_rates), stage = swaps, changes, np.zeros_like(state)
+def _take_steps(state: Floats, swaps: Swaps, changes: Changes, steps: int) -> None:
+    """Advance `state` in place. The half steps of the sources between two transports are joined into one."""
+    half_changes = Changes(changes.triples, changes.rates / 2, changes.changing)
+    after_euler = np.zeros_like(state)
     for step in range(steps + 1):
-        if len(active):
-            _react(state, triples, change_rates / 2 if step in (0, steps) else change_rates, active)
+        if len(changes.changing):
+            react(state, half_changes if step in (0, steps) else changes)
         if step < steps:
-            _transport(state, stage, 0.0, pairs, swap_rates)
-            _transport(stage, state, 0.5, pairs, swap_rates)
+            transport(state, after_euler, 0.0, swaps)
+            transport(after_euler, state, 0.5, swaps)
+
+
+def _as_arrays(rates: _RatesBySpecies, columns: int) -> tuple[Integers, Floats]:
+    """A row of species for each entry, in order, and its rate. Rates too small for a float are left out."""
+    keys = sorted(key for key, rate in rates.items() if float(rate))
+    return np.array(keys, np.int64).reshape(-1, columns), np.array([float(rates[key]) for key in keys])
+
+
+def _kernel_tables(rules: MoveSet) -> tuple[Swaps, Changes]:
+    """The moves as the kernels take them: on bonds, with rates per unit of time."""
+    bonds = bonds_of(rules)
+    swap_rates: _RatesBySpecies = defaultdict(lambda: sp.S.Zero)
+    change_rates: _RatesBySpecies = defaultdict(lambda: sp.S.Zero)
+    for move in bonds.moves:
+        left, right = steps_of(move, bonds)
+        if left.distance:
+            swap_rates[move.before] += move.rate
+        for step, neighbour in ((left, right), (right, left)):
+            if step.old != step.new:
+                change_rates[step.old, step.new, neighbour.old] += move.rate
+    triples, rates = _as_arrays(change_rates, columns=3)
+    changing = np.unique(triples[:, :2])
+    return Swaps(*_as_arrays(swap_rates, columns=BOND_WIDTH)), Changes(triples, rates, changing)
 
 
 class FiniteVolumes:
-    """Tables of the derived equations' coefficients, for cells of `width` sites."""
+    """The scheme for the moves of a ring, on cells of `width` sites. `longest_step` is the longest that it takes.
 
-    def __init__(self, field: MeanField, width: float) -> None:
-        swaps = np.array(field.swaps, float)
-        changes = np.zeros((len(swaps),) * 3)
-        for place, rate in field.changes.todok().items():
-            changes[place] = [float(sp.diff(rate, density)) for density in field.densities]
-        self._swaps, self._changes = (
-            (np.argwhere(swaps), swaps[swaps > 0] / width),
-            (np.argwhere(changes), changes[changes > 0]),
-        )
-        self._active = np.unique(self._changes[0][:, :2])
-        # Without transport, the step has only the changes to resolve.
-        pace = swaps.max() / width or 20 * changes.max()
-        self.longest_step = COURANT / pace if pace else math.inf
+    Raises
+    ------
+    LimitError
+        If a move has more than two sites: the kernels' fluxes are those across a bond.
+    """
+
+    def __init__(self, rules: MoveSet, width: float) -> None:
+        swaps, self._changes = _kernel_tables(rules)
+        self._swaps = swaps._replace(rates=swaps.rates / width)
+        if len(self._swaps.rates):
+            self.longest_step = COURANT / float(self._swaps.rates.max())
+        elif len(self._changes.rates):
+            self.longest_step = COURANT / (_STEPS_PER_CHANGE * float(self._changes.rates.max()))
+        else:
+            self.longest_step = math.inf
 
     def steps_for(self, duration: float) -> int:
+        """Return the number of equal steps that `advance` takes for this duration."""
         return max(1, math.ceil(duration / self.longest_step))
 
-    def advance(self, state: Any, duration: float) -> Iterator[int]:
-        """Evolve densities by (species, cell) in place, yielding the steps just done."""
-        left = self.steps_for(duration)
-        step, most = duration / left, max(1, _CALL_WORK // (state.size * len(state)))
-        swaps, changes = (
-            (np.ascontiguousarray(places), rates * step) for places, rates in (self._swaps, self._changes)
-        )
-        while left:
-            _advance(state, swaps, changes, self._active, min(left, most))
-            yield min(left, most)
-            left -= min(left, most)
+    def advance(self, state: Floats, duration: float) -> Iterator[int]:
+        """Evolve densities by (species, cell) in place. From time to time, yield the number of steps just done."""
+        steps = self.steps_for(duration)
+        step = duration / steps
+        swaps = self._swaps._replace(rates=self._swaps.rates * step)
+        changes = self._changes._replace(rates=self._changes.rates * step)
+        species, cells = state.shape
+        steps_per_call = max(1, _WORK_PER_CALL // (cells * species**2))
+        for done in range(0, steps, steps_per_call):
+            batch = min(steps_per_call, steps - done)
+            _take_steps(state, swaps, changes, batch)
+            yield batch

@@ -1,252 +1,247 @@
-"""The periodic wave with one shock. The density falls smoothly through a sonic point, and jumps back up.
+"""The periodic wave with one shock that fills the ring at a given mean density, to any number of digits (section 2.5).
 
-A sonic density fixes the speed and the flux. The trough is then deepened until the wave fills the ring, which
-leaves one equation, the mean density, in one unknown.
+The symbols are those of `symbolic.hydro.wave`. A sonic density fixes the wave's speed and flux, and its trough is then
+deepened until it has length 1 (`sonic_waves`). That leaves one equation, the mean density, in one unknown, the position
+of the sonic density. `wave_scan` brackets its roots, and this module refines the last of them: the largest wave.
+
+Two cases need more:
+
+- A wide jam. On a long ring, the sonic density can lie closer to 1 than any precision resolves. The wave then has a
+  plateau of density almost 1, and nothing but the plateau's length depends on how close. So we take the closest that we
+  can, deepen the trough until the wave holds all the ring's holes, and fill the rest of the ring with a full jam.
+- eta kappa = 1. The cubic P then loses its leading term, and one pole is at infinity. Raising kappa by the cube root of
+  epsilon brings it back, with an effect that vanishes as the precision grows.
 """
+
+from __future__ import annotations
 
 import decimal
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import pairwise
-from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
-from scipy.optimize import minimize_scalar
+import sympy as sp
 
 from abtasep._support.errors import ConvergenceError, InputError
+from abtasep._support.types import Real, Rounded
+from abtasep.numeric.hydro.sonic_waves import Ratios, Shape, SonicWaves
+from abtasep.numeric.hydro.wave_scan import Bracket, Scan, WaveFamily, onset_of_instability
 from abtasep.numeric.precision import Arithmetic, to_digits, working_digits
 from abtasep.numeric.roots import increasing_root
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.hydro.wave import WaveFunctions, wave_functions
 
-_SCAN_POINTS, _SCAN_DIGITS = 28, 30
-
-
-def _roots(a: Any, b: Any, c: Any) -> list[Any]:
-    """The real ones, in order."""
-    if b * b < 4 * a * c:
-        return []
-    half = -(b + mpmath.sqrt(b * b - 4 * a * c) * (1 if b > 0 else -1)) / 2
-    return sorted([half / a, c / half])
-
-
-def _deflated(cubic: Sequence[Any], root: Any) -> list[Any]:
-    a, b, c, _ = cubic
-    return [a, b + a * root, c + (b + a * root) * root]
-
-
-class Shape(NamedTuple):
-    low: Any
-    high: Any
-    length: Any
-    mean: Any
+# These are margins, and not bounds. Larger ones cost time; `to_digits` checks the result whatever they are.
+# The digits of the scan, beyond those that are expected to be lost.
+_SCAN_DIGITS = 30
+# The digits that are expected to be lost, for each factor of 10 by which a parameter is far from 1.
+_LOST_PER_DECADE = 3
+# The scan goes this far beyond the position at which the sonic density would hold as few holes as the ring.
+_POSITIONS_BEYOND = 6
+# The digits of a float, and how many more than those wanted the searches aim for.
+_FLOAT_DIGITS = 16
+_SPARE_DIGITS = 6
+# The search for the mean density is this many times less strict than that for the trough, whose error it sees.
+_OUTER_SLACK = 100
+# A first guess of how much the mean density changes across a bracket.
+_MEAN_ACROSS_BRACKET = 0.01
+# A wide jam is given the position nats/this. Its sonic density is then within epsilon^(1/this) of 1.
+_WIDE_JAM_ROOT = 6
+# A profile in floats keeps this many decimals. The rest were rounded when 1 was added; see `profile`.
+_PROFILE_DECIMALS = 14
 
 
-class SonicWaves:
-    """All waves through one sonic density. `depth` is the logarithm of how near a point is to the lowest trough."""
+class _Budget(NamedTuple):
+    """Searches stop at epsilon to the power `exponent`. Each digit wanted gets `extra_digits` more to work with."""
 
-    def __init__(self, sonic: Any, numbers: Sequence[Any], formulas: WaveFunctions) -> None:
-        self.sonic, self.formulas, self._logit, self._slope = sonic, formulas, mpmath.mpf(0), 1
-        self.speed, self.flux = formulas.sonic._mpf(sonic, *numbers)
-        self.given = (self.speed, self.flux, *numbers)
-        scale, *cubics = formulas.cubics._mpf(*self.given)
-        p, self.q = _deflated(cubics[:4], sonic), _deflated(cubics[4:], sonic)
-        self.floor, other = sorted(_roots(*p), key=lambda root: not 0 <= root < 1)
-        self.poles = [self.floor, other, mpmath.mpf(1)]
-        self.residues = [
-            scale
-            * mpmath.polyval(self.q, pole)
-            / p[0]
-            / mpmath.fprod(pole - rest for rest in self.poles if rest is not pole)
-            for pole in self.poles
-        ]
+    exponent: float
+    extra_digits: float
 
-    def density(self, depth: Any) -> Any:
-        return self.floor + (self.sonic - self.floor) * mpmath.exp(-depth)
 
-    def depth_of(self, density: Any) -> Any:
-        return mpmath.log((self.sonic - self.floor) / (density - self.floor))
+# The regular case keeps most of its digits. An error of epsilon^(1/3) in kappa leaves a third of them, and a sonic
+# density that is off by epsilon^(1/6) leaves a sixth.
+_REGULAR = _Budget(exponent=0.8, extra_digits=0.3)
+_POLE_AT_INFINITY = _Budget(exponent=0.3, extra_digits=3)
+_WIDE_JAM = _Budget(exponent=0.2, extra_digits=6)
 
-    def integrals(self, high: Any, depth: Any) -> tuple[Any, Any]:
-        """The distance over which the density falls from `high` to that depth, and the cars in it."""
-        low = self.density(depth)
-        logs = [
-            depth - self.depth_of(high),
-            *(mpmath.log((high - pole) / (low - pole)) for pole in self.poles[1:]),
-        ]
-        terms = [residue * log for residue, log in zip(self.residues, logs)]
-        return sum(terms), mpmath.fdot(terms, self.poles) + sum(self.residues) * (high - low)
 
-    def density_at(self, high: Any, place: Any, tolerance: Any) -> Any:
-        """At a distance behind the shock. The unknown is a logit, which resolves both ends of the fall."""
-        span = self.sonic - self.floor
+class Summary(NamedTuple):
+    """The wave's speed upsilon and flux phi; and its least, greatest and sonic density."""
 
-        def depth_at(logit: Any) -> Any:
-            return mpmath.log(span / (high - self.floor) * (1 + mpmath.exp(logit)))
+    speed: Rounded
+    flux: Rounded
+    low: Rounded
+    high: Rounded
+    sonic: Rounded
 
-        def excess(logit: Any) -> Any:
-            return self.integrals(high, depth_at(logit))[0] - place
 
-        self._logit, self._slope = increasing_root(excess, self._logit, tolerance, self._slope)
-        return self.density(depth_at(self._logit))
+class ProfilePoint(NamedTuple):
+    """The densities of all cars, of the fast ones and of the slow ones at one place."""
 
-    def fast_density(self, density: Any) -> Any:
-        return self.formulas.fast_density._mpf(density, *self.given)
+    density: Rounded
+    fast: Rounded
+    slow: Rounded
 
-    def shape(self, depth: Any) -> Shape | None:
-        """None if no admissible shock closes a trough this deep."""
-        low = self.density(depth)
-        high = next(
-            (root for root in _roots(*self.formulas.jump._mpf(low, *self.given)) if self.sonic < root < 1),
-            None,
-        )
-        if high is None or any(low <= root <= high for root in _roots(*self.q)):
-            return None
-        if not all(0 <= self.fast_density(end) <= end for end in (low, high)):
-            return None
-        length, cars = self.integrals(high, depth)
-        return Shape(low, high, length, cars / length) if length > 0 else None
 
-    def deepened(self, size: Callable[[Shape], Any], guess: list[Any], tolerance: Any) -> Shape | None:
-        """The shape whose `size` is 1. `guess` holds log(depth), and is updated."""
-        found: list[Any] = []
+class _Solution(NamedTuple):
+    """A wave. If its shape is shorter than the ring, the rest is a plateau."""
 
-        def excess(position: Any) -> Any:
-            found[:] = [self.shape(mpmath.exp(position))]
-            if found[0] is None:
-                return 1 if position > mpmath.log(tolerance) / 2 else -1
-            return mpmath.log(size(found[0]))
-
-        position, _ = increasing_root(excess, mpmath.mpf(guess[0]), tolerance, high=60)
-        if found[0] is None or abs(size(found[0]) - 1) > 1e4 * tolerance:
-            return None
-        guess[0] = position
-        return found[0]
+    waves: SonicWaves
+    shape: Shape
 
 
 class WaveSearch:
-    """`numbers` are eta, kappa and nu. A `position` is the logit of a sonic density among the unstable ones."""
+    """The waves of mean `density`, for the exact `ratios` (eta, kappa, nu). Making one runs the scan.
 
-    def __init__(self, numbers: Sequence[Any], density: Fraction) -> None:
-        self.exact, self.density, self.formulas, self._depth = numbers, density, wave_functions(), [0]
-        sizes = [float(value) for value in (*numbers, 1 - numbers[0], 1 - density)]
-        self._lost = int(3 * np.abs(np.log10(sizes)).sum())
-        self._needs_nudge = numbers[0] * numbers[1] == 1
-        self._last = 6 - math.log(1 - density) + max(0, -math.log(numbers[2]))
-        with working_digits(_SCAN_DIGITS * (1 + self._needs_nudge) + self._lost) as arithmetic:
-            self.brackets = self._scan(self._numbers(arithmetic))
+    `brackets` has one entry for each wave that was found. `summary` and `profile` describe the largest, and raise an
+    `InputError` that says why if there is none.
+    """
 
-    def _numbers(self, arithmetic: Arithmetic) -> list[Any]:
-        eta, kappa, nu = map(arithmetic.number, self.exact)
-        # At eta kappa = 1 one pole is at infinity; a nudge that shrinks with the precision brings it back.
-        return [eta, kappa * (1 + mpmath.cbrt(arithmetic.epsilon) * self._needs_nudge), nu]
+    def __init__(self, ratios: Sequence[sp.Expr], density: Fraction) -> None:
+        eta, kappa, nu = ratios
+        self._exact_ratios = ratios
+        self._density = density
+        self._has_pole_at_infinity = eta * kappa == 1
+        scales = [float(value) for value in (eta, kappa, nu, 1 - eta, 1 - density)]
+        self._lost_digits = int(_LOST_PER_DECADE * np.abs(np.log10(scales)).sum())
+        # With a small nu, waves of length 1 come still closer to density 1.
+        last_position = _POSITIONS_BEYOND - math.log(1 - density) + max(0, -math.log(nu))
+        scan_digits = 2 * _SCAN_DIGITS if self._has_pole_at_infinity else _SCAN_DIGITS
+        with working_digits(scan_digits + self._lost_digits) as arithmetic:
+            scan_ratios = self._ratios(arithmetic)
+            self._family = WaveFamily(onset_of_instability(scan_ratios))
+            scan = Scan(self._family, scan_ratios, to_mpf(density), last_position)
+        self.brackets = scan.brackets
+        self._least_mean = scan.least_mean
 
-    def _waves(self, position: Any, numbers: Sequence[Any]) -> SonicWaves:
-        return SonicWaves(
-            1 - (1 - mpmath.mpf(self.onset)) / (1 + mpmath.exp(position)), numbers, self.formulas
+    def _ratios(self, arithmetic: Arithmetic) -> Ratios:
+        eta, kappa, nu = map(arithmetic.number, self._exact_ratios)
+        if self._has_pole_at_infinity:
+            kappa *= 1 + mpmath.cbrt(arithmetic.epsilon)
+        return Ratios(eta, kappa, nu)
+
+    def _why_there_is_none(self) -> str:
+        density = float(self._density)
+        onset = self._family.onset
+        stability = "unstable" if density > onset else "stable"
+        if density < self._least_mean:
+            reason = f"on this ring no wave has a mean density below {self._least_mean:.5g}"
+        else:
+            reason = "no trough that an admissible shock can close fills this ring"
+        return (
+            f"there is no periodic wave with one shock: the uniform state is {stability} "
+            f"at density {density:g} (it turns unstable at {onset:.8g}), and {reason}"
         )
 
-    def _scan(self, numbers: Sequence[Any]) -> list[Any]:
-        """Pairs of positions with a wave between them; the mean is too low at the first of each."""
+    def _solve_in_bracket(self, below: Real, above: Real, ratios: Ratios, tolerance: Real) -> _Solution:
+        """The wave of length 1 with the wanted mean, between two positions."""
+        density = to_mpf(self._density)
+        latest: _Solution | None = None
 
-        def growth(logit: Any) -> Any:
-            return mpmath.sign(self.formulas.instability._mpf(1 / (1 + mpmath.exp(-logit)), *numbers))
-
-        self.onset = float(1 / (1 + mpmath.exp(-increasing_root(growth, mpmath.mpf(0), 1e-14)[0])))
-        means: dict[float, Any] = {}
-
-        def mean_at(position: float) -> float | None:
-            shape = self._waves(position, numbers).deepened(attrgetter("length"), self._depth, 1e-11)
-            means[position] = shape and shape.mean
-            return shape and float(shape.mean)
-
-        for position in np.sinh(np.linspace(-3, math.asinh(self._last / 2), _SCAN_POINTS)) * 2:
-            mean_at(position)
-        # A wave can hide at the edge of the admissible ones, or at a turning point of the mean.
-        for a, b in list(pairwise(sorted(means))):
-            for _ in range(14 if (means[a] is None) != (means[b] is None) else 0):
-                middle = (a + b) / 2
-                a, b = (middle, b) if (mean_at(middle) is None) == (means[a] is None) else (a, middle)
-        target, order = to_mpf(self.density), sorted(means)
-        for a, b, c in zip(order, order[1:], order[2:]):
-            if None not in (means[a], means[b], means[c]) and target < means[b] < min(means[a], means[c]):
-                minimize_scalar(lambda x: mean_at(x) or 1, bounds=(a, c), options={"xatol": 1e-4})
-        self.least_mean = min((float(mean) for mean in means.values() if mean is not None), default=0)
-        means[math.inf] = 1  # the jam widens without end as the sonic density nears 1
-        pairs = [pair for pair in pairwise(sorted(means)) if None not in map(means.get, pair)]
-        return [
-            sorted((a, b), key=means.__getitem__)
-            for a, b in pairs
-            if (means[a] < target) != (means[b] < target)
-        ]
-
-    def solve(self, arithmetic: Arithmetic) -> tuple[SonicWaves, Shape]:
-        """Of several waves, the one with the highest sonic density: it is the largest."""
-        numbers, (start, end), density = self._numbers(arithmetic), self.brackets[-1], to_mpf(self.density)
-        tolerance = arithmetic.epsilon ** (0.3 if self._needs_nudge else 0.8) * 10 ** (self._lost // 3)
-        if end == math.inf:
-            # A wide jam comes closer to density 1 than any precision resolves. Nothing else depends on how close,
-            # so take the closest that we can, and make up the length with a plateau that holds no holes.
-            end, tolerance = max(arithmetic.nats / 6, start + 1), arithmetic.epsilon**0.2
-            waves = self._waves(end, numbers)
-            shape = waves.deepened(lambda s: s.length * (1 - s.mean) / (1 - density), self._depth, tolerance)
-            if shape and shape.length <= 1:
-                return waves, shape
-        found: list[Any] = []
-
-        def excess(share: Any) -> Any:
-            if not 0 <= share <= 1:
-                return share
-            waves = self._waves(start + (end - start) * share, numbers)
-            found[:] = waves, waves.deepened(attrgetter("length"), self._depth, tolerance)
-            if found[1] is None:
+        def excess_mean(share_of_bracket: Real) -> Real:
+            nonlocal latest
+            if not 0 <= share_of_bracket <= 1:
+                return share_of_bracket  # its sign sends the search back
+            waves = self._family.waves_at(below + (above - below) * share_of_bracket, ratios)
+            shape = self._family.filling(waves, tolerance)
+            if shape is None:
                 raise ConvergenceError("the wave lies too close to the edge of the admissible ones")
-            return found[1].mean - density
+            latest = _Solution(waves, shape)
+            return shape.mean - density
 
-        increasing_root(excess, mpmath.mpf(0.5), 100 * tolerance, slope=0.01)
-        return found[0], found[1]
+        # The search ends with a call at the point that it found.
+        increasing_root(excess_mean, mpmath.mpf(0.5), _OUTER_SLACK * tolerance, slope=_MEAN_ACROSS_BRACKET)
+        assert latest is not None
+        return latest
 
-    def _to_digits(self, read: Callable[[SonicWaves, Shape], list[Any]], digits: int | None) -> list[Any]:
+    def _solve_beyond_scan(self, below: float, arithmetic: Arithmetic) -> _Solution:
+        """The wave whose position is above all that were scanned. It may be a wide jam."""
+        ratios = self._ratios(arithmetic)
+        tolerance = arithmetic.epsilon**_WIDE_JAM.exponent
+        highest_position = max(arithmetic.nats / _WIDE_JAM_ROOT, below + 1)
+        holes_on_ring = 1 - to_mpf(self._density)
+
+        def share_of_holes(shape: Shape) -> Real:
+            return shape.length * (1 - shape.mean) / holes_on_ring
+
+        waves = self._family.waves_at(highest_position, ratios)
+        shape = self._family.filling(waves, tolerance, size=share_of_holes)
+        if shape is not None and shape.length <= 1:
+            return _Solution(waves, shape)
+        # There is no room for a plateau, so this precision resolves the true position.
+        return self._solve_in_bracket(below, highest_position, ratios, tolerance)
+
+    def _to_digits(self, read: Callable[[_Solution], list[Real]], digits: int | None) -> list[Rounded]:
+        """Return the numbers that `read` takes from the largest wave, checked by solving at several precisions."""
         if not self.brackets:
-            density = float(self.density)
-            raise InputError(
-                f"there is no periodic wave with one shock: the uniform state is {'un' * (density > self.onset)}stable "
-                f"at density {density:g} (it turns unstable at {self.onset:.8g}), and "
-                + (
-                    f"on this ring no wave has a mean density below {self.least_mean:.5g}"
-                    if density < self.least_mean
-                    else "no trough that an admissible shock can close fills this ring"
-                )
-            )
-        extra = 6 if self.brackets[-1][1] == math.inf else 3 if self._needs_nudge else 0.3
-        guard = self._lost + int(extra * ((digits or 16) + 6))
-        return to_digits(lambda arithmetic: read(*self.solve(arithmetic)), digits, guard)
+            raise InputError(self._why_there_is_none())
+        bracket: Bracket = self.brackets[-1]
+        budget = _POLE_AT_INFINITY if self._has_pole_at_infinity else _REGULAR
+        if bracket.above == math.inf:
+            budget = _WIDE_JAM
 
-    def summary(self, digits: int | None) -> list[Any]:
-        """Speed, flux, the least and greatest density, and the sonic one."""
-        return self._to_digits(
-            lambda waves, shape: [waves.speed, waves.flux, *shape[:2], waves.sonic], digits
-        )
+        def compute(arithmetic: Arithmetic) -> list[Real]:
+            if bracket.above == math.inf:
+                return read(self._solve_beyond_scan(bracket.below, arithmetic))
+            # Extreme parameters amplify the rounding, so each of their decades loosens the tolerance by one.
+            tolerance = arithmetic.epsilon**budget.exponent * 10 ** (self._lost_digits // _LOST_PER_DECADE)
+            return read(self._solve_in_bracket(*bracket, self._ratios(arithmetic), tolerance))
 
-    def profile(self, points: int, digits: int | None) -> Any:
-        """All, fast and slow cars by position, from just after the shock to just before it."""
-        resolution = mpmath.mpf(10) ** -((digits or 16) + 6)
+        guard = self._lost_digits + int(budget.extra_digits * _aimed_digits(digits))
+        return to_digits(compute, digits, guard)
 
-        def read(waves: SonicWaves, shape: Shape) -> list[Any]:
-            values, plateau = [], 1 - shape.length
-            sonic_place = waves.integrals(shape.high, 0)[0]
-            for index in range(points):
-                place = mpmath.mpf(index) / (points - 1)
-                place = min(place, max(sonic_place, place - plateau))
-                density = waves.density_at(shape.high, place, resolution) if index else shape.high
-                fast = waves.fast_density(density)
-                values += [density, fast, density - fast]
-            # Shifted, so that the digits are those after the point: a wide jam has next to no fast cars.
-            return [value + 1 for value in values]
+    def summary(self, digits: int | None) -> Summary:
+        """Return the numbers that describe the wave, as Decimals of `digits` digits or else as floats."""
 
-        with decimal.localcontext(prec=(digits or 0) + 2):
-            values = [value - 1 for value in self._to_digits(read, digits and digits + 1)]
-        return np.array(values if digits else [round(value, 14) for value in values], object).reshape(-1, 3)
+        def read(solution: _Solution) -> list[Real]:
+            waves, shape = solution
+            return [waves.speed, waves.flux, shape.low, shape.high, waves.sonic]
+
+        return Summary(*self._to_digits(read, digits))
+
+    def profile(self, points: int, digits: int | None) -> list[ProfilePoint]:
+        """Return the densities at equally spaced places, from just after the shock to just before it.
+
+        Here `digits` counts decimal places, since a wide jam has next to no fast cars, and their significant digits
+        would be out of reach. `to_digits` counts significant digits, so it is given each density plus 1.
+        """
+        tolerance = mpmath.mpf(10) ** -_aimed_digits(digits)
+
+        def read(solution: _Solution) -> list[Real]:
+            return [density + 1 for density in _densities_along(solution, points, tolerance)]
+
+        shifted = self._to_digits(read, None if digits is None else digits + 1)
+        values = [_less_one(value) for value in shifted]
+        columns = len(ProfilePoint._fields)
+        return [ProfilePoint(*values[first : first + columns]) for first in range(0, len(values), columns)]
+
+
+def _less_one(value: Rounded) -> Rounded:
+    """Subtract 1, and keep the decimal places that mean something."""
+    if isinstance(value, float):
+        return round(value - 1, _PROFILE_DECIMALS)
+    # The default precision of Decimals could round the difference.
+    with decimal.localcontext(prec=decimal.MAX_PREC):
+        return value - 1
+
+
+def _aimed_digits(digits: int | None) -> int:
+    return (digits or _FLOAT_DIGITS) + _SPARE_DIGITS
+
+
+def _densities_along(solution: _Solution, points: int, tolerance: Real) -> list[Real]:
+    """The densities of all, fast and slow cars at each of `points` equally spaced places, in one flat list."""
+    waves, shape = solution
+    plateau_start = waves.fall(shape.high, depth=0).length  # the sonic point
+    plateau_length = 1 - shape.length
+    densities = []
+    for index in range(points):
+        place: Real = mpmath.mpf(index) / (points - 1)
+        # Cut the plateau out: places on it go to its start, and those after it move back by its length.
+        place = min(place, max(plateau_start, place - plateau_length))
+        density = waves.density_at(shape.high, place, tolerance) if index else shape.high
+        fast = waves.fast_density(density)
+        densities += [density, fast, density - fast]
+    return densities

@@ -1,148 +1,226 @@
-"""The mean-field balance laws of any lattice model (section 2.5). `x` counts sites, and neighbours are independent."""
+"""The mean-field balance laws of any lattice model (section 2.5).
 
+- rho_s(x, t): the density of species s, where x counts sites. The densities of all cars and holes add up to 1.
+- J_s: its flux, the mean number that cross a bond forwards in unit time, less those that cross backwards.
+- S_s: its source, the mean number that are made at a site in unit time, less those that are used up.
+
+The laws are d rho_s/dt + d J_s/dx = S_s. The mean field takes neighbouring sites to be independent, and the densities
+to be constant across a move. A move then happens at its rate times the product of the densities in its pattern. Each
+time, it adds to J_s the distance that the particles of species s go, and to S_s their change in number (see `steps`).
+Terms with further gradients are dropped, as in the paper's scaling.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
 from abtasep._support import linear
-from abtasep._support.errors import LimitError
-from abtasep.models.lattices.bonds import bonds_of
+from abtasep._support.errors import InputError, LimitError
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import Move, moves_of
+from abtasep.models.lattices.moves import EVERYWHERE, LEFT_END, RIGHT_END, Move, MoveSet, moves_of
+from abtasep.symbolic.hydro.steps import steps_of
 from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.symbolic.rational import Field, tidy
 
+# The printed Jacobian grows as the square of the number of species. This is a judgement of what can still be read.
 MAX_PRINTED_SPECIES = 12
 
+Printed: TypeAlias = str | sp.Expr | sp.Matrix | list[sp.Eq] | list[sp.Expr]
 
-def _is_swap(move: Move) -> bool:
-    (left, right), (new_left, new_right) = move[:2]
-    return bool(move.displacement) or (
-        left != new_left and right != new_right and (new_right == left or new_left == right)
-    )
+
+class FixedDensity(NamedTuple):
+    """The unknowns of a uniform state whose cars have the density `DENSITY` in all.
+
+    The last species of car and the last of hole make up the totals. The densities of the others are `free`.
+    `densities` is the column of all species' densities in terms of those, and `sources` that of the free ones' sources.
+    """
+
+    free: list[sp.Symbol]
+    densities: sp.Matrix
+    sources: sp.Matrix
+
+
+def _bulk_moves(rules: MoveSet) -> list[Move]:
+    """The moves that apply everywhere. Those at the ends of an open road are boundary conditions, and are left out."""
+    if any(move.sites not in (EVERYWHERE, LEFT_END, RIGHT_END) for move in rules.moves):
+        raise InputError(
+            "the mean field is derived only for rules that hold along the whole road, or at an end"
+        )
+    return [move for move in rules.moves if move.sites == EVERYWHERE]
 
 
 class MeanField:
-    """Each move is a swap of its two sites, a change of their labels on the spot, or one after the other.
+    """The fluxes and sources of a model, or of bare moves, whose species are then named by their numbers.
 
-    Swaps carry flux and changes are sources. Gradient terms of the changes are dropped, as in the paper's scaling.
+    If `symbolic`, the model's parameters that the user has not set stay symbols.
+
+    Attributes
+    ----------
+    rules : MoveSet
+        All of the model's moves.
+    moves : list of Move
+        Those that apply everywhere.
+    densities : list of Symbol
+        rho_s for each species, cars first.
     """
 
-    def __init__(self, model: LatticeModel, *, symbolic: bool = False) -> None:
-        self.model, self.bonds, size = model, bonds_of(moves_of(model, symbolic=symbolic)), len(model.species)
-        self.densities = [sp.Dummy(f"rho_{name}") for name in model.species]
-        # The rate at which a row species passes the column species ahead of it; and at which it turns into that.
-        self.swaps, self.changes = sp.zeros(size), sp.zeros(size)
-        for move in self.bonds.moves:
-            if size in move.before:
-                continue  # the end of an open road
-            self.swaps[move.before] += move.rate if _is_swap(move) else 0
-            for old, new, other in zip(
-                move.before, move.after[:: -1 if _is_swap(move) else 1], move.before[::-1]
-            ):
-                if old != new:
-                    self.changes[old, new] += move.rate * self.densities[other]
+    def __init__(self, model: LatticeModel | MoveSet, *, symbolic: bool = False) -> None:
+        if isinstance(model, MoveSet):
+            self.rules = model
+            names = [str(species) for species in range(model.species)]
+        else:
+            self.rules = moves_of(model, symbolic=symbolic)
+            names = list(model.species)
+        self.moves = _bulk_moves(self.rules)
+        self.densities: list[sp.Symbol] = [sp.Dummy(f"rho_{name}") for name in names]
+
+    def _chance_of(self, pattern: Iterable[int]) -> sp.Expr:
+        """The chance that given sites hold these species."""
+        return sp.Mul(*(self.densities[species] for species in pattern))
 
     @cached_property
     def fluxes(self) -> sp.Matrix:
-        return sp.diag(*self.densities) * (self.swaps - self.swaps.T) * sp.Matrix(self.densities)
+        """The column of the J_s."""
+        # Rates that multiply the same product of densities are added first, which keeps the formulas short.
+        speeds: dict[tuple[int, sp.Expr], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for move in self.moves:
+            for step in steps_of(move, self.rules):
+                speeds[step.old, self._chance_of(move.before)] += step.distance * move.rate
+        fluxes = sp.zeros(self.rules.species, 1)
+        for (species, chance), speed in speeds.items():
+            fluxes[species] += speed * chance
+        return fluxes
+
+    @cached_property
+    def changes(self) -> sp.Matrix:
+        """The rate at which one particle of the row's species turns into the column's, in terms of the densities."""
+        changes = sp.zeros(self.rules.species)
+        for move in self.moves:
+            for step in steps_of(move, self.rules):
+                if step.old == step.new:
+                    continue
+                neighbours = move.before[: step.site] + move.before[step.site + 1 :]
+                if neighbours:
+                    changes[step.old, step.new] += move.rate * self._chance_of(neighbours)
+                else:
+                    # The densities add up to 1. Written so, "A -> B" gives the formulas of "AX -> BX" for every X.
+                    changes[step.old, step.new] += sum(move.rate * density for density in self.densities)
+        return changes
 
     @cached_property
     def sources(self) -> sp.Matrix:
-        moved = sp.diag(*self.densities) * self.changes
-        return (moved.T - moved) * sp.ones(moved.rows, 1)
+        """The column of the S_s: what changes into each species, less what changes out of it."""
+        changed = sp.diag(*self.densities) * self.changes
+        return (changed.T - changed) * sp.ones(changed.rows, 1)
 
     @cached_property
     def flow(self) -> sp.Expr:
-        return sp.expand(sum(self.fluxes[: self.bonds.cars]))
-
-    def reduced(self, formulas: Any) -> Any:
-        """Without the last kind of hole, since the densities add up to 1."""
-        return formulas.subs(self.densities[-1], 1 - sum(self.densities[:-1]))
+        """The flux of all cars together."""
+        return sp.expand(sp.Add(*self.fluxes[: self.rules.cars, :]))
 
     def _jacobian(self, column: sp.Matrix) -> sp.Matrix:
-        return self.reduced(column[:-1, :]).jacobian(self.densities[:-1])
+        """The derivatives by the densities, with the last kind of hole eliminated: it fills what the others leave."""
+        *independent, last = self.densities
+        return column[:-1, :].subs(last, 1 - sum(independent)).jacobian(independent)
 
     @cached_property
     def flux_jacobian(self) -> sp.Matrix:
+        """dJ/d rho, without the last kind of hole: the paper's matrix M."""
         return self._jacobian(self.fluxes)
 
     @cached_property
     def source_jacobian(self) -> sp.Matrix:
+        """dS/d rho, without the last kind of hole."""
         return self._jacobian(self.sources)
 
     @cached_property
-    def at_density(self) -> tuple[list[sp.Symbol], sp.Matrix, sp.Matrix]:
-        """At a fixed density of cars: the free densities, all densities in terms of them, and their sources."""
-        cars, values = self.bonds.cars, list(self.densities)
-        values[cars - 1] = DENSITY - sum(self.densities[: cars - 1])
-        values[-1] = 1 - DENSITY - sum(self.densities[cars:-1])
-        free = [index for index in range(len(values) - 1) if index != cars - 1]
+    def at_density(self) -> FixedDensity:
+        """The equations of a uniform state with a given density of cars."""
+        last_car = self.rules.cars - 1
+        last_hole = self.rules.species - 1
+        values: list[sp.Expr] = list(self.densities)
+        values[last_car] = DENSITY - sum(self.densities[:last_car])
+        values[last_hole] = 1 - DENSITY - sum(self.densities[last_car + 1 : last_hole])
+        free = [species for species in range(self.rules.species) if species not in (last_car, last_hole)]
         sources = self.sources.subs(dict(zip(self.densities, values)), simultaneous=True)
-        return (
-            [values[index] for index in free],
-            sp.Matrix(values),
-            sources.extract(free, [0]).applyfunc(sp.expand),
+        return FixedDensity(
+            free=[self.densities[species] for species in free],
+            densities=sp.Matrix(values),
+            sources=sources.extract(free, [0]).applyfunc(sp.expand),
         )
 
     @cached_property
     def uniform_state(self) -> sp.Matrix | None:
-        """Each species' density where the sources vanish, if those equations are linear and fix it."""
-        free, values, sources = self.at_density
+        """Each species' density where the sources vanish; None unless those equations are linear and fix it."""
+        free, densities, sources = self.at_density
         if not free:
-            return values
-        slopes, field = sources.jacobian(free), Field()
+            return densities
+        slopes = sources.jacobian(free)
         if slopes.has(*free):
             return None
-        rows = field.array(sp.Matrix.vstack(slopes.T, sources.subs(dict.fromkeys(free, 0)).T))
-        basis = linear.left_null_space(rows)[0]
-        if len(basis) != 1 or not basis[0, -1]:
+        constants = sources.subs(dict.fromkeys(free, 0))
+        # The row (free densities, 1) times this matrix gives the sources, so it lies in the left null space.
+        field = Field()
+        solutions = linear.left_null_space(field.array(slopes.row_join(constants).T)).basis
+        if len(solutions) != 1:
             return None
-        return values.subs(dict(zip(free, field.matrix(basis[0] / basis[0, -1])))).applyfunc(tidy)
+        (solution,) = solutions
+        scale = solution[-1]
+        if not scale:
+            return None
+        return densities.subs(dict(zip(free, field.matrix(solution / scale)))).applyfunc(tidy)
 
     @cached_property
     def characteristic_speeds(self) -> list[sp.Expr]:
-        """Slowest first; for more than two, the equation that they solve."""
-        matrix, speed = self.flux_jacobian, sp.Dummy("c")
+        """The eigenvalues of `flux_jacobian`, slowest first; for more than two, the one equation that they solve."""
+        matrix = self.flux_jacobian.applyfunc(tidy)
         if matrix.rows == 1:
-            return [tidy(matrix[0])]
+            return [matrix[0]]
         if matrix.rows == 2:
-            (a, b), (c, d) = matrix.applyfunc(tidy).tolist()
-            return [(a + d + sign * sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2 for sign in (-1, 1)]
-        shifted = sp.ImmutableMatrix(matrix.applyfunc(tidy) - speed * sp.eye(matrix.rows))
-        return [sp.Eq(sp.Determinant(shifted), 0, evaluate=False)]
+            (a, b), (c, d) = matrix.tolist()
+            gap = sp.sqrt((a - d) ** 2 + 4 * b * c)
+            return [(a + d - gap) / 2, (a + d + gap) / 2]
+        shifted = sp.ImmutableMatrix(matrix - sp.Dummy("c") * sp.eye(matrix.rows))
+        return [sp.Equality(sp.Determinant(shifted), 0, evaluate=False)]
 
-    def results(self) -> dict[str, Any]:
-        if len(self.densities) > MAX_PRINTED_SPECIES:
+    def results(self) -> dict[str, Printed]:
+        """Return the formulas and remarks that `derive` prints, by name.
+
+        Raises
+        ------
+        LimitError
+            If there are too many species to print.
+        """
+        if self.rules.species > MAX_PRINTED_SPECIES:
             raise LimitError(f"the hydrodynamics is printed for up to {MAX_PRINTED_SPECIES} species")
-        time, place = sp.Dummy("t"), sp.Dummy("x")
-        laws = [
-            sp.Eq(
-                sp.Derivative(density, time) + sp.Derivative(tidy(flux), place),
-                sp.expand(source),
-                evaluate=False,
-            )
-            for density, flux, source in zip(self.densities, self.fluxes, self.sources)
-        ]
-        found = {
+        return {
             "hydrodynamics": "a mean field, so an approximation; x counts sites, and the densities add up to 1",
-            "balance_laws": laws,
+            "balance_laws": self._balance_laws(),
             "flux_jacobian": self.flux_jacobian.applyfunc(tidy),
             "characteristic_speeds": self.characteristic_speeds,
+            **self._uniform_results(),
         }
-        if not all(
-            self.bonds.keeps_count(move)
-            for move in self.bonds.moves
-            if len(self.densities) not in move.before
-        ):
-            return found | {"uniform_state": "where the sources vanish; cars enter and leave"}
+
+    def _balance_laws(self) -> list[sp.Eq]:
+        time = sp.Dummy("t")
+        place = sp.Dummy("x")
+        laws = []
+        for density, flux, source in zip(self.densities, self.fluxes, self.sources):
+            left_side = sp.Derivative(density, time) + sp.Derivative(tidy(flux), place)
+            laws.append(sp.Eq(left_side, sp.expand(source), evaluate=False))
+        return laws
+
+    def _uniform_results(self) -> dict[str, Printed]:
+        """The uniform state and its flow if they have formulas, and otherwise what defines the state."""
+        if not all(self.rules.keeps_count(move) for move in self.moves):
+            return {"uniform_state": "where the sources vanish; cars enter and leave"}
         if self.uniform_state is None:
-            return found | {
-                "uniform_state": [sp.Eq(source, 0, evaluate=False) for source in self.at_density[2]]
-            }
+            return {"uniform_state": [sp.Eq(source, 0, evaluate=False) for source in self.at_density.sources]}
         state = dict(zip(self.densities, self.uniform_state))
-        return found | {
-            "uniform_state": [sp.Eq(*pair, evaluate=False) for pair in state.items()],
+        return {
+            "uniform_state": [sp.Eq(density, value, evaluate=False) for density, value in state.items()],
             "uniform_flow": tidy(self.flow.subs(state)),
         }

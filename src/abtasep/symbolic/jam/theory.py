@@ -1,37 +1,92 @@
-"""The jam queue of section 5.2 and appendix B, derived from the transitions in its model file."""
+"""The results of section 5.2 and appendix B, derived from the transitions in the model file `jam-queue`.
+
+The symbols are defined in `notation`, and the derivation is outlined in `recursion`. This module puts each result in
+the form in which the paper prints it.
+"""
 
 from functools import cache, cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
-from abtasep.models.files import load_model
-from abtasep.models.queues.levels import levels_of
-from abtasep.models.queues.model import LAMBDA, N, QueueModel
-from abtasep.symbolic.codegen import NumericFunction
+from abtasep.models.queues.model import LAMBDA, N
+from abtasep.symbolic.jam.notation import LAMBDA_A, MU_A, PI_0, G, P, R, Z
+from abtasep.symbolic.jam.recursion import DERIVATIVES, ENTERING, adjugate, determinant, jam_recursion
 from abtasep.symbolic.printing import NamedResults
 from abtasep.symbolic.queues import balance
-from abtasep.symbolic.queues.ensemble import S, T
+from abtasep.symbolic.queues.ensemble import S
 
-RATES = MU_A, MU_B, GAMMA, DELTA = sp.symbols("mu_a mu_b gamma delta")
-LAMBDA_A, P, R, Z, PI_0 = sp.symbols("lambda_a p r z pi_0")
-G = sp.Function("g")
-_ENTERING = sp.Matrix([sp.symbols("e_a e_b")])
-_JET = sp.symbols("g_0:3")
+__all__ = ["G", "JamTheory", "P", "R", "Z", "jam_theory"]
 
 
-def _inverse(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
-    (a, b), (c, d) = matrix.tolist()
-    return sp.Matrix([[d, -b], [-c, a]]), sp.expand(a * d - b * c)
+class _Coefficients(NamedTuple):
+    """Of the functional equation u g(r z) + kernel g(z) = source. The kernel is (z - z_plus)(z - z_minus)."""
+
+    u: sp.Expr
+    kernel: sp.Expr
+    source: sp.Expr
 
 
 class JamTheory(NamedResults):
-    """The jam queue's theory.
+    """The stationary law of one jam, taken as a queue of cars whose leader is fast or slow (section 5.2).
 
-    Symbols: `mu_a mu_b gamma delta`; `lambda` and `lambda_a`, the arrival rates of all cars and of fast ones;
-    `pi_0`, the weight of the empty queue; `g(z)`, the generating function of its length; `r`, the `decay`;
-    and `p`, the `fast_probability` of the level in question.
+    Get it from `jam_theory`. Each attribute is a SymPy object, derived when it is first read. The symbols are:
+
+    - ``mu_a``, ``mu_b``, ``gamma``, ``delta``: the rates of the two-speed model;
+    - ``lambda``, ``lambda_a``: the arrival rates of all cars, and of the fast ones;
+    - ``n``: the number of cars in the jam, called its level;
+    - ``pi_0``, ``pi_fast(n)``, ``pi_slow(n)``: the stationary weights of the empty queue and of the other states;
+    - ``g(z)``: the sum of all weights, each times z^n;
+    - ``p``, ``r``: short for `fast_probability` and `decay`.
+
+    Attributes
+    ----------
+    balance : tuple of Eq
+        Flux out equals flux in, for the fast and the slow state of a level n >= 3 (appendix B).
+    level_balance : Eq
+        Arrivals at level n equal departures from level n + 1: the partial balance of appendix B.
+    fast_probability : Expr
+        p, the chance that a departure which leaves n cars leaves a fast leader (section 5.2).
+    decay : Expr
+        r, the ratio of p at one level to p at the level below (section 5.2).
+    recursion_matrix : Matrix
+        Takes the column (fast, slow) of weights at a level n >= 1 to that at level n + 1, whose p it holds
+        (section 5.2, first proposition).
+    first_level : Matrix
+        The column of weights at n = 1, with the p of that level (the same proposition).
+    z_minus, z_plus : Expr
+        The roots of the quadratic in the functional equation (section 5.2, second proposition). The smaller,
+        `z_minus`, is the first pole of g, so the weights fall as its power -n.
+    eta : Expr
+        The fast weight over the slow weight, in the limit of a long jam (section 5.2).
+    mu_infinity : Expr
+        The mean rate of departures from a long jam (section 5.2).
+    capacity : Expr
+        The arrival rate at which `z_minus` reaches 1. The queue has a stationary law only below it.
+    functional_equation : Eq
+        Links g(z) with g(r z) (section 5.2, second proposition).
+    series : Expr
+        g(z), as the series that solves that equation (the same proposition).
+    g_a, g_b : Expr
+        The fast and the slow part of g(z), in terms of g(z) (end of section 5.2). They are 0/0 at mu_a = mu_b.
+    phase_parts : Matrix
+        The column (g_a, g_b) in terms of g(r z), which holds at mu_a = mu_b too (appendix B).
+    h : Expr
+        h(s, t) = log E exp(s n + t rate), where rate is that of the leader's hop (section 5.3, with the signs of
+        section 4.1).
+    hessian : Matrix
+        The second derivatives of h in (s, t) at t = 0, with z = exp(s) (section 5.3).
+    closure : Expr
+        The share lambda_a/lambda at which as many fast cars leave as arrive, if g(1) = 1: the self-consistency
+        condition of section 5.3.
+
+    Examples
+    --------
+    >>> theory = ab.jam_theory()
+    >>> theory.decay
+    lambda/(delta + lambda)
+    >>> theory.capacity.subs({"mu_a": 100, "mu_b": 10})
+    100*(gamma + 10)/(gamma + 100)
     """
 
     NAMES = (
@@ -57,132 +112,107 @@ class JamTheory(NamedResults):
     )
 
     def __init__(self) -> None:
-        model = load_model("jam-queue")
-        assert isinstance(model, QueueModel)
-        self._levels = levels_of(model, symbolic=True)
+        self._recursion = jam_recursion()
+        self._levels = self._recursion.levels
+
+    # From one level to the next.
 
     @cached_property
     def balance(self) -> tuple[sp.Eq, ...]:
         """The balance of the two states of a level n >= 3."""
-        return tuple(map(sp.Eq, *balance.balance_sides(self._levels, N)))
+        outflows, inflows = balance.balance_sides(self._levels, N)
+        return tuple(sp.Eq(outflow, inflow) for outflow, inflow in zip(outflows, inflows))
 
     @cached_property
     def level_balance(self) -> sp.Eq:
+        """Arrivals at level n equal departures from level n + 1."""
         return balance.level_flux(self._levels, N)
 
-    @cached_property
-    def _landing(self) -> sp.Matrix:
-        # The one power of n hides behind a symbol, since `cancel` would take it apart.
-        blocks = self._levels.at(N + 1)
-        (power,) = (part for part in blocks.departures.atoms(sp.Pow) if part.exp.has(N))
-        hidden = sp.Dummy()
-        law = balance.landing_law(blocks._replace(departures=blocks.departures.xreplace({power: hidden})))
-        assert law is not None
-        return law.xreplace({hidden: power})
-
-    @cached_property
+    @property
     def fast_probability(self) -> sp.Expr:
         """p: the chance that a departure which leaves n cars leaves a fast leader."""
-        return self._landing[0]
+        return self._recursion.fast_probability
 
-    @cached_property
+    @property
     def decay(self) -> sp.Expr:
         """r: the ratio of p at one level to p at the level below."""
-        return sp.powsimp(self.fast_probability.subs(N, N + 1) / self.fast_probability)
+        return self._recursion.decay
 
-    @cached_property
-    def _restart(self) -> sp.Matrix:
-        return balance.restart_matrix(self._levels.at(N), sp.Matrix([[P, 1 - P]]))
-
-    @cached_property
-    def _service(self) -> sp.Matrix:
-        return balance.service_rates(self._levels.at(N))
-
-    def _level_from(self, entering: sp.Matrix) -> sp.Matrix:
-        adjugate, determinant = _inverse(self._restart)
-        return (entering * adjugate).applyfunc(sp.expand) / determinant
-
-    @cached_property
-    def _first_entering(self) -> sp.Matrix:
-        return (PI_0 * LAMBDA * self._levels.at(0).arrivals[0, :]).applyfunc(sp.expand)
+    def _weights_from(self, entering: sp.Matrix) -> sp.Matrix:
+        """Solve w K = e for each row e of `entering`. The solutions are columns, as in the paper."""
+        matrix = self._recursion.level_matrix
+        rows = (entering * adjugate(matrix)).applyfunc(sp.expand) / determinant(matrix)
+        return rows.T.applyfunc(sp.factor)
 
     @cached_property
     def recursion_matrix(self) -> sp.Matrix:
         """The column (fast, slow) of weights at level n + 1 is this, with p of that level, times level n's."""
-        return self._level_from(LAMBDA * self._levels.at(N).arrivals).T.applyfunc(sp.factor)
+        return self._weights_from(LAMBDA * self._recursion.arrival_phases)
 
     @cached_property
     def first_level(self) -> sp.Matrix:
         """The column of weights at n = 1, with p of that level."""
-        return self._level_from(self._first_entering).T.applyfunc(sp.factor)
+        return self._weights_from(self._recursion.first_entering)
+
+    # Long jams.
+
+    def _characteristic_root(self, sign: int) -> sp.Expr:
+        # Solved for lambda z, in which the quadratic has the leading coefficient 1.
+        quadratic = self._recursion.characteristic_polynomial.subs(Z, Z / LAMBDA)
+        a, b, c = sp.Poly(quadratic, Z).all_coeffs()
+        return (-b + sign * sp.sqrt(sp.expand(b**2 - 4 * a * c))) / (2 * a * LAMBDA)
 
     @cached_property
-    def _pencil(self) -> sp.Matrix:
-        """Far up, p = 0, and weights z^-n solve the recursion where this matrix is singular."""
-        return self._restart.subs(P, 0) - Z * LAMBDA * self._levels.at(N).arrivals
-
-    @cached_property
-    def _characteristic(self) -> sp.Expr:
-        return _inverse(self._pencil)[1]
-
-    @cached_property
-    def _roots(self) -> tuple[sp.Expr, sp.Expr]:
-        a, b, c = sp.Poly(self._characteristic.subs(Z, Z / LAMBDA), Z).all_coeffs()
-        root = sp.sqrt(sp.expand(b**2 - 4 * a * c))
-        return (-b - root) / (2 * a * LAMBDA), (-b + root) / (2 * a * LAMBDA)
-
-    @property
     def z_minus(self) -> sp.Expr:
-        """The smaller pole of g: weights fall as its power -n."""
-        return self._roots[0]
+        """The smaller root, and the first pole of g: weights fall as its power -n."""
+        return self._characteristic_root(-1)
 
-    @property
+    @cached_property
     def z_plus(self) -> sp.Expr:
-        return self._roots[1]
+        """The larger root."""
+        return self._characteristic_root(+1)
 
     @cached_property
     def eta(self) -> sp.Expr:
         """The limit of fast weight over slow weight."""
-        return sp.together(sp.expand((-self._pencil[1, 1] / self._pencil[0, 1]).subs(Z, self.z_minus)))
+        # The row (eta, 1) times the matrix vanishes at z_minus. Its second entry gives eta.
+        matrix = self._recursion.characteristic_matrix
+        return sp.together(sp.expand((-matrix[1, 1] / matrix[0, 1]).subs(Z, self.z_minus)))
 
     @cached_property
     def mu_infinity(self) -> sp.Expr:
         """The mean service rate of a long queue."""
-        return (sp.Matrix([[self.eta, 1]]) * self._service)[0] / (1 + self.eta)
+        fast_rate, slow_rate = self._recursion.service_rates
+        return (self.eta * fast_rate + slow_rate) / (1 + self.eta)
 
     @cached_property
     def capacity(self) -> sp.Expr:
         """The arrival rate at which z_minus reaches 1, and the queue turns unstable."""
-        slope, constant = sp.Poly(self._characteristic.subs(Z, 1), LAMBDA).all_coeffs()
+        at_one = self._recursion.characteristic_polynomial.subs(Z, 1)
+        slope, constant = sp.Poly(at_one, LAMBDA).all_coeffs()
         return sp.factor(-constant / slope)
 
-    def _sources(self, entering: sp.Matrix, scaled_sum: sp.Expr) -> sp.Matrix:
-        """The recursion times z^k, summed over the levels k = 1, 2, ... above one with probability p.
-
-        The phases' sums times the pencil equal this. `scaled_sum` is their total at r z.
-        """
-        return Z * entering - P * scaled_sum * self._restart.diff(P)[0, :]
+    # The generating function.
 
     @cached_property
-    def _upper_sum(self) -> tuple[sp.Expr, sp.Expr]:
-        """(a, b) such that the sum over the levels above any level obeys sum(z) = a + b sum(r z)."""
-        adjugate, determinant = _inverse(self._pencil)
-        total = sp.expand(sum(self._sources(_ENTERING, _JET[0]) * adjugate))
-        denominator = sp.collect(determinant, Z, sp.factor)
-        free = sp.collect(total.coeff(_JET[0], 0), Z, sp.factor)
-        return free / denominator, sp.factor(total.coeff(_JET[0])) / denominator
-
-    @cached_property
-    def _coefficients(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """u and the two sides' polynomials in: u g(r z) + kernel g(z) = source."""
-        at_zero = dict(zip(_ENTERING, self._first_entering)) | {P: self.fast_probability.subs(N, 0)}
-        a, b = (part.subs(at_zero) for part in self._upper_sum)
-        kernel = self._characteristic / sp.Poly(self._characteristic, Z).LC()
-        source = sp.collect(sp.expand(sp.cancel(kernel * (PI_0 + a - b * PI_0))), Z, sp.factor)
-        return sp.factor(-b * kernel), sp.collect(sp.expand(kernel), Z, sp.factor), source
+    def _coefficients(self) -> _Coefficients:
+        """The sum over the levels above 0 is g - pi_0, so g(z) - b g(r z) = pi_0 + a - b pi_0. Clear denominators."""
+        recursion = self._recursion
+        at_level_zero = dict(zip(ENTERING, recursion.first_entering)) | {P: recursion.first_fast_probability}
+        a = recursion.upper_sum.a.subs(at_level_zero)
+        b = recursion.upper_sum.b.subs(at_level_zero)
+        quadratic = recursion.characteristic_polynomial
+        kernel = quadratic / sp.Poly(quadratic, Z).LC()
+        source = sp.cancel(kernel * (PI_0 + a - b * PI_0))
+        return _Coefficients(
+            u=sp.factor(-b * kernel),
+            kernel=sp.collect(sp.expand(kernel), Z, sp.factor),
+            source=sp.collect(sp.expand(source), Z, sp.factor),
+        )
 
     @cached_property
     def functional_equation(self) -> sp.Eq:
+        """The equation that links g(z) with g(r z)."""
         u, kernel, source = self._coefficients
         return sp.Eq(u * G(R * Z) + kernel * G(Z), source)
 
@@ -190,117 +220,73 @@ class JamTheory(NamedResults):
     def series(self) -> sp.Expr:
         """g(z), by putting the functional equation into itself again and again."""
         u, kernel, source = self._coefficients
-        k = sp.Symbol("k")
-        term = (-u) ** N * source.subs(Z, R**N * Z) / sp.Product(kernel.subs(Z, R**k * Z), (k, 0, N))
-        return sp.Sum(term, (N, 0, sp.oo))
-
-    @cached_property
-    def _phase_parts(self) -> sp.Matrix:
-        # The parts add up to g less the empty queue, and obey the level balance.
-        adjugate, determinant = _inverse(sp.Matrix([[1, 1], list(self._service)]))
-        return adjugate * sp.Matrix([G(Z) - PI_0, LAMBDA * Z * G(Z)]) / determinant
+        index = sp.Symbol("k")
+        kernels = sp.Product(kernel.subs(Z, R**index * Z), (index, 0, N))
+        return sp.Sum((-u) ** N * source.subs(Z, R**N * Z) / kernels, (N, 0, sp.oo))
 
     @cached_property
     def g_a(self) -> sp.Expr:
         """The fast part of g. At mu_a = mu_b it is 0/0; `phase_parts` has no such point."""
-        return sp.factor(self._phase_parts[0])
+        return sp.factor(self._recursion.parts_of_g[0])
 
     @cached_property
     def g_b(self) -> sp.Expr:
-        return sp.factor(self._phase_parts[1])
+        """The slow part of g."""
+        return sp.factor(self._recursion.parts_of_g[1])
 
     @cached_property
-    def _first_sources(self) -> sp.Matrix:
-        sources = self._sources(self._first_entering, G(R * Z) - PI_0)
-        return sources.subs(P, self.fast_probability.subs(N, 0)).applyfunc(sp.expand)
+    def _sources(self) -> sp.Matrix:
+        """What the row (g_a, g_b) times the characteristic matrix equals: step 2 of `recursion`, at n = 0."""
+        recursion = self._recursion
+        sources = recursion.summed_sources(recursion.first_entering, G(R * Z) - PI_0)
+        return sources.subs(P, recursion.first_fast_probability).applyfunc(sp.expand)
 
     @cached_property
     def phase_parts(self) -> sp.Matrix:
         """The column (g_a, g_b) in terms of g(r z)."""
-        adjugate, determinant = _inverse(self._pencil)
-        return (self._first_sources * adjugate / determinant).T.applyfunc(sp.factor)
+        matrix = self._recursion.characteristic_matrix
+        return (self._sources * adjugate(matrix) / determinant(matrix)).T.applyfunc(sp.factor)
 
-    def _moment_function(self, parts: sp.Matrix) -> sp.Expr:
-        return PI_0 + sum(part * sp.exp(T * rate) for part, rate in zip(parts, self._service))
+    # A ring of such queues.
 
     @cached_property
     def h(self) -> sp.Expr:
         """log E exp(s n + t rate), the convention of section 4.1."""
-        return sp.log(self._moment_function(sp.Matrix([self.g_a, self.g_b])).subs(Z, sp.exp(S)))
-
-    @cached_property
-    def _cumulants(self) -> list[sp.Expr]:
-        """h_s, h_t, h_ss, h_st, h_tt at t = 0, in z = exp(s) and the jet of g."""
-
-        def along_s(formula: sp.Expr) -> sp.Expr:
-            return sp.expand(Z * (formula.diff(Z) + sum(formula.diff(a) * b for a, b in pairwise(_JET))))
-
-        parts = self._phase_parts.subs(G(Z), _JET[0])
-        whole, first, second = (
-            sp.cancel(self._moment_function(parts).diff(T, k).subs(T, 0)) for k in range(3)
-        )
-        h_s, h_t = along_s(sp.log(whole)), first / whole
-        return [h_s, h_t, along_s(h_s), along_s(h_t), sp.expand(second / whole - h_t**2)]
+        moments = self._recursion.moment_function(sp.Matrix([self.g_a, self.g_b]))
+        return sp.log(moments.subs(Z, sp.exp(S)))
 
     @cached_property
     def hessian(self) -> sp.Matrix:
         """The second derivatives of h in (s, t) at t = 0, with z = exp(s)."""
-        _, _, ss, st, tt = self._cumulants
-        return sp.Matrix([[ss, st], [st, tt]]).subs({g: G(Z).diff(Z, k) for k, g in enumerate(_JET)})
+        cumulants = self._recursion.cumulants
+        hessian = sp.Matrix([[cumulants.h_ss, cumulants.h_st], [cumulants.h_st, cumulants.h_tt]])
+        return hessian.subs({symbol: G(Z).diff(Z, order) for order, symbol in enumerate(DERIVATIVES)})
 
     @cached_property
     def closure(self) -> sp.Expr:
         """The share lambda_a/lambda at which as many fast cars leave as arrive, for g(1) = 1."""
-        fast = LAMBDA_A / self._service[0]
-        parts = sp.Matrix([[fast, 1 - PI_0 - fast]])
-        first, second = (parts * self._pencil - self._first_sources).subs(Z, 1).applyfunc(sp.expand)
-        without_empty = sp.expand(first * second.coeff(PI_0) - second * first.coeff(PI_0))
-        return sp.cancel(-without_empty.coeff(LAMBDA_A, 0) / without_empty.coeff(LAMBDA_A) / LAMBDA)
+        # Fast cars leave at the rate mu_a g_a(1). That fixes both parts of g at z = 1.
+        fast_part = LAMBDA_A / MU_A
+        parts = sp.Matrix([[fast_part, 1 - PI_0 - fast_part]])
+        residuals = parts * self._recursion.characteristic_matrix - self._sources
+        first, second = residuals.subs(Z, 1).applyfunc(sp.expand)
+        # Both residuals vanish, and are linear in pi_0. Eliminating it leaves an equation that is linear in lambda_a.
+        equation = sp.expand(first * second.coeff(PI_0) - second * first.coeff(PI_0))
+        return sp.cancel(-equation.coeff(LAMBDA_A, 0) / equation.coeff(LAMBDA_A) / LAMBDA)
 
 
 @cache
 def jam_theory() -> JamTheory:
-    """The derivation of the jam queue, to inspect and print."""
+    """Return the formulas for the stationary law of one jam (section 5.2), to inspect and print.
+
+    Returns
+    -------
+    JamTheory
+        The same object on every call. Each formula is derived when it is first read.
+
+    Examples
+    --------
+    >>> ab.jam_theory().capacity
+    mu_a*(gamma + mu_b)/(gamma + mu_a)
+    """
     return JamTheory()
-
-
-class JamFunctions(NamedTuple):
-    """Each takes the arguments named here, then lambda, mu_a, mu_b, gamma, delta."""
-
-    capacity: Any  # ()
-    start: Any  # (lambda_a) -> r, p and the flux into level 1, for an empty queue of weight 1
-    level: Any  # (p, entering flux) -> weights of the level, flux into the next
-    ratio: Any  # (z, p) -> b of sum(z) = a + b sum(r z)
-    upper_sum: Any  # (z, p, r, entering flux, jet of the sum at r z) -> its jet at z
-    cumulants: Any  # (jet of g at 1) -> h_s, h_t, h_ss, h_st, h_tt
-    closure: Any  # (1 - g(r)) -> lambda_a/lambda
-
-
-@cache
-def jam_functions() -> JamFunctions:
-    theory, braked = jam_theory(), sp.Dummy()
-
-    def function(arguments: list[sp.Symbol], formulas: Any) -> NumericFunction:
-        return NumericFunction([*arguments, LAMBDA, *RATES], formulas)
-
-    def along_z(formula: sp.Expr) -> sp.Expr:
-        return formula.diff(Z) + R * sum(formula.diff(a) * b for a, b in pairwise(_JET))
-
-    adjugate, determinant = _inverse(theory._restart)
-    level = _ENTERING * adjugate / sp.collect(determinant, P, sp.factor)
-    a, b = theory._upper_sum
-    numerator, denominator = sp.fraction(sp.together(a + b * _JET[0]))
-    # Leibniz's rule on denominator * sum = numerator, solved for each derivative in turn.
-    value = numerator / denominator
-    slope = (along_z(numerator) - denominator.diff(Z) * value) / denominator
-    bend = along_z(along_z(numerator)) - 2 * denominator.diff(Z) * slope - denominator.diff(Z, 2) * value
-    start = [theory.decay, theory.fast_probability.subs(N, 0), *theory._first_entering.subs(PI_0, 1)]
-    return JamFunctions(
-        capacity=function([], theory.capacity),
-        start=function([LAMBDA_A], start),
-        level=function([P, *_ENTERING], [*level, *(LAMBDA * level * theory._levels.at(N).arrivals)]),
-        ratio=function([Z, P], b),
-        upper_sum=function([Z, P, R, *_ENTERING, *_JET], [value, slope, bend / denominator]),
-        cumulants=function(list(_JET), [part.subs({Z: 1, PI_0: 1}) for part in theory._cumulants]),
-        closure=function([braked], sp.cancel(theory.closure.subs(G(R), 1 - braked))),
-    )
