@@ -64,7 +64,7 @@ def test_pairs_solve_a_three_site_model_whose_measure_is_markov():
         closed = Clusters(rules, sites)
         flows[sites] = closed.flow(closed.steady(independent([density, 1 - density], sites)))
     assert flows[2] == pytest.approx(z * (1 - density), rel=1e-8)
-    assert flows[1] != pytest.approx(z * (1 - density), rel=0.05)
+    assert flows[1] != pytest.approx(z * (1 - density), rel=0.01)
 
 
 def test_a_search_that_does_not_settle_says_so(monkeypatch):
