@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
 import sympy as sp
 
 from abtasep._support.errors import InputError
@@ -22,7 +21,7 @@ from abtasep.models.lattices.conservation import (
 )
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import MoveSet, moves_of
-from abtasep.models.queues.graph import closed_labels, state_graph
+from abtasep.models.queues.graph import classes_of_empty_queues
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.queues.ring_states import keeps_phases_apart
@@ -136,12 +135,11 @@ def _queue_memory(queue: QueueModel) -> Memory | None:
         blocks = levels.table(levels.threshold + _SPARE_LEVELS_PER_PHASE * size)
     except InputError:
         return None  # the job that uses these rates says what is wrong with them
-    # Arrivals at the top level could join classes that are apart in a queue with no top.
-    labels, closed = closed_labels(state_graph(blocks, keeps_top_arrivals=False))
-    classes = [label for label in dict.fromkeys(labels[:size]) if label in closed]
+    found = classes_of_empty_queues(blocks)
+    classes = sorted(found.reached + found.apart, key=min)
     if len(classes) < 2:
         return None
-    groups = [sorted(set(np.flatnonzero(labels == label) % size)) for label in classes]
+    groups = [sorted(set(states % size)) for states in classes]
     share_a_phase = sum(map(len, groups)) > len(set().union(*groups))
     if share_a_phase:
         return _OF_SPECIES

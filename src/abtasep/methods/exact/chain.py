@@ -9,10 +9,11 @@ import numpy as np
 
 from abtasep._support.errors import ConvergenceError, InputError, LimitError
 from abtasep.methods.exact.limits import MAX_RATIONAL_STATES, Limit, Numbers, numeric_limit, symbolic_limit
-from abtasep.methods.exact.spaces import MAX_CELLS, LatticeSpace, QueueSpace, Words, resized, space_of
+from abtasep.methods.exact.spaces import MAX_CELLS, LatticeSpace, QueueSpace, resized, space_of
 from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.graph import closed_labels, reached_from
 from abtasep.models.system import FiniteSystem
+from abtasep.numeric.chains.cell_ring import Word
 from abtasep.numeric.chains.reached_states import reached_chain
 from abtasep.numeric.chains.solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
 from abtasep.numeric.chains.states import Chain, build_chain
@@ -91,7 +92,7 @@ class ExactChain:
         limit = self._limit(self.system.sites)
         return LimitError(f"this start leads to {states} states, past {limit}. Take a shorter start")
 
-    def _is_worth_a_search(self, start: Words) -> bool:
+    def _is_worth_a_search(self, start: Word) -> bool:
         """Whether `start` may keep the system from most of its states."""
         sites = self.system.sites
         if sites > MAX_CELLS:

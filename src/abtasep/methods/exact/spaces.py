@@ -6,11 +6,9 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from abtasep._support.types import Flags
 from abtasep._support.wording import argument, worded
@@ -21,9 +19,15 @@ from abtasep.models.memory import memory_of
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.ring_states import RingStates, ring_states
 from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem
-from abtasep.numeric.chains.cell_ring import CellRing, count_states, lattice_cells, lattice_loads, queue_cells
-
-Words: TypeAlias = NDArray[np.uint16]  # one state, or a row for each
+from abtasep.numeric.chains.cell_ring import (
+    CellRing,
+    Word,
+    Words,
+    count_states,
+    queue_cells,
+    road_cells,
+    species_loads,
+)
 
 # Past these, even counting the states and listing the moves would keep a user waiting for the refusal.
 MAX_CELLS = 2_000
@@ -53,7 +57,7 @@ class StateSpace(ABC):
         """The system in the form from which its chain is built."""
 
     @abstractmethod
-    def spell(self, word: Words) -> str:
+    def spell(self, word: Word) -> str:
         """Return a state as a person would write it."""
 
     @abstractmethod
@@ -64,7 +68,7 @@ class StateSpace(ABC):
     def advice_on_classes(self) -> str:
         """Return what the user can do if the system has several closed classes."""
 
-    def start_word(self) -> Words | None:
+    def start_word(self) -> Word | None:
         """Return the start, if the user gave it cell by cell."""
         return None
 
@@ -89,7 +93,7 @@ class LatticeSpace(StateSpace):
         system = self.system
         if system.sites > MAX_CELLS:
             return math.inf
-        loads = lattice_loads(system.model, system.fixed_cars)
+        loads = species_loads(self._rules, system.fixed_cars)
         is_merged = self.is_merged and not system.model.is_open
         return count_states([loads], system.sites, system.fixed_cars or 0, is_merged)
 
@@ -104,11 +108,11 @@ class LatticeSpace(StateSpace):
     @cached_property
     def cells(self) -> CellRing:
         system = self.system
-        return lattice_cells(
-            system.model, system.sites, system.fixed_cars, symbolic=self.symbolic, is_merged=self.is_merged
+        return road_cells(
+            self._rules, system.model.species, system.sites, system.fixed_cars, is_merged=self.is_merged
         )
 
-    def spell(self, word: Words) -> str:
+    def spell(self, word: Word) -> str:
         return spell_configuration(self.system.model.species, word[: self.system.sites].astype(np.uint8))
 
     def starts_among(self, words: Words) -> Flags | None:
@@ -130,7 +134,7 @@ class LatticeSpace(StateSpace):
             return f"a uniform start can end in any: {solver} `exact` solves one, from a start inside it"
         return "this start can end in several: give one inside a class"
 
-    def start_word(self) -> Words | None:
+    def start_word(self) -> Word | None:
         if self.system.configuration is None:
             return None
         wall = [self._rules.species] if self._rules.is_open else []
@@ -185,7 +189,7 @@ class QueueSpace(StateSpace):
             self._levels, lasting, system.queues // len(system.kinds), system.clients, self.is_merged
         )
 
-    def spell(self, word: Words) -> str:
+    def spell(self, word: Word) -> str:
         return " ".join(
             f"{length}:{phase}" for length, phase in (self.cells.names[symbol] for symbol in word)
         )

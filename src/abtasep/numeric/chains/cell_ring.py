@@ -32,8 +32,7 @@ from numpy.typing import NDArray
 from abtasep._support.errors import LimitError
 from abtasep._support.types import Flags, Integers
 from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
-from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet, moves_of
+from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet
 from abtasep.models.queues.levels import Levels
 
 Word: TypeAlias = NDArray[np.uint16]  # by cell
@@ -101,15 +100,11 @@ def count_states(loads: Sequence[Sequence[int] | Integers], copies: int, total: 
     return unchanged // copies
 
 
-def _species_loads(rules: MoveSet, cars: int | None) -> list[int]:
+def species_loads(rules: MoveSet, cars: int | None) -> list[int]:
+    """Return the load of each species. `cars` is None if their number is not conserved."""
     if cars is None:
         return [0] * rules.species
     return [1] * rules.cars + [0] * (rules.species - rules.cars)
-
-
-def lattice_loads(model: LatticeModel, cars: int | None) -> list[int]:
-    """Return the load of each species. `cars` is None if their number is not conserved."""
-    return _species_loads(MoveSet(len(model.species), len(model.cars), model.is_open, moves=()), cars)
 
 
 def _tied_to_wall(move: Move, wall: int) -> Move:
@@ -140,7 +135,7 @@ def road_cells(
     `cars` is None if their number is not conserved. An open road has no symmetry, so it is never merged.
     """
     moves = _lowered_to_cells(rules, sites)
-    loads = _species_loads(rules, cars)
+    loads = species_loads(rules, cars)
     if not rules.is_open:
         allowed = np.ones((sites, rules.species), bool)
         return CellRing(names, np.array(loads), allowed, cars or 0, moves, is_merged)
@@ -148,13 +143,6 @@ def road_cells(
     allowed[:sites, : rules.species] = True
     allowed[sites, rules.species] = True  # the wall, in its own cell
     return CellRing(names, np.array([*loads, 0]), allowed, cars or 0, moves, is_merged=False)
-
-
-def lattice_cells(
-    model: LatticeModel, sites: int, cars: int | None, *, symbolic: bool, is_merged: bool
-) -> CellRing:
-    """Return `road_cells` for a model. If `symbolic`, rates are formulas in the parameters left unset."""
-    return road_cells(moves_of(model, symbolic=symbolic), model.species, sites, cars, is_merged=is_merged)
 
 
 class _QueueState(NamedTuple):

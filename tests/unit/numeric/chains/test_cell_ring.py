@@ -5,9 +5,9 @@ import pytest
 from small_chains import CAR, EXIT, HOLE, HOP, LEAP, cells_of, least
 
 import abtasep as ab
-from abtasep.models.lattices.moves import Sites
+from abtasep.models.lattices.moves import Sites, moves_of
 from abtasep.models.queues.levels import levels_of
-from abtasep.numeric.chains.cell_ring import count_states, lattice_cells, lattice_loads, queue_cells
+from abtasep.numeric.chains.cell_ring import count_states, queue_cells, road_cells, species_loads
 
 WALL = 2
 
@@ -27,12 +27,12 @@ def test_cells_of_several_kinds_are_counted_each_with_its_own_loads():
 
 def test_cars_are_a_load_only_where_they_are_conserved():
     model = ab.load_model("abtasep")
-    assert lattice_loads(model, 3) == [1, 1, 0]
-    assert lattice_loads(model, None) == [0, 0, 0]
+    assert species_loads(moves_of(model), 3) == [1, 1, 0]
+    assert species_loads(moves_of(model), None) == [0, 0, 0]
 
 
 def test_an_open_road_has_a_wall_in_its_last_cell_only_and_is_never_merged():
-    ring = lattice_cells(ab.load_model("open-tasep"), 2, None, symbolic=False, is_merged=True)
+    ring = road_cells(moves_of(ab.load_model("open-tasep")), ("A", "O"), 2, None, is_merged=True)
     assert ring.allowed.tolist() == [[True, True, False], [True, True, False], [False, False, True]]
     assert not ring.is_merged
     assert {move.before for move in ring.moves} == {(WALL, HOLE), (CAR, HOLE), (CAR, WALL)}
