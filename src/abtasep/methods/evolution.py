@@ -36,7 +36,8 @@ _DEFAULT_CELLS = 500
 _MAX_CELLS = 10**7
 _MAX_SAMPLES = 10**7
 _MAX_REPLICAS = 10**6
-# The history of each species is held twice, as is that of all cars and the mean and the error of the particles.
+# An estimate of the memory: two copies of each history, in floats of 8 bytes. Besides each species', there are those
+# of all cars, and of the particles' mean and error.
 _BYTES_PER_VALUE = 2 * 8
 _OTHER_HISTORIES = 3
 

@@ -106,7 +106,7 @@ class WaveSearch:
         self._has_pole_at_infinity = eta * kappa == 1
         scales = [float(value) for value in (eta, kappa, nu, 1 - eta, 1 - density)]
         self._lost_digits = int(_LOST_PER_DECADE * np.abs(np.log10(scales)).sum())
-        # With a small nu, waves of length 1 come still closer to density 1.
+        # The scan goes further if nu is below 1. Waves beyond its end are found by `_solve_beyond_scan`.
         last_position = _POSITIONS_BEYOND - math.log(1 - density) + max(0, -math.log(nu))
         scan_digits = 2 * _SCAN_DIGITS if self._has_pole_at_infinity else _SCAN_DIGITS
         with working_digits(scan_digits + self._lost_digits) as arithmetic:

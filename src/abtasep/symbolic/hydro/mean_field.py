@@ -175,16 +175,21 @@ class MeanField:
 
     @cached_property
     def characteristic_speeds(self) -> list[sp.Expr]:
-        """The eigenvalues of `flux_jacobian`, slowest first; for more than two, the one equation that they solve."""
+        """The eigenvalues of `flux_jacobian`, slowest first. Only for a model of two or three species."""
         matrix = self.flux_jacobian.applyfunc(tidy)
         if matrix.rows == 1:
             return [matrix[0]]
-        if matrix.rows == 2:
-            (a, b), (c, d) = matrix.tolist()
-            gap = sp.sqrt((a - d) ** 2 + 4 * b * c)
-            return [(a + d - gap) / 2, (a + d + gap) / 2]
-        shifted = sp.ImmutableMatrix(matrix - sp.Dummy("c") * sp.eye(matrix.rows))
-        return [sp.Equality(sp.Determinant(shifted), 0, evaluate=False)]
+        (a, b), (c, d) = matrix.tolist()
+        gap = sp.sqrt((a - d) ** 2 + 4 * b * c)
+        return [(a + d - gap) / 2, (a + d + gap) / 2]
+
+    def _printed_speeds(self) -> Printed:
+        """The characteristic speeds; or, if there are more than two, the equation in c that they solve."""
+        size = self.flux_jacobian.rows
+        if size <= 2:
+            return self.characteristic_speeds
+        shifted = sp.ImmutableMatrix(self.flux_jacobian.applyfunc(tidy) - sp.Dummy("c") * sp.eye(size))
+        return [sp.Eq(sp.Determinant(shifted), 0, evaluate=False)]
 
     def results(self) -> dict[str, Printed]:
         """Return the formulas and remarks that `derive` prints, by name.
@@ -200,7 +205,7 @@ class MeanField:
             "hydrodynamics": "a mean field, so an approximation; x counts sites, and the densities add up to 1",
             "balance_laws": self._balance_laws(),
             "flux_jacobian": self.flux_jacobian.applyfunc(tidy),
-            "characteristic_speeds": self.characteristic_speeds,
+            "characteristic_speeds": self._printed_speeds(),
             **self._uniform_results(),
         }
 

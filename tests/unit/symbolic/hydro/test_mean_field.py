@@ -55,7 +55,7 @@ def test_two_characteristic_speeds_are_the_jacobians_eigenvalues_in_order():
 
 
 def test_more_speeds_are_left_as_an_equation():
-    (equation,) = field_of({"AO -> OA": 1}, cars="ABC").characteristic_speeds
+    (equation,) = field_of({"AO -> OA": 1}, cars="ABC").results()["characteristic_speeds"]
     assert equation.lhs.arg.shape == (3, 3)
 
 

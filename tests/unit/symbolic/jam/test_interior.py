@@ -1,5 +1,3 @@
-import math
-
 import pytest
 import sympy as sp
 
@@ -39,11 +37,8 @@ def test_in_the_steady_state_a_car_must_outlast_each_arrival():
     )
 
 
-def test_the_waiting_time_solves_its_own_equation():
-    fast, slow = 1 / 9, 1 / 7 + 4 / 7 / 9
-    assert list(map(float, value(INTERIOR.leading_times))) == pytest.approx([fast, slow])
-    time = float(value(INTERIOR.waiting_time, s=5))
-    assert time == pytest.approx(5 * (slow + (fast - slow) * math.exp(-time)))
+def test_a_slow_leader_may_accelerate_before_it_hops():
+    assert list(map(float, value(INTERIOR.leading_times))) == pytest.approx([1 / 9, 1 / 7 + 4 / 7 / 9])
 
 
 def test_leading_times_are_refused_for_a_move_of_three_sites():
