@@ -145,6 +145,7 @@ class CarLists:
         self._tables = tables
         self._list_tables = _list_tables(tables)
         self._sites = len(state)
+        self._hole = tables.hole
         self._gaps = gaps
         self._first_position_sum = position_sum  # at the start of the stretch
         self._lists = empty_lists(len(gaps), len(tables.rates))
@@ -173,7 +174,7 @@ class CarLists:
             while not _run_until(self._gaps, tables, lists, self._saved_rng, self._clock, end):
                 yield
             if pauses is not NO_PAUSES:
-                pauses.states[pause] = self.state()
+                self._write_state(pauses.states[pause])
                 pauses.hops[pause] = self._clock[HOPS]
         yield
 
@@ -185,9 +186,12 @@ class CarLists:
     def state(self) -> State:
         """Return the species on each site."""
         sites = np.empty(self._sites, np.uint8)
-        classes = self._lists.class_of.astype(np.uint8)
-        to_sites(self._gaps, classes, self._position_sum(), self._tables.hole, sites)
+        self._write_state(sites)
         return sites
+
+    def _write_state(self, sites: State) -> None:
+        classes = self._lists.class_of.astype(np.uint8)
+        to_sites(self._gaps, classes, self._position_sum(), self._hole, sites)
 
     def _position_sum(self) -> int:
         return self._first_position_sum + int(self._clock[HOPS])

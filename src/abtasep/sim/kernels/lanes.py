@@ -12,7 +12,9 @@ Notation
 - A *stretch* is a span of simulated time that is run in one go. Its *tally* holds its hops, its events of any kind,
   and the integrals of Φ and Φ² over it. `sim.engine` says more.
 
-The method is thinning (uniformization). An *attempt* picks one of the N cars uniformly, and lets it do each thing of
+Method
+------
+Thinning, also called uniformization: an *attempt* picks one of the N cars uniformly, and lets it do each thing of
 rate r with the chance r / R, or else nothing. With attempts at the times of a Poisson process of rate N R, each thing
 happens at exactly its rate. So a time T is simulated by a Poisson number of attempts, with mean N R T.
 
@@ -21,7 +23,7 @@ Words
 `words[car, lane]` holds one car of one replica as the unsigned integer gap × 8 + species (8 is GAP_UNIT)::
 
     bits 15 (or 31) to 3    bits 2 to 0
-    gap                     species (so at most 8)
+    gap                     species, from 0 to 7
 
 Whatever a car does adds a constant to its word: new species - old species, and -8 more if it hops. A hop also adds 8
 to the word of the car behind. A car's *class* is its word with the gap capped at 1, and decides its rates.
@@ -38,10 +40,11 @@ paper's model a slow car with room (species 1, class 9) hops at the rate μ_b an
 
 Why each lane is exact
 ----------------------
-All lanes share the number of attempts, and the number of the car that each attempt picks: that makes the cars to
-update one row of `words`. But seen from any one lane, the number of attempts is Poisson, each car is picked uniformly
-and independently of the past, and the draws are the lane's own. That is thinning, whatever the other lanes do. Time
-is not cut into steps; the only approximation is that each chance r / R is rounded to 32 bits (see `lane_rules`).
+All lanes share the number of attempts, and the number of the car that each attempt picks. The speed comes from
+that: the 32 cars of an attempt are one row of `words`, which is one vector. But seen from any one lane, the number of
+attempts is Poisson, each car is picked uniformly and independently of the past, and the draws are the lane's own.
+That is thinning, whatever the other lanes do. Time is not cut into steps; the only approximation is that each chance
+r / R is rounded to 32 bits (see `lane_rules`).
 
 Why the lanes are renumbered
 ----------------------------
