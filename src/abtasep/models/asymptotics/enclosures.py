@@ -18,6 +18,7 @@ from typing import NamedTuple, Protocol
 import sympy as sp
 
 from abtasep.models.asymptotics.intervals import (
+    CACHED_PIECES,
     INFINITY,
     LARGEST_EXPONENT,
     WHOLE_LINE,
@@ -42,7 +43,7 @@ from abtasep.models.queues.model import N
 _ANY_ANGLE = between(-4, 4)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_PIECES)
 def _varies(formula: sp.Expr) -> bool:
     """Whether n is in the formula. This is cached, since a bisection asks for each part of it in each range."""
     return formula.has(N)

@@ -31,6 +31,8 @@ from abtasep.models.queues.model import N
 _SLACK = sp.Rational(1, 10**30)
 # Intervals have 77 digits. Bounds narrower than this, relative to their size, may show nothing but their rounding.
 _ROUNDING = 1e-70
+# How many queues keep their results. It only bounds the memory of a long sweep.
+_CACHED_QUEUES = 256
 
 
 def _first_negative(formula: sp.Expr, first: int) -> int | None:
@@ -40,7 +42,7 @@ def _first_negative(formula: sp.Expr, first: int) -> int | None:
     return first_level_not_positive([piece + _SLACK for (piece,) in by_remainder([formula])], first)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CACHED_QUEUES)
 def check_every_level(levels: Levels) -> None:
     """Refuse a rate or a probability that goes wrong at any level, however high."""
     first = levels.threshold
@@ -182,7 +184,7 @@ def _width_from(formula: sp.Expr, first: int) -> mpf:
     return width
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_CACHED_QUEUES)
 def far_levels(levels: Levels) -> FarLevels:
     """Return the `FarLevels` of a queue whose parameters all have values, after `check_every_level`."""
     check_every_level(levels)

@@ -39,6 +39,8 @@ _START_EXPONENTS = (
 _LENGTHS = (2, 4, 7, 12)
 # The sign is searched up to this level, where float64 ends. Messages round it down to 10^300.
 _LAST_SEARCHED = 2**1024
+# How many formulas keep their expansions. It only bounds the memory of a long sweep.
+_CACHED_FORMULAS = 2048
 
 _CANCELS = "its leading terms cancel"
 
@@ -246,7 +248,7 @@ def _has_exponential(formula: sp.Expr) -> bool:
     return any(power.exp.has(N) for power in formula.atoms(sp.Pow, sp.exp))
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=_CACHED_FORMULAS)
 def formula_of(expression: sp.Expr) -> Formula:
     """Return the `Formula` of an expression in n alone. It is shared, so that it is expanded only once."""
     return Formula(expression)

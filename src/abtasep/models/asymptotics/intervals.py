@@ -28,6 +28,8 @@ iv.prec = 256
 INFINITY = mpmath.inf
 # The cost of exp(x) grows with the length of x. Beyond this, a little past float64's range, it counts as infinite.
 LARGEST_EXPONENT = mpmath.ldexp(1, 1100)
+# How many pieces of formulas a cache keeps. It only bounds the memory of a long sweep.
+CACHED_PIECES = 4096
 
 
 class Interval(Protocol):
@@ -157,7 +159,7 @@ def operation(formula: sp.Expr, arguments: list[Interval]) -> Interval:
     raise Undefined
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_PIECES)
 def constant(number: sp.Expr) -> Interval:
     """Return tight bounds on a formula without symbols."""
     if isinstance(number, sp.Rational):

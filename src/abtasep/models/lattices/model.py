@@ -21,6 +21,7 @@ from abtasep.models.base import Model, check_rate, names_of, table_of
 MAX_SPECIES = 120
 # The widest rule that the reader accepts. Nothing else depends on it: a method that cannot take a wider move says so.
 MAX_RULE_SITES = 2
+# The same limit, as the user is told it.
 _ALLOWED_WIDTHS = 'both sides must name two sites ("AO -> OA"), or both one ("O -> A")'
 
 _ARROW = re.compile(r"-+\s*>|→|⟶")

@@ -275,15 +275,19 @@ def check_stable(levels: Levels, arrival_rate: float) -> None:
     size = len(levels.phases)
     # A path through all the phases spans at most `size` levels. This level is several such spans away from the
     # threshold below and from the end of the table above, so that its live phases are those of a long queue.
-    long = levels.threshold + 4 * size
-    live = live_states(levels.table(long + 3 * size), levels.phases)[long]
+    high_level = levels.threshold + 4 * size
+    live = live_states(levels.table(high_level + 3 * size), levels.phases)[high_level]
     far = far_levels(levels)
     if size == 1:
         capacity = _single_phase_capacity(levels, arrival_rate)
     else:
-        capacity = far_capacity(far, far.reached(long, live), arrival_rate, lambda array: array.astype(float))
+        capacity = far_capacity(
+            far, far.reached(high_level, live), arrival_rate, lambda array: array.astype(float)
+        )
     if arrival_rate >= capacity * (1 - _BORDER):
-        serving = [str(entry) for entry in levels.entries if entry.table == "departures" and entry.when(long)]
+        serving = [
+            str(entry) for entry in levels.entries if entry.table == "departures" and entry.when(high_level)
+        ]
         advice = "Lower lambda" if capacity else "No lambda is stable"
         raise InputError(
             f"lambda = {arrival_rate:g} is unstable: as n grows the queue serves only {capacity:.6g} clients "
