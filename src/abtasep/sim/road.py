@@ -14,23 +14,23 @@ from abtasep.models.system import LatticeSystem
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation
 from abtasep.sim.diagnostics.road_endings import RoadEndings
-from abtasep.sim.engine import Engine, State
+from abtasep.sim.engine import TALLY_SIZE, Engine, State
 from abtasep.sim.kernels.car_form import CarTables, car_tables
 from abtasep.sim.kernels.car_lists import CAR_EVENT_WORK, CarLists
 from abtasep.sim.kernels.rejection_free import RejectionFree, bond_counts, bond_tables
 from abtasep.sim.kernels.thinning import Thinning
+from abtasep.sim.kernels.xoroshiro import DRAW_RANGE
 
 KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
 # One 64-bit draw picks both a car and what it does. The rarest outcome must keep this many values of the draw, so
 # that rounding changes its rate by less than one part in as many.
 LEAST_RESOLUTION = 1e7
-_VALUES_OF_A_DRAW = 2**64
 
 
 class Road:
     """A ring or an open road, ready to run on one of `KERNELS`."""
 
-    tally_size = 4
+    tally_size = TALLY_SIZE
 
     def __init__(self, system: LatticeSystem, kernel: str = "auto") -> None:
         if kernel not in KERNELS:
@@ -55,7 +55,7 @@ class Road:
         tables = car_tables(self.bonds) if self.cars else None
         if tables is None:
             return None
-        values_of_rarest = tables.least_rate / tables.rates.max() * _VALUES_OF_A_DRAW / self.cars
+        values_of_rarest = tables.least_rate / tables.largest_rate * DRAW_RANGE / self.cars
         return tables if values_of_rarest > LEAST_RESOLUTION else None
 
     @property
@@ -113,7 +113,7 @@ class Road:
         if tables is None or self.kernel == "rejection-free":
             return RejectionFree(self._bond_tables, state, generator)
         if self.kernel == "auto":
-            attempt_rate = self.cars * tables.rates.max()
+            attempt_rate = self.cars * tables.largest_rate
             is_thinned = attempt_rate < CAR_EVENT_WORK * self.activity(state)
         else:
             is_thinned = self.kernel == "thinning"

@@ -52,7 +52,7 @@ The lanes are not independent of one another. If car 5 happens to be picked ofte
 driven by the same picks drift into step. So every so often the numbers of the cars are rotated in some of the lanes,
 and the same pick then falls on different cars. A ring has no first car, so this leaves each replica as it is, and a
 uniform pick stays uniform. Some correlation remains. The engine therefore reports only sums over its lanes, and error
-bars come from that one pooled series (docs/benchmarks.md: 64 replicas in lanes are worth about 54 independent ones).
+bars come from that one pooled series; docs/benchmarks.md measures what that costs.
 """
 
 import math
