@@ -1,15 +1,29 @@
-"""What a formula is about: a quantity of a model, its variables, and the ways to its true value."""
+"""The *subject* of a formula: a quantity of a model, its variables, and the ways to its true value.
+
+`check` knows nothing of rings or queues. It asks a `Subject` four groups of questions:
+
+1. Where must the formula hold? The `space` of its variables, and the places where the model changes its behaviour.
+2. What is the *truth* at a point, that is, the quantity's exact value? And to how many digits must it be compared?
+3. Can a proof be had? The `identities` that would be one.
+4. What does a simulation give, and can its miss be trusted?
+
+Only `space`, `truth` and `simulated` must be written for a new subject. The other answers have defaults that say
+"nothing special here".
+"""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, cached_property
-from typing import Generic, TypeVar, cast
+from typing import Generic, TypeAlias, TypeVar
 
 import mpmath
 import sympy as sp
 
 from abtasep._support.errors import InputError
+from abtasep._support.types import Value
 from abtasep.models.files import AnyModel
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
@@ -18,16 +32,21 @@ from abtasep.symbolic.queues.partial_balance import partial_balance
 from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.verification.checking.evaluation import Magnitudes, Number, Values, can_evaluate, value_at
 from abtasep.verification.checking.space import OneSign, Real, Space
+from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
-SomeModel = TypeVar("SomeModel", bound=AnyModel)
-Estimate = tuple[float, float]  # a value and its standard error
+SomeModel = TypeVar("SomeModel", bound=AnyModel, covariant=True)
 
 NOT_FINITE = "the formula is not finite with these parameters and this size"
+# The length of a ring's run at effort 1. A longer one would detect smaller errors, and keep the user waiting.
 EVENTS_PER_RUN = 1e7
-CHECKED_LEVELS = 100
-SHORT_LENGTHS = (1, 2, 3)
-CENTRE_FOR_ZERO = 0.25  # a parameter whose default is 0 gets generic values up to 1
+# A queue counts as valid if its rates are valid up to this level. More levels would slow every point.
+_CHECKED_LEVELS = 100
+# The lengths at which a queue's rates are looked at, if the length is no variable. They have weight at any load.
+_SHORT_LENGTHS = (1, 2, 3)
+# The centre of the axis of a parameter whose default is 0. Generic values reach four times the centre, and so stay
+# below 1, in case the parameter is a probability.
+_CENTRE_FOR_ZERO = 0.25
 
 
 class NoExactValue(Exception):
@@ -35,141 +54,214 @@ class NoExactValue(Exception):
 
 
 class Subject(ABC, Generic[SomeModel]):
-    """`fixed` holds the size or the density that the user gave. A point holds all other variables."""
+    """A quantity of a model, and a formula that is offered for it.
 
+    Attributes
+    ----------
+    model
+        With the parameters that the user has set. The others are variables.
+    quantity
+        Its name in the statement, such as "flow".
+    formula
+        With the values of the parameters that the user has set put in.
+    fixed
+        The size or the density that the user gave. A point holds all other variables.
+    is_valid
+        Says whether the model has a meaning at a point. It is `require_valid` as a test, with a cache.
+    """
+
+    # Words for the finding, which a subject may replace.
     clash_cause = "a run that is too short for the model's slowest changes"
-    why_not_simulated = ""
     refutation_by_runs = "refuted by simulation"
+    why_not_simulated = ""  # empty if the quantity can be simulated
 
     def __init__(self, model: SomeModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
-        self.model, self.quantity, self.fixed = model, quantity, fixed
+        self.model = model
+        self.quantity = quantity
+        self.fixed = fixed
         self.formula = model._bound(formula, symbolic=True)
         if self.formula.has(sp.nan, sp.zoo):
             raise InputError(NOT_FINITE)
-        self._models: dict[Point, SomeModel] = {}
         self.is_valid = cache(self._is_valid)
+        self._models: dict[Point, SomeModel] = {}
+
+    # 1. Where the formula must hold.
 
     @property
     @abstractmethod
-    def space(self) -> Space: ...
+    def space(self) -> Space:
+        """The values that the variables can take."""
 
-    @abstractmethod
-    def truth(self, point: Point, digits: int | None) -> Number:
-        """The exact value, to `digits` digits or in float64. It may raise `NoExactValue`."""
+    def require_valid(self, point: Point) -> None:
+        """Raise an InputError that says why the model has no meaning at `point`, if it has none."""
+        model: AnyModel = self.model_at(point)  # refuses a lattice's invalid rates
+        if isinstance(model, QueueModel):
+            levels_of(model).table(_CHECKED_LEVELS)
 
-    @abstractmethod
-    def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None: ...
+    def _is_valid(self, point: Point) -> bool:
+        try:
+            self.require_valid(point)
+        except InputError:
+            return False
+        return True
 
-    def claimed(self, point: Point, digits: int) -> Number | None:
-        """The formula's value, just as the user would find it. None where it has none."""
-        return value_at(self.formula, self.values(point), digits)
-
-    def remark(self) -> str:
-        """What the reader of a counterexample must know."""
-        return ""
-
-    def convention(self) -> str:
-        """What the reader of a confirmation must know."""
-        return ""
-
-    def ruled_out(self, point: Point) -> str | None:
-        """Why the formula cannot be right here, where that is known without computing the truth."""
-        return None
-
-    def doubt_of_agreement(self, point: Point) -> str | None:
-        """Why a formula that agrees here to many digits may still be wrong."""
-        return None
-
-    def closed_form(self) -> sp.Expr | None:
-        """The true formula, if one can be derived."""
-        return None
-
-    def identities(self) -> list[sp.Expr] | None:
-        """Expressions whose vanishing proves the formula. Each whole number in them runs from 0."""
-        true = self.closed_form()
-        return None if true is None else [self.formula - true]
+    def memory(self, point: Point) -> Memory | None:
+        """Return why the quantity may depend on the mixture of species at the start, which no statement gives."""
+        return memory_of(self.model_at(point))
 
     def branching(self) -> list[sp.Expr]:
-        """Formulas in the variables that change branch wherever the model does."""
+        """Return formulas in the variables that change branch (at a min, say) wherever the model does."""
         return self.rates
 
     def across_transitions(self, point: Point) -> list[Point]:
-        """Points, found from this one, past a threshold of the model and on each side of a phase transition."""
+        """Return points like this one, but past the model's thresholds and on each side of a phase transition.
+
+        These are the changes that `branching` cannot show. Raises `NoExactValue` if one is out of reach.
+        """
         return []
 
+    # 2. The formula and the truth at a point.
+
+    def claimed(self, point: Point, digits: int) -> Number | None:
+        """Return the formula's value, just as the user would find it; or None where it has none."""
+        return value_at(self.formula, self.values(point), digits)
+
+    @abstractmethod
+    def truth(self, point: Point, digits: int | None) -> Number:
+        """Return the exact value to `digits` digits, or in float64 if that is None. May raise `NoExactValue`."""
+
     def is_slow(self, point: Point) -> bool:
-        """Whether the truth takes seconds to any more digits than float64 has."""
+        """Return whether the truth takes seconds to any more digits than float64 has."""
         return False
 
     def faint_digits(self, point: Point) -> float:
-        """How many digits down a feature of the model may first show, given what the user has fixed."""
+        """Return how many digits down a feature of the model may first show, given what the user has fixed.
+
+        A formula that overlooks the feature agrees with the truth to about that many digits.
+        """
         return 0
 
     def digits_hidden_in_rates(self, point: Point) -> int:
-        """How many digits the small parts of a rate can hide on short queues, as in 1 + exp(n - 50)."""
-        short_queues = [{"lambda": 1, **self.values(point), "n": length} for length in SHORT_LENGTHS]
-        magnitudes = [Magnitudes(rate) for rate in self.rates if can_evaluate(rate)]
-        for of_rate in magnitudes:
-            of_rate.see(short_queues)
-        return max((of_rate.hidden_digits for of_rate in magnitudes), default=0)
+        """Return how many digits the small parts of a rate can hide on short queues, as in 1 + exp(n - 50)."""
+        short_queues: list[Values] = [
+            {"lambda": 1, **self.values(point), "n": length} for length in _SHORT_LENGTHS
+        ]
+        most_hidden = 0
+        for rate in filter(can_evaluate, self.rates):
+            magnitudes = Magnitudes(rate)
+            magnitudes.see(short_queues)
+            most_hidden = max(most_hidden, magnitudes.hidden_digits)
+        return most_hidden
 
-    def memory(self, point: Point) -> Memory | None:
-        """Why the quantity may depend on a mixture of species, which the statement does not give."""
-        return memory_of(self.model_at(point))
-
-    def for_simulation(self, point: Point) -> Point:
-        """A point near this one, at which a run measures the quantity well."""
-        return point
-
-    def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
-        """Why runs that `found` another value may still not refute the formula."""
+    def ruled_out(self, point: Point) -> str | None:
+        """Return why the formula cannot be right at `point`, if that is known without computing the truth."""
         return None
 
-    def require_valid(self, point: Point) -> None:
-        """Raise an InputError that says why the model has no meaning here."""
-        if isinstance(model := self.model_at(point), QueueModel):
-            levels_of(model).table(CHECKED_LEVELS)
+    def doubt_of_agreement(self, point: Point) -> str | None:
+        """Return why a formula that agrees at `point` to many digits may still be wrong, if it may."""
+        return None
 
-    def _is_valid(self, point: Point) -> bool:
-        with suppress(InputError):
-            self.require_valid(point)
-            return True
-        return False
+    def remark(self) -> str:
+        """Return what the reader of a counterexample must know, if anything."""
+        return ""
+
+    def convention(self) -> str:
+        """Return what the reader of a confirmation must know, if anything."""
+        return ""
+
+    # 3. Proof.
+
+    def closed_form(self) -> sp.Expr | None:
+        """Return the true formula, if one can be derived."""
+        return None
+
+    def identities(self) -> list[sp.Expr] | None:
+        """Return expressions whose vanishing proves the formula, or None if there are none.
+
+        Each whole number in them runs from 0. A single identity must be the formula less the true one, since a point
+        at which it is not 0 is reported as a counterexample.
+        """
+        true_formula = self.closed_form()
+        return None if true_formula is None else [self.formula - true_formula]
+
+    # 4. Simulation.
+
+    def for_simulation(self, point: Point) -> Point:
+        """Return a point like this one, at which a run measures the quantity well."""
+        return point
+
+    @abstractmethod
+    def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
+        """Return a run's value and its standard error, or None if it gives none that can be trusted.
+
+        `rng` is a seed, and the run's length is proportional to `effort`.
+        """
+
+    def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
+        """Return why runs that `found` another value than the one `claimed` may still not refute the formula."""
+        return None
+
+    # Tools for the answers above.
 
     def values(self, point: Point) -> Values:
+        """Return the values of all variables: the fixed ones, and those of `point`."""
         return {**self.fixed, **point}
 
     def parameters_at(self, point: Point) -> Point:
+        """Return the part of `point` that sets parameters of the model."""
         return point.only(self.model._settable())
 
     def model_at(self, point: Point) -> SomeModel:
-        if (parameters := self.parameters_at(point)) not in self._models:
-            self._models[parameters] = cast(SomeModel, self.model.with_parameters(parameters))
+        """Return the model with the parameters of `point`. It is one object for equal ones, so it can key a cache."""
+        parameters = self.parameters_at(point)
+        if parameters not in self._models:
+            self._models[parameters] = self.model.with_parameters(parameters)
         return self._models[parameters]
 
     @cached_property
     def rates(self) -> list[sp.Expr]:
-        """The model's formulas, in the parameters left unset. Those of a queue may hold n."""
-        if isinstance(self.model, QueueModel):
-            return list(levels_of(self.model, symbolic=True).values)
-        return [self.model._bound(rule.rate, symbolic=True) for rule in self.model.rules]
+        """The model's rates and probabilities, as formulas in the parameters left unset. A queue's may hold n."""
+        model: AnyModel = self.model
+        if isinstance(model, QueueModel):
+            return list(levels_of(model, symbolic=True).values)
+        return [model._bound(rule.rate, symbolic=True) for rule in model.rules]
 
     def parameter_axes(self) -> list[Real]:
-        """Each parameter that is left unset takes all values of its default's sign."""
+        """Return an axis for each unset parameter that the formula or a rate uses: all values of its default's sign."""
         used = {symbol.name for formula in (self.formula, *self.rates) for symbol in formula.free_symbols}
         return [
-            OneSign(name, float(value) or CENTRE_FOR_ZERO)
-            for name, value in self.model.parameters.items()
+            OneSign(name, centre=float(default) or _CENTRE_FOR_ZERO)
+            for name, default in self.model.parameters.items()
             if name in used
         ]
 
     def branching_at_length(self, length: sp.Expr) -> list[sp.Expr]:
-        """The rates of a queue of this length, and a kink at the level from which its entries stay the same."""
+        """Return `branching` for a subject in which a queue can grow to `length`, a formula in the variables."""
         if not isinstance(self.model, QueueModel):
             return self.rates
-        last = levels_of(self.model, symbolic=True).threshold
-        kinks = [sp.Abs(length - last + sp.S.Half, evaluate=False)] if last > 1 else []
-        return [rate.xreplace({N: length}) for rate in self.rates] + kinks
+        formulas = [rate.xreplace({N: length}) for rate in self.rates]
+        threshold = levels_of(self.model, symbolic=True).threshold
+        if threshold > 1:
+            # An entry's condition, such as n >= 20, is in no rate. This kink just below the last one stands for it.
+            formulas.append(sp.Abs(length - threshold + sp.S.Half, evaluate=False))
+        return formulas
+
+    def branching_of_short_queues(self) -> list[sp.Expr]:
+        """Return `branching` for a subject in which no variable bounds the length of a queue."""
+        if not isinstance(self.model, QueueModel):
+            return self.rates
+        return [rate.xreplace({N: sp.Integer(length)}) for rate in self.rates for length in _SHORT_LENGTHS]
+
+
+AnySubject: TypeAlias = Subject[AnyModel]
+
+
+def as_mpf(value: Value) -> mpmath.mpf:
+    """Return a solver's float or Decimal at mpmath's current precision, read from the digits that it prints."""
+    return mpmath.mpf(str(value))
+
+
+Estimate = tuple[float, float]
 
 
 def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
@@ -189,8 +281,3 @@ def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
 def one_estimate(found: tuple[Sequence[float], Sequence[float]]) -> Estimate:
     (value,), (error,) = found
     return value, error
-
-
-def as_mpf(value: object) -> mpmath.mpf:
-    """A float or a Decimal, at mpmath's current precision."""
-    return mpmath.mpf(str(value))
