@@ -1,127 +1,251 @@
-"""What the claims share."""
+"""What the claims share: rates, ways to make a claim and to write its formulas, and routes that several use.
+
+A route computes a claim's quantity without its formulas, by numerics or by simulation. Throughout the claims, `p` is a
+point of the claim's domain, `rng` is a seed, and the length of a run is proportional to `effort`.
+"""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import NamedTuple, Protocol, TypeAlias, TypedDict, Unpack
 
+import mpmath
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
+from abtasep._support.types import Floats as Floats
+from abtasep._support.types import Parameters
 from abtasep.methods.derivation import Derivation, derive
 from abtasep.methods.exact.solution import exact
 from abtasep.models.expressions import expression
+from abtasep.models.files import ModelLike
+from abtasep.models.queues.model import QueueModel
 from abtasep.sim.observers.flows import FlowHistogram
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification import routes
 from abtasep.verification.claim import Claim
-from abtasep.verification.domain import Point
+from abtasep.verification.claim_types import (
+    Formula,
+    Measurement,
+    PointFunction,
+    Proof,
+    Side,
+    SimulatedRoute,
+    Values,
+)
+from abtasep.verification.domain import Condition, DomainByName, Point
 
-Floats = NDArray[np.float64]
-
-RATES = {"mu_a": (4, 12), "mu_b": (1, 3), "gamma": ("1/2", 4), "delta": ("1/2", 4)}
+# The intervals from which the rates of the two-speed model (section 2.1) are drawn. A fast car is always the faster.
+RATES: dict[str, tuple[int | str, int | str]] = {
+    "mu_a": (4, 12),
+    "mu_b": (1, 3),
+    "gamma": ("1/2", 4),
+    "delta": ("1/2", 4),
+}
 # The rates of the paper's figures.
 FIGURE_RATES = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
+
+# The number of events in a usual run. It trades the time that `verify` takes against the error that it can detect.
 WORK = 3e6
+# Exact solutions have a few digits more than the 20 that a claim compares by default.
+EXACT_DIGITS = 25
+# Several claims read each run of a large TASEP, so it can be longer than usual. A larger cache would only cost memory.
+_LARGE_TASEP_WORK = 3 * WORK
+_LARGE_TASEP_RUNS_KEPT = 256
 
 # The only reasons for a claim to have no simulation.
 ALGEBRA = "a step of algebra, with no probabilistic meaning of its own"
 MEAN_FIELD = "a statement about the mean-field equations, not about particles"
 
-# Whose a claim is, and whether the paper prints its formula. Each claim is made by one of these.
-printed_claim = partial(Claim, source="paper", is_printed=True)
-worded_claim = partial(Claim, source="paper")
-our_claim = partial(Claim, source="toolkit")
+
+# Making claims
 
 
-def makers(**shared: Any) -> list[Callable[..., Claim]]:
-    """Makers of printed, worded and our own claims, which share some fields."""
-    return [partial(maker, **shared) for maker in (printed_claim, worded_claim, our_claim)]
+class ClaimFields(TypedDict, total=False):
+    """The keyword arguments of `Claim`, which explains them, less the two that say whose claim it is."""
+
+    domain: DomainByName
+    where: Condition | None
+    formula: Side | None
+    derived: Side | None
+    given: Mapping[str, PointFunction]
+    proof: Proof | None
+    numeric: PointFunction | None
+    simulate: SimulatedRoute | None
+    why_not_simulated: str
+    digits: int
+    approximation: bool
+    within: float | None
+    assertion: bool
+    section: str
+    equation: str
+    reads_a_missing_figure: bool
+    follows_from: tuple[str, ...]
+    note: str
+    regime: str
+    observes: tuple[str, ...]
+    simulated_on: DomainByName
+    clash_cause: str
 
 
-def named(formula: Any, **values: Any) -> Any:
-    """With its symbols, private ones too, replaced by name."""
-    formula = sp.sympify(formula, strict=True)
-    replacements = {
+class ClaimMaker(Protocol):
+    """`Claim`, with some of its fields filled in. A call may override them."""
+
+    def __call__(self, id: str, statement: str, /, **fields: Unpack[ClaimFields]) -> Claim: ...
+
+
+class Makers(NamedTuple):
+    """A maker for each kind of claim."""
+
+    printed: ClaimMaker  # the paper prints the formula
+    worded: ClaimMaker  # the paper makes the claim, but the formula is our reading of its words
+    ours: ClaimMaker  # the toolkit makes the claim
+
+
+def makers(**shared: Unpack[ClaimFields]) -> Makers:
+    """Return makers of claims that have the fields `shared`, such as their section and their domain."""
+    return Makers(
+        printed=partial(Claim, source="paper", is_printed=True, **shared),
+        worded=partial(Claim, source="paper", **shared),
+        ours=partial(Claim, source="toolkit", **shared),
+    )
+
+
+# Writing formulas
+
+_NAME = re.compile(r"[^\W\d]\w*")
+_FUNCTION_NAMES = {"exp", "log", "sqrt"}
+
+
+def named(formula: Formula, **values: Formula) -> sp.Expr:
+    """Return `formula` with `values` put in for the symbols of those names, all at once. Text is read as a formula.
+
+    Going by name reaches the dummy symbols of derivations too. Those that get no value become plain symbols.
+    """
+    original = sp.sympify(formula, strict=True)
+    by_name = {
         name: read(value) if isinstance(value, str) else sp.sympify(value) for name, value in values.items()
     }
-    return formula.xreplace({s: replacements.get(s.name, sp.Symbol(s.name)) for s in formula.free_symbols})
+    return original.xreplace(
+        {symbol: by_name.get(symbol.name, sp.Symbol(symbol.name)) for symbol in original.free_symbols}
+    )
 
 
-def read(text: str, /, **values: Any) -> sp.Expr:
-    """A formula in whatever names it uses, with `values` put in."""
-    names = set(re.findall(r"[^\W\d]\w*", text)) - {"exp", "log", "sqrt"}
+def read(text: str, /, **values: Formula) -> sp.Expr:
+    """Parse a formula in whatever names it uses, and put in `values` as `named` does."""
+    names = set(_NAME.findall(text)) - _FUNCTION_NAMES
     return named(expression(text, names, "a claim"), **values)
 
 
-def later(*texts: str, **values: Any) -> Callable[[], list[sp.Expr]]:
-    """Formulas to be read only if their claim is judged. Values may be functions, and may use later values."""
+def later(*texts: str, **values: Formula | Callable[[], Formula]) -> Callable[[], list[sp.Expr]]:
+    """Return a function that parses `texts`, so that the work is done only if their claim is judged.
+
+    The `values` are put in one after another, so each may use the names of those that follow it. A value that is
+    slow to derive is given as a function of no argument.
+    """
 
     def formulas() -> list[sp.Expr]:
-        found = list(map(read, texts))
+        found = [read(text) for text in texts]
         for name, value in values.items():
-            found = [
-                named(
-                    formula,
-                    **{name: value() if callable(value) and not isinstance(value, sp.Basic) else value},
-                )
-                for formula in found
-            ]
+            # SymPy's symbols are callable too.
+            replacement = value() if callable(value) and not isinstance(value, sp.Basic) else value
+            found = [named(formula, **{name: replacement}) for formula in found]
         return found
 
     return formulas
 
 
-def mp(point: Point, names: str) -> list[Any]:
-    return [to_mpf(point[name]) for name in names.split()]
-
-
 @cache
 def derivation(model: str) -> Derivation:
+    """Return `derive(model)`, computed once for all claims."""
     return derive(model)
 
 
-@lru_cache(maxsize=256)
-def large_tasep(density: Fraction, name: str, rng: int, effort: float) -> Any:
-    """The simulated flow or variance of a large ring at rate 1. Several claims read each run."""
-    return routes.large_ring("tasep", None, density, name, rng, 3 * WORK * effort)
+# Routes
 
 
-def simulated_busy_chance(busy: int, p: Point, rng: int, effort: float) -> list[float]:
-    """That so many of a ring's M/M/1 queues are busy, from the TASEP whose holes they are."""
-    size = {"sites": p.queues + p.clients, "cars": p.clients}
-    run = routes.ring_run("tasep", None, rng, WORK * effort, **size, observe=FlowHistogram())
-    return [part[busy - 1] for (part,) in routes.measured(run.recordings[0], "probability")]
+def mp(point: Point, names: str) -> list[mpmath.mpf]:
+    """Return the point's values for `names`, such as "mu_a gamma", at mpmath's current precision."""
+    return [to_mpf(point[name]) for name in names.split()]
 
 
-def carried(function: Callable[[float], float], estimate: Any) -> tuple[float, float] | None:
-    """A smooth function of one estimate, with its error."""
+@lru_cache(maxsize=_LARGE_TASEP_RUNS_KEPT)
+def large_tasep(density: Fraction, name: str, rng: int, effort: float) -> tuple[float, float] | None:
+    """Return the simulated "flow" or "variance" of an infinite TASEP of rate 1, and its error; see `large_ring`."""
+    return routes.large_ring("tasep", None, density, name, rng, _LARGE_TASEP_WORK * effort)
+
+
+def simulated_busy_chance(busy: int, p: Point, rng: int, effort: float) -> tuple[float, float]:
+    """Return the chance that exactly `busy` of a ring's M/M/1 queues have clients, and its error.
+
+    The queues are the holes of a TASEP, and the clients its cars. Each busy queue lets one car hop. So the flow is in
+    proportion to the number of busy queues, and the histogram of the flow has a bin for each number, from 1.
+    """
+    run = routes.ring_run(
+        "tasep", None, rng, WORK * effort, sites=p.queues + p.clients, cars=p.clients, observe=FlowHistogram()
+    )
+    (histogram,) = run.recordings
+    return histogram["probability"][busy - 1], histogram["probability_error"][busy - 1]
+
+
+def carried(function: Callable[[float], float], estimate: Measurement | None) -> tuple[float, float] | None:
+    """Return a smooth function of one estimated value, with the error carried through it by a central difference.
+
+    The value and its error may each be wrapped in a list. No estimate gives None.
+    """
     if estimate is None:
         return None
-    value, error = (np.ravel(part)[0] for part in estimate)
+    value, error = (np.asarray(part).ravel()[0] for part in estimate)
     return function(value), abs(function(value + error) - function(value - error)) / 2
 
 
+class Witnesses(TypedDict):
+    """The two routes of a claim, to be passed to its maker with `**`."""
+
+    numeric: PointFunction
+    simulate: SimulatedRoute
+
+
+# The model at a point; or a list of queues, which is repeated round the ring.
+ModelAtPoint: TypeAlias = Callable[[Point], ModelLike | list[QueueModel]]
+
+
 def ring_witnesses(
-    model: Any, names: str, rates: Callable[[Point], Any] = dict, **size: Any
-) -> dict[str, Any]:
-    """A finite ring's exact values, and its simulation. `size` adds to the point's own sites and cars."""
+    model: str | ModelAtPoint,
+    names: str,
+    rates: Callable[[Point], Parameters] = dict,
+    *,
+    sites: int | None = None,
+    cars: int | None = None,
+) -> Witnesses:
+    """Return routes to the quantities `names` of a finite system, such as "flow variance": `exact`, and simulation.
 
-    def settings(p: Point) -> dict[str, Any]:
-        return dict(p.only(["sites", "cars"])) | size
+    If `model` is a name, its parameters are `rates` of the point without its size. The size is `sites` and `cars`, or
+    else the point's own.
+    """
+    quantities = names.split()
 
-    def arguments(p: Point) -> tuple[Any, Any]:
-        if callable(model):
-            return model(p), None
-        return model, rates(p.only(p.keys() - {"sites", "cars"}))
+    def model_at(p: Point) -> ModelLike | list[QueueModel]:
+        return model if isinstance(model, str) else model(p)
 
-    return {
-        "numeric": lambda p: [
-            getattr(exact(*arguments(p), digits=25, **settings(p)), name) for name in names.split()
-        ],
-        "simulate": lambda p, rng, effort: routes.measured(
-            routes.ring_run(*arguments(p), rng, WORK * effort, **settings(p)), *names.split()
-        ),
-    }
+    def parameters_at(p: Point) -> "Parameters | None":
+        return rates(p.only(p.keys() - {"sites", "cars"})) if isinstance(model, str) else None
+
+    def sites_at(p: Point) -> int | None:
+        return p.get("sites") if sites is None else sites
+
+    def cars_at(p: Point) -> int | None:
+        return p.get("cars") if cars is None else cars
+
+    def solved(p: Point) -> Values:
+        ring = exact(model_at(p), parameters_at(p), sites=sites_at(p), cars=cars_at(p), digits=EXACT_DIGITS)
+        return [getattr(ring, name) for name in quantities]
+
+    def simulated(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+        run = routes.ring_run(
+            model_at(p), parameters_at(p), rng, WORK * effort, sites=sites_at(p), cars=cars_at(p)
+        )
+        return routes.measured(run, *quantities)
+
+    return Witnesses(numeric=solved, simulate=simulated)

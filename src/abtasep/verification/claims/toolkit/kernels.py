@@ -1,6 +1,6 @@
 """Beyond the paper: the kernels and the theories of queues, against exact values."""
 
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from abtasep.sim.queue_simulation import simulate_alone
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes, strategies
 from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import RATES, WORK, our_claim, ring_witnesses
+from abtasep.verification.claims.common import RATES, WORK, makers, ring_witnesses
 from abtasep.verification.domain import Point
 
 _SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
@@ -108,7 +108,7 @@ def _zero_range(p: Point) -> list[float]:
     ]
 
 
-claim = partial(our_claim, section="toolkit", domain=RATES | _SIZE)
+claim = makers(section="toolkit", domain=RATES | _SIZE).ours
 CLAIMS = [
     _kernel("thinning", True),
     _kernel("car-lists", True),

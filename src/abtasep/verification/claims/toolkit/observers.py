@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from abtasep.sim.observers.recording import series_mean
 from abtasep.sim.observers.space import Profile, SpaceTime
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
-from abtasep.verification.claims.common import RATES, our_claim
+from abtasep.verification.claims.common import RATES, makers
 from abtasep.verification.domain import Point
 
 _SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
@@ -113,7 +112,7 @@ def _simulated_filling(p: Point, rng: int, effort: float) -> Any:
     return [part[1:, 0] for (part,) in routes.measured(found, "density")]
 
 
-claim = partial(our_claim, section="toolkit", domain=RATES | _SIZE)
+claim = makers(section="toolkit", domain=RATES | _SIZE).ours
 _ENDS = {name: _ROAD[name] for name in ("alpha", "beta")}
 CLAIMS = [
     claim(

@@ -1,7 +1,6 @@
 """Beyond the paper: the refined theory and the PDE, against particles."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.methods.evolution import solve_pde
 from abtasep.verification import routes
-from abtasep.verification.claims.common import RATES, WORK, our_claim
+from abtasep.verification.claims.common import RATES, WORK, makers
 from abtasep.verification.domain import Point
 
 _SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
@@ -62,7 +61,7 @@ def _simulated_equal_speeds(p: Point, rng: int, effort: float) -> Any:
     return routes.large_ring("abtasep", _equal_speeds(p), p.density, "flow", rng, WORK * effort)
 
 
-claim = partial(our_claim, section="toolkit", domain=RATES | _SIZE)
+claim = makers(section="toolkit", domain=RATES | _SIZE).ours
 CLAIMS = [
     claim(
         "refined-tasep",
