@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Protocol, SupportsFloat, SupportsInt, TypeAlias, cast
+from typing import Protocol, SupportsFloat, SupportsInt, TypeAlias, cast
 
 import mpmath
 import numpy as np
@@ -26,7 +26,7 @@ from abtasep._support.errors import ConvergenceError, InputError, quoted
 from abtasep._support.types import NumberLike, Objects, Real, Reals, Rounded
 from abtasep._support.wording import argument
 from abtasep.models.expressions import whole_number
-from abtasep.symbolic.codegen import NumericFunction, to_mpf
+from abtasep.symbolic.codegen import Evaluator, NumericFunction, Output, to_mpf
 
 # The most digits that a user may ask for. It only limits the time that a calculation takes.
 MAX_DIGITS = 1_000
@@ -80,9 +80,13 @@ class Arithmetic:
         """The precision as a natural logarithm, -log(epsilon): about 36 for float64."""
         return -float(self.log(self.epsilon))
 
-    def bind(self, function: NumericFunction) -> Callable[..., Any]:
+    @property
+    def digits(self) -> float:
+        """The precision in decimal digits: about 15.7 for float64."""
+        return self.nats / math.log(10)
+
+    def bind(self, function: NumericFunction[Output]) -> Evaluator[Output]:
         """Return the version of a generated function that takes and returns numbers of this system."""
-        # The number of arguments and of results is known only to the formulas from which it was generated.
         return function.float64 if self.is_float else function._mpf
 
     def array(self, values: Iterable[SupportsFloat] | Iterable[Iterable[SupportsFloat]]) -> Reals:

@@ -1,59 +1,62 @@
-"""The law of any queue with Poisson arrivals, with or without partial balance, by folding levels from the top."""
+"""The law of any one queue with Poisson arrivals, with or without partial balance (section 3.1).
+
+Notation:
+
+- n: the queue's length, or level. lambda: its arrival rate, on which its other rates may depend.
+- The *capacity* is the mean service rate of a very long queue. The queue is stable if lambda is below it.
+- top: the level at which the rates are *frozen*. All higher levels are given the rates of this one.
+
+The frozen queue is solved exactly by `folding`, and has a geometric tail. If no rate depends on n from the top on, that
+is the answer. Otherwise the top is doubled until `tails.frozen_tail` finds that freezing changes nothing that matters.
+"""
+
+from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
-import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from abtasep._support import linear
-from abtasep._support.errors import ConvergenceError, InputError, LimitError
-from abtasep.models.asymptotics.drift import excursion_bound
-from abtasep.models.asymptotics.far_levels import far_levels
-from abtasep.models.asymptotics.intervals import Real
-from abtasep.models.queues.graph import far_capacity, fixed_capacity, stationary
-from abtasep.models.queues.levels import Blocks, Levels
+from abtasep._support.errors import AbtasepError, ConvergenceError, InputError, LimitError
+from abtasep._support.types import Real
+from abtasep.models.asymptotics.far_levels import FarLevels, far_levels
+from abtasep.models.queues.graph import far_capacity, fixed_capacity
+from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N
 from abtasep.numeric.precision import Arithmetic
-from abtasep.numeric.queues.level_weights import Weights, level_blocks, on_live_states
+from abtasep.numeric.queues.folding import fold
+from abtasep.numeric.queues.level_weights import LevelTable, Weights, level_blocks, weights_from_shares
 from abtasep.numeric.queues.queue_law import GeometricTail, Law, atoms_of, spectral_radius
+from abtasep.numeric.queues.tails.frozen_tail import is_freezing_negligible, require_some_bound
 from abtasep.numeric.roots import increasing_root
 
-MAX_LEVELS = 32_768
 NOTHING_FLOWS = "the service rate falls to 0, so all clients end in one queue and nothing flows"
-# The search for an arrival rate gives up after this many that needed too many levels.
+
+# The highest top. It limits the time: each level costs an inverse, at every arrival rate that a search tries.
+MAX_LEVELS = 32_768
+# If the rates depend on n, the first top is this far above their last change of form. It affects only the time: a
+# lower one needs more doublings, and a higher one wastes levels on short queues.
+_FIRST_LEVELS = 60
+# Where lambda is put into formulas, it is written with this many digits beyond the working precision.
+_SPARE_DIGITS = 3
+
+# The search for an arrival rate gives up after this many at which the law could not be found. Each of them is slow.
 _MAX_FAILURES = 6
-# The tail is bounded at a tilt that is larger by each of these, in turn, which pays for the moments of n.
-_SPARE_TILTS = (1 / 4, 1 / 32, 1 / 256, 1 / 4096)
-_LARGEST_TILT = 200
-
-
-@lru_cache(maxsize=64)
-def _with_rate(levels: Levels, arrival_rate: str) -> Levels:
-    return levels.with_values({LAMBDA: sp.Rational(arrival_rate)})
-
-
-def _descent(up: Any, down: Any, leaving: Any, live: Any, epsilon: Any) -> Any:
-    """The law of the phase on first reaching the level below: Latouche and Ramaswami's logarithmic reduction."""
-    staying = linear.inverse(leaving)
-    rise, fall = staying @ up, staying @ down
-    descent, pending = fall, rise
-    for _ in range(4_000):
-        if pending.max() < epsilon:
-            return descent
-        returns = rise @ fall + fall @ rise
-        rise, fall = rise @ rise, fall @ fall
-        staying = linear.inverse(on_live_states(linear.outflow(returns, rise + fall), live))
-        rise, fall = staying @ rise, staying @ fall
-        descent, pending = descent + pending @ fall, pending @ rise
-    raise ConvergenceError("the queue is too close to its capacity")
+# A mean length this many times the wanted one is too long, and need not be known any better.
+_OVERSHOOT = 4
+# The search's tolerance in log(lambda), in epsilons. It leaves room for the rounding of the mean length.
+_TOLERANCE = 50
+# A search that misses the mean length by more than this, relatively, has ended at a jump and not at a root.
+_LARGEST_MISS = 1e-6
+# The reason for such a jump is looked for this far to each side, in log(lambda).
+_SIDE_STEP = 1e-6
 
 
 class _TailTooLong(ConvergenceError):
-    """`mean_length` is that of the levels that could be folded."""
+    """Even the highest top is too low. `mean_length` is that of the levels below it, so the true one is larger."""
 
     def __init__(self, mean_length: Real) -> None:
         super().__init__(
@@ -62,191 +65,228 @@ class _TailTooLong(ConvergenceError):
         self.mean_length = mean_length
 
 
-class LoneQueue:
-    """`levels` may hold the symbol lambda.
+@lru_cache(maxsize=64)
+def _with_arrival_rate(levels: Levels, decimal: str) -> Levels:
+    return levels.with_values({LAMBDA: sp.Rational(decimal)})
 
-    The rates are frozen from some level on. That level rises until a bound on what this changes is negligible.
+
+class LoneQueue:
+    """One queue with Poisson arrivals, to be solved at any arrival rate.
+
+    Parameters
+    ----------
+    levels : Levels
+        The queue. Its rates may hold the symbol lambda, and no other but n.
+    arithmetic : Arithmetic
+        The number system of all arguments and results.
+
+    Attributes
+    ----------
+    is_homogeneous : bool
+        Whether the rates stop depending on n at some level, so that freezing them there is exact.
     """
 
     def __init__(self, levels: Levels, arithmetic: Arithmetic) -> None:
-        self.levels, self.arithmetic = levels, arithmetic
+        self.levels = levels
+        self.arithmetic = arithmetic
         self.is_homogeneous = not any(block.has(N) for block in levels.at(N))
-        self._tables: dict[int, tuple[Blocks, Any]] = {}
-        self._top = levels.threshold + len(levels.phases) + (1 if self.is_homogeneous else 60)
+        self._tables: dict[int, LevelTable] = {}
+        # Past the threshold, it can take a level for each phase until all those that occur have appeared.
+        settled = levels.threshold + len(levels.phases)
+        self._first_top = settled + (1 if self.is_homogeneous else _FIRST_LEVELS)
 
-    def _at_rate(self, arrival_rate: Real) -> Levels:
+    def law(self, arrival_rate: Real, enough: Real = math.inf, *, lowest_top: int = 0) -> Law | Real:
+        """Return the queue's law; or its capacity, if the arrival rate is not below that.
+
+        If the mean length exceeds `enough`, the law may be rough: it then only shows that. The rates are frozen at
+        `lowest_top` or above.
+
+        Raises
+        ------
+        ConvergenceError, LimitError
+            If the effect of freezing the rates cannot be bounded.
+        """
+        top = max(self._first_top, lowest_top)
+        mean_below_top = math.inf
+        while top <= MAX_LEVELS:
+            table, capacity = self._frozen_at(top, arrival_rate)
+            if not self.is_homogeneous:
+                far = self._far_levels(arrival_rate)
+                states = far.reached(top, table.live[top])
+                capacity = far_capacity(far, states, arrival_rate, self.arithmetic.array)
+            if arrival_rate >= capacity:
+                return capacity
+
+            law, s = self._frozen_law(table, arrival_rate)
+            if self.holds_at(law, arrival_rate, s, 0 * s):
+                return law
+            # A frozen tail may be far too heavy, so only the levels below it can show that the mean is too large.
+            mean_below_top = law.head.cumulants(s, 0 * s, self.arithmetic).s
+            if mean_below_top > enough:
+                return law
+            require_some_bound(law, self._far_levels(arrival_rate), arrival_rate, MAX_LEVELS)
+            top *= 2
+        raise _TailTooLong(mean_below_top)
+
+    def holds_at(self, law: Law, arrival_rate: Real, s: Real, t: Real) -> bool:
+        """Return whether a law from `law` is still right at the tilt (s, t), which may stress its frozen tail."""
+        if self.is_homogeneous:
+            return True
+        return is_freezing_negligible(law, self._far_levels(arrival_rate), arrival_rate, s, t)
+
+    def law_with_mean(self, mean: Real, guess: Real) -> tuple[Law, Real]:
+        """Return the law whose mean length is `mean`, and its arrival rate, of which `guess` is a guess.
+
+        Raises
+        ------
+        InputError, ConvergenceError
+            If no arrival rate gives this mean, or the law cannot be found at the one that does.
+        """
+        return _ArrivalSearch(self, mean).solve(guess)
+
+    def weights(self, arrival_rate: Real, top: int) -> Weights:
+        """Return the weights of levels 0 to `top`. The queue must be stable."""
+        law = self.law(arrival_rate)
+        assert isinstance(law, Law)
+        assert law.tail is not None
+        # If freezing is not exact, it stays as far above `top` as it had to be above the empty queue.
+        frozen_from = max(top + 2, law.tail.start) if self.is_homogeneous else top + law.tail.start
+        table, _ = self._frozen_at(frozen_from, arrival_rate)
+        shares = fold(table, arrival_rate, self.arithmetic).shares
+        return weights_from_shares(shares[: top + 1], table.blocks)
+
+    def _levels_at(self, arrival_rate: Real) -> Levels:
+        """The queue with a value for lambda."""
         if LAMBDA not in self.levels.symbols:
             return self.levels
-        return _with_rate(
-            self.levels, mpmath.nstr(mpmath.mpf(arrival_rate), round(self.arithmetic.nats / 2.3) + 3)
-        )
+        digits = round(self.arithmetic.digits) + _SPARE_DIGITS
+        return _with_arrival_rate(self.levels, mpmath.nstr(mpmath.mpf(arrival_rate), digits))
 
-    def _blocks(self, top: int, arrival_rate: Any) -> tuple[Blocks, Any]:
+    def _far_levels(self, arrival_rate: Real) -> FarLevels:
+        return far_levels(self._levels_at(arrival_rate))
+
+    def _table(self, top: int, arrival_rate: Real) -> LevelTable:
+        """The matrices up to `top`. They are kept, unless they depend on the arrival rate."""
         if LAMBDA in self.levels.symbols:
-            return level_blocks(self._at_rate(arrival_rate), top, self.arithmetic)
+            return level_blocks(self._levels_at(arrival_rate), top, self.arithmetic)
         if top not in self._tables:
             self._tables[top] = level_blocks(self.levels, top, self.arithmetic)
         return self._tables[top]
 
-    def _frozen(self, top: int, arrival_rate: Real) -> tuple[Blocks, NDArray[np.bool_], Real]:
-        """The matrices up to `top`, their live states, and the capacity of a queue that kept those of `top`.
+    def _frozen_at(self, top: int, arrival_rate: Real) -> tuple[LevelTable, Real]:
+        """The table of a stable queue whose rates are frozen at `top`, and the capacity that those rates give."""
+        blocks, live = self._table(top, arrival_rate)
+        # The live phases may cycle with the level. The last two levels stand for all higher ones, so they get every
+        # phase of a whole cycle.
+        live = live.copy()
+        live[top - 1 :] = live[top - len(self.levels.phases) :].any(axis=0)
 
-        Where that is too low for the arrivals, departures are added at `top`, so that the levels can be folded.
-        """
-        blocks, live = self._blocks(top, arrival_rate)
-        live = np.vstack([live[:-2], *[live[-len(live[0]) - 1 :].any(axis=0)] * 2])
-        capacity = fixed_capacity(Blocks(*(block[-1] for block in blocks)), live[-1], arrival_rate)
+        capacity = fixed_capacity(blocks.map(lambda block: block[top]), live[top], arrival_rate)
         if capacity <= arrival_rate:
+            # The true rates may recover further up. Extra departures make the frozen queue stable, so that it can be
+            # folded. Like the rest of the freezing, that is accepted only if the top has too little weight to matter.
             departures = blocks.departures.copy()
-            departures[-1] += linear.identity_like(departures[-1]) * (2 * arrival_rate)
+            departures[top] += linear.identity_like(departures[top]) * (2 * arrival_rate)
             blocks = blocks._replace(departures=departures)
-        return blocks, live, capacity
+        return LevelTable(blocks, live), capacity
 
-    def _fold(self, blocks: Blocks, live: Any, arrival_rate: Any) -> tuple[Any, Any, Any]:
-        """Each level's logarithmic weight and shares, and the step from the top level on, where rates are frozen."""
-        up, down, switches = blocks.arrivals * arrival_rate, blocks.departures, blocks.switches
-        mask = live.astype(int)[:, :, None]
-        leaving = on_live_states(linear.outflow(switches[-1], up[-1] + down[-1]), live[-1])
-        descent = _descent(up[-1] * mask[-1], down[-1] * mask[-1], leaving, live[-1], self.arithmetic.epsilon)
-        steps = []
-        for level in range(len(up) - 1, 0, -1):
-            # Excursions above a level act on it as switches.
-            folded = linear.outflow(switches[level] + up[level] @ descent, down[level])
-            sojourn = linear.inverse(on_live_states(folded, live[level]))
-            steps.append((up[level - 1] * mask[level - 1]) @ sojourn)
-            descent = sojourn @ (down[level] * mask[level])
-        first = 0 * up[0, 0]
-        first[live[0]] = stationary((switches[0] + up[0] @ descent)[np.ix_(live[0], live[0])])
-        shares, logs = [first], [0 * first[0]]
-        for step in reversed(steps):
-            weights = shares[-1] @ step
-            shares.append(weights / weights.sum())
-            logs.append(logs[-1] + self.arithmetic.log(weights.sum()))
-        return np.array(logs), np.array(shares), steps[0]
+    def _frozen_law(self, table: LevelTable, arrival_rate: Real) -> tuple[Law, Real]:
+        """The law of the frozen queue, and the s at which it gives the weights of this arrival rate."""
+        arithmetic = self.arithmetic
+        folded = fold(table, arrival_rate, arithmetic)
+        top = len(folded.logs) - 1
+        # A `Law` is scaled so that its tail stops decaying at s = 0.
+        decay = spectral_radius(folded.tail_step, arithmetic)
+        s = arithmetic.log(decay)
+        lengths = arithmetic.array(range(top + 1))
+        logs = folded.logs - lengths * s
+        rates = table.blocks.departures.sum(axis=2)
+        head = atoms_of(arithmetic, logs[:top], lengths[:top], folded.shares[:top], rates[:top])
+        tail = GeometricTail(top, logs[top], folded.shares[top], folded.tail_step / decay, rates[top])
+        return Law(arithmetic, arrival_rate / decay, head, tail=tail), s
 
-    def law(self, arrival_rate: Any, enough: Any = math.inf, *, lowest_top: int = 0) -> Law | Any:
-        """The law, or the capacity if the rate is not below it. The law may be rough if its mean exceeds `enough`."""
-        arithmetic, top = self.arithmetic, max(self._top, lowest_top)
-        mean_length = math.inf
-        while top <= MAX_LEVELS:
-            blocks, live, capacity = self._frozen(top, arrival_rate)
-            if not self.is_homogeneous:
-                far = far_levels(self._at_rate(arrival_rate))
-                capacity = far_capacity(far, far.reached(top, live[-1]), arrival_rate, arithmetic.array)
-            if arrival_rate >= capacity:
-                return capacity
-            logs, shares, step = self._fold(blocks, live, arrival_rate)
-            radius, lengths = spectral_radius(step, arithmetic), arithmetic.array(range(top + 1))
-            rates, scaled = blocks.departures.sum(axis=2), logs - lengths * arithmetic.log(radius)
-            head = atoms_of(arithmetic, scaled[:-1], lengths[:-1], shares[:-1], rates[:-1])
-            tail = GeometricTail(top, scaled[-1], shares[-1], step / radius, rates[-1])
-            law, s = Law(arithmetic, arrival_rate / radius, head, tail=tail), arithmetic.log(radius)
-            if self.holds_at(law, arrival_rate, s, 0 * s):
-                return law
-            # A frozen tail may be far too heavy, so only the levels below it can show that the mean is too large.
-            mean_length = Law(arithmetic, law.scale, head).cumulants(s, 0 * s).s
-            if mean_length > enough:
-                return law
-            self._require_some_bound(law, arrival_rate)
-            top *= 2
-        raise _TailTooLong(mean_length)
 
-    def _require_some_bound(self, law: Law, arrival_rate: Real) -> None:
-        """Give up at once if the tail could not be bounded even from the highest level allowed."""
-        assert law.tail is not None
-        far, rate = far_levels(self._at_rate(arrival_rate)), float(arrival_rate)
-        if far.variation(MAX_LEVELS, rate) < self.arithmetic.epsilon**2:
+# What came of one arrival rate: the law, the capacity that the rate exceeds, or the reason why neither was found.
+_Outcome: TypeAlias = "Law | Real | AbtasepError"
+
+
+class _ArrivalSearch:
+    """The search, in log(lambda), for the arrival rate at which a queue has the mean length `mean`.
+
+    It compares m/(1 + m) in place of the mean length m. That is lambda/capacity for an M/M/1 queue, and tends to 1 at
+    capacity for others. So lambda/capacity continues it to the rates at which there is no law.
+    """
+
+    def __init__(self, queue: LoneQueue, mean: Real) -> None:
+        self._queue = queue
+        self._mean = mean
+        self._arithmetic = queue.arithmetic
+        self._outcome: _Outcome | None = None  # of the latest rate
+        self._last_solved_rate: Real | None = None
+        self._failures: list[ConvergenceError | LimitError] = []
+
+    def solve(self, guess: Real) -> tuple[Law, Real]:
+        """Return the law and its arrival rate."""
+        arithmetic = self._arithmetic
+        start = arithmetic.log(arithmetic.number(guess))
+        log_rate = increasing_root(self._excess, start, _TOLERANCE * arithmetic.epsilon).point
+        # The excess changes by 1/(1 + m) times the relative change in m.
+        miss = abs(self._excess(log_rate)) * (1 + self._mean)
+        if miss > _LARGEST_MISS or not isinstance(self._outcome, Law):
+            raise self._reason_for_jump(log_rate)
+        return self._outcome, arithmetic.exp(log_rate)
+
+    def _excess(self, log_rate: Real) -> Real:
+        """log(m/(1 + m)) at this arrival rate, less its wanted value. Where m is unknown, only the sign counts."""
+        log = self._arithmetic.log
+        rate = self._arithmetic.exp(log_rate)
+        try:
+            found = self._queue.law(rate, enough=_OVERSHOOT * (self._mean + 1))
+        except (ConvergenceError, LimitError) as failure:
+            self._note_failure(failure)
+            return 1  # a lower rate has a lighter tail
+        except InputError as invalid_rates:
+            # Rates that depend on lambda may be valid only for some range of it. Turn back towards that range.
+            if LAMBDA not in self._queue.levels.symbols or self._last_solved_rate is None:
+                raise
+            self._outcome = invalid_rates
+            return 1 if rate > self._last_solved_rate else -1
+
+        self._outcome = found
+        self._last_solved_rate = rate
+        if isinstance(found, Law):
+            mean_length = found.cumulants(log(rate / found.scale), 0).s
+            return log(1 + 1 / self._mean) - log(1 + 1 / mean_length)
+        capacity = found
+        if capacity == 0:
+            raise InputError(NOTHING_FLOWS)
+        return log(rate / capacity) + log(1 + 1 / self._mean)
+
+    def _note_failure(self, failure: ConvergenceError | LimitError) -> None:
+        """Record that the law could not be found at the latest rate. Raise if the search is hopeless."""
+        if isinstance(failure, _TailTooLong) and failure.mean_length < self._mean:
+            # Only a higher rate could give the mean, and its tail would be longer still.
+            raise ConvergenceError(f"{failure}, and a large ring may condense") from None
+        self._outcome = failure
+        self._failures.append(failure)
+        if self._last_solved_rate is None:
+            if len(self._failures) > _MAX_FAILURES:
+                raise self._failures[0] from None
             return
-        states, z = far.reached(law.tail.start, law.tail.first > 0), math.exp(_SPARE_TILTS[-1])
-        if excursion_bound(far.bounds(MAX_LEVELS), states, rate, z) == math.inf:
-            raise LimitError(
-                f"cannot bound the tail of the queue's law at the arrival rate {rate:.4g}: beyond n = {MAX_LEVELS:,} "
-                "its rates may not keep up with that, and a large ring may condense"
-            )
+        # A `LimitError` comes early, and costs little. Once some rate has worked, only the slow failures count.
+        slow_failures = [known for known in self._failures if isinstance(known, ConvergenceError)]
+        if len(slow_failures) > _MAX_FAILURES:
+            raise failure from None
 
-    def holds_at(self, law: Law, arrival_rate: Real, s: Real, t: Real) -> bool:
-        """Whether freezing the rates changes a law of this queue negligibly, at this tilt."""
-        if self.is_homogeneous:
-            return True
-        assert law.tail is not None
-        far, top, head = far_levels(self._at_rate(arrival_rate)), law.tail.start, law.head
-        variation = far.variation(top, float(arrival_rate))
-        frozen_reach = 1 - 1 / min(s, -self.arithmetic.epsilon)
-        if variation * frozen_reach < self.arithmetic.epsilon:
-            return True
-        states, bounds = far.reached(top, law.tail.first > 0), far.bounds(top)
-        # Both the true tail and the frozen one must be small, beside the heaviest state with clients.
-        logs = head.logs + head.lengths * s + head.rates * t
-        weight = law.tail.log + top * s - logs[head.lengths > 0].max()
-        allowed = -self.arithmetic.nats - mpmath.log(variation) - weight
-        if (law.tail.rates * t).max() + mpmath.log(frozen_reach * (top + frozen_reach) ** 2) > allowed:
-            return False
-        tilt = float(s + self.arithmetic.log(law.scale / arrival_rate))
-        least, most = (blocks.departures.sum(axis=1)[states] for blocks in bounds)
-        factor = t * (most.max() if t > 0 else least.min())
-        if factor == mpmath.inf:
-            slope = float(t * far.steepest_service(top))
-            factor, tilt = slope * top, tilt + slope
-        for spare in _SPARE_TILTS if tilt < _LARGEST_TILT else ():
-            z = math.exp(max(tilt, 0) + spare)
-            visits = float(arrival_rate) * z * excursion_bound(bounds, states, float(arrival_rate), z)
-            if factor + math.log((1 + visits) * (top + 2 / spare) ** 2) < allowed:
-                return True
-        return False
-
-    def law_with_mean(self, mean: Any, guess: Any) -> tuple[Law, Any]:
-        """The law whose mean length is `mean`, and its arrival rate."""
-        arithmetic, log = self.arithmetic, self.arithmetic.log
-        found: dict[str, Any] = {}
-        failures: list[Exception] = []
-
-        def excess(position: Any) -> Any:
-            rate = found["rate"] = arithmetic.exp(position)
-            try:
-                found["law"] = law = self.law(rate, 4 * mean + 4)
-            except (ConvergenceError, LimitError) as error:  # a lower rate has a lighter tail
-                if isinstance(error, _TailTooLong) and error.mean_length < mean:
-                    # Only a higher rate could give the mean, and its tail would be longer still.
-                    raise ConvergenceError(f"{error}, and a large ring may condense") from None
-                failures.append(error)
-                costly = [failure for failure in failures if isinstance(failure, ConvergenceError)]
-                if len(costly if "valid" in found else failures) > _MAX_FAILURES:
-                    raise (error if "valid" in found else failures[0]) from None
-                found["law"] = error
-                return 1
-            except InputError as error:
-                if LAMBDA not in self.levels.symbols or "valid" not in found:
-                    raise
-                found["law"] = error  # rates that depend on lambda can limit its range
-                return 1 if rate > found["valid"] else -1
-            found["valid"] = rate
-            if not law:
-                raise InputError(NOTHING_FLOWS)
-            if not isinstance(law, Law):
-                return log(rate / law) + log(1 + 1 / mean)
-            # mean/(1 + mean) reaches 1 smoothly at capacity.
-            return log(1 + 1 / mean) - log(1 + 1 / law.cumulants(log(rate / law.scale), 0).s)
-
-        position, _ = increasing_root(excess, log(arithmetic.number(guess)), 50 * arithmetic.epsilon)
-        if abs(excess(position)) * (1 + mean) > 1e-6 or not isinstance(found["law"], Law):
-            beyond = [excess(position + step) and found["law"] for step in (-1e-6, 1e-6)]
-            reason = next((f": {error}" for error in beyond if type(error) is InputError), "")
-            if reason:
-                raise InputError(f"no arrival rate gives the queue this density{reason}")
-            if failures:
-                raise failures[-1]
-            raise ConvergenceError("no arrival rate gives the queue this density: a large ring may condense")
-        return found["law"], found["rate"]
-
-    def weights(self, arrival_rate: Any, top: int) -> Weights:
-        """Levels 0 to `top` of a stable queue. By the level balance, mean rates again link their weights."""
-        tail = self.law(arrival_rate).tail
-        assert tail is not None
-        # The shares of a level feel the frozen rates less, the further above it those start.
-        last = max(top + 2, tail.start) if self.is_homogeneous else top + tail.start
-        blocks, live, _ = self._frozen(last, arrival_rate)
-        shares, rates = (
-            self._fold(blocks, live, arrival_rate)[1][: top + 1],
-            blocks.departures.sum(axis=2)[: top + 1],
-        )
-        return Weights(shares, rates, (shares * rates).sum(axis=1))
+    def _reason_for_jump(self, log_rate: Real) -> AbtasepError:
+        """The error that best says why the mean length jumps past the wanted one at this rate."""
+        neighbours = []
+        for side_step in (-_SIDE_STEP, _SIDE_STEP):
+            self._excess(log_rate + side_step)
+            neighbours.append(self._outcome)
+        for outcome in neighbours:
+            if type(outcome) is InputError:  # and not its subclass, `LimitError`
+                return InputError(f"no arrival rate gives the queue this density: {outcome}")
+        if self._failures:
+            return self._failures[-1]
+        return ConvergenceError("no arrival rate gives the queue this density: a large ring may condense")

@@ -1,139 +1,240 @@
-"""The law of a queue with partial balance, whatever its tail: geometric, fast, periodic, or a power law."""
+"""The law of a queue with partial balance (section 3.2), whatever its tail: geometric, faster, periodic or a power.
+
+Notation:
+
+- n: the queue's length, or level. r(n): the mean service rate of that level.
+- W(n) = x^n/(r(1) r(2) ... r(n)): the whole weight of level n at the arrival rate x.
+- The *radius* is the radius of convergence of the sum of W(n) over n.
+- The *period* is the number of levels after which rates that alternate with n repeat their formula.
+- nats: the working precision, as -log(epsilon).
+
+If the rates become constant, the tail is geometric and is summed in closed form. Otherwise the law is a `Series`. Its
+levels are taken one by one, in stretches that double. Where the rates have become smooth, `tails.far_sum` takes over
+and covers many levels with each atom. `tails.tail_bounds` says when the rest is negligible.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
 
 from abtasep._support.errors import LimitError
+from abtasep._support.types import Real, Reals
 from abtasep.models.asymptotics.formula import formula_of
-from abtasep.models.asymptotics.intervals import Real, high, low
-from abtasep.models.queues.graph import Array
+from abtasep.models.asymptotics.intervals import high, low
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import N
 from abtasep.numeric.precision import FLOAT64, Arithmetic
 from abtasep.numeric.queues.level_weights import product_weights
-from abtasep.numeric.queues.queue_law import Atoms, GeometricTail, Law, Stretch, atoms_of, spectral_radius
+from abtasep.numeric.queues.queue_law import (
+    ON_LINE_EPSILONS,
+    Atoms,
+    GeometricTail,
+    Law,
+    Stretch,
+    atoms_of,
+    spectral_radius,
+)
 from abtasep.numeric.queues.tails.far_sum import FarSum
-from abtasep.numeric.queues.tails.product_tail import product_tail
+from abtasep.numeric.queues.tails.product_tail import ProductTail, product_tail
 from abtasep.numeric.queues.tails.tail_bounds import TailBound
 from abtasep.symbolic.codegen import to_mpf
 
-MAX_FLOAT_LEVELS, MAX_PRECISE_LEVELS = 4_000_000, 250_000
+# No stretch of single levels starts beyond these, divided by the square of the number of phases. They limit memory
+# in float64, and time in mpmath.
+MAX_FLOAT_LEVELS = 4_000_000
+MAX_PRECISE_LEVELS = 250_000
+# The length of the first stretch. A shorter one would be followed by more calls of the bound, which is slow.
 _FIRST_LEVELS = 64
-# The far sum starts after this many periods for each nat of precision, which Gregory's formula needs.
+# The far sum starts after this many periods for each nat. Gregory's formula needs that to reach the precision.
 _PERIODS_PER_NAT = 6
-# It ends after this many e-folds of the length for each nat.
+# It ends after this many e-folds of the length for each nat. That is enough for a remainder that falls as n^(-1/4).
 _E_FOLDS_PER_NAT = 4
-# Weights that rise faster than this power of n have a narrow peak, and are summed level by level.
+# Weights that rise faster than this power of n have a narrow peak. The far sum would need so many nodes for it that
+# the levels are better taken one by one.
 _STEEPEST_RISE = 200
 
 
-def _levels_between(
-    levels: Levels, first: int, end: int, scale: Real, arithmetic: Arithmetic
-) -> tuple[Atoms, Array, Array]:
-    """The atoms from `first` up to but without `end`, the logarithmic weights up to `end`, and its shares."""
-    shares, rates, means = product_weights(levels, end, arithmetic)
-    logs = np.concatenate([[0 * scale], np.cumsum(arithmetic.logs(scale / means[1:]))])
-    lengths = arithmetic.array(range(first, end))
-    return (
-        atoms_of(arithmetic, logs[first:end], lengths, shares[first:end], rates[first:end]),
-        logs,
-        shares[end],
-    )
-
-
-class _ProductSeries:
-    """Level by level, in stretches that double. Once the rates are smooth, the far sum takes over."""
-
-    def __init__(self, levels: Levels, arithmetic: Arithmetic) -> None:
-        self.levels, self.arithmetic, self.tail = levels, arithmetic, product_tail(levels)
-        typical = product_weights(levels, 1, arithmetic).mean_rates[1]
-        self.is_bounded = self.tail.radius != sp.oo
-        self.scale = arithmetic.number(self.tail.radius) if self.is_bounded else typical
-        # Without a radius, the bound takes its weights at the arrival rate 1.
-        self._shift = 0 if self.is_bounded else arithmetic.log(typical)
-        self._bound = TailBound(self.tail.decay, self.tail.all_rates, float(typical))
-        self._far: FarSum | None = None
-        self._made: list[Stretch] = []
-        self._more = self._stretches()
-
-    def _stretches(self) -> Iterator[Stretch]:
-        tail, period, nats = self.tail, self.tail.decay.period, self.arithmetic.nats
-        most = MAX_FLOAT_LEVELS if self.arithmetic.is_float else MAX_PRECISE_LEVELS
-        first, end = 0, period * math.ceil(max(tail.start + 1, _FIRST_LEVELS) / period)
-        while first < most // len(self.levels.phases) ** 2:
-            atoms, logs, _ = _levels_between(self.levels, first, end, self.scale, self.arithmetic)
-            yield Stretch(atoms, end, logs[-2])
-            if end > _PERIODS_PER_NAT * nats * period and end >= 2 * tail.smooth_level:
-                rise = float(max(-tail.decay.least_power(end), 0))
-                if rise <= _STEEPEST_RISE:
-                    self._far = FarSum(tail.pieces, tail.radius, end, rise, self.arithmetic)
-                    yield from self._far.stretches(logs[-2], _E_FOLDS_PER_NAT * nats)
-                    return
-            first, end = end, 2 * end
-
-    def stretch(self, index: int) -> Stretch:
-        if index == len(self._made):
-            if (stretch := next(self._more, None)) is None:
-                levels = mpmath.nstr(self._made[-1].end, 2) if self._far else f"{self._made[-1].end:,}"
-                raise LimitError(
-                    "at this density or flow the tail of the queue's law cannot be bounded: "
-                    f"lengths beyond {levels} may still matter"
-                )
-            self._made.append(stretch)
-        return self._made[index]
-
-    def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
-        log = after.log - self._shift * (after.end - 1)
-        return self._bound.is_below(after.end, log, s + self._shift, t, power, allowed)
-
-    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
-        """Under a power law, the terms of the far sum become a geometric series."""
-        rate, far, atoms = self.tail.mean_rate, self._far, after.atoms
-        if not (rate and far and after.end > far.middle * far.period and 2 < rate.power < sp.oo):
-            return None
-        spare = to_mpf(rate.power - 2)
-        drift = high(abs(formula_of(N * rate.loss - rate.power).bounds(after.end)))
-        if drift >= spare or not self.is_negligible(after, 0, t, 0, allowed):
-            return None
-        terms = atoms.logs + atoms.rates * t + self.arithmetic.logs(atoms.lengths)
-        last = mpmath.log(mpmath.fsum(map(mpmath.exp, terms[-far.atoms_per_node :])))
-        later = last - mpmath.log(mpmath.expm1(spare / far.width))
-        # The power still drifts, and the nodes are not yet quite geometric.
-        nodes = far.period * (far.middle + far.width * mpmath.log(after.end))
-        doubt = drift / (spare - drift) + (spare + 3) * nodes / after.end
-        return later if later + mpmath.log(doubt) < allowed else None
-
-    def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
-        rates, per_client = self._bound.rates(after.end), self._bound.rates_per_client(after.end)
-        line, margin = intercept + slope * after.end, 1 + 100 * self.arithmetic.epsilon
-        is_below = slope >= 0 and high(rates) * margin < line
-        is_above = slope <= 0 and low(rates) > line * margin
-        is_flatter = high(per_client) * margin < slope + min(intercept, 0) / after.end
-        is_steeper = low(per_client) > (slope + max(intercept, 0) / after.end) * margin
-        return is_below or is_above or is_flatter or is_steeper
-
-
 def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
-    """None if the service rate falls to 0, so that no arrival rate is stable."""
+    """Return the law of a queue that has partial balance; or None if no arrival rate is stable.
+
+    Raises
+    ------
+    InputError
+        If a rate is not valid at some level, or the queue can reach a state from which it never empties.
+    LimitError
+        If the behaviour of the rates for large n cannot be established.
+    """
     tail = product_tail(levels)
     product_weights(levels, tail.start, FLOAT64)  # refuses a queue that never empties
     if tail.is_geometric:
-        scale = 1 / spectral_radius(tail.step.tolist(), arithmetic)
-        head, logs, shares = _levels_between(levels, 0, tail.start, scale, arithmetic)
-        step, rates = arithmetic.array(tail.step.tolist()) * scale, arithmetic.array(list(tail.rates))
-        return Law(arithmetic, scale, head, tail=GeometricTail(tail.start, logs[-1], shares, step, rates))
+        return _geometric_law(levels, tail, arithmetic)
     if tail.radius == 0:
         return None
-    series = _ProductSeries(levels, arithmetic)
+    series = _ProductSeries(levels, tail, arithmetic)
     return Law(
         arithmetic,
         series.scale,
-        series.stretch(0).atoms,
+        head=series.stretch(0).atoms,
         series=series,
         is_bounded=series.is_bounded,
         can_condense=bool(tail.condenses),
     )
+
+
+class _LevelRange(NamedTuple):
+    """The atoms of some levels below `end`; log W(n) for n = 0 to `end`; and the shares of the phases at `end`."""
+
+    atoms: Atoms
+    logs: Reals
+    end_shares: Reals
+
+
+def _level_range(
+    levels: Levels, first: int, end: int, arrival_rate: Real, arithmetic: Arithmetic
+) -> _LevelRange:
+    """The levels from `first` up to but without `end`."""
+    shares, rates, mean_rates = product_weights(levels, end, arithmetic)
+    log_ratios = arithmetic.logs(arrival_rate / mean_rates[1:])
+    logs = np.concatenate([arithmetic.array([0]), np.cumsum(log_ratios)])
+    lengths = arithmetic.array(range(first, end))
+    atoms = atoms_of(arithmetic, logs[first:end], lengths, shares[first:end], rates[first:end])
+    return _LevelRange(atoms, logs, shares[end])
+
+
+def _geometric_law(levels: Levels, tail: ProductTail, arithmetic: Arithmetic) -> Law:
+    step = tail.step.tolist()
+    radius = 1 / spectral_radius(step, arithmetic)
+    head = _level_range(levels, 0, tail.start, radius, arithmetic)
+    geometric_tail = GeometricTail(
+        start=tail.start,
+        log=head.logs[tail.start],
+        first=head.end_shares,
+        step=arithmetic.array(step) * radius,
+        rates=arithmetic.array(list(tail.rates)),
+    )
+    return Law(arithmetic, radius, head.atoms, tail=geometric_tail)
+
+
+class _ProductSeries:
+    """The `Series` of a queue whose rates never become constant. Stretches are made when they are first asked for.
+
+    The weights are taken at the arrival rate `scale`: the radius if that is finite, and otherwise a typical rate.
+    """
+
+    def __init__(self, levels: Levels, tail: ProductTail, arithmetic: Arithmetic) -> None:
+        self._levels = levels
+        self._tail = tail
+        self._arithmetic = arithmetic
+        typical_rate = product_weights(levels, 1, arithmetic).mean_rates[1]
+        self.is_bounded = tail.radius != sp.oo
+        self.scale: Real = arithmetic.number(tail.radius) if self.is_bounded else typical_rate
+        self._bound = TailBound(tail.decay, tail.all_rates, float(typical_rate))
+        # Without a radius, the bound takes its weights at the arrival rate 1. Ours are those, tilted by this s.
+        self._tilt_from_bound = 0 if self.is_bounded else arithmetic.log(typical_rate)
+        self._far_sum: FarSum | None = None
+        self._made: list[Stretch] = []
+        self._upcoming = self._stretches()
+
+    def stretch(self, index: int) -> Stretch:
+        """Return a stretch that was made before, or the next one."""
+        if index == len(self._made):
+            stretch = next(self._upcoming, None)
+            if stretch is None:
+                end = self._made[-1].end
+                shown_end = mpmath.nstr(end, 2) if self._far_sum else f"{end:,}"
+                raise LimitError(
+                    "at this density or flow the tail of the queue's law cannot be bounded: "
+                    f"lengths beyond {shown_end} may still matter"
+                )
+            self._made.append(stretch)
+        return self._made[index]
+
+    def _stretches(self) -> Iterator[Stretch]:
+        arithmetic = self._arithmetic
+        period = self._tail.decay.period
+        most_cells = MAX_FLOAT_LEVELS if arithmetic.is_float else MAX_PRECISE_LEVELS
+        first = 0
+        # Stretches end with a whole period, as the bound and the far sum require.
+        end = period * math.ceil(max(self._tail.start + 1, _FIRST_LEVELS) / period)
+        while first < most_cells // len(self._levels.phases) ** 2:
+            levels = _level_range(self._levels, first, end, self.scale, arithmetic)
+            last_log = levels.logs[end - 1]
+            yield Stretch(levels.atoms, end, last_log)
+            self._far_sum = self._far_sum_from(end)
+            if self._far_sum is not None:
+                yield from self._far_sum.stretches(last_log, _E_FOLDS_PER_NAT * arithmetic.nats)
+                return
+            first = end
+            end *= 2
+
+    def _far_sum_from(self, first: int) -> FarSum | None:
+        """The far sum of the levels from `first` on, if they are smooth enough for it."""
+        tail = self._tail
+        if first <= _PERIODS_PER_NAT * self._arithmetic.nats * tail.decay.period:
+            return None
+        if first < 2 * tail.smooth_level:  # a kink just below `first` would still be felt
+            return None
+        rise = float(max(-tail.decay.least_power(first), 0))
+        if rise > _STEEPEST_RISE:
+            return None
+        return FarSum(tail.pieces, tail.radius, first, rise, self._arithmetic)
+
+    def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
+        """Return whether the later tilted weights, times n^power and the squared rate, sum to below exp(`allowed`)."""
+        last_log = after.log - self._tilt_from_bound * (after.end - 1)
+        return self._bound.is_below(after.end, last_log, s + self._tilt_from_bound, t, power, allowed)
+
+    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
+        """Return the log of the later sum of n times the weights at s = 0, if it is known within exp(`allowed`).
+
+        If W(n) falls as n^-b with b just above 2, that sum converges too slowly to be cut off. But far out, each node
+        of the far sum has exp(1/width) times the n of the one before, and stands for a number of levels proportional
+        to n. So its terms fall as n^(2 - b), which is a geometric series in the number of the node.
+        """
+        mean_rate = self._tail.mean_rate
+        far_sum = self._far_sum
+        if mean_rate is None or far_sum is None or after.end <= far_sum.middle * far_sum.period:
+            return None
+        if not 2 < mean_rate.power < sp.oo:
+            return None
+        decay_power = to_mpf(mean_rate.power - 2)
+        # The local power of the weights, n times their loss, is still up to this far from b.
+        drift = high(abs(formula_of(N * mean_rate.loss - mean_rate.power).bounds(after.end)))
+        if drift >= decay_power or not self.is_negligible(after, 0, t, 0, allowed):
+            return None
+
+        atoms = after.atoms
+        log_terms = atoms.logs + atoms.rates * t + self._arithmetic.logs(atoms.lengths)
+        log_last_node = mpmath.log(mpmath.fsum(map(mpmath.exp, log_terms[-far_sum.atoms_per_node :])))
+        # With the ratio q = exp(-decay_power/width), the later nodes add up to the last one times q/(1 - q).
+        log_rest = log_last_node - mpmath.log(mpmath.expm1(decay_power / far_sum.width))
+
+        # Two relative errors. The sum goes as 1/decay_power, which the drift may change. And a node's n is not a pure
+        # exponential: it has a linear part too, which enters through n W(n) and through the spacing of the nodes.
+        linear_part = far_sum.period * (far_sum.middle + far_sum.width * mpmath.log(after.end))
+        relative_error = drift / (decay_power - drift) + (decay_power + 3) * linear_part / after.end
+        return log_rest if log_rest + mpmath.log(relative_error) < allowed else None
+
+    def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
+        """Return whether it is established that no later state has rate = intercept + slope n."""
+        first = after.end
+        rates = self._bound.rates(first)
+        rates_per_client = self._bound.rates_per_client(first)
+        margin = 1 + ON_LINE_EPSILONS * self._arithmetic.epsilon
+
+        # The line starts above all later rates and does not fall, or below them and does not rise.
+        line_at_first = intercept + slope * first
+        stays_above = slope >= 0 and high(rates) * margin < line_at_first
+        stays_below = slope <= 0 and low(rates) > line_at_first * margin
+        # Or compare both over n. The line gives slope + intercept/n, which lies between these two.
+        least_per_client = slope + min(intercept, 0) / first
+        most_per_client = slope + max(intercept, 0) / first
+        is_steeper = high(rates_per_client) * margin < least_per_client
+        is_flatter = low(rates_per_client) > most_per_client * margin
+        return bool(stays_above or stays_below or is_steeper or is_flatter)

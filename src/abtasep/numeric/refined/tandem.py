@@ -1,202 +1,322 @@
-"""A long tandem of queues, in which what one queue receives is a copy of what it sends.
+"""The throughput of a long ring of identical queues in tandem, when it has no product form.
 
-The stream between two queues is kept as a `Process`. A queue fed by it is solved exactly, at every length; the
-stream that it sends is probed, cut down to the same few states, and fed in again until nothing changes.
+Each queue passes its clients on to the next (section 2.3 of the paper). A mean field would feed each queue with a
+Poisson stream, and miss that departures come in bursts. But in a long ring all queues are alike, so the stream that a
+queue sends has the same law as the stream that it receives. This module finds that fixed point by iteration. The method
+is not in the paper; docs/mathematics.md describes it under "The refined theory".
+
+Terms:
+
+- *phase*: the internal state of a queue, which sets its service rate. For a car, whether it is fast or slow.
+- *throughput*: the mean number of clients that pass through a queue per unit of time. It gives the flow.
+- *capacity*: the throughput of a queue that is never empty.
+- *stream*: the times at which clients pass from one queue to the next. It is kept as a `PointProcess`: a Markov chain
+  of a few *hidden states*, some of whose moves are the passages.
+- *probe* (s, z): a measurement of a stream, the mean of z^(number of passages) over an exponential time of rate s.
+- *pairings*: the mean products of a probe of the past with a probe of the future. They record a stream's rate and its
+  memory in two small matrices.
+
+The first queue is fed with a Poisson stream. Each step then goes one queue further down the line:
+
+1. Fit a stream with a few hidden states to the pairings of the last queue's departures (`realisation`). This is the
+   approximation: the true departures have a hidden state for every length of every queue upstream.
+2. Feed the next queue with that stream, and solve it exactly, as a quasi-birth-death process (`steady_state`). Play the
+   stream faster or slower until the queue has the mean length that the ring's density demands (`_RateSearch`).
+3. Compute the pairings of this queue's departures (`departure_pairings`). Their rate is the step's throughput.
+
+At the fixed point, step 2 no longer has to change the stream's speed. Nothing guarantees that the iteration gets there,
+so `Tandem.throughputs` returns its whole history, and the caller judges the error from several runs.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from abtasep._support import linear
 from abtasep._support.errors import ConvergenceError
-from abtasep._support.jit import kernel
+from abtasep._support.types import Floats
 from abtasep.models.queues.levels import Blocks
-from abtasep.numeric.refined.point_process import Probes, Process, poisson, realisation
+from abtasep.numeric.refined.fed_queue import Server, SteadyState, departure_pairings, feed, steady_state
+from abtasep.numeric.refined.point_process import Pairings, PointProcess, Probes, poisson, realisation
 
-_WEIGHTS = (0.0, 0.6, 0.9)  # the probes' z
-_MOMENTUM = 0.4  # large jams build up over hundreds of queues, and this shortens the way
-_FADED = 1e-7  # levels beyond this weight are left out
-_MAX_LEVELS, _SATURATED = 1_024, 14
+# None of the numbers below is derived. Each comment says what the number trades off.
 
+# The z of successive probes, in rotation. z = 0 sees only whether any client passes, and z = 0.9 counts up to about
+# ten, so together they see both gaps and bursts.
+_PROBE_Z = (0.0, 0.6, 0.9)
+# The slowest probe lasts this many times the queue's slowest transition, so as to outlast its jams. A wider range
+# spreads the same number of probes more thinly.
+_LONGEST_PROBE = 1_000
 
-class _Fed(NamedTuple):
-    """A queue with its input: rates up and down, and within the empty level and any other."""
+# Large jams build up over hundreds of queues. To shorten the way, each step goes on by this share of the last change
+# in the pairings. More would overshoot more often, to pairings that no stream has.
+_MOMENTUM = 0.4
+# A run ends early once its last `_SETTLED_STEPS` throughputs lie within `_SETTLED_SPREAD` of each other, relatively,
+# but not before it has `_MIN_STEPS`. Looser values save steps, and risk taking a slow drift for the fixed point.
+_SETTLED_STEPS = 15
+_SETTLED_SPREAD = 3e-5
+_MIN_STEPS = 20
 
-    up: Any
-    down: Any
-    empty: Any
-    busy: Any
-    ones: Any
+# Relative tolerances on the queue's mean length. The rough one saves time while the last `_RECENT_STEPS` throughputs
+# differ by more than it anyway. The fine one is well below `_SETTLED_SPREAD`, so that its noise lets a run settle.
+_ROUGH_TOLERANCE = 1e-4
+_FINE_TOLERANCE = 1e-6
+_RECENT_STEPS = 3
+# The Poisson step is the mean field, which is exact under partial balance. It is solved almost to rounding.
+_POISSON_TOLERANCE = 1e-12
 
+# The search for the input's rate. Rounding can keep a very long or very stiff queue from a tight tolerance, so after
+# `_STRICT_ATTEMPTS` the rough one will do.
+_STRICT_ATTEMPTS = 15
+_MAX_ATTEMPTS = 40
+# The highest load leaves a relative gap of exp(-14), about 1e-6, to capacity. Closer to it the throughput could hardly
+# change, and the queue's equations become singular.
+_MAX_LOAD = 14
+# Safeguards of the secant method: the longest step, the shortest step whose slope is more than rounding, and the range
+# of slopes that are believed. Tighter limits make the search slower, and wider ones let it jump far from the root.
+_MAX_LOAD_STEP = 1
+_MIN_SECANT_STEP = 1e-9
+_MIN_SLOPE = 0.05
+_MAX_SLOPE = 50
 
-def _sojourn(up: Any, within: Any, down: Any) -> Any:
-    """The time at a level before the first step below it, by cyclic reduction. Takes stacks."""
-    folded = within
-    for _ in range(30):
-        inverse = np.linalg.inv(within)
-        rise, fall = up @ inverse, down @ inverse
-        excursions = rise @ down
-        folded = folded - excursions
-        if abs(excursions).max() < 1e-11:
-            return -np.linalg.inv(folded)
-        within, up, down = within - excursions - fall @ up, rise @ up, fall @ down
-    raise np.linalg.LinAlgError
-
-
-@kernel
-def _carry(rows: Any, steps: Any) -> None:
-    """rows[k, level] += rows[k, level - 1] @ steps[k], from the bottom up."""
-    for k in range(len(rows)):
-        for level in range(1, rows.shape[1]):
-            row = rows[k, level]
-            for i in range(len(row)):
-                value, step = rows[k, level - 1, i], steps[k, i]
-                for j in range(len(row)):
-                    row[j] += value * step[j]
-
-
-def _stationary_phases(rates: Any) -> Any:
-    generator = linear.outflow(rates, 0 * rates)
-    return np.linalg.solve((generator + 1).T, np.ones(len(rates)))
+# A fitted stream has entries of any sign, and need not be a true stream. These are the ways in which that shows.
+_BREAKDOWNS = (ConvergenceError, np.linalg.LinAlgError, ValueError, OverflowError)
+_NO_INPUT = "no input gives the queue this density"
 
 
 class Tandem:
-    """`blocks` are a queue's tables at lengths 0 and 1, and hold for all greater ones. Time is in units of 1/`unit`."""
+    """A long ring of copies of one queue, whose rates depend on its length only through whether it is empty.
 
-    def __init__(self, blocks: Blocks, probes: int) -> None:
-        rates = np.concatenate([blocks.departures, blocks.switches])
-        self.unit = rates.max()
-        self.departures, self.switches = blocks.departures[1] / self.unit, blocks.switches / self.unit
-        self.capacity = _stationary_phases(self.departures + self.switches[1]) @ self.departures.sum(axis=1)
-        self.drain, self._slope = self._drain(), 1.0
-        pace = (self.departures + self.switches[1]).sum(axis=1).min() or 1
-        # From between the queue's slowest and fastest pace, down to times that no jam outlasts.
-        scales = np.geomspace(math.sqrt(pace), rates[rates > 0].min() / self.unit / 1_000, probes)
-        self.probes = Probes(scales, np.resize(_WEIGHTS, probes))
+    Parameters
+    ----------
+    blocks : Blocks
+        The queue's matrices, indexed by (length, phase before, phase after), for the lengths 0 and 1. Those of length
+        1 hold for all greater lengths. An arrival is taken to leave the phase as it is.
+    probes : int
+        The number of probes. A fitted stream can have at most one hidden state more than this.
 
-    def _drain(self) -> float:
-        """The pace at which a long run of empty queues wakes. If clients went round faster, such a run would grow."""
-        with suppress(np.linalg.LinAlgError):
-            if (
-                np.linalg.matrix_rank(linear.outflow(self.switches[0], 0 * self.departures))
-                == len(self.departures) - 1
-            ):
-                waits = np.linalg.inv(linear.outflow(self.switches[1], self.departures)).sum(axis=1)
-                return 1 / (_stationary_phases(self.switches[0]) @ waits)
-        return math.inf
+    Attributes
+    ----------
+    unit : float
+        The queue's fastest rate. All other rates here are in this unit, except those that `throughputs` returns.
+    capacity : float
+        The throughput of a queue that is never empty.
+    drain : float
+        The rate at which a jam, a long run of empty queues, loses queues at its head. It is infinite if there is no
+        single such rate.
 
-    def _fed(self, process: Process) -> _Fed:
-        same, size = np.eye(len(self.departures)), len(self.departures) * len(process.quiet)
+    Raises
+    ------
+    linear.SeveralLaws
+        If the phase of a queue that is never empty has no single stationary law, so that there is no one capacity.
+    """
 
-        def joint(own: Any, other: Any) -> Any:
-            return (own[:, None, :, None] * other[:, None]).reshape(size, size)
-
-        still, quiet = np.eye(len(process.quiet)), joint(same, process.quiet)
-        empty, busy = (
-            quiet - joint(linear.outflow(self.switches[n], n * self.departures), still) for n in (0, 1)
-        )
-        return _Fed(
-            joint(same, process.firing),
-            joint(self.departures, still),
-            empty,
-            busy,
-            np.tile(still[0], len(same)),
+    def __init__(self, blocks: Blocks[Floats], probes: int) -> None:
+        all_rates = np.concatenate([blocks.departures, blocks.switches])
+        self.unit: float = all_rates.max()
+        departures = blocks.departures[1] / self.unit
+        empty_switches = blocks.switches[0] / self.unit
+        busy_switches = blocks.switches[1] / self.unit
+        self._server = Server(
+            departures=departures,
+            busy=-linear.outflow(busy_switches, departures),
+            empty=-linear.outflow(empty_switches, np.zeros_like(departures)),
         )
 
-    def _law(self, queue: _Fed) -> tuple[float, Any, Any, Any]:
-        """The mean length; the weights of the empty queue; the step between levels; and the weights of all levels."""
-        step = queue.up @ _sojourn(queue.up, queue.busy, queue.down)
-        summed = np.linalg.inv(np.eye(len(step)) - step)
-        totals = summed @ queue.ones
-        first = np.linalg.solve(
-            (queue.empty + step @ queue.down + np.outer(totals, queue.ones)).T, queue.ones
+        # A departure may change the phase too.
+        busy_moves = departures + busy_switches
+        self.capacity: float = linear.stationary_law(busy_moves) @ departures.sum(axis=1)
+        self.drain = _drain_rate(self._server)
+        self._probes = _spread_probes(
+            count=probes,
+            slowest_phase=busy_moves.sum(axis=1).min(),
+            slowest_rate=all_rates[all_rates > 0].min() / self.unit,
         )
-        first /= first @ totals
-        if not (mean := first @ step @ summed @ totals) > 0:
-            raise np.linalg.LinAlgError
-        return mean, first, step, first @ summed
 
-    def _paced(self, process: Process, mean: float, tolerance: float) -> tuple[_Fed, Any]:
-        """With the input sped up or slowed down until the queue has this mean length."""
-        load, last = -math.log(max(self.capacity / process.rate - 1, math.exp(-_SATURATED))), None
-        for attempt in range(40):
-            queue = self._fed(process.at_rate(self.capacity / (1 + math.exp(-load))))
-            found, *law = self._law(queue)
-            miss = math.log(found / mean)
-            # Rounding can keep a very long or very stiff queue from the last digits.
-            if abs(miss) < (tolerance if attempt < 15 else 1e-4) or (miss < 0 and load >= _SATURATED):
-                return queue, law
-            if last and abs(load - last[0]) > 1e-9:
-                self._slope = min(max((miss - last[1]) / (load - last[0]), 0.05), 50)
-            last, load = (load, miss), min(load - np.clip(miss / self._slope, -1, 1), _SATURATED)
-        raise np.linalg.LinAlgError
+    def throughputs(self, mean: float, states: int, steps: int) -> Floats:
+        """Iterate towards the fixed point, and return the throughput after each step.
 
-    def _pairings(self, queue: _Fed, first: Any, step: Any, total: Any) -> Any:
-        """Of the departures. A future probe is a constant plus a part that fades with the length; so is the work."""
-        (up, down, empty, busy, ones), (s, z) = queue, (part[:, None, None] for part in self.probes)
-        same = np.eye(len(up))
-        sojourn = _sojourn(up, busy - s * same, z * down)
-        rise, fall = up @ sojourn, sojourn @ (z * down)
-        at_empty, far_up = (
-            np.linalg.inv(s * same - empty - up @ fall),
-            np.linalg.inv(s * same - busy - up - z * down),
-        )
-        # The sum over k of step^k fall^k, by doubling; it also tells how many levels matter.
-        above, steps, falls, levels = same + step @ fall, step, fall, 2
-        while levels < _MAX_LEVELS:
-            steps, falls, levels = steps @ steps, falls @ falls, 2 * levels
-            above += (term := steps @ above @ falls)
-            if abs(term).max() < _FADED:
-                break
-        past, future = np.zeros((2, len(s) + 1, levels, len(up)))
-        past[0, 0], far = first, s * far_up @ ones[:, None]
-        _carry(past[:1], step[None])
-        past[1:], past[1:, :1] = past[0] @ (s * above @ sojourn), s * (first @ above)[:, None] @ at_empty
-        _carry(past[1:], rise)
-        future[1:, 0] = (at_empty @ (s * ones[:, None] + up @ (far - fall @ far)) - far)[..., 0]
-        _carry(future[1:], np.ascontiguousarray(fall.mT))
-        totals = np.vstack([total, ((s * total + past[1:, :1] @ (empty - busy - z * down)) @ far_up)[:, 0]])
-        constants, count = np.vstack([ones, far[..., 0]]).T, len(past)
-        direct = totals @ constants + past.reshape(count, -1) @ future.reshape(count, -1).T
-        fired = (totals - past[:, 0]) @ down @ constants
-        fired += (past[:, 1:] @ down).reshape(count, -1) @ future[:, :-1].reshape(count, -1).T
-        if not np.isfinite([direct, fired]).all():
-            raise np.linalg.LinAlgError
-        return np.array([direct, fired])
+        Parameters
+        ----------
+        mean : float
+            The mean number of clients in a queue.
+        states : int
+            The most hidden states that a stream may have.
+        steps : int
+            The most steps to take after the Poisson one.
 
-    def _sent(self, process: Process, mean: float, tolerance: float) -> Any:
-        queue, law = self._paced(process, mean, tolerance)
-        return self._pairings(queue, *law)
+        Returns
+        -------
+        ndarray
+            `steps` + 1 throughputs in the model's own units, or fewer if they have settled. The first is the mean
+            field's.
 
-    def _next(self, now: Any, before: Any, states: int, mean: float, tolerance: float) -> Any:
-        for pairings, size in [
-            (now + _MOMENTUM * (now - before), states),
-            *((now, size) for size in range(states, 0, -1)),
-        ]:
-            with suppress(np.linalg.LinAlgError, ValueError, OverflowError):
-                return self._sent(realisation(pairings, self.probes, size), mean, tolerance)
-        raise ConvergenceError("no input gives the queue this density")
-
-    def throughputs(self, mean: float, states: int, steps: int) -> Any:
-        """After each step from a Poisson stream, until it stands still. Hidden states are added one at a time."""
-        self._slope = 1.0
+        Raises
+        ------
+        ConvergenceError
+            If at some step not even a Poisson stream gives the queue this mean length.
+        """
+        search = _RateSearch(self._server, self.capacity, mean)
+        # A bad fit may overflow. That is noticed in the results, and raises one of `_BREAKDOWNS`.
         with np.errstate(all="ignore"):
-            try:
-                now = before = self._sent(
-                    poisson(min(self.capacity, self.drain) * mean / (1 + mean)), mean, 1e-12
-                )
-            except (np.linalg.LinAlgError, ValueError):
-                raise ConvergenceError("no input gives the queue this density") from None
-            history = [now[1, 0, 0]]
-            while len(history) <= steps and (len(history) < 20 or np.ptp(history[-15:]) > 3e-5 * history[-1]):
-                size = min(len(history) + 1, states)
-                tolerance = 1e-4 if np.ptp(history[-3:]) > 1e-4 * history[-1] else 1e-6
-                before, now = (
-                    now,
-                    self._next(now, before if len(history) >= states else now, size, mean, tolerance),
-                )
-                history.append(now[1, 0, 0])
-        return np.array(history) * self.unit
+            latest = self._first_departures(search)
+            previous = latest
+            history = [latest.rate]
+            for step in range(1, steps + 1):
+                if _has_settled(history):
+                    break
+                # Hidden states are added one at a time, and momentum waits until they are all there.
+                states_so_far = min(step + 1, states)
+                forecast = _extrapolated(previous, latest) if step >= states else latest
+                fits = _fits_to_try(forecast, latest, states_so_far)
+                previous = latest
+                latest = self._next_departures(fits, search, _tolerance_after(history))
+                history.append(latest.rate)
+        return np.array([throughput * self.unit for throughput in history])
+
+    def _first_departures(self, search: _RateSearch) -> Pairings:
+        """The pairings of the departures from a queue with Poisson arrivals."""
+        # An M/M/1 queue has the mean length m when it is busy for a share m/(1 + m) of the time.
+        guess = min(self.capacity, self.drain) * search.mean / (1 + search.mean)
+        with suppress(*_BREAKDOWNS):
+            law = search.solve(poisson(guess), _POISSON_TOLERANCE)
+            return departure_pairings(law, self._probes)
+        raise ConvergenceError(_NO_INPUT)
+
+    def _next_departures(self, fits: Iterator[_Fit], search: _RateSearch, tolerance: float) -> Pairings:
+        """Steps 1 to 3: the pairings of the departures from a queue fed by the first of `fits` that works."""
+        for fit in fits:
+            with suppress(*_BREAKDOWNS):
+                arrivals = realisation(fit.pairings, self._probes, fit.states)
+                law = search.solve(arrivals, tolerance)
+                return departure_pairings(law, self._probes)
+        raise ConvergenceError(_NO_INPUT)
+
+
+def _drain_rate(server: Server) -> float:
+    """One over the mean time that a queue takes to serve its first client, after it has long been empty.
+
+    In a long run of empty queues, each starts only when the one before it has served a client. So the run shortens at
+    this rate, as a jam does when its cars pull away one by one.
+    """
+    try:
+        idle_phases = linear.stationary_law(server.empty)
+        time_to_departure = np.linalg.inv(-server.busy).sum(axis=1)
+    except (linear.SeveralLaws, np.linalg.LinAlgError):
+        # An empty queue never forgets its phase, or some phase never leads to a departure.
+        return math.inf
+    rate: float = 1 / (idle_phases @ time_to_departure)
+    return rate
+
+
+def _spread_probes(count: int, slowest_phase: float, slowest_rate: float) -> Probes:
+    """Probes whose rates s are evenly spaced in log s, over the time scales on which the stream has a memory.
+
+    `slowest_phase` is the least total rate of the moves from a phase of a busy queue, and `slowest_rate` the least rate
+    of any one move.
+    """
+    # The geometric mean of the slowest phase's rate and the fastest rate, which is 1.
+    fastest_probe = math.sqrt(slowest_phase) if slowest_phase > 0 else 1.0
+    s = np.geomspace(fastest_probe, slowest_rate / _LONGEST_PROBE, count)
+    return Probes(s, z=np.resize(_PROBE_Z, count))
+
+
+class _Fit(NamedTuple):
+    """What to fit a stream to, and with how many hidden states."""
+
+    pairings: Pairings
+    states: int
+
+
+def _fits_to_try(forecast: Pairings, latest: Pairings, states: int) -> Iterator[_Fit]:
+    """From bold to safe: with momentum, then without, then with fewer hidden states, down to a Poisson stream."""
+    yield _Fit(forecast, states)
+    for fewer_states in range(states, 0, -1):
+        yield _Fit(latest, fewer_states)
+
+
+def _extrapolated(previous: Pairings, latest: Pairings) -> Pairings:
+    """`latest`, moved on by a share of the last change. At a fixed point that changes nothing."""
+    return Pairings(
+        direct=latest.direct + _MOMENTUM * (latest.direct - previous.direct),
+        fired=latest.fired + _MOMENTUM * (latest.fired - previous.fired),
+    )
+
+
+def _ends_within(history: Sequence[float], steps: int, spread: float) -> bool:
+    """Whether the last `steps` throughputs lie within a relative `spread` of each other."""
+    recent = history[-steps:]
+    return max(recent) - min(recent) <= spread * history[-1]
+
+
+def _has_settled(history: Sequence[float]) -> bool:
+    return len(history) >= _MIN_STEPS and _ends_within(history, _SETTLED_STEPS, _SETTLED_SPREAD)
+
+
+def _tolerance_after(history: Sequence[float]) -> float:
+    """How closely the next queue must have the right mean length."""
+    is_nearly_still = _ends_within(history, _RECENT_STEPS, _ROUGH_TOLERANCE)
+    return _FINE_TOLERANCE if is_nearly_still else _ROUGH_TOLERANCE
+
+
+class _Attempt(NamedTuple):
+    """A load that was tried, and log(the mean length that it gave / the one wanted)."""
+
+    load: float
+    excess: float
+
+
+class _RateSearch:
+    """Finds how fast to play a stream, so that the queue that it feeds has the mean length `mean`.
+
+    The unknown is the *load*, log(rate/(capacity - rate)). Every real load is a rate below capacity. And the load of an
+    M/M/1 queue is exactly the logarithm of its mean length, so for other queues that logarithm is close to a straight
+    line of slope 1, on which the secant method is quick. Successive streams of a run are much alike, so each search
+    starts with the slope that the last one found.
+    """
+
+    def __init__(self, server: Server, capacity: float, mean: float) -> None:
+        self.mean = mean
+        self._server = server
+        self._capacity = capacity
+        self._slope = 1.0
+
+    def solve(self, arrivals: PointProcess, tolerance: float) -> SteadyState:
+        """Return the steady state of the queue, fed by `arrivals` at the right rate.
+
+        If the queue is too short even at the highest load, return it at that load: its throughput is the capacity.
+        """
+        load = self._load_at(arrivals.rate)
+        last: _Attempt | None = None
+        for attempts_made in range(_MAX_ATTEMPTS):
+            law = steady_state(feed(self._server, arrivals.at_rate(self._rate_at(load))))
+            excess = math.log(law.mean_length / self.mean)
+            allowed = tolerance if attempts_made < _STRICT_ATTEMPTS else _ROUGH_TOLERANCE
+            is_saturated = excess < 0 and load >= _MAX_LOAD
+            if abs(excess) < allowed or is_saturated:
+                return law
+
+            if last is not None and abs(load - last.load) > _MIN_SECANT_STEP:
+                secant = (excess - last.excess) / (load - last.load)
+                self._slope = _clipped(secant, _MIN_SLOPE, _MAX_SLOPE)
+            last = _Attempt(load, excess)
+            correction = _clipped(excess / self._slope, -_MAX_LOAD_STEP, _MAX_LOAD_STEP)
+            load = min(load - correction, _MAX_LOAD)
+        raise ConvergenceError(_NO_INPUT)
+
+    def _load_at(self, rate: float) -> float:
+        """The load of a rate. One at or above capacity counts as the highest load."""
+        spare_capacity = max(self._capacity / rate - 1, math.exp(-_MAX_LOAD))
+        return -math.log(spare_capacity)
+
+    def _rate_at(self, load: float) -> float:
+        return self._capacity / (1 + math.exp(-load))
+
+
+def _clipped(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

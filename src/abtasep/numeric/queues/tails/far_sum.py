@@ -1,9 +1,26 @@
-"""A few hundred atoms that stand in for all high levels of a queue, however slowly their weights fall.
+"""A few hundred atoms that stand in for all high levels of a queue with partial balance, however slowly they fall.
 
-For a smooth summand, the sum over whole k equals the trapezoid rule in u, where k = u + exp((u - middle)/width),
-to the working precision. The weights between whole k come from Gregory's summation formula. Here k counts periods
-of the rates, so that the summand is smooth even if the rates alternate.
+Notation:
+
+- n: the level. k: the number of a *period* of the rates, which holds the levels n = k period + remainder. For each
+  remainder the rates are smooth functions of k, even if they alternate with n.
+- loss(k): the fall of log(weight) over period k, at the arrival rate that is the weights' radius of convergence.
+- nats: the working precision, as -log(epsilon).
+
+Two steps replace a sum over every whole k by a short one.
+
+1. The weights are extended to real k. Their logarithm is minus a sum of losses, and Gregory's formula turns that sum
+   into an integral and a correction at its end, both of which make sense for any k.
+2. The sum of a smooth function over whole k is its integral, but for terms at the lower end. Substitute
+   k = u + exp((u - middle)/width), and turn the integral back into a sum over whole u, the *nodes*, with the factor
+   dk/du. Near the lower end k = u to the working precision, so the terms there are the same and cancel. Past `middle`
+   the nodes spread out geometrically, `width` of them to an e-fold of the length.
+
+This is the trapezoid rule, whose error falls exponentially with `width` if the rates are analytic in a sector around
+the real axis (Trefethen and Weideman, 2014). `ProductTail.smooth_level` establishes that they are.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,15 +33,25 @@ import mpmath
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
 
-from abtasep.models.asymptotics.intervals import Real
+from abtasep._support.types import Real
 from abtasep.numeric.precision import Arithmetic, working_digits
 from abtasep.numeric.queues.level_weights import function_of_level
-from abtasep.numeric.queues.queue_law import Stretch, atoms_of
+from abtasep.numeric.queues.queue_law import Atoms, Stretch, atoms_of
 from abtasep.symbolic.codegen import to_mpf
 
-# One stretch spans this many e-folds of the length.
+# One stretch spans this many e-folds of the length. Shorter ones waste fewer nodes, but the bound on the rest is
+# evaluated after each.
 _E_FOLDS = 8
-# Beside these, nats/8 digits pay for the cancellation in Gregory's formula.
+# The trapezoid rule gains about 2 pi a nats for each node in an e-fold, where a is the half-angle of the sector. This
+# value needs a >= 2/pi, which `asymptotics.formula.SECTOR` is.
+_NATS_PER_NODE = 4
+# Weights that rise as n^rise make a narrower peak. Each unit of `rise` is given the nodes of this many more nats.
+_NATS_PER_RISE = 1 / 4
+# Gregory's formula takes at most one difference for this many nats. More would need a later start.
+_NATS_PER_DIFFERENCE = 3
+# Each difference can double the rounding error, which costs 0.1 digits for each nat. This covers that.
+_DIGITS_LOST_PER_NAT = 1 / 8
+# Digits for the cancellation within the rates' own formulas.
 _SPARE_DIGITS = 15
 
 
@@ -37,15 +64,35 @@ class Piece(NamedTuple):
 
 
 @cache
-def _gregory(order: int) -> list[Fraction]:
-    """Weights c with: the sum of f up to y = its integral up to y + sum of c[j] f(y + j) + a constant."""
-    numbers = [Fraction(1)]
-    for n in range(1, order + 1):
-        numbers.append(sum((-1) ** (k + 1) * numbers[n - k] / (k + 1) for k in range(1, n + 1)))  # type: ignore[arg-type]
-    differences = [
-        sum(numbers[k + 1] * (-1) ** (k - j) * math.comb(k, j) for k in range(j, order)) for j in range(order)
-    ]
-    return [Fraction(j == 0) - weight for j, weight in enumerate(differences)]
+def gregory_weights(order: int) -> list[Fraction]:
+    """Return c such that: the sum of f up to y = its integral up to y + the sum of c[j] f(y + j) + a constant.
+
+    This is exact if f is a polynomial of degree below `order`. With the forward difference D, the derivative is
+    log(1 + D). Write D/log(1 + D) = the sum of G[m] D^m, which defines Gregory's coefficients G. Then the sum less the
+    integral is f(y) - the sum of G[m + 1] D^m f(y).
+    """
+    gregory = [Fraction(1)]
+    for m in range(1, order + 1):
+        # The product of the series of D/log(1 + D) and of log(1 + D)/D has no term in D^m.
+        terms = (Fraction((-1) ** (j + 1), j + 1) * gregory[m - j] for j in range(1, m + 1))
+        gregory.append(sum(terms, Fraction(0)))
+
+    weights = [Fraction(0)] * order
+    weights[0] = Fraction(1)
+    for m in range(order):
+        for j in range(m + 1):
+            # D^m f(y) holds f(y + j) with this binomial coefficient.
+            weights[j] -= gregory[m + 1] * (-1) ** (m - j) * math.comb(m, j)
+    return weights
+
+
+class _Level(NamedTuple):
+    """One level of a node. Its n need not be whole, and its weight includes dk/du."""
+
+    log: Real
+    length: Real
+    shares: list[Real]
+    rates: list[Real]
 
 
 class FarSum:
@@ -53,75 +100,121 @@ class FarSum:
 
     Parameters
     ----------
-    pieces
-        One for each remainder of n. They must be smooth from `first` on, which is a multiple of their number.
-    rise
-        The weights grow no faster than this power of n. A steeper rise makes a narrower peak, and needs more nodes.
+    pieces : sequence of Piece
+        One for each remainder of n. They must be smooth from `first` on.
+    radius : Expr
+        The radius of convergence of the weights. It must be finite.
+    first : int
+        A multiple of the period. It must be several periods for each nat, for Gregory's formula to converge.
+    rise : float
+        The weights grow no faster than this power of n.
+    arithmetic : Arithmetic
+        The number system of the atoms. They are computed in mpmath in any case, with more digits.
+
+    Attributes
+    ----------
+    period, width, middle : int
+        As in the module's notation.
+    atoms_per_node : int
+        The number of states with weight in one period.
     """
 
     def __init__(
         self, pieces: Sequence[Piece], radius: sp.Expr, first: int, rise: float, arithmetic: Arithmetic
     ) -> None:
-        self.arithmetic, self.nats, self.period = arithmetic, math.ceil(arithmetic.nats), len(pieces)
+        self._arithmetic = arithmetic
+        self._nats = math.ceil(arithmetic.nats)
+        self.period = len(pieces)
         # The last period that is summed level by level.
-        self.start = first // self.period - 1
-        self.width = math.ceil((self.nats + rise / 4) / 4)
-        self.middle = self.start + self.width * self.nats
+        self._start = first // self.period - 1
+        self.width = math.ceil((self._nats + rise * _NATS_PER_RISE) / _NATS_PER_NODE)
+        # This makes k - u = exp(-nats) at the start.
+        self.middle = self._start + self.width * self._nats
         self.atoms_per_node = sum(share != 0 for piece in pieces for share in piece.shares)
+        # By remainder, as functions of n: weight(n - 1)/weight(n); and the shares followed by the rates.
         self._ratios = [function_of_level(piece.mean_rate / radius)._mpf for piece in pieces]
-        self._states = [function_of_level((*piece.shares, *piece.rates))._mpf for piece in pieces]
-        self._gregory: dict[int, list[Real]] = {}
+        self._phases = [function_of_level((*piece.shares, *piece.rates))._mpf for piece in pieces]
+        self._gregory_by_order: dict[int, list[Real]] = {}
 
-    def _place(self, u: Real) -> tuple[Real, Real]:
+    def stretches(self, last_log: Real, e_folds: float) -> Iterator[Stretch]:
+        """Yield the atoms up to lengths of about exp(`e_folds`). `last_log` is log(weight) of level `first` - 1."""
+        # At the last level of period k, log(weight) = -(integral of the loss up to k) - (Gregory's correction at k).
+        # The integral's constant is fixed by the weight at the start.
+        with working_digits(self._digits_up_to(self._start)):
+            quadrature = self._gauss_legendre()
+            integral = -mpmath.mpf(last_log) - self._gregory_correction(mpmath.mpf(self._start))
+
+        nodes_per_stretch = _E_FOLDS * self.width
+        for last_node in count(self._start, nodes_per_stretch):
+            if last_node > self.middle + self.width * e_folds:
+                return
+            levels: list[_Level] = []
+            with working_digits(self._digits_up_to(last_node + nodes_per_stretch)):
+                for u in range(last_node, last_node + nodes_per_stretch):
+                    integral += self._loss_to_next_node(mpmath.mpf(u), quadrature)
+                    k, dk_du = self._period_at(mpmath.mpf(u + 1))
+                    last_log = -integral - self._gregory_correction(k)
+                    levels += self._levels_of_period(k, last_log + mpmath.log(dk_du))
+                end = (k + 1) * self.period
+            yield Stretch(self._atoms(levels), end, last_log)
+
+    def _period_at(self, u: Real) -> tuple[Real, Real]:
         """k and dk/du."""
         growth = mpmath.exp((u - self.middle) / self.width)
         return u + growth, 1 + growth / self.width
 
-    def _digits(self, u: int) -> int:
-        """Up to this node. An error in the loss adds up over all the levels that a node stands for."""
+    def _digits_up_to(self, u: int) -> int:
+        """The digits needed up to this node. An error in the loss adds up over all the levels between two nodes."""
         e_folds = max(u - self.middle, 0) / self.width
-        return math.ceil((self.nats + e_folds) / math.log(10) + self.nats / 8) + _SPARE_DIGITS
+        digits = (self._nats + e_folds) / math.log(10) + self._nats * _DIGITS_LOST_PER_NAT
+        return math.ceil(digits) + _SPARE_DIGITS
 
     def _loss(self, k: Real) -> Real:
-        """The fall of log(weight) over period k."""
         first = k * self.period
-        return mpmath.log(mpmath.fprod(ratio(first + shift) for shift, ratio in enumerate(self._ratios)))
+        ratios = (ratio(first + remainder) for remainder, ratio in enumerate(self._ratios))
+        return mpmath.log(mpmath.fprod(ratios))
 
-    def _correction(self, k: Real) -> Real:
-        order = min(self.nats // 3, math.ceil(self.nats / float(mpmath.log(3 * k / self.nats))) + 1)
-        if order not in self._gregory:
-            self._gregory[order] = list(map(to_mpf, _gregory(order)))
-        return mpmath.fdot((weight, self._loss(k + j)) for j, weight in enumerate(self._gregory[order]))
+    def _gauss_legendre(self) -> list[tuple[Real, Real]]:
+        """Points in (0, 1), each with its weight, that integrate the loss from one node to the next."""
+        # For a function that is analytic within a distance d, m points leave an error of about (4 d)^(-2 m). Here d is
+        # of the order of pi width, where the substitution turns k to the negative axis.
+        points = self._nats / math.log(4 * math.pi * self.width) / 2 + 1
+        # mpmath's rule of degree m has 3 * 2^(m - 1) points.
+        degree = math.ceil(math.log2(points / 3)) + 1
+        rule: list[tuple[Real, Real]] = GaussLegendre(mpmath.mp).get_nodes(0, 1, degree, mpmath.mp.prec)
+        return rule
 
-    def _rows(self, k: Real, log: Real) -> Iterator[list[Real]]:
-        """Logarithmic weight, length, shares and rates of each level of period k, from the last, which has `log`."""
-        for shift in reversed(range(self.period)):
-            level = k * self.period + shift
-            yield [log, level, *self._states[shift](level)]
-            if shift:
-                log += mpmath.log(self._ratios[shift](level))
+    def _loss_to_next_node(self, u: Real, quadrature: list[tuple[Real, Real]]) -> Real:
+        """The integral of the loss over k, from node u to node u + 1."""
+        terms = []
+        for point, weight in quadrature:
+            k, dk_du = self._period_at(u + point)
+            terms.append(weight * dk_du * self._loss(k))
+        return mpmath.fsum(terms)
 
-    def stretches(self, log: Real, e_folds: float) -> Iterator[Stretch]:
-        """Up to lengths of about exp(`e_folds`). `log` is the logarithmic weight of the level before `first`."""
-        with working_digits(self._digits(self.start)):
-            nodes = self.nats / math.log(4 * math.pi * self.width) / 2 + 1
-            degree = math.ceil(math.log2(nodes / 3)) + 1
-            rule = GaussLegendre(mpmath.mp).get_nodes(0, 1, degree, mpmath.mp.prec)
-            integral = -mpmath.mpf(log) - self._correction(mpmath.mpf(self.start))
-        for first in count(self.start, _E_FOLDS * self.width):
-            if first > self.middle + self.width * e_folds:
-                return
-            rows = []
-            with working_digits(self._digits(first + _E_FOLDS * self.width)):
-                for u in map(mpmath.mpf, range(first, first + _E_FOLDS * self.width)):
-                    inner = ((self._place(u + x), weight) for x, weight in rule)
-                    integral += mpmath.fsum(weight * slope * self._loss(k) for (k, slope), weight in inner)
-                    k, slope = self._place(u + 1)
-                    log = -integral - self._correction(k)
-                    rows += reversed(list(self._rows(k, log + mpmath.log(slope))))
-                end = (k + 1) * self.period
-            table = self.arithmetic.array(rows)
-            size = table.shape[1] // 2 - 1
-            shares, rates = table[:, 2 : 2 + size], table[:, 2 + size :]
-            atoms = atoms_of(self.arithmetic, table[:, 0], table[:, 1], shares, rates)
-            yield Stretch(atoms, end, log)
+    def _gregory_correction(self, k: Real) -> Real:
+        """The sum of the losses up to period k, less their integral, but for a constant."""
+        # The loss varies on the scale k, so its m-th difference is of the order of (m/k)^m. With m at most nats/3, each
+        # difference gains at least log(3 k/nats) nats.
+        nats_gained = float(mpmath.log(_NATS_PER_DIFFERENCE * k / self._nats))
+        order = min(self._nats // _NATS_PER_DIFFERENCE, math.ceil(self._nats / nats_gained) + 1)
+        if order not in self._gregory_by_order:
+            self._gregory_by_order[order] = [to_mpf(weight) for weight in gregory_weights(order)]
+        return mpmath.fdot(self._gregory_by_order[order], [self._loss(k + j) for j in range(order)])
+
+    def _levels_of_period(self, k: Real, last_log: Real) -> list[_Level]:
+        """The levels of period k, in order. Their weights are worked out backwards from the last one's."""
+        levels = []
+        log = last_log
+        for remainder in reversed(range(self.period)):
+            n = k * self.period + remainder
+            values = self._phases[remainder](n)
+            phases = len(values) // 2
+            levels.append(_Level(log, n, shares=values[:phases], rates=values[phases:]))
+            if remainder > 0:
+                log += mpmath.log(self._ratios[remainder](n))
+        return levels[::-1]
+
+    def _atoms(self, levels: list[_Level]) -> Atoms:
+        logs, lengths, shares, rates = (self._arithmetic.array(column) for column in zip(*levels))
+        return atoms_of(self._arithmetic, logs, lengths, shares, rates)
