@@ -25,7 +25,7 @@ import numpy as np
 
 from abtasep._support import linear
 from abtasep._support.types import Real, Reals
-from abtasep.numeric.precision import Arithmetic
+from abtasep.numeric.precision import Arithmetic, IllConditioned
 from abtasep.numeric.queues.level_weights import LevelTable
 from abtasep.numeric.queues.quasi_birth_death import LevelBlocks, MarkovRates, time_at_level, time_until_exit
 
@@ -42,6 +42,11 @@ def fold(table: LevelTable, arrival_rate: Real, arithmetic: Arithmetic) -> Folde
     """Return the weights of a queue that has the table's last matrices at all higher levels, and is stable with them.
 
     The last two levels of the table must have the same arrivals and live phases, if `tail_step` is to be exact.
+
+    Raises
+    ------
+    IllConditioned
+        If the phases mix too seldom for float64 to tell.
     """
     blocks, live = table
     # States that never occur get no moves up or down.
@@ -63,7 +68,11 @@ def fold(table: LevelTable, arrival_rate: Real, arithmetic: Arithmetic) -> Folde
 
     empty_switches = switches[0] + up[0] @ descent
     empty_shares = 0 * empty_switches[0]
-    empty_shares[live[0]] = linear.stationary_law(empty_switches[np.ix_(live[0], live[0])])
+    try:
+        empty_shares[live[0]] = linear.stationary_law(empty_switches[np.ix_(live[0], live[0])])
+    except linear.SeveralLaws:
+        # The live phases all lead to each other, but perhaps only by way of levels whose weight underflows.
+        raise IllConditioned from None
 
     shares = [empty_shares]
     logs = [arithmetic.number(0)]

@@ -3,7 +3,7 @@ import pytest
 
 import abtasep as ab
 from abtasep.models.queues.levels import levels_of
-from abtasep.numeric.precision import FLOAT64
+from abtasep.numeric.precision import FLOAT64, float_or_digits
 from abtasep.numeric.queues.folding import fold
 from abtasep.numeric.queues.level_weights import level_blocks
 
@@ -30,3 +30,13 @@ def test_folded_weights_and_their_tail_equal_a_dense_solve(name, arrival_rate):
     expected = dense_weights(levels, arrival_rate)
     assert weights == pytest.approx(expected[:6], abs=1e-11)
     assert weights[5] @ folded.tail_step == pytest.approx(expected[6], abs=1e-11)
+
+
+def test_phases_that_mix_only_where_floats_underflow_are_solved_with_more_digits():
+    switches = [{"from": a, "to": b, "rate": 1, "when": "n >= 40"} for a, b in ("ab", "ba")]
+    levels = levels_of(ab.QueueModel(phases=["a", "b"], departures=[{"rate": 1}], switches=switches))
+
+    def empty_shares(arithmetic):
+        return fold(level_blocks(levels, 42, arithmetic), arithmetic.number(1e-10), arithmetic).shares[0]
+
+    assert float_or_digits(empty_shares, None) == pytest.approx([0.5, 0.5])
