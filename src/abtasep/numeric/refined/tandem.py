@@ -7,6 +7,8 @@ is not in the paper; docs/mathematics.md describes it under "The refined theory"
 
 Terms:
 
+- *client*: what a queue holds. If each car is a queue, its clients are the empty sites ahead of it, and each hop
+  passes one to the car behind. A jam is then a run of empty queues.
 - *phase*: the internal state of a queue, which sets its service rate. For a car, whether it is fast or slow.
 - *throughput*: the mean number of clients that pass through a queue per unit of time. It gives the flow.
 - *capacity*: the throughput of a queue that is never empty.
@@ -18,9 +20,9 @@ Terms:
 
 The first queue is fed with a Poisson stream. Each step then goes one queue further down the line:
 
-1. Fit a stream with a few hidden states to the pairings of the last queue's departures (`realisation`). This is the
+1. Fit a stream with a few hidden states to the pairings of the last queue's departures (`point_process`). This is the
    approximation: the true departures have a hidden state for every length of every queue upstream.
-2. Feed the next queue with that stream, and solve it exactly, as a quasi-birth-death process (`steady_state`). Play the
+2. Feed the next queue with that stream, and solve it exactly, as a quasi-birth-death process (`fed_queue`). Play the
    stream faster or slower until the queue has the mean length that the ring's density demands (`_RateSearch`).
 3. Compute the pairings of this queue's departures (`departure_pairings`). Their rate is the step's throughput.
 
@@ -128,7 +130,7 @@ class Tandem:
             empty=-linear.outflow(empty_switches, np.zeros_like(departures)),
         )
 
-        # A departure may change the phase too.
+        # The phase of a queue that is never empty changes by switches, and may change at departures too.
         busy_moves = departures + busy_switches
         self.capacity: float = linear.stationary_law(busy_moves) @ departures.sum(axis=1)
         self.drain = _drain_rate(self._server)
