@@ -18,8 +18,6 @@ import sympy as sp
 from mpmath import mpf
 from mpmath.ctx_iv import MPIntervalContext
 
-Real = mpf
-
 # A context of our own, since mpmath's shared one has a precision that anyone may change.
 iv = MPIntervalContext()
 # Bits, or 77 digits. More would tell closer constants apart, and be slower.

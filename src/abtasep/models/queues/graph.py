@@ -39,7 +39,6 @@ from abtasep.models.queues.model import N
 Labels: TypeAlias = NDArray[np.int32]
 # Tables of rates and tables of flags both give a graph: only whether a cell is 0 matters.
 Cell = TypeVar("Cell", bound=np.generic)
-Array: TypeAlias = NDArray[np.float64 | np.object_]
 
 # A rate that grows without bound is replaced by one this many times the largest other. A larger factor comes closer
 # to the limit, but leaves fewer of float64's 16 digits for the other rates.
@@ -175,9 +174,6 @@ def live_states(blocks: Blocks[NDArray[Cell]], phases: tuple[str, ...]) -> Flags
     for states in of_empty_queues.apart:
         live[states] = False
     return live.reshape(levels, size)
-
-
-stationary = linear.stationary_law
 
 
 class _PhaseClass(NamedTuple):
