@@ -15,7 +15,7 @@ from abtasep.models.queues.model import QueueModel
 from abtasep.plot.canvas import COLOURS, literal, panels
 from abtasep.symbolic.printing import as_latex
 from abtasep.symbolic.queues.algebra import QueueAlgebra
-from abtasep.symbolic.queues.reversibility import state_graph
+from abtasep.symbolic.queues.reversibility import rate_graph
 
 MAX_LEVELS = 20
 # By what a transition adds to the number of clients.
@@ -108,7 +108,7 @@ def plot_state_graph(
     algebra = QueueAlgebra(levels_of(queue, symbolic=True))
     if ax is None:
         (ax,) = panels(size=(1.9 * top + 2, 1.8 * len(queue.phases) + 1))
-    for source, transitions in state_graph(algebra, range(top + 1)).items():
+    for source, transitions in rate_graph(algebra, range(top + 1)).items():
         clients = int(source.level)
         circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
         ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)

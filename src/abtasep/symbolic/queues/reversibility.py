@@ -53,7 +53,7 @@ class Reversibility(NamedTuple):
     cycle: UnevenCycle | None = None
 
 
-def state_graph(queue: QueueAlgebra, window: Sequence[Level]) -> Graph:
+def rate_graph(queue: QueueAlgebra, window: Sequence[Level]) -> Graph:
     """Return the rates between the live states of some consecutive levels."""
     graph: Graph = {
         State(level, int(phase)): {} for level in window for phase in np.flatnonzero(queue.live(level))
@@ -135,7 +135,7 @@ def reversibility(queue: QueueAlgebra) -> Reversibility:
     tail_levels = [N + shift for shift in range(depth)]
     windows_join = True
     for window in (lowest_levels, tail_levels):
-        graph = state_graph(queue, window)
+        graph = rate_graph(queue, window)
         one_way = _one_way_edges(graph)
         # A cycle through an edge with no reverse has the product 0 backwards.
         cycle = (
@@ -145,7 +145,7 @@ def reversibility(queue: QueueAlgebra) -> Reversibility:
             forwards = _product_of_rates(graph, cycle, queue.field)
             backwards = _product_of_rates(graph, cycle[::-1], queue.field)
             return Reversibility(False, UnevenCycle(cycle, forwards, backwards))
-        overlap = state_graph(queue, window[:-1])
+        overlap = rate_graph(queue, window[:-1])
         if one_way or not _is_connected(overlap):
             windows_join = False
     return Reversibility(True if windows_join else None)

@@ -1,14 +1,14 @@
 import sympy as sp
 
 from abtasep.models.queues.model import LAMBDA
-from abtasep.symbolic.queues.reversibility import reversibility, state_graph
+from abtasep.symbolic.queues.reversibility import rate_graph, reversibility
 
 a, b, c = sp.symbols("a b c")
 
 
 def test_the_graph_holds_the_rates_inside_its_window(queue_algebra):
     queue = queue_algebra(["u u a*n"])
-    graph = state_graph(queue, [1, 2])
+    graph = rate_graph(queue, [1, 2])
     rates = {
         (source, target): queue.field.expression(rate)
         for source in graph
