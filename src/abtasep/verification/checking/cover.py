@@ -1,138 +1,219 @@
-"""The points at which a formula is compared with the truth, in stages, so that a plain mistake shows soon."""
+"""Choose the points at which a formula is compared with the truth.
+
+Each part of a cover is aimed at one way in which a wrong formula can look right.
+
+- `generic`: it is right at simple values only. Two different smooth formulas almost never agree at a random real
+  point. Whole numbers have no such generic value, so all of them are taken up to an extent `top`.
+- `past_the_thresholds`: it is right on one branch only, or up to some size.
+- `ends`: its error is tiny at usual values, and shows only in a limit.
+- `spots`: it is right for all small sizes, for no reason that can be read off the formula.
+
+All parts draw from one random stream. The same seed gives the same points if they are asked for in the same order.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 from random import Random
+from typing import NamedTuple
 
 import sympy as sp
 
 from abtasep.verification.checking.branches import MAX_BRANCHES, Branches, switches_of
 from abtasep.verification.checking.evaluation import Values
-from abtasep.verification.checking.space import GENERIC_DIGITS, Coordinates, Space, changed, moved
+from abtasep.verification.checking.space import GENERIC_DIGITS, Coordinates, Sizes, Space, changed, moved
 from abtasep.verification.domain import Point
 
-GENERIC_POINTS = 8  # where there are no whole numbers
-GENERIC_PASSES = 2  # over all the whole numbers, where there are
-PAST_A_THRESHOLD = 2
-SIZES_AT_THE_ENDS = 15
-STEPS_TO_AN_EDGE = 7
-RETREATS = 3
+# Each of these numbers trades the time that `check` takes against what it could miss.
+# How many generic real points are drawn at depth 1. Fewer will do if each is tested at every size.
+_GENERIC_POINTS = 8
+_GENERIC_POINTS_WITH_SIZES = 2
+_SIZES_PAST_A_THRESHOLD = 2
+_SIZES_AT_THE_ENDS = 15  # the smallest ones
+_HALVINGS_TO_AN_EDGE = 7  # which stop within 1/128 of the way from where the model ceases to be valid or cheap
+_TRIES_AT_AN_END = 3  # each half as far out as the last
+
+_JITTER = 0.01  # in the coordinate of an end, which would otherwise be a round value, such as 100
 
 
 class NoValidPoint(Exception):
     """No values were found at which the model has a meaning."""
 
 
-def _degree(formula: sp.Expr, wholes: Collection[str]) -> int:
-    """A bound on how many whole numbers a polynomial in the formula can vanish at."""
-    degrees = [_degree(part, wholes) for part in formula.args]
-    if formula.is_Symbol:
-        return int(formula.name in wholes)
-    if formula.is_Pow and formula.exp.is_Integer:
-        return degrees[0] if formula.exp > 0 else 0  # a power has the roots of its base, and no more
-    return sum(degrees) if formula.is_Mul else max(degrees, default=0)
+class _Outing(NamedTuple):
+    """The way from a generic place to a far one, at which the model need not be valid."""
+
+    origin: Coordinates
+    target: Coordinates
+
+
+def _most_roots(formula: sp.Expr, wholes: Collection[str]) -> int:
+    """A bound on the number of roots of the polynomials written in `formula`, in the variables `wholes`.
+
+    A wrong factor 1 + (n - 1)(n - 2)...(n - 8) is unseen at 8 values of n, and so shows at one of any 9. The bound
+    is the degree, except that a power has only the roots of its base, and a divisor has none.
+    """
+    if isinstance(formula, sp.Symbol):
+        return 1 if formula.name in wholes else 0
+    if isinstance(formula, sp.Pow) and formula.exp.is_Integer:
+        return _most_roots(formula.base, wholes) if formula.exp > 0 else 0
+    of_parts = [_most_roots(part, wholes) for part in formula.args]
+    return sum(of_parts) if formula.is_Mul else max(of_parts, default=0)
+
+
+def _at_each_size(points: Sequence[Point], sizes: Sequence[Sizes]) -> list[Point]:
+    return [changed(point, size) for size in sizes for point in points]
+
+
+def _halfway(first: Coordinates, second: Coordinates) -> Coordinates:
+    return tuple((one + other) / 2 for one, other in zip(first, second))
 
 
 class Cover:
-    """`formulas` are the formula and the model's rates: all that can have branches.
+    """The points of `space` at which to test `formula`. Raises `NoValidPoint` if there seem to be none.
 
-    `fixed` gives their other variables.
-    `gaps` says why the points, if they all agree, still confirm less than the whole space.
+    Parameters
+    ----------
+    space, formula
+        What is to be covered.
+    of_the_model
+        Formulas, such as its rates, that change branch wherever the model does.
+    fixed
+        The values of those variables that are not axes.
+    seed, depth
+        `depth` multiplies the number of generic points, and adds to `top`.
+
+    Attributes
+    ----------
+    start : Point
+        The first generic point.
+    top : int
+        Every choice of the whole numbers is covered up to this extent. `past_the_thresholds` may raise it.
+    gaps : list of str
+        Why agreement at all these points would not confirm the formula. `past_the_thresholds` fills it.
     """
 
     def __init__(
-        self, space: Space, formulas: Sequence[sp.Expr], fixed: Values, seed: int, depth: int
+        self,
+        space: Space,
+        formula: sp.Expr,
+        of_the_model: Sequence[sp.Expr],
+        fixed: Values,
+        seed: int,
+        depth: int,
     ) -> None:
-        self.space, self._formulas, self._fixed, self._random = space, formulas, fixed, Random(seed)
-        self._wholes = [whole.name for whole in space.wholes]
+        self.space = space
+        self._formula = formula
+        self._of_the_model = of_the_model
+        self._fixed = fixed
+        self._random = Random(seed)
+        self._generic = self._draw_generic_places(depth)
+        self.start = space.point(self._generic[0])
         self.top = min(space.usual_top + depth - 1, max(space.highest_top, space.usual_top))
         self.gaps: list[str] = []
-        count = depth * (GENERIC_PASSES if space.wholes else GENERIC_POINTS) if space.reals else 1
-        if (first := space.draw(self._random)) is None:
-            raise NoValidPoint
-        others = (space.draw(self._random) for _ in range(count - 1))
-        self._generic = [first, *filter(None, others)]
-        self.start = space.point(first)
 
-    def _with_sizes(self, points: Sequence[Point], sizes: Sequence[dict[str, int]]) -> list[Point]:
-        return [changed(point, size) for size in sizes for point in points]
+    def _draw_generic_places(self, depth: int) -> list[Coordinates]:
+        first = self.space.draw(self._random)
+        if first is None:
+            raise NoValidPoint
+        if not self.space.reals:
+            return [first]
+        count = depth * (_GENERIC_POINTS_WITH_SIZES if self.space.wholes else _GENERIC_POINTS)
+        others = [self.space.draw(self._random) for _ in range(count - 1)]
+        return [first, *(place for place in others if place is not None)]
 
     def generic_reals(self, digits: int = GENERIC_DIGITS) -> list[Point]:
-        """Generic real values, with the smallest whole numbers."""
-        return [self.space.point(coordinates, digits) for coordinates in self._generic]
+        """Return the generic points, with `digits` digits and the sizes that they were drawn with."""
+        return [self.space.point(place, digits) for place in self._generic]
 
     def generic(self) -> list[Point]:
-        """Generic real values, with every choice of the whole numbers up to `top`."""
-        return self._with_sizes(self.generic_reals(), self.space.sizes_up_to(self.top))
+        """Return the generic points with every choice of the whole numbers up to `top`."""
+        return _at_each_size(self.generic_reals(), self.space.sizes_up_to(self.top))
 
     @cached_property
     def branches(self) -> list[list[Point]]:
-        switches = switches_of(self._formulas, self._wholes, {**self._fixed, **self.start})
+        """One or two points on each branch of the formula and the model."""
+        formulas = [self._formula, *self._of_the_model]
+        switches = switches_of(formulas, self.space.whole_names, {**self._fixed, **self.start})
         found = Branches(self.space, switches, self._fixed, self._generic[0])
         if found.are_too_many:
             self.gaps.append(f"there are more than {MAX_BRANCHES} branches")
         return found.points(self._random)
 
     def past_the_thresholds(self) -> list[Point]:
-        """Raise `top` past every threshold, and give the generic points up to there, and those of each branch."""
+        """Return the points of each branch. Raise `top` past every threshold, and add the generic points up to it.
+
+        If that is too far, there is a gap. A branch's own points can then still refute the formula.
+        """
         on_branches = [point for points in self.branches for point in points]
         if not self.space.wholes:
             return on_branches
-        first = self.space.extent(self.start)
-        needed = max(
-            first + _degree(self._formulas[0], self._wholes),
-            *(min(map(self.space.extent, points)) + PAST_A_THRESHOLD for points in self.branches),
-        )
-        needed = int(min(needed, max(whole.high for whole in self.space.wholes)))
+        needed = self._top_needed()
         if needed > max(self.space.highest_top, self.top):
-            self.gaps.append(
-                f"to pass every threshold, {self._wholes[-1]} would have to run up to {needed:,}"
-            )
+            largest = self.space.whole_names[-1]
+            self.gaps.append(f"to pass every threshold, {largest} would have to run up to {needed:,}")
             return on_branches
         self.top = max(self.top, needed)
-        usual = self._with_sizes(on_branches, self.space.sizes_up_to(self.space.usual_top))
-        return on_branches + self.generic() + usual
+        # A branch in the real variables may be wrong at some sizes only.
+        at_usual_sizes = _at_each_size(on_branches, self.space.sizes_up_to(self.space.usual_top))
+        return on_branches + self.generic() + at_usual_sizes
+
+    def _top_needed(self) -> int:
+        """An extent that is past the roots of the formula's polynomials, and some way into every branch."""
+        space = self.space
+        needed = space.extent(self.start) + _most_roots(self._formula, space.whole_names)
+        for points in self.branches:
+            threshold = min(space.extent(point) for point in points)
+            needed = max(needed, threshold + _SIZES_PAST_A_THRESHOLD)
+        return int(min(needed, max(whole.high for whole in space.wholes)))
 
     def spots(self) -> list[Point]:
-        """A few sizes far above `top`."""
-        return self._with_sizes([self.start], self.space.spots)
+        """Return the first generic point at a few sizes far above `top`."""
+        return _at_each_size([self.start], self.space.spots)
 
-    def _edge(self, inside: Coordinates, outside: Coordinates) -> Coordinates:
-        """`outside` if the model is valid and cheap there, and else a point near where it stops being so."""
-        if self.space.is_usual(self.space.point(outside)):
-            return outside
-        for _ in range(STEPS_TO_AN_EDGE):
-            middle = _between(inside, outside)
-            is_usual = self.space.is_usual(self.space.point(middle))
-            inside, outside = (middle, outside) if is_usual else (inside, middle)
-        return inside
+    def ends(self, can_judge: Callable[[Point], bool]) -> Iterator[list[Point]]:
+        """Yield, for each end of the space, a point near it at each of the smallest sizes.
 
-    def _far_places(self) -> Iterator[tuple[Coordinates, Coordinates]]:
-        """Each end of each real axis, and then two opposite corners, with the generic point that it is reached from."""
+        `can_judge` says whether the truth can be had at a point. Where it cannot, a point less far out is tried.
+        After a few tries that end is left out.
+        """
+        sizes = self.space.sizes_up_to(self.top)[:_SIZES_AT_THE_ENDS]
+        for outing in self._outings():
+            place = self._farthest_usual_place(outing)
+            for _ in range(_TRIES_AT_AN_END):
+                point = self.space.point(place)
+                points = _at_each_size([point], sizes)
+                if self.space.is_valid(point) and can_judge(points[-1]):  # the largest is the hardest
+                    yield points
+                    break
+                place = _halfway(outing.origin, place)
+
+    def _outings(self) -> Iterator[_Outing]:
+        """To both ends of each real axis, and then to two opposite corners, where all variables are unusual."""
         reals = self.space.reals
         for index, axis in enumerate(reals):
             origin = self._generic[index % len(self._generic)]
             for side in (-1, 1):
-                yield origin, moved(origin, index, side * axis.end + self._random.uniform(-0.01, 0.01))
+                end = side * axis.end + self._random.uniform(-_JITTER, _JITTER)
+                yield _Outing(origin, moved(origin, index, end))
         if len(reals) > 1:
             origin = self._generic[-1]
+            wholes = origin[len(reals) :]
+            # The root makes a corner about as far from the centre as an end is.
             corner = [self._random.choice((-1, 1)) * axis.end / math.sqrt(len(reals)) for axis in reals]
-            for side in (-1, 1):
-                yield origin, (*(side * value for value in corner), *origin[len(reals) :])
+            opposite = [-coordinate for coordinate in corner]
+            yield _Outing(origin, (*opposite, *wholes))
+            yield _Outing(origin, (*corner, *wholes))
 
-    def ends(self, can_judge: Callable[[Point], bool]) -> Iterator[list[Point]]:
-        """Points near the ends of the domain, or as near as the truth can be had."""
-        sizes = self.space.sizes_up_to(self.top)[:SIZES_AT_THE_ENDS]
-        for origin, far in self._far_places():
-            place = self._edge(origin, far)
-            for _ in range(RETREATS):
-                points = self._with_sizes([self.space.point(place)], sizes)
-                if self.space.is_valid(self.space.point(place)) and can_judge(points[-1]):
-                    yield points
-                    break
-                place = _between(origin, place)
-
-
-def _between(first: Coordinates, second: Coordinates) -> Coordinates:
-    return tuple((a + b) / 2 for a, b in zip(first, second))
+    def _farthest_usual_place(self, outing: _Outing) -> Coordinates:
+        """The target if the model is valid and cheap there, and else a place just short of where it stops being so."""
+        inside, outside = outing
+        if self.space.is_usual(self.space.point(outside)):
+            return outside
+        for _ in range(_HALVINGS_TO_AN_EDGE):
+            middle = _halfway(inside, outside)
+            if self.space.is_usual(self.space.point(middle)):
+                inside = middle
+            else:
+                outside = middle
+        return inside

@@ -1,4 +1,15 @@
-"""Decide exactly whether an expression vanishes on a whole space. Each step is sound, so True is a proof."""
+"""Prove that an expression vanishes on a whole space, wherever it is defined.
+
+No step rounds or samples, so True is a proof. False only means that none was found. The steps, cheapest first:
+
+1. Cancel it as a rational function, in which each root, logarithm and the like is one more variable. What vanishes
+   for all values of those variables vanishes for the values that they really take.
+2. Change to variables whose signs SymPy knows, so that it can resolve min, max, abs and roots, and cancel again. The
+   new variables reach every point of the space, so what vanishes for all of them vanishes on the space.
+3. Write the numerator as a polynomial, and test each coefficient. An algebraic number, such as
+   sqrt(3 + 2 sqrt(2)) - sqrt(2) - 1, is 0 exactly if its minimal polynomial is x.
+4. Hand it to `proofs`, which knows some identities of logarithms and roots.
+"""
 
 from contextlib import suppress
 from functools import reduce
@@ -11,36 +22,51 @@ from abtasep.symbolic.rational import tidy
 from abtasep.verification.checking.space import Between, OneSign, Real, Space
 from abtasep.verification.proofs import proved
 
-_ANY_POSITIVE = (1, 2)  # for an identity, `proved` reads only the sign from a domain
+# `proved` takes a domain. For an identity it reads only whether an interval is positive, so this one stands for all
+# positive numbers.
+_ANY_POSITIVE = (1, 2)
 
 
-def _over_the_axis(axis: Real) -> sp.Expr:
-    """An expression that takes all values of the axis, in a symbol whose sign SymPy knows."""
+def _spanning(axis: Real) -> sp.Expr:
+    """An expression that takes every value of the axis, in a symbol whose sign SymPy knows."""
     if isinstance(axis, OneSign):
-        return sp.Symbol(axis.name, positive=True) * (1 if axis.centre > 0 else -1)
+        size = sp.Symbol(axis.name, positive=True)
+        return size if axis.centre > 0 else -size
     if isinstance(axis, Between):
+        # This runs from low to high as the odds run from 0 to infinity.
         odds = sp.Symbol(axis.name, positive=True)
         return (sp.Rational(axis.low) + sp.Rational(axis.high) * odds) / (1 + odds)
     return sp.Symbol(axis.name, real=True)
 
 
-def _extreme(side: int, first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    return (first + second + side * sp.Abs(sp.factor(first - second))) / 2
+def _larger(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """max(a, b) = (a + b + |a - b|)/2 for real a and b. SymPy resolves |a - b| if it knows each factor's sign."""
+    return (first + second + sp.Abs(sp.factor(first - second))) / 2
+
+
+def _smaller(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """min(a, b) = (a + b - |a - b|)/2."""
+    return (first + second - sp.Abs(sp.factor(first - second))) / 2
 
 
 def _with_known_signs(formula: sp.Expr, space: Space) -> sp.Expr:
-    """Each min, max, abs and root is resolved as far as the signs of its factors allow."""
-    ranges = {axis.name: _over_the_axis(axis) for axis in space.reals}
-    ranges |= {whole.name: sp.Symbol(whole.name, integer=True, nonnegative=True) for whole in space.wholes}
+    """The formula in the variables of step 2, with each min, max, abs and root resolved as far as signs allow."""
+    in_new_variables = {axis.name: _spanning(axis) for axis in space.reals}
+    for name in space.whole_names:
+        in_new_variables[name] = sp.Symbol(name, integer=True, nonnegative=True)
 
     def resolved(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, sp.Symbol):
+            return in_new_variables.get(part.name, part)
         if part.is_Atom:
-            return ranges.get(part.name, part) if part.is_Symbol else part
-        arguments = list(map(resolved, part.args))
-        if isinstance(part, sp.Min | sp.Max):
-            side = 1 if isinstance(part, sp.Max) else -1
-            return reduce(lambda first, second: _extreme(side, first, second), arguments)
-        if isinstance(part, sp.Abs) or (part.is_Pow and not part.exp.is_Integer):
+            return part
+        arguments = [resolved(argument) for argument in part.args]
+        if isinstance(part, sp.Max):
+            return reduce(_larger, arguments)
+        if isinstance(part, sp.Min):
+            return reduce(_smaller, arguments)
+        is_root = isinstance(part, sp.Pow) and not part.exp.is_Integer
+        if is_root or isinstance(part, sp.Abs):
             arguments[0] = sp.factor(arguments[0])
         return part.func(*arguments)
 
@@ -48,28 +74,33 @@ def _with_known_signs(formula: sp.Expr, space: Space) -> sp.Expr:
 
 
 def _has_only_zero_coefficients(formula: sp.Expr) -> bool:
-    """For a rational function whose coefficients are algebraic numbers, such as nested roots."""
-    top, x = sp.expand(sp.numer(sp.together(formula))), sp.Dummy()
-    # SymPy raises these for a coefficient whose minimal polynomial it cannot find. That is no proof.
-    with suppress(BasePolynomialError, NotImplementedError):
-        coefficients = sp.Poly(top, *top.free_symbols).coeffs() if top.free_symbols else [top]
+    """Step 3, for a rational function whose coefficients are algebraic numbers. False for anything else."""
+    numerator = sp.expand(sp.numer(sp.together(formula)))
+    variables = numerator.free_symbols
+    x = sp.Dummy()
+    try:
+        coefficients = sp.Poly(numerator, *variables).coeffs() if variables else [numerator]
         return all(sp.minimal_polynomial(coefficient, x) == x for coefficient in coefficients)
-    return False
+    except (BasePolynomialError, NotImplementedError):  # no polynomial, or no minimal polynomial was found
+        return False
 
 
 def reduced(formula: sp.Expr) -> sp.Expr:
-    """With the user's symbols, and with all that cancels as a rational function cancelled."""
-    formula = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
+    """Return `formula` in plain symbols, and cancelled as a rational function unless it is too large for that."""
+    plain = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
     with suppress(InputError):
-        return tidy(formula)
-    return formula
+        return tidy(plain)
+    return plain
 
 
 def vanishes(formula: sp.Expr, space: Space) -> bool:
+    """Return whether `formula` is proved to be 0 on all of `space`."""
     if formula.has(sp.nan, sp.zoo):
         return False
     if reduced(formula) == 0:
         return True
     signed = _with_known_signs(formula, space)
+    if reduced(signed) == 0 or _has_only_zero_coefficients(signed):
+        return True
     positive = {symbol.name: _ANY_POSITIVE for symbol in signed.free_symbols if symbol.is_positive}
-    return reduced(signed) == 0 or _has_only_zero_coefficients(signed) or proved([signed], positive)
+    return proved([signed], positive)

@@ -36,6 +36,7 @@ _LARGEST_WHOLE = 30.0
 
 # A generic value has enough digits not to be a root of a wrong formula by chance, and few enough to be typed in.
 GENERIC_DIGITS = 7
+ROUND_DIGITS = 2  # of a value that is easy to read
 ALL_DIGITS = 17  # enough to tell any two floats apart
 _DIGITS_OF_A_RANGE = 3  # the ends of the usual range need only be rough
 

@@ -1,4 +1,9 @@
-"""Read "QUANTITY = FORMULA" and the size given with it, and find what the statement is about."""
+"""Read "QUANTITY = FORMULA" and the size given with it, and pick the subject that the statement is about.
+
+- `h`, `weight` and `weight_PHASE` belong to one queue with Poisson arrivals.
+- `flow`, `variance` and `current_variance` belong to a ring or an open road. It is finite if a size is given, or if
+  the formula names `sites` or `cars`. Otherwise the statement is about the limit of a large ring.
+"""
 
 import re
 from typing import NamedTuple
@@ -6,6 +11,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.types import NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.arithmetic import substitute
 from abtasep.models.expressions import claimed_formula, plain, whole_number
 from abtasep.models.files import AnyModel
@@ -21,84 +28,109 @@ from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
 from abtasep.verification.checking.subjects.subject import Subject
 from abtasep.verification.checking.subjects.weights import weight_of
 
-_OF_RINGS = ("flow", "variance", "current_variance")
+_OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
+_OF_A_PHASE = "weight_"  # followed by the phase's name
 
 
 class Size(NamedTuple):
-    """As the user gave it."""
+    """The size of a ring or a road as the user gave it, not yet checked."""
 
-    sites: object = None
-    cars: object = None
-    density: object = None
+    sites: NumberLike | None = None
+    cars: NumberLike | None = None
+    density: NumberLike | None = None
 
     @property
     def is_given(self) -> bool:
+        """Whether any of the three is."""
         return any(value is not None for value in self)
 
 
-def _variables(model: AnyModel) -> dict[str, tuple[str, ...]]:
-    """Each quantity, and the names that its formula may use beside the parameters."""
+class _Statement(NamedTuple):
+    quantity: str
+    formula: sp.Expr
+
+
+def _variables_by_quantity(model: AnyModel) -> dict[str, tuple[str, ...]]:
+    """Each quantity of the model, and the names that its formula may use besides the parameters."""
     phases = model.phases if isinstance(model, QueueModel) else model.species
-    weights = ["weight", *(f"weight_{phase}" for phase in phases)]
+    weights = ["weight", *(_OF_A_PHASE + phase for phase in phases)]
     return {
-        **dict.fromkeys(_OF_RINGS, ("density", "sites", "cars")),
+        **dict.fromkeys(_OF_RINGS_AND_ROADS, ("density", "sites", "cars")),
         "h": ("s", "t", "lambda"),
         **dict.fromkeys(weights, ("n", "lambda")),
     }
 
 
-def _read(model: AnyModel, statement: object) -> tuple[str, sp.Expr]:
-    left, sign, text = plain(str(statement)).partition("=")
-    if not sign:
+def _quantity_named(left_side: str) -> str:
+    """A user may also write "weight(n)", "weights" or "h(s, t)"."""
+    without_spaces = "".join(left_side.split())
+    without_arguments = re.sub(r"\((n|s,t)\)$", "", without_spaces)
+    return re.sub(r"^weights\b", "weight", without_arguments)
+
+
+def _parsed(model: AnyModel, statement: str) -> _Statement:
+    left_side, equals_sign, right_side = plain(str(statement)).partition("=")
+    if not equals_sign:
         raise InputError(
             f'write QUANTITY = FORMULA, as in "flow = mu*density*(1 - density)"; got {quoted(statement)}'
         )
-    quantity = re.sub(r"^weights\b", "weight", re.sub(r"\((n|s,t)\)$", "", "".join(left.split())))
-    variables = _variables(model)
+    quantity = _quantity_named(left_side)
+    variables = _variables_by_quantity(model)
     if quantity not in variables:
         raise unknown("quantity", quantity, variables)
     for name in variables[quantity]:
+        # A parameter called lambda is the arrival rate, just as the variable is.
         if name != "lambda" and name in model.parameters:
             raise InputError(
                 f"in a formula for {quantity}, {name} has a meaning of its own: rename that parameter"
             )
-    names = [*model.parameters, *variables[quantity]]
-    return quantity, claimed_formula(text.removeprefix("=").strip(), names, "the formula")
+    text = right_side.removeprefix("=").strip()  # "==" is taken too
+    formula = claimed_formula(text, [*model.parameters, *variables[quantity]], "the formula")
+    return _Statement(quantity, formula)
 
 
 def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
     if size.is_given:
         raise InputError(f"{quantity} belongs to one queue alone: leave out the ring's size")
     queue = queue_of(model)
-    if quantity.startswith("weight_") and quantity.removeprefix("weight_") not in queue.phases:
-        raise unknown("phase", quantity.removeprefix("weight_"), queue.phases)
-    return (
-        GeneratingFunction(queue, quantity, formula, {})
-        if quantity == "h"
-        else weight_of(queue, quantity, formula)
-    )
+    if quantity == "h":
+        return GeneratingFunction(queue, quantity, formula, fixed={})
+    if quantity.startswith(_OF_A_PHASE):
+        # Of a lattice's species, only those of the servers are phases of its queue.
+        phase = quantity.removeprefix(_OF_A_PHASE)
+        if phase not in queue.phases:
+            raise unknown("phase", phase, queue.phases)
+    return weight_of(queue, quantity, formula)
 
 
 def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
     if size.cars is not None or size.density is not None or formula.has(CARS, DENSITY):
-        raise InputError("an open road finds its own density: use only --sites, and sites in the formula")
-    if size.sites is None and not formula.has(SITES):
-        raise InputError("an open road needs its size: give --sites, or use sites in the formula")
-    fixed = {} if size.sites is None else {"sites": whole_number(size.sites, "sites", 2, MAX_SITES)}
-    return FiniteSystem(model, quantity, formula, fixed)
+        raise InputError(
+            f"an open road finds its own density: use only {argument('sites')}, and sites in the formula"
+        )
+    if size.sites is not None:
+        sites = whole_number(size.sites, "sites", 2, MAX_SITES)
+        return FiniteSystem(model, quantity, formula, fixed={"sites": sites})
+    if not formula.has(SITES):
+        raise InputError(f"an open road needs its size: give {argument('sites')}, or use sites in the formula")
+    return FiniteSystem(model, quantity, formula, fixed={})
 
 
 def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
-    if size.is_given and size.sites is None:
-        raise InputError("a finite ring needs --sites as well")
-    fixed = dict(zip(("sites", "cars"), ring_size(*size))) if size.is_given else {}
-    is_rounded = size.density is not None and read_density(size.density) * fixed["sites"] != fixed["cars"]
-    return FiniteSystem(model, quantity, substitute(formula, {DENSITY: CARS / SITES}), fixed, is_rounded)
+    formula = substitute(formula, {DENSITY: CARS / SITES})
+    if not size.is_given:
+        return FiniteSystem(model, quantity, formula, fixed={})
+    if size.sites is None:
+        raise InputError(f"a finite ring needs {argument('sites')} as well")
+    sites, cars = ring_size(size.sites, size.cars, size.density)
+    is_rounded = size.density is not None and read_density(size.density) * sites != cars
+    return FiniteSystem(model, quantity, formula, {"sites": sites, "cars": cars}, is_rounded)
 
 
-def subject_of(model: AnyModel, statement: object, size: Size) -> Subject:
-    quantity, formula = _read(model, statement)
-    if quantity not in _OF_RINGS:
+def subject_of(model: AnyModel, statement: str, size: Size) -> Subject:
+    """Return what `statement` is about. Raise an InputError if it is malformed, or does not suit the model or size."""
+    quantity, formula = _parsed(model, statement)
+    if quantity not in _OF_RINGS_AND_ROADS:
         return _of_one_queue(model, quantity, formula, size)
     if isinstance(model, LatticeModel) and model.is_open:
         return _of_open_road(model, quantity, formula, size)
@@ -107,6 +139,7 @@ def subject_of(model: AnyModel, statement: object, size: Size) -> Subject:
             f"cars enter or leave the ring of {model.name!r}; compare with `exact` or `simulate` directly"
         )
     has_size = size.sites is not None or size.cars is not None or formula.has(SITES, CARS)
+    # The current's variance is computed for finite rings only.
     if has_size or quantity == "current_variance":
         return _of_finite_ring(model, quantity, formula, size)
     fixed = {} if size.density is None else {"density": read_density(size.density)}
