@@ -1,4 +1,8 @@
-"""True formulas, typed by hand; false ones made from them; and true rewritings of them."""
+"""Formulas whose verdict is known, on which test_verdicts.py tries `check`.
+
+`TRUTHS` are typed by hand. `FALSE_CASES` are made from them by mistakes that are hard to see, and `TRUE_CASES` by
+rewritings that change nothing. A case's place in those two lists is its seed.
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -11,7 +15,8 @@ import abtasep as ab
 from abtasep.models.expressions import claimed_formula
 
 CASES = Path(__file__).parent / "data" / "cases"
-EXCHANGE, LATE_SERVER = str(CASES / "exchange.toml"), str(CASES / "late-server.toml")
+EXCHANGE = str(CASES / "exchange.toml")
+LATE_SERVER = str(CASES / "late-server.toml")
 SERVERS_FOR_ALL = ab.QueueModel(departures=[{"rate": "mu*n"}], parameters={"mu": 1}, name="servers-for-all")
 TWO_SERVERS = ab.QueueModel(departures=[{"rate": "mu*min(n, 2)"}], parameters={"mu": 1}, name="two-servers")
 # It has no partial balance. Its weights follow from the formula of Pollaczek and Khinchine.
@@ -23,11 +28,14 @@ TWO_STAGES = ab.QueueModel(
     name="two-stages",
 )
 STAGE_ROOT = "(lambda*(2*k + lambda {} sqrt(lambda^2 + 4*k*lambda))/(2*k^2))"
-PLUS, MINUS = STAGE_ROOT.format("+"), STAGE_ROOT.format("-")
+PLUS = STAGE_ROOT.format("+")
+MINUS = STAGE_ROOT.format("-")
 
 
 @dataclass(frozen=True)
 class Case:
+    """The arguments of one call of `check`, how its formula was made (`kind`), and whether it is true."""
+
     model: object
     quantity: str
     formula: str
@@ -38,6 +46,7 @@ class Case:
 
     @property
     def variables(self):
+        """The names in the formula that are no functions, and are given no value."""
         names = set(re.findall(r"[a-z]\w*(?!\w*\()", self.formula))
         return sorted(names - set(self.parameters) - set(self.size))
 
@@ -88,9 +97,13 @@ TRUTHS = [
     Case(SERVERS_FOR_ALL, "h", "lambda/mu*(exp(s + mu*t) - 1)"),
 ]
 
-WHOLE, SIGNED = ("n", "sites", "cars"), ("s", "t")
+# The templates below are written in x, for which each variable of a true formula is put in turn. They are listed by
+# the sort of that variable.
+WHOLE_VARIABLES = ("n", "sites", "cars")
+SIGNED_VARIABLES = ("s", "t")
 
-# Each is 0 at simple values of x, or on one side of a threshold, and not 0 for all x.
+# Terms that spoil a formula f as f*(1 + term). Each is 0 at simple values of x, or on one side of a threshold, or is
+# tiny. None is 0 for all x.
 VANISHING = {
     "whole": ["(x - 1)*(x - 2)*(x - 3)*(x - 4)*(x - 5)*(x - 6)*(x - 7)*(x - 8)", "binomial(x, 9)"],
     "density": ["(2*x - 1)*(3*x - 1)*(3*x - 2)*(4*x - 1)*(4*x - 3)"],
@@ -111,6 +124,7 @@ SAME_AS = {
     "positive": ["max(x, x/2)", "sqrt(x^2)", "exp(log(2*x) - log(2))"],
     "signed": ["max(x, 0) + min(x, 0)", "log(exp(x))"],
 }
+# Each equals 1.
 SAME_AS_ONE = [
     "(sqrt(3 + 2*sqrt(2)) - sqrt(2))",
     "(log(8)/log(2)/3)",
@@ -118,12 +132,14 @@ SAME_AS_ONE = [
 ]
 
 
-def _of(template, name):
+def _in_variable(template, name):
     return re.sub(r"\bx\b", name, template)
 
 
-def _sort(name):
-    return "whole" if name in WHOLE else "density" if name == "density" else "other"
+def _sort_of(name):
+    if name in WHOLE_VARIABLES:
+        return "whole"
+    return "density" if name == "density" else "other"
 
 
 def _false(truth, kind, formula, **changes):
@@ -131,51 +147,67 @@ def _false(truth, kind, formula, **changes):
 
 
 def _spoiled(truth, kind, term):
-    # A constant factor leaves weights right.
-    carrier = "n*" if truth.quantity == "weight" else ""
-    return _false(truth, kind, f"({truth.formula})*(1 + {carrier}{term})")
+    if truth.quantity == "weight":
+        term = f"n*{term}"  # weights would still be right after a constant factor
+    return _false(truth, kind, f"({truth.formula})*(1 + {term})")
 
 
-def _swapped(truth):
-    def read(text):
+def _with_names_swapped(formula, first, second):
+    other = {first: second, second: first}
+    return re.sub(rf"\b({first}|{second})\b", lambda match: other[match[0]], formula)
+
+
+def _with_swapped_symbols(truth):
+    """Each swap of two variables that changes the formula's value."""
+
+    def parsed(text):
         return claimed_formula(text, [*truth.variables, *truth.size], "")
 
-    values = {sp.Symbol(name): 3 + 2 * index for index, name in enumerate(truth.variables)}
+    distinct_values = {sp.Symbol(name): 3 + 2 * index for index, name in enumerate(truth.variables)}
     for first, second in combinations(truth.variables, 2):
-        other = {first: second, second: first}
-        formula = re.sub(
-            rf"\b({first}|{second})\b", lambda match, other=other: other[match[0]], truth.formula
-        )
-        difference = sp.simplify((read(formula) - read(truth.formula)).subs(values))
+        formula = _with_names_swapped(truth.formula, first, second)
+        difference = sp.simplify((parsed(formula) - parsed(truth.formula)).subs(distinct_values))
         if difference not in (0, sp.nan):  # a swap can leave 0/0, which is refused and not judged
             yield _false(truth, "swapped symbols", formula)
 
 
-def _false_from(truth):
-    for name in truth.variables:
-        for template in VANISHING[_sort(name)]:
-            yield _spoiled(truth, "vanishing factor", _of(template, name))
-        for template in PAST_A_THRESHOLD[_sort(name)]:
-            yield _spoiled(truth, "past a threshold", _of(template, name))
-    for term in SMALL_TERMS:
-        yield _spoiled(truth, "small term", term)
-    yield from _swapped(truth)
-    if (
-        "density" in truth.variables and truth.model is not SERVERS_FOR_ALL
-    ):  # its flow has no finite-size term
+def _limits_for_finite_rings(truth):
+    """The formula for a large ring, offered for every finite one and then for a few given ones."""
+    is_a_limit = "density" in truth.variables
+    has_finite_size_term = truth.model is not SERVERS_FOR_ALL
+    if is_a_limit and has_finite_size_term:
         yield _false(truth, "limit for a finite ring", truth.formula.replace("density", "(cars/sites)"))
         for size in FINITE_RINGS:
             yield _false(truth, "limit for a finite ring", truth.formula, size=size)
 
 
+def _false_from(truth):
+    for name in truth.variables:
+        for template in VANISHING[_sort_of(name)]:
+            yield _spoiled(truth, "vanishing factor", _in_variable(template, name))
+        for template in PAST_A_THRESHOLD[_sort_of(name)]:
+            yield _spoiled(truth, "past a threshold", _in_variable(template, name))
+    for term in SMALL_TERMS:
+        yield _spoiled(truth, "small term", term)
+    yield from _with_swapped_symbols(truth)
+    yield from _limits_for_finite_rings(truth)
+
+
+def _templates_equal_to(name):
+    if name in SIGNED_VARIABLES:
+        return SAME_AS["signed"]
+    sort = _sort_of(name)
+    return SAME_AS["positive" if sort == "other" else sort]
+
+
 def _rewritings_of(truth):
+    """The formula itself, and others that equal it but look as suspect as the false ones."""
     yield truth
     for one in SAME_AS_ONE:
         yield replace(truth, kind="constant rewritten", formula=f"({truth.formula})*{one}")
     for name in truth.variables:
-        sort = "signed" if name in SIGNED else _sort(name).replace("other", "positive")
-        for template in SAME_AS[sort]:
-            formula = re.sub(rf"\b{name}\b", f"({_of(template, name)})", truth.formula, count=1)
+        for template in _templates_equal_to(name):
+            formula = re.sub(rf"\b{name}\b", f"({_in_variable(template, name)})", truth.formula, count=1)
             yield replace(truth, kind="variable rewritten", formula=formula)
 
 

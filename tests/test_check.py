@@ -1,3 +1,5 @@
+"""`check` on formulas chosen by hand. test_verdicts.py tries it on many generated ones."""
+
 import re
 
 import pytest
@@ -7,13 +9,19 @@ from judged_formulas import CASES, LATE_SERVER
 import abtasep as ab
 from abtasep.verification import strategies
 
+# The flow of the TASEP: a statement for a large ring, and the formula for a finite one at mu = 1.
 LIMIT = "flow = mu*density*(1 - density)"
 FINITE = "cars*(sites - cars)/sites/(sites - 1)"
-TWO_CLASSES, TWO_ENDINGS = str(CASES / "two-classes.toml"), str(CASES / "two-endings.toml")
+TWO_CLASSES = str(CASES / "two-classes.toml")
+TWO_ENDINGS = str(CASES / "two-endings.toml")
 
 
 def queue(rate, **parameters):
+    """A queue of one phase, which serves at `rate`."""
     return ab.QueueModel(departures=[{"rate": rate}], parameters=parameters)
+
+
+# Verdicts
 
 
 @pytest.mark.parametrize(
@@ -46,14 +54,47 @@ def queue(rate, **parameters):
         ("car-queue", "h = s + t", 1, "counterexample"),
     ],
 )
-def test_verdicts(command, options, statement, status, evidence):
+def test_the_command_gives_the_verdict_and_its_evidence(command, options, statement, status, evidence):
     result = command(f"check --json {options}", statement)
     assert result.status == status
     assert evidence in result.rows[0]["evidence"]
 
 
-def test_the_counterexample_is_the_simplest():
-    assert ab.check("tasep", LIMIT, sites=6, cars=3).counterexample == "at mu = 1: claimed 0.25, found 0.3"
+def test_the_evidence_says_what_was_covered():
+    formula = f"mu^2*{FINITE}*(cars - 1)*(sites - cars - 1)/(sites - 1)/(sites - 2)"
+    evidence = ab.check("tasep", f"variance = {formula}").evidence
+    assert "every sites and cars up to 12 sites" in evidence
+    assert "not at (cars = 1, sites = 2), where the formula has no value" in evidence
+    low, high = map(float, re.search(r"mu from (\S+) to ([\d.]+)", evidence).groups())
+    assert low < 0.02 < 50 < high
+
+
+def test_a_formula_that_needs_a_parameters_sign_says_so():
+    rules = {"AO -> OA": "1 + e", "OA -> AO": "1 - e"}
+    model = ab.LatticeModel(cars=["A"], holes=["O"], rules=rules, parameters={"e": 0})
+    assert ab.check(model, "flow = 2*e*density*(1 - density)").evidence == "proved"
+    assert "only for e > 0" in ab.check(model, "flow = 2*abs(e)*density*(1 - density)").evidence
+
+
+@pytest.mark.parametrize(
+    ("rate", "statement", "verdict"),
+    [
+        ("2 + (-1)^n", "weight = lambda^n/3^floor(n/2)", "holds"),
+        ("2 + (-1)^n", "weight = lambda^n/3^(n/2)", "false"),
+        ("1 + 10/log(n + 1)", "flow = 1 - density", "false"),  # true only beside a condensate
+        ("1/n", "flow = 0", "holds"),
+    ],
+)
+def test_rates_without_a_plain_limit(rate, statement, verdict):
+    assert ab.check(queue(rate), statement).verdict == verdict
+
+
+def test_the_claim_of_a_finding_can_be_judged_again():
+    claims = [ab.check("tasep", f"flow = {factor}*{FINITE}", sites=5, cars=2).claim for factor in ("mu", "1")]
+    assert [ab.judge(claim).verdict for claim in claims] == ["holds", "false"]
+
+
+# Mistakes that are hard to see
 
 
 @pytest.mark.parametrize(
@@ -87,6 +128,38 @@ def test_a_mistake_is_found_wherever_it_hides(model, statement, settings, place)
     assert place in finding.counterexample
 
 
+@pytest.mark.parametrize("seed", [297, 1, 2])
+def test_a_branch_that_is_stable_only_if_two_rates_move_is_found(seed):
+    h = "log((1 - lambda/mu)*(1 + exp(s + mu*t)*lambda/(mu - lambda*exp(s))))"
+    assert ab.check("mm1", f"h = {h}*(1 + (abs(mu - 0.003) - (mu - 0.003)))", rng=seed).verdict == "false"
+
+
+def test_a_limit_does_not_pass_for_a_road_whose_finite_size_is_faint():
+    rates = {"mu": 1, "alpha": 0.02, "beta": 1}
+    finding = ab.check("open-tasep", "flow = alpha*(1 - alpha)", rates, sites=12)
+    assert finding.verdict == "false"
+
+
+@pytest.mark.parametrize("rate", ["1 + 1/(1 + exp(50 - n))", "1 + (n/100)^20/(1 + (n/100)^20)"])
+@pytest.mark.parametrize(("formula", "size"), [("density*(1 - density)", {"density": 0.2}), (FINITE, {})])
+def test_a_smooth_threshold_of_the_model_shows(rate, formula, size):
+    assert ab.check(queue(rate), f"flow = {formula}", **size).verdict == "false"
+
+
+# Counterexamples
+
+
+def test_the_counterexample_is_the_simplest():
+    assert ab.check("tasep", LIMIT, sites=6, cars=3).counterexample == "at mu = 1: claimed 0.25, found 0.3"
+
+
+def test_a_rounded_density_is_named():
+    assert "rounded to 3/10" in ab.check("tasep", LIMIT, sites=10, density=0.33).counterexample
+
+
+# The conventions for weights
+
+
 def test_a_weight_is_quoted_as_the_user_would_evaluate_it():
     scaled = ab.check("mm1", "weight = 3*(lambda/mu)^n*(1 + n)", {"mu": 1, "lambda": 0.5})
     assert scaled.counterexample.startswith("at n = 1: claimed 3.0, found 1.5 (the true weight is scaled")
@@ -105,33 +178,7 @@ def test_weights_that_hold_only_at_unit_rate_say_so():
     assert "not at the lambda that you set" in ab.check("mm1", "weight = 0.5^n", rates).evidence
 
 
-def test_a_formula_that_needs_a_parameters_sign_says_so():
-    rules = {"AO -> OA": "1 + e", "OA -> AO": "1 - e"}
-    model = ab.LatticeModel(cars=["A"], holes=["O"], rules=rules, parameters={"e": 0})
-    assert ab.check(model, "flow = 2*e*density*(1 - density)").evidence == "proved"
-    assert "only for e > 0" in ab.check(model, "flow = 2*abs(e)*density*(1 - density)").evidence
-
-
-@pytest.mark.parametrize("seed", [297, 1, 2])
-def test_a_branch_that_is_stable_only_if_two_rates_move_is_found(seed):
-    h = "log((1 - lambda/mu)*(1 + exp(s + mu*t)*lambda/(mu - lambda*exp(s))))"
-    assert ab.check("mm1", f"h = {h}*(1 + (abs(mu - 0.003) - (mu - 0.003)))", rng=seed).verdict == "false"
-
-
-def test_a_rounded_density_is_named():
-    assert "rounded to 3/10" in ab.check("tasep", LIMIT, sites=10, density=0.33).counterexample
-
-
-def test_a_limit_does_not_pass_for_a_road_whose_finite_size_is_faint():
-    rates = {"mu": 1, "alpha": 0.02, "beta": 1}
-    finding = ab.check("open-tasep", "flow = alpha*(1 - alpha)", rates, sites=12)
-    assert finding.verdict == "false"
-
-
-@pytest.mark.parametrize("rate", ["1 + 1/(1 + exp(50 - n))", "1 + (n/100)^20/(1 + (n/100)^20)"])
-@pytest.mark.parametrize(("formula", "size"), [("density*(1 - density)", {"density": 0.2}), (FINITE, {})])
-def test_a_smooth_threshold_of_the_model_shows(rate, formula, size):
-    assert ab.check(queue(rate), f"flow = {formula}", **size).verdict == "false"
+# Simulation
 
 
 def test_small_rings_in_free_flow_do_not_refute_the_flow_beside_a_jam():
@@ -149,6 +196,9 @@ def test_simulation_clashes_with_an_exact_value_and_does_not_overrule_it(command
     assert result.status == 0
     assert "misses the exact value" in result.out
     assert "finite size" in result.out
+
+
+# What cannot be decided
 
 
 @pytest.mark.parametrize(
@@ -175,37 +225,13 @@ def test_conserved_labels_that_change_no_rate_do_not_matter():
     assert ab.check("abtasep", "flow = density*(1 - density)", rates).evidence == "proved"
 
 
-def test_the_evidence_says_what_was_covered():
-    formula = f"mu^2*{FINITE}*(cars - 1)*(sites - cars - 1)/(sites - 1)/(sites - 2)"
-    evidence = ab.check("tasep", f"variance = {formula}").evidence
-    assert "every sites and cars up to 12 sites" in evidence
-    assert "not at (cars = 1, sites = 2), where the formula has no value" in evidence
-    low, high = map(float, re.search(r"mu from (\S+) to ([\d.]+)", evidence).groups())
-    assert low < 0.02 < 50 < high
-
-
 def test_a_threshold_beyond_reach_leaves_it_undecided():
     rates = {"mu": 1, "alpha": 1, "beta": 1}
     finding = ab.check("open-tasep", "flow = (sites + 2)/(4*sites + 2)*(1 + floor(sites/60))", rates)
     assert finding.verdict == "undecided"
 
 
-@pytest.mark.parametrize(
-    ("rate", "statement", "verdict"),
-    [
-        ("2 + (-1)^n", "weight = lambda^n/3^floor(n/2)", "holds"),
-        ("2 + (-1)^n", "weight = lambda^n/3^(n/2)", "false"),
-        ("1 + 10/log(n + 1)", "flow = 1 - density", "false"),  # true only beside a condensate
-        ("1/n", "flow = 0", "holds"),
-    ],
-)
-def test_rates_without_a_plain_limit(rate, statement, verdict):
-    assert ab.check(queue(rate), statement).verdict == verdict
-
-
-def test_the_claim_of_a_finding_can_be_judged_again():
-    claims = [ab.check("tasep", f"flow = {factor}*{FINITE}", sites=5, cars=2).claim for factor in ("mu", "1")]
-    assert [ab.judge(claim).verdict for claim in claims] == ["holds", "false"]
+# The cover, as `judge` uses it
 
 
 @pytest.mark.parametrize(
@@ -223,6 +249,9 @@ def test_a_claim_without_proof_is_confirmed_only_on_a_cover(formula, verdict):
     domain = {"x": (1, 4), "k": range(1, 200)}
     claim = ab.Claim("product", "", domain=domain, formula=formula, numeric=lambda point: point.x * point.k)
     assert ab.judge(claim).verdict == verdict
+
+
+# Refusals
 
 
 def test_rates_do_without_the_counting_functions():
@@ -244,8 +273,17 @@ def test_rates_do_without_the_counting_functions():
         ("flow = factorial(10^20)", "too large"),
     ],
 )
-def test_bad_formulas(refused, statement, message):
+def test_a_malformed_statement_is_refused_with_the_reason(refused, statement, message):
     assert message in refused("check tasep", statement)
+
+
+def test_a_missing_size_is_named_as_the_user_would_give_it(refused):
+    with pytest.raises(ab.InputError, match="a finite ring needs `sites` as well"):
+        ab.check("tasep", LIMIT, cars=2)
+    assert "a finite ring needs --sites as well" in refused("check tasep --cars 2", LIMIT)
+
+
+# The strategies that draw queues
 
 
 @given(strategies.first_examples(), strategies.first_examples(is_balanced=False))

@@ -1,21 +1,26 @@
-"""`check` on generated formulas: a seeded sample, or all of them with --all-formulas."""
+"""`check` on the formulas of judged_formulas.py: a seeded sample, or all of them with --all-formulas."""
 
 from collections import Counter
 from random import Random
 
 from judged_formulas import FALSE_CASES, TRUE_CASES
 
-SAMPLED_FALSE, SAMPLED_TRUE = 40, 12
+ALL_CASES = FALSE_CASES + TRUE_CASES
+# Fewer true ones, since only a false one stops at its first counterexample.
+SAMPLED_FALSE = 40
+SAMPLED_TRUE = 12
+
+
+def sampled_cases():
+    random = Random(0)
+    return random.sample(FALSE_CASES, SAMPLED_FALSE) + random.sample(TRUE_CASES, SAMPLED_TRUE)
 
 
 def pytest_generate_tests(metafunc):
+    """Give each case a seed of its own, which is the same whether or not the others are run."""
     if "case" in metafunc.fixturenames:
-        cases = FALSE_CASES + TRUE_CASES
-        chosen = cases
-        if not metafunc.config.getoption("--all-formulas"):
-            random = Random(0)
-            chosen = random.sample(FALSE_CASES, SAMPLED_FALSE) + random.sample(TRUE_CASES, SAMPLED_TRUE)
-        metafunc.parametrize(("case", "seed"), [(case, cases.index(case)) for case in chosen], ids=str)
+        cases = ALL_CASES if metafunc.config.getoption("--all-formulas") else sampled_cases()
+        metafunc.parametrize(("case", "seed"), [(case, ALL_CASES.index(case)) for case in cases], ids=str)
 
 
 def test_no_formula_is_misjudged(case, seed):

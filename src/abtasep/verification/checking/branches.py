@@ -181,11 +181,12 @@ class Branches:
 
     def _seek_other_sign(self, index: int) -> None:
         switch = self._switches[index]
-        seen = {sign for signs in self._visits if (sign := signs[index])}
+        signs_taken = {signs[index] for signs in self._visits}
+        seen = [sign for sign in (1, -1) if sign in signs_taken]
         # A plain variable has no window: the walk along its axis has shown every sign that it takes.
         if len(seen) != 1 or switch.is_Symbol:
             return
-        place = self._place_of_other_sign(switch, usual_sign=seen.pop())
+        place = self._place_of_other_sign(switch, usual_sign=seen[0])
         if place is not None:
             self._visit(place)
             self._walk_from_new_branches()
@@ -202,7 +203,9 @@ class Branches:
 
         start = np.array(self._start)
         for size in _SIMPLEX_SIZES:
-            corners = start + size * np.eye(len(start) + 1, len(start))  # a step along each axis, and the start
+            corners = start + size * np.eye(
+                len(start) + 1, len(start)
+            )  # a step along each axis, and the start
             lowest = minimize(
                 height,
                 start,
@@ -279,7 +282,6 @@ def _sidesteps_from(origins: Sequence[Coordinates], random: Random) -> Iterator[
 
 def _has_untested_side(signs: Signs, tested: Sequence[Signs]) -> bool:
     """Whether some switch is positive or negative on this branch, and on none of the `tested` ones."""
-    for index, sign in enumerate(signs):
-        if sign and all(other[index] != sign for other in tested):
-            return True
-    return False
+    sides = {(index, sign) for index, sign in enumerate(signs) if sign in (1, -1)}
+    tested_sides = {side for other in tested for side in enumerate(other)}
+    return not sides <= tested_sides

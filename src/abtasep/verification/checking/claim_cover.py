@@ -89,7 +89,8 @@ class ClaimCover:
     def covered(self) -> str:
         """What `points` cover, in words."""
         parts = [
-            f"every {whole.name} from {whole.low} to {min(self._top, whole.high)}" for whole in self._space.wholes
+            f"every {whole.name} from {whole.low} to {min(self._top, whole.high)}"
+            for whole in self._space.wholes
         ]
         if self._space.reals:
             parts.append("generic values, ends and branches of each interval")

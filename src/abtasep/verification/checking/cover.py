@@ -30,7 +30,9 @@ _GENERIC_POINTS = 8
 _GENERIC_POINTS_WITH_SIZES = 2
 _SIZES_PAST_A_THRESHOLD = 2
 _SIZES_AT_THE_ENDS = 15  # the smallest ones
-_HALVINGS_TO_AN_EDGE = 7  # which stop within 1/128 of the way from where the model ceases to be valid or cheap
+_HALVINGS_TO_AN_EDGE = (
+    7  # which stop within 1/128 of the way from where the model ceases to be valid or cheap
+)
 _TRIES_AT_AN_END = 3  # each half as far out as the last
 
 _JITTER = 0.01  # in the coordinate of an end, which would otherwise be a round value, such as 100

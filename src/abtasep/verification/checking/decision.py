@@ -22,17 +22,17 @@ import sympy as sp
 from abtasep._support.errors import AbtasepError, InputError
 from abtasep._support.wording import argument
 from abtasep.numeric.precision import working_digits
+from abtasep.verification.checking.comparison.digits import USUAL_DIGITS
+from abtasep.verification.checking.comparison.mismatch import Mismatch, place, shown
 from abtasep.verification.checking.comparison.stages import Comparison
 from abtasep.verification.checking.cover import Cover, NoValidPoint
-from abtasep.verification.checking.comparison.digits import USUAL_DIGITS
 from abtasep.verification.checking.evaluation import Number, can_evaluate, value_at
 from abtasep.verification.checking.identities import reduced, vanishes
-from abtasep.verification.checking.comparison.mismatch import Mismatch, place, shown
+from abtasep.verification.checking.report import Report, refutation
 from abtasep.verification.checking.shrinking import ever_simpler
 from abtasep.verification.checking.simulation import Simulation
-from abtasep.verification.checking.report import Report, refutation
 from abtasep.verification.checking.space import ROUND_DIGITS, OneSign, changed
-from abtasep.verification.checking.subjects.subject import NoExactValue, Subject
+from abtasep.verification.checking.subjects.subject import AnySubject, NoExactValue
 from abtasep.verification.claim import Claim
 from abtasep.verification.domain import AllowedValues, Point
 from abtasep.verification.finding import Finding
@@ -55,7 +55,7 @@ _NOT_HEARD = Report(Testimony("absent"))
 _NOT_NEEDED = Report(Testimony("absent", "a counterexample has settled it"))
 
 
-def claim_of(subject: Subject, statement: str) -> Claim:
+def claim_of(subject: AnySubject, statement: str) -> Claim:
     """Return the statement as a claim on the usual values of its variables, which `judge` and `verify` take too."""
     space = subject.space
     domain: dict[str, AllowedValues] = {axis.name: axis.usual_range for axis in space.reals}
@@ -89,7 +89,7 @@ def claim_of(subject: Subject, statement: str) -> Claim:
     )
 
 
-def _cover_of(subject: Subject, seed: int, depth: int) -> Cover:
+def _cover_of(subject: AnySubject, seed: int, depth: int) -> Cover:
     space = subject.space
     try:
         return Cover(space, subject.formula, subject.branching(), subject.fixed, seed, depth)
@@ -124,7 +124,7 @@ class Decision:
     """
 
     def __init__(
-        self, subject: Subject, claim: Claim, seed: int, depth: int, seconds: float, is_patient: bool
+        self, subject: AnySubject, claim: Claim, seed: int, depth: int, seconds: float, is_patient: bool
     ) -> None:
         self._subject = subject
         self._claim = claim
@@ -158,7 +158,9 @@ class Decision:
             return self._finding(_REFUTED, numeric, symbolic, _NOT_NEEDED)
 
         is_confirmed = symbolic.testimony.outcome == "proved" or numeric.testimony.outcome == "agrees"
-        simulation = _heard_within(self._seconds, lambda: self._simulation.run(self._comparison, is_confirmed))
+        simulation = _heard_within(
+            self._seconds, lambda: self._simulation.run(self._comparison, is_confirmed)
+        )
         return self._finding(self._ruling(numeric, symbolic, simulation), numeric, symbolic, simulation)
 
     # The numeric witness
@@ -232,7 +234,7 @@ class Decision:
         with working_digits(USUAL_DIGITS):
             for point in filter(self._subject.is_valid, points[:_POINTS_FOR_THE_DIFFERENCE]):
                 excess = value_at(difference, self._subject.values(point), USUAL_DIGITS)
-                if excess is None or excess == 0:
+                if not excess:  # undefined, or 0
                     continue
                 claimed = self._subject.claimed(point, USUAL_DIGITS)
                 if claimed is not None:

@@ -10,13 +10,13 @@
 from dataclasses import replace
 
 from abtasep.numeric.precision import working_digits
-from abtasep.verification.checking.comparison.stages import Comparison
-from abtasep.verification.checking.cover import Cover
 from abtasep.verification.checking.comparison.digits import USUAL_DIGITS
 from abtasep.verification.checking.comparison.mismatch import place
-from abtasep.verification.checking.space import ROUND_DIGITS
-from abtasep.verification.checking.subjects.subject import Subject
+from abtasep.verification.checking.comparison.stages import Comparison
+from abtasep.verification.checking.cover import Cover
 from abtasep.verification.checking.report import Report, refutation
+from abtasep.verification.checking.space import ROUND_DIGITS
+from abtasep.verification.checking.subjects.subject import AnySubject
 from abtasep.verification.claim import Candidate, Claim
 from abtasep.verification.domain import Point
 from abtasep.verification.witnesses import FALSE_ALARM, Counterexample, Testimony, Witnesses
@@ -28,7 +28,7 @@ _SIMULATED_POINTS = 3
 class Simulation:
     """The runs that test the formula of `subject`, which `claim` states, near the generic points of `cover`."""
 
-    def __init__(self, subject: Subject, claim: Claim, cover: Cover, seed: int, depth: int) -> None:
+    def __init__(self, subject: AnySubject, claim: Claim, cover: Cover, seed: int, depth: int) -> None:
         self._subject = subject
         self._claim = claim
         self._cover = cover

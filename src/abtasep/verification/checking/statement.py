@@ -25,7 +25,7 @@ from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteSystem
 from abtasep.verification.checking.subjects.large_rings import LimitOfRings
 from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
-from abtasep.verification.checking.subjects.subject import Subject
+from abtasep.verification.checking.subjects.subject import AnySubject
 from abtasep.verification.checking.subjects.weights import weight_of
 
 _OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
@@ -89,7 +89,7 @@ def _parsed(model: AnyModel, statement: str) -> _Statement:
     return _Statement(quantity, formula)
 
 
-def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
+def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> AnySubject:
     if size.is_given:
         raise InputError(f"{quantity} belongs to one queue alone: leave out the ring's size")
     queue = queue_of(model)
@@ -103,7 +103,7 @@ def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) 
     return weight_of(queue, quantity, formula)
 
 
-def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
+def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Size) -> AnySubject:
     if size.cars is not None or size.density is not None or formula.has(CARS, DENSITY):
         raise InputError(
             f"an open road finds its own density: use only {argument('sites')}, and sites in the formula"
@@ -112,11 +112,13 @@ def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Si
         sites = whole_number(size.sites, "sites", 2, MAX_SITES)
         return FiniteSystem(model, quantity, formula, fixed={"sites": sites})
     if not formula.has(SITES):
-        raise InputError(f"an open road needs its size: give {argument('sites')}, or use sites in the formula")
+        raise InputError(
+            f"an open road needs its size: give {argument('sites')}, or use sites in the formula"
+        )
     return FiniteSystem(model, quantity, formula, fixed={})
 
 
-def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> Subject:
+def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> AnySubject:
     formula = substitute(formula, {DENSITY: CARS / SITES})
     if not size.is_given:
         return FiniteSystem(model, quantity, formula, fixed={})
@@ -127,7 +129,7 @@ def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size
     return FiniteSystem(model, quantity, formula, {"sites": sites, "cars": cars}, is_rounded)
 
 
-def subject_of(model: AnyModel, statement: str, size: Size) -> Subject:
+def subject_of(model: AnyModel, statement: str, size: Size) -> AnySubject:
     """Return what `statement` is about. Raise an InputError if it is malformed, or does not suit the model or size."""
     quantity, formula = _parsed(model, statement)
     if quantity not in _OF_RINGS_AND_ROADS:

@@ -103,7 +103,9 @@ def switches_of_operation(part: sp.Expr, wholes: Collection[str], start: Values)
         return _factors_of(part.args[0] + 1)  # its poles start at -1
     if isinstance(part, sp.binomial):
         top, bottom = part.args
-        return _factors_of(bottom + 1, top - bottom + 1)  # it vanishes at the poles of the factorials that divide it
+        return _factors_of(
+            bottom + 1, top - bottom + 1
+        )  # it vanishes at the poles of the factorials that divide it
     if isinstance(part, sp.floor):
         return _switches_of_floor(part.args[0], wholes, start)
     if isinstance(part, sp.Pow):

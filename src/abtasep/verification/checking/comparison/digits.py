@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable
 
 from abtasep.verification.checking.evaluation import Magnitudes
-from abtasep.verification.checking.subjects.subject import Subject
+from abtasep.verification.checking.subjects.subject import AnySubject
 from abtasep.verification.domain import Point
 
 # The bases, which docs/checking.md promises. A higher one costs time at every point.
@@ -28,7 +28,7 @@ MOST_HIDDEN_DIGITS = 900
 class DigitsNeeded:
     """The digits that the formula of `subject` needs, as judged at the usual point `start` and at those seen since."""
 
-    def __init__(self, subject: Subject, start: Point) -> None:
+    def __init__(self, subject: AnySubject, start: Point) -> None:
         self._subject = subject
         self._of_formula = Magnitudes(subject.formula)
         self._is_slow = subject.is_slow(start)

@@ -17,7 +17,7 @@ from abtasep._support.errors import AbtasepError
 from abtasep.numeric.precision import MAX_DIGITS, Arithmetic, working_digits
 from abtasep.verification.checking.comparison.digits import FLOAT_DIGITS, SPARE_DIGITS
 from abtasep.verification.checking.evaluation import Number, Undefined
-from abtasep.verification.checking.subjects.subject import NoExactValue, Subject
+from abtasep.verification.checking.subjects.subject import AnySubject, NoExactValue
 from abtasep.verification.domain import Point
 
 _GUARD_DIGITS = 2  # the truth is asked for so many more than are compared, since its last one is rounded
@@ -89,7 +89,7 @@ def _precision_to_compare(digits: int) -> AbstractContextManager[Arithmetic]:
 class PointComparer:
     """Compares the formula of `subject` with its truth, point by point. Each true value is computed once."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: AnySubject) -> None:
         self._subject = subject
         self._truth = cache(self._computed_truth)
 
@@ -123,12 +123,13 @@ class PointComparer:
             if not _differ(claimed, found, tolerance):
                 return None
             # Beside a 0, any rounding error is a relative miss of 100%. So such a miss is never plain.
-            if claimed != 0 and found != 0 and _differ(claimed, found, _PLAIN_MISS):
+            is_either_zero = not claimed or not found
+            if not is_either_zero and _differ(claimed, found, _PLAIN_MISS):
                 return Mismatch(point, claimed, found, claimed - found)
 
             finer = self._truth(point, digits + SPARE_DIGITS)
             # A true value that shrinks as digits are added is the rounding error of a 0.
-            are_both_zero = claimed == 0 and abs(finer) < _PLAIN_MISS * abs(found)
+            are_both_zero = not claimed and abs(finer) < _PLAIN_MISS * abs(found)
             if are_both_zero or not _differ(claimed, finer, tolerance):
                 return None
             return Mismatch(point, claimed, finer, claimed - finer)

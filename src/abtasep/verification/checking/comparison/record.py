@@ -5,8 +5,8 @@ of two sites. Such sizes are *skipped*, and named in the evidence. Any other poi
 keeps the formula from being confirmed.
 """
 
-from abtasep.verification.checking.cover import Cover
 from abtasep.verification.checking.comparison.mismatch import place, shown
+from abtasep.verification.checking.cover import Cover
 from abtasep.verification.domain import Point
 
 # Of all the sizes tested. A larger share would confirm formulas that say little, and a smaller one would refuse a

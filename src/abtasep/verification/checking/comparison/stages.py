@@ -16,19 +16,19 @@ three go into a `Record`. If there is no mismatch, the formula is confirmed unle
 from collections.abc import Iterator, Sequence
 
 from abtasep._support.errors import AbtasepError, InputError
-from abtasep.verification.checking.cover import Cover
 from abtasep.verification.checking.comparison.digits import MOST_HIDDEN_DIGITS, DigitsNeeded
-from abtasep.verification.checking.evaluation import Undefined
 from abtasep.verification.checking.comparison.mismatch import Mismatch, PointComparer
 from abtasep.verification.checking.comparison.record import Record
-from abtasep.verification.checking.subjects.subject import NOT_FINITE, NoExactValue, Subject
+from abtasep.verification.checking.cover import Cover
+from abtasep.verification.checking.evaluation import Undefined
+from abtasep.verification.checking.subjects.subject import NOT_FINITE, AnySubject, NoExactValue
 from abtasep.verification.domain import Point
 
 
 class Comparison:
     """The comparison of the formula of `subject` with its truth, on `cover`. `record` holds what has come of it."""
 
-    def __init__(self, subject: Subject, cover: Cover) -> None:
+    def __init__(self, subject: AnySubject, cover: Cover) -> None:
         self._subject = subject
         self._cover = cover
         self._digits = DigitsNeeded(subject, cover.start)
