@@ -1,8 +1,20 @@
-"""A formula for a finite ring or an open road: of the size given, or else of every size."""
+"""The subject of a formula for a finite ring or an open road: of the size given, or else of every size.
+
+The truth comes from `exact`, which is given the easiest model with the same flow (see `reduction`):
+
+- the *unlabelled* model, whose Markov chain is solved state by state;
+- or, for a larger ring, a queue with partial balance, whose product form needs no chain.
+
+A chain's number of states grows exponentially with its sites. So that number decides which sizes are judged.
+"""
+
+from __future__ import annotations
 
 import math
+from collections import defaultdict
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,46 +24,81 @@ from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import exact
 from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel
-from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import moves_of
+from abtasep.models.lattices.moves import MoveSet, Pattern, Sites
 from abtasep.models.memory import Memory, memory_of
-from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.sizes import queues_and_clients
-from abtasep.models.system import read_system
+from abtasep.models.system import QueueSystem, read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Values
-from abtasep.verification.checking.space import Space, Whole, changed
-from abtasep.verification.checking.subjects.reduction import balanced_queue, queues_of, without_labels
-from abtasep.verification.checking.subjects.subject import (
-    EVENTS_PER_RUN,
-    Estimate,
-    NoExactValue,
-    Subject,
-    as_mpf,
-    one_estimate,
+from abtasep.verification.checking.space import Real, Space, Whole, changed
+from abtasep.verification.checking.subjects.reduction import (
+    balanced_queue,
     product_form_of,
+    queues_of,
+    without_labels,
 )
+from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
 from abtasep.verification.checking.subjects.thresholds import digits_down_to_threshold, last_threshold
+from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
-SITES, CARS = sp.symbols("sites cars")
+SITES = sp.Symbol("sites")
+CARS = sp.Symbol("cars")
 _NO_START = "the steady state depends on the start, which is not given"
 
-# Every size is judged up to USUAL_STATES. Where a threshold calls for it, up to AFFORDABLE_STATES.
-USUAL_STATES, AFFORDABLE_STATES = 300, 5_000
-FEWEST_USUAL_SITES, MOST_USUAL_SITES = 6, 12
-AFFORDABLE_SITES_WITH_PRODUCT_FORM = 48
-SLOW_STATES, MOST_STATES = 2_000, 120_000
-SLOW_SITES, MOST_SITES_WITH_PRODUCT_FORM = 5_000, 2_000_000
-MOST_FAINT_DIGITS = 100
-# As (sites, cars). With so few cars or holes a chain may be small, and with product form size hardly counts.
-LARGER_RINGS = ((23, 2), (41, 2), (41, 39), (97, 1), (97, 96), (61, 23), (101, 67))
+
+class _Size(NamedTuple):
+    sites: int
+    cars: int | None  # None on an open road
+
+
+# If no size is given, these set the range that is judged in full, as docs/checking.md states it. Each trades the
+# time of a check against the sizes at which a mistake could hide. The *usual* range is always judged: it ends where a
+# chain passes so many states, but within these bounds on the sites.
+_USUAL_STATES = 300
+_FEWEST_USUAL_SITES = 6
+_MOST_USUAL_SITES = 12
+# A threshold can make the range grow, up to these.
+_AFFORDABLE_STATES = 5_000
+_AFFORDABLE_SITES_WITH_PRODUCT_FORM = 48
+# A few rings far beyond the range are judged too, if they are cheap: under product form, or because so few cars or
+# holes make a small chain.
+_LARGER_RINGS = (
+    _Size(sites=23, cars=2),
+    _Size(sites=41, cars=2),
+    _Size(sites=41, cars=39),
+    _Size(sites=97, cars=1),
+    _Size(sites=97, cars=96),
+    _Size(sites=61, cars=23),
+    _Size(sites=101, cars=67),
+)
+
+# If the size is given, the truth counts as slow past the first two of these, and is not sought past the others. They
+# trade the time of a check against its digits and its reach.
+_SLOW_STATES = 2_000
+_SLOW_SITES = 5_000
+_MOST_STATES = 120_000
+_MOST_SITES_WITH_PRODUCT_FORM = 2_000_000
+# The most digits that a lattice's finite size adds to a comparison. More would slow every solve.
+_MOST_FAINT_DIGITS = 100
+
+
+def decades_of_rates(rules: MoveSet) -> float:
+    """Return log10 of the fastest move's rate over the slowest's. Moves that make the same change count as one."""
+    total_rates: dict[tuple[Pattern, Pattern, Sites], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for move in rules.moves:
+        total_rates[move.before, move.after, move.sites] += move.rate
+    rates = [float(rate) for rate in total_rates.values()]
+    return math.log10(max(rates) / min(rates)) if rates else 0
 
 
 class FiniteSystem(Subject[AnyModel]):
-    """`is_rounded` says that the user's density gave no whole number of cars."""
+    """The "flow", "variance" or "current_variance" of a finite ring or an open road.
+
+    `fixed` holds the `sites`, and a ring's `cars`; or is empty, for every size. `is_rounded` says that the user's
+    density gave no whole number of cars.
+    """
 
     def __init__(
         self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values, is_rounded: bool = False
@@ -59,152 +106,191 @@ class FiniteSystem(Subject[AnyModel]):
         super().__init__(model, quantity, formula, fixed)
         self._is_rounded = is_rounded
         self._is_open = isinstance(model, LatticeModel) and model.is_open
-        self._twin = without_labels(model)
+        self._is_of_current = quantity == "current_variance"
+        self._unlabelled = without_labels(model)
+        # A product form is a stationary law, and so says nothing of the current's variance.
+        self._queues = [] if self._is_of_current else queues_of(self._unlabelled)
         self._states = cache(self._count_states)
-        # Product form says nothing of the current's variance.
-        self._queues = [] if quantity == "current_variance" else queues_of(self._twin)
-        self._balanced_at = cache(self._balanced)
-        if quantity == "current_variance":
+        self._balanced_queue = cache(self._find_balanced_queue)
+        if self._is_of_current:
             self.why_not_simulated = "a run does not measure the variance of the current"
 
-    def _count_states(self, sites: int, cars: int | None) -> float:
+    # The sizes that are judged.
+
+    def _size(self, point: Point) -> _Size:
+        values = self.values(point)
+        cars = None if self._is_open else int(values["cars"])
+        return _Size(int(values["sites"]), cars)
+
+    def _count_states(self, size: _Size) -> float:
+        """The states of the unlabelled model's chain; infinite if they are too many for `exact`."""
         try:
-            return ExactChain(read_system([self._twin], sites=sites, cars=cars), Numbers()).check_size()
+            system = read_system([self._unlabelled], sites=size.sites, cars=size.cars)
+            return ExactChain(system, Numbers()).check_size()
         except LimitError:
             return math.inf
 
-    def _most_sites(self, states: int) -> int:
-        """Up to this many sites, no chain has more states than that."""
+    def _sizes_of(self, sites: int) -> list[_Size]:
+        """The open road of so many sites, or each such ring that has a car and a hole."""
+        if self._is_open:
+            return [_Size(sites, None)]
+        return [_Size(sites, cars) for cars in range(1, sites)]
+
+    def _most_sites_within(self, states: int) -> int:
+        """The number of sites, at least 2, up to which no chain has more than so many states."""
         sites = 2
-        while True:
-            choices = [None] if self._is_open else range(1, sites + 1)
-            if any(self._states(sites + 1, cars) > states for cars in choices):
-                return sites
+        while all(self._states(size) <= states for size in self._sizes_of(sites + 1)):
             sites += 1
+        return sites
 
     @cached_property
     def space(self) -> Space:
+        """The parameters left unset; and the size, unless it is given."""
         reals = self.parameter_axes()
-        if self.fixed:
-            return Space(reals, [], self.is_valid)
-        highest = self._most_sites(AFFORDABLE_STATES)
-        usual = min(max(self._most_sites(USUAL_STATES), FEWEST_USUAL_SITES), MOST_USUAL_SITES, highest)
+        return Space(reals, [], self.is_valid) if self.fixed else self._space_of_every_size(reals)
+
+    def _space_of_every_size(self, reals: list[Real]) -> Space:
+        highest = self._most_sites_within(_AFFORDABLE_STATES)
+        usual = max(self._most_sites_within(_USUAL_STATES), _FEWEST_USUAL_SITES)
+        usual = min(usual, _MOST_USUAL_SITES, highest)
         if self._is_open:
             return Space(reals, [Whole("sites", 2)], self.is_valid, usual_top=usual, highest_top=highest)
-        if has_product_form := product_form_of(self._queues) is not None:
-            usual, highest = MOST_USUAL_SITES, AFFORDABLE_SITES_WITH_PRODUCT_FORM
-        spots = [
-            {"cars": cars, "sites": sites}
-            for sites, cars in LARGER_RINGS
-            if has_product_form or self._states(sites, cars) <= USUAL_STATES
-        ]
+
+        if product_form_of(self._queues) is None:
+            cheap_rings = [size for size in _LARGER_RINGS if self._states(size) <= _USUAL_STATES]
+        else:
+            cheap_rings = list(_LARGER_RINGS)
+            usual = _MOST_USUAL_SITES
+            highest = _AFFORDABLE_SITES_WITH_PRODUCT_FORM
         wholes = [Whole("cars", 1), Whole("sites", 1, above="cars")]
+        spots = [{"cars": cars, "sites": sites} for sites, cars in cheap_rings if cars is not None]
         return Space(reals, wholes, self.is_valid, usual_top=usual, highest_top=highest, spots=spots)
 
-    def _size(self, point: Point) -> tuple[int, int | None]:
-        values = self.values(point)
-        return int(values["sites"]), None if self._is_open else int(values["cars"])
+    def branching(self) -> list[sp.Expr]:
+        """Return the rates of a queue that holds all of the ring's clients, which is the longest that can occur."""
+        clients_are_holes = isinstance(self.model, QueueModel) and self.model.clients == "holes"
+        return self.branching_at_length(SITES - CARS if clients_are_holes else CARS)
 
-    def _balanced(self, parameters: Point) -> QueueModel | None:
-        if memory_of(self._twin.with_parameters(parameters)):
-            return None  # its queues would all start in one phase
-        return balanced_queue([queue.with_parameters(parameters) for queue in self._queues])
+    def memory(self, point: Point) -> Memory | None:
+        """Return a queue's memory. A lattice's chain shows for itself, size by size, if the start matters."""
+        return super().memory(point) if isinstance(self.model, QueueModel) else None
 
-    def _as_balanced_queue(self, point: Point) -> QueueModel | None:
+    # The truth.
+
+    def _find_balanced_queue(self, parameters: Point) -> QueueModel | None:
+        if memory_of(self._unlabelled.with_parameters(parameters)):
+            return None  # the queues would all start in one phase, and so hide that the start matters
+        return balanced_queue(self._queues, parameters)
+
+    def _queue_with_product_form(self, point: Point) -> QueueModel | None:
+        """A queue whose product form is the law of the ring at `point`, if there is one."""
         sites, cars = self._size(point)
-        # A lone car or hole never meets another, and so may keep a species that dies out on any other ring.
-        has_labels = isinstance(self._twin, LatticeModel) and len(self._twin.species) > 2
-        if sites > MOST_SITES_WITH_PRODUCT_FORM or (has_labels and cars in (1, sites - 1)):
+        if sites > _MOST_SITES_WITH_PRODUCT_FORM:
             return None
-        return self._balanced_at(self.parameters_at(point))
+        has_labels = isinstance(self._unlabelled, LatticeModel) and len(self._unlabelled.species) > 2
+        if has_labels and cars in (1, sites - 1):
+            # A lone car or hole never meets another, and so may keep a species that dies out on any other ring.
+            return None
+        return self._balanced_queue(self.parameters_at(point))
 
     def _easiest_model(self, point: Point) -> AnyModel:
-        """A large ring is solved by its product form, if it has one."""
-        parameters, size = self.parameters_at(point), self._size(point)
-        is_small = size[0] <= MOST_USUAL_SITES and self._states(*size) <= USUAL_STATES
-        return (None if is_small else self._as_balanced_queue(point)) or self._twin.with_parameters(
-            parameters
-        )
+        """A small ring is solved by its chain, and a larger one by its product form if it has one."""
+        size = self._size(point)
+        is_small = size.sites <= _MOST_USUAL_SITES and self._states(size) <= _USUAL_STATES
+        queue = None if is_small else self._queue_with_product_form(point)
+        return queue or self._unlabelled.with_parameters(self.parameters_at(point))
 
     def _states_to_solve(self, point: Point) -> float:
-        return 0 if self._as_balanced_queue(point) else self._states(*self._size(point))
+        return 0 if self._queue_with_product_form(point) else self._states(self._size(point))
 
     def truth(self, point: Point, digits: int | None) -> Number:
-        if self._states_to_solve(point) > MOST_STATES:
-            memory = super().memory(point)
+        """Return the exact value, unless the system is too large or its steady state depends on the start."""
+        if self._states_to_solve(point) > _MOST_STATES:
+            memory = memory_of(self.model_at(point))
             raise NoExactValue(memory or "the system is too large to be solved exactly")
         sites, cars = self._size(point)
-        current = self.quantity == "current_variance"
+        model = self._easiest_model(point)
         try:
-            solution = exact(
-                self._easiest_model(point), sites=sites, cars=cars, digits=digits, current=current
-            )
+            solution = exact(model, sites=sites, cars=cars, digits=digits, current=self._is_of_current)
         except SeveralClasses:
             raise NoExactValue(_NO_START) from None
-        if "composition" in solution.meta:
+        if "composition" in solution.meta:  # the solver has chosen one mixture of species among several
             raise NoExactValue(_NO_START)
         return as_mpf(getattr(solution, self.quantity))
 
     def is_slow(self, point: Point) -> bool:
-        return bool(self.fixed) and (
-            self._size(point)[0] > SLOW_SITES or self._states_to_solve(point) > SLOW_STATES
-        )
+        """Return whether the size is given, and large."""
+        if not self.fixed:
+            return False
+        return self._size(point).sites > _SLOW_SITES or self._states_to_solve(point) > _SLOW_STATES
 
     def faint_digits(self, point: Point) -> float:
-        """A finite size may change a lattice's result by as little as a ratio of rates to the power of the size."""
+        """Return how many digits down the given size may first show, or a threshold of the queues."""
         if not self.fixed:
             return 0
-        (sites, cars), model = self._size(point), self.model_at(point)
-        if isinstance(model, QueueModel):
-            queues, clients = queues_and_clients(model, sites, cars or 0)
-            levels = levels_of(model)
-            is_reached = clients >= last_threshold(levels)
-            return digits_down_to_threshold(levels, Fraction(clients, queues or 1)) if is_reached else 0
-        if sites > SLOW_SITES:
-            return 0  # a ring this long is solved only with product form or few cars: its terms are powers of 1/sites
-        rates = [float(move.rate) for move in bonds_of(moves_of(model)).moves] or [1]
-        return min(sites * math.log10(max(rates) / min(rates)), MOST_FAINT_DIGITS)
+        sites, cars = self._size(point)
+        system = read_system([self.model_at(point)], sites=sites, cars=cars)
+        if isinstance(system, QueueSystem):
+            (levels,) = system.levels
+            if system.clients < last_threshold(levels):
+                return 0  # no queue ever gets that long
+            return digits_down_to_threshold(levels, Fraction(system.clients, max(system.queues, 1)))
+        if sites > _SLOW_SITES:
+            # So long a ring is solved only with product form or few cars, and its size then shows in powers of 1/sites.
+            return 0
+        # The size may change a lattice's result by as little as a ratio of its rates to the power of its sites.
+        return min(sites * decades_of_rates(system.rules), _MOST_FAINT_DIGITS)
 
-    def memory(self, point: Point) -> Memory | None:
-        # A lattice's chain shows for itself, size by size, whether it has one steady state.
-        return super().memory(point) if isinstance(self.model, QueueModel) else None
+    def remark(self) -> str:
+        """Return how the user's density was rounded, if it was."""
+        if not self._is_rounded:
+            return ""
+        return f"the density is rounded to {self.fixed['cars']}/{self.fixed['sites']}"
 
-    def branching(self) -> list[sp.Expr]:
-        serves_holes = isinstance(self.model, QueueModel) and self.model.clients == "holes"
-        return self.branching_at_length(SITES - CARS if serves_holes else CARS)
+    def convention(self) -> str:
+        """Return the `remark`: the rounding matters as much to a confirmation as to a counterexample."""
+        return self.remark()
+
+    # Proof.
 
     def closed_form(self) -> sp.Expr | None:
+        """Return the chain's solution as a formula in the parameters, if the size is given."""
         if not self.fixed:
             return None
         sites, cars = self._size(Point({}))
-        current = self.quantity == "current_variance"
-        return getattr(
-            exact(self._twin, sites=sites, cars=cars, symbolic=True, current=current), self.quantity
-        )
+        solution = exact(self._unlabelled, sites=sites, cars=cars, symbolic=True, current=self._is_of_current)
+        true_formula: sp.Expr | None = getattr(solution, self.quantity)
+        return true_formula
 
     def identities(self) -> list[sp.Expr] | None:
-        size = {sp.Symbol(name): sp.Integer(value) for name, value in self.fixed.items()}
-        true = self.closed_form()
-        return None if true is None else [substitute(self.formula, size) - true]
+        """Return the formula at the given size, less the true one."""
+        true_formula = self.closed_form()
+        if true_formula is None:
+            return None
+        size = {sp.Symbol(name): sp.Integer(int(value)) for name, value in self.fixed.items()}
+        return [substitute(self.formula, size) - true_formula]
+
+    # Simulation.
 
     def for_simulation(self, point: Point) -> Point:
+        """Return the point on a short road or a small half-filled ring, unless the size is given."""
         if self.fixed:
             return point
-        sites = min(FEWEST_USUAL_SITES, self.space.usual_top)
+        sites = min(_FEWEST_USUAL_SITES, self.space.usual_top)
         return changed(point, {"sites": sites} if self._is_open else {"cars": sites // 2, "sites": sites})
 
+    def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
+        """Return the result of a run of the model as the user gave it, or None if the run has not converged."""
+        sites, cars = self._size(point)
+        work = EVENTS_PER_RUN * effort
+        run = routes.ring_run(self.model, self.parameters_at(point), rng, work, sites=sites, cars=cars)
+        if not run.converged:
+            return None
+        (value,), (error,) = routes.measured(run, self.quantity)
+        return value, error
+
     def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
-        if self._states_to_solve(point) <= MOST_STATES or super().memory(point):
+        """Return a doubt if the start may matter. If a chain within reach gave no exact value, that was the reason."""
+        if self._states_to_solve(point) <= _MOST_STATES or memory_of(self.model_at(point)):
             return "a run shows one steady state, which depends on its start"
         return None
-
-    def remark(self) -> str:
-        return "the density is rounded to {cars}/{sites}".format_map(self.fixed) if self._is_rounded else ""
-
-    convention = remark  # the rounding matters as much to a confirmation as to a counterexample
-
-    def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None:
-        sites, cars = self._size(point)
-        size = {"sites": sites} if cars is None else {"sites": sites, "cars": cars}
-        run = routes.ring_run(self.model, self.parameters_at(point), rng, EVENTS_PER_RUN * effort, **size)
-        return one_estimate(routes.measured(run, self.quantity)) if run.converged else None

@@ -1,230 +1,296 @@
-"""A formula for the limit of a large ring. Its exact value is known under partial balance."""
+"""The subject of a formula for the limit of a large ring, at the density given or else at every density.
+
+The truth is known if the model reduces (see `reduction`) to a ring of queues with partial balance. `LargeRing` then
+gives it, by the method of section 4 of the paper. For any other model only simulation can speak, and it can refute a
+formula but never confirm one.
+
+Condensation needs care twice. With every density to cover, both sides of the critical one must get a point. At a given
+density just short of it, the truth agrees with a condensed ring's flow to more digits than can be compared.
+"""
+
+from __future__ import annotations
 
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import NamedTuple
 
+import mpmath
 import sympy as sp
 
 from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel, load_model
 from abtasep.models.memory import Memory, memory_of
-from abtasep.models.queues.model import N, QueueModel
-from abtasep.numeric.precision import to_digits
-from abtasep.numeric.queues.product_law import product_law
 from abtasep.numeric.queues.rings.large_ring import LargeRing
-from abtasep.numeric.queues.tails.product_tail import product_tail
-from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.symbolic.queues.product_form import X
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Values, value_at
 from abtasep.verification.checking.space import GENERIC_DIGITS, Between, Space, changed, decimal
+from abtasep.verification.checking.subjects.condensation import (
+    Regime,
+    condensed_flow,
+    exact_condensed_flow,
+    may_condense_unseen,
+    regime_of,
+)
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
     hop_rates,
     on_a_large_ring,
+    product_form_of,
     queues_of,
 )
-from abtasep.verification.checking.subjects.subject import (
-    EVENTS_PER_RUN,
-    Estimate,
-    NoExactValue,
-    Subject,
-    as_mpf,
-    one_estimate,
-    product_form_of,
-)
+from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
 from abtasep.verification.checking.subjects.thresholds import (
     digits_down_to_threshold,
     is_homogeneous,
     last_threshold,
 )
+from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 from abtasep.verification.witnesses import SIGMAS
 
-FLOAT_DIGITS = 16
-BRANCHING_LEVELS = (1, 2, 3)
-CHEAP_LENGTHS = (Fraction(1, 200), 100)  # clients per queue, where the rates keep depending on n
-ACROSS_CONDENSATION = (0.7, 1.4)  # times the critical length of a queue
-SURELY_CONDENSED = 1e-8  # so far from the critical density, float64 has told the side rightly
-AT_THE_CRITICAL_DENSITY = 1e-14  # the rounding of that density
-NEARLY_CONDENSED = 1e-7  # a flow this close to a condensed ring's, relatively, is hard to tell from it
-WORK_BESIDE_AN_EXACT_VALUE = 1 / 3  # such a run decides nothing
-JAMMED_SITES, JAMMED_EVENTS = 4_000, 5e7  # enough for a jam that cannot last to dissolve
+_FLOAT_DIGITS = 16  # all that float64 holds
+# Where the rates keep depending on n, the truth counts as cheap between these mean lengths of a queue. Shorter queues
+# need more digits, and longer ones longer sums.
+_SHORTEST_CHEAP_LENGTH = Fraction(1, 200)
+_LONGEST_CHEAP_LENGTH = 100
+# The mean lengths that are tested on the two sides of condensation, as multiples of the critical one. Nearer to it
+# the sums converge more slowly.
+_ACROSS_CONDENSATION = (0.7, 1.4)
+# Nothing is confirmed while the true flow is within this share of the condensed flow. It leaves a margin of three
+# digits over the 10 that a slow truth is compared to.
+_NEARLY_CONDENSED = 1e-7
+# Beside an exact value a run decides nothing, so it gets only this share of the usual work.
+_WORK_BESIDE_AN_EXACT_VALUE = 1 / 3
+# The ring that must bear out a miss by small rings, and its events: enough for a jam that cannot last to dissolve.
+_JAMMED_SITES = 4_000
+_JAMMED_EVENTS = 5e7
+
+
+class _Reduced(NamedTuple):
+    """A simpler `model`, whose quantity times `factor` is that of the user's model on a large ring."""
+
+    model: AnyModel
+    factor: sp.Expr
+    shares_parameters: bool  # if not, the user's parameters are all in the factor
+
+
+def _reduced(model: AnyModel, quantity: str) -> _Reduced:
+    """The simplest model that gives the same "flow" or "variance", up to a factor.
+
+    A simple exclusion process reduces to the TASEP of rate 1. Its arrangements are all equally likely, whatever the
+    rates, and in each of them as many cars can hop back as forward. So in every arrangement its flow is the TASEP's
+    times the drift, which is the forward rate less the backward one.
+    """
+    simpler = on_a_large_ring(model)
+    rates = hop_rates(simpler)
+    if rates is None:
+        return _Reduced(simpler, sp.S.One, shares_parameters=True)
+    drift = rates.forward - rates.back
+    factor = drift if quantity == "flow" else drift**2
+    return _Reduced(load_model("tasep", {"mu": 1}), factor, shares_parameters=False)
+
+
+def _density_with(mean_length: float, ring: LargeRing) -> Fraction:
+    """A short decimal density at which the ring has about so many clients per queue."""
+    queues_per_site = decimal(1 / (1 + mean_length), GENERIC_DIGITS)
+    return 1 - queues_per_site if ring.queue.clients == "cars" else queues_per_site
 
 
 class LimitOfRings(Subject[AnyModel]):
+    """The "flow" or "variance" of a large ring. `fixed` holds the `density`, or is empty for every density."""
+
     clash_cause = (
         "finite size: the simulated rings have a few hundred sites, and the formula is for their limit"
     )
-    refutation_by_runs = f"refuted by simulation, on rings of up to {JAMMED_SITES:,} sites"
+    refutation_by_runs = f"refuted by simulation, on rings of up to {_JAMMED_SITES:,} sites"
 
     def __init__(self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
         super().__init__(model, quantity, formula, fixed)
-        self._twin, self._factor = on_a_large_ring(model), sp.S.One
-        if rates := hop_rates(self._twin):
-            # All arrangements are equally likely, and each has as many cars that can hop back as forward.
-            drift = rates[0] - rates[1]
-            self._twin = load_model("tasep", {"mu": 1})
-            self._factor = drift if quantity == "flow" else drift**2
-        self._queues = queues_of(self._twin)
-        self._balanced_at = cache(self._balanced)
-        self._ring = cache(LargeRing)
-        self._shares_parameters = not rates
-
-    @cached_property
-    def space(self) -> Space:
-        density = [] if self.fixed else [Between("density", Fraction(0), Fraction(1))]
-        return Space([*self.parameter_axes(), *density], [], self.is_valid, self._is_cheap)
+        self._reduced = _reduced(model, quantity)
+        self._queues = queues_of(self._reduced.model)
+        self._balanced_queue = cache(lambda parameters: balanced_queue(self._queues, parameters))
+        self._ring_of = cache(LargeRing)
 
     def _density(self, point: Point) -> Fraction:
         return Fraction(self.values(point)["density"])
 
-    def _twin_parameters(self, point: Point) -> Point:
-        return self.parameters_at(point) if self._shares_parameters else Point({})
+    def _is_empty_or_full(self, point: Point) -> bool:
+        return self._density(point) in (0, 1)
 
-    def _balanced(self, parameters: Point) -> QueueModel | None:
-        return balanced_queue([queue.with_parameters(parameters) for queue in self._queues])
+    def _reduced_parameters(self, point: Point) -> Point:
+        return self.parameters_at(point) if self._reduced.shares_parameters else Point({})
 
-    def _rough_ring(self, point: Point) -> LargeRing | None:
-        queue = self._balanced_at(self._twin_parameters(point))
-        return None if queue is None else self._ring(queue, None)
+    def _float_ring(self, point: Point) -> LargeRing | None:
+        """The reduced model's ring of queues, in float64; or None if it has none with partial balance."""
+        queue = self._balanced_queue(self._reduced_parameters(point))
+        return None if queue is None else self._ring_of(queue, None)
 
-    def is_slow(self, point: Point) -> bool:
-        ring = self._rough_ring(point)
-        return ring is not None and not is_homogeneous(ring.levels)
+    # Where the formula must hold.
+
+    @cached_property
+    def space(self) -> Space:
+        """The parameters left unset; and the density, unless it is given."""
+        reals = self.parameter_axes()
+        if not self.fixed:
+            reals.append(Between("density", Fraction(0), Fraction(1)))
+        return Space(reals, [], self.is_valid, self._is_cheap)
 
     def _is_cheap(self, point: Point) -> bool:
-        if self.fixed or (ring := self._rough_ring(point)) is None or is_homogeneous(ring.levels):
+        if self.fixed:
+            return True  # there is no other density to prefer
+        ring = self._float_ring(point)
+        if ring is None or is_homogeneous(ring.levels):
             return True
-        return CHEAP_LENGTHS[0] <= ring.shares(self._density(point))[1] <= CHEAP_LENGTHS[1]
+        mean_length = ring.shares(self._density(point)).clients_per_queue
+        return _SHORTEST_CHEAP_LENGTH <= mean_length <= _LONGEST_CHEAP_LENGTH
+
+    def memory(self, point: Point) -> Memory | None:
+        """Return the reduced model's memory: a mixture of labels that no hop depends on does not matter."""
+        return memory_of(self._reduced.model.with_parameters(self._reduced_parameters(point)))
+
+    def branching(self) -> list[sp.Expr]:
+        """Return the rates, with a queue's at its lowest levels. `across_transitions` reaches the others."""
+        return self.branching_of_short_queues()
+
+    def across_transitions(self, point: Point) -> list[Point]:
+        """Return densities at which the mean length is at the last threshold, and on each side of the critical one."""
+        ring = None if self.fixed else self._float_ring(point)
+        if ring is None:
+            return []
+        mean_lengths = []
+        threshold = last_threshold(ring.levels)
+        if threshold > 1:
+            mean_lengths.append(float(threshold))
+        if may_condense_unseen(ring):
+            raise NoExactValue("a large ring may condense, at a density that could not be established")
+        critical_density = ring.critical_density()
+        if critical_density is not None and 0 < critical_density < 1:
+            critical_length = float(ring.shares(Fraction(critical_density)).clients_per_queue)
+            mean_lengths += [multiple * critical_length for multiple in _ACROSS_CONDENSATION]
+        return [changed(point, {"density": _density_with(length, ring)}) for length in mean_lengths]
+
+    # The truth.
 
     def truth(self, point: Point, digits: int | None) -> Number:
-        if (rough := self._rough_ring(point)) is None:
+        """Return the exact value, if the reduced model has partial balance."""
+        ring = self._float_ring(point)
+        if ring is None:
             raise NoExactValue("no exact value is known for a large ring without partial balance")
         density = self._density(point)
-        factor = value_at(self._factor, point, digits or FLOAT_DIGITS)
-        if digits and self.quantity == "flow" and self._is_condensed(rough, density):
-            return factor * self._condensed_flow(rough, density, digits)
-        return factor * as_mpf(self._ring(rough.queue, digits).diagram(density)[self.quantity])
+        factor = value_at(self._reduced.factor, point, digits or _FLOAT_DIGITS)
+        assert factor is not None  # it is made of rates, which are finite at a valid point
+        is_a_flow = self.quantity == "flow" and not self._is_empty_or_full(point)
+        if digits and is_a_flow and regime_of(ring, density) is Regime.CONDENSED:
+            reduced_value = condensed_flow(ring, density, digits)
+        else:
+            reduced_value = as_mpf(self._ring_of(ring.queue, digits).diagram(density)[self.quantity])
+        return mpmath.mpf(factor * reduced_value)
 
-    @staticmethod
-    def _is_condensed(ring: LargeRing, density: Fraction) -> bool:
-        critical = ring.critical_density()
-        if critical is None or abs(critical - density) < SURELY_CONDENSED:
-            return False
-        return bool(ring.diagram(density).get("condensed"))
+    def is_slow(self, point: Point) -> bool:
+        """Return whether the rates keep depending on n, so that the weights must be summed term by term."""
+        ring = self._float_ring(point)
+        return ring is not None and not is_homogeneous(ring.levels)
 
-    @staticmethod
-    def _condensed_flow(ring: LargeRing, density: Fraction, digits: int) -> Number:
-        """Beside a condensate each queue serves at the highest arrival rate, so no slow series has to be summed."""
-        (rate,) = to_digits(lambda numbers: [getattr(product_law(ring.levels, numbers), "scale", 0)], digits)
-        return to_mpf(ring.shares(density)[0]) * as_mpf(rate)
+    def faint_digits(self, point: Point) -> float:
+        """Return how many digits down the queues' last threshold shows, if the density is given."""
+        ring = self._float_ring(point)
+        if ring is None or not self.fixed or self._is_empty_or_full(point):
+            return 0
+        return digits_down_to_threshold(ring.levels, ring.shares(self._density(point)).clients_per_queue)
 
-    def _flow_if_condensed(self, point: Point) -> sp.Expr | None:
-        """The flow at the highest arrival rate, if the density is given and may lie below any critical one."""
-        density = self._density(point)
-        ring = self._rough_ring(point)
-        if not self.fixed or density in (0, 1) or ring is None or is_homogeneous(ring.levels):
-            return None
-        if (critical := ring.critical_density()) is not None:
-            gap = abs(critical - density)
-            is_beyond = ring.shares(density)[1] > ring.shares(Fraction(critical))[1]
-            if gap < AT_THE_CRITICAL_DENSITY or (is_beyond and gap >= SURELY_CONDENSED):
-                return None
-        radius = product_tail(ring.levels).radius
-        return None if radius in (0, sp.oo) else sp.Rational(ring.shares(density)[0]) * radius
+    def _ring_that_may_near_condensation(self, point: Point) -> LargeRing | None:
+        """The ring, if the density is given and the rates keep depending on n, as condensation needs."""
+        if self.fixed and not self._is_empty_or_full(point) and self.is_slow(point):
+            return self._float_ring(point)
+        return None
 
     def ruled_out(self, point: Point) -> str | None:
-        """Below the critical density the flow is less than a condensed ring's, if only by 1e-44."""
-        ring = self._rough_ring(point)
-        if self.quantity != "flow" or ring is None or (highest := self._flow_if_condensed(point)) is None:
+        """Return why the formula is wrong, if it is exactly the condensed flow and the ring has not condensed."""
+        ring = self._ring_that_may_near_condensation(point)
+        density = self._density(point)
+        if self.quantity != "flow" or ring is None or regime_of(ring, density) is not Regime.FLUID:
             return None
-        if (critical := ring.critical_density()) is None:
-            may_be_condensed = product_tail(ring.levels).condenses is not False
-        else:
-            may_be_condensed = abs(critical - self._density(point)) < SURELY_CONDENSED
-        if may_be_condensed:
-            return None
+        bound = exact_condensed_flow(ring, density)
         values = {sp.Symbol(name): sp.Rational(value) for name, value in self.values(point).items()}
-        if substitute(self.formula, values) != highest:
+        if bound is None or substitute(self.formula, values) != bound:
             return None
         return (
-            f"claimed {float(highest):.8g}, which is the flow of a condensed ring; but at this density the ring has "
+            f"claimed {float(bound):.8g}, which is the flow of a condensed ring; but at this density the ring has "
             "not condensed, so its flow is lower"
         )
 
     def doubt_of_agreement(self, point: Point) -> str | None:
-        ring = self._rough_ring(point)
-        if ring is None or (highest := self._flow_if_condensed(point)) is None:
+        """Return a doubt if the ring may be short of condensation, and yet has nearly the condensed flow."""
+        ring = self._ring_that_may_near_condensation(point)
+        density = self._density(point)
+        if ring is None or regime_of(ring, density) in (Regime.CRITICAL, Regime.CONDENSED):
             return None
-        if ring.diagram(self._density(point))["flow"] < (1 - NEARLY_CONDENSED) * float(highest):
+        bound = exact_condensed_flow(ring, density)
+        if bound is None or ring.diagram(density)["flow"] < (1 - _NEARLY_CONDENSED) * float(bound):
             return None
         return "the ring is so nearly condensed that a mistake could lie beyond the digits compared"
 
-    def across_transitions(self, point: Point) -> list[Point]:
-        if self.fixed or (ring := self._rough_ring(point)) is None:
-            return []
-        lengths = []
-        if (last := last_threshold(ring.levels)) > 1:
-            lengths.append(float(last))
-        critical = ring.critical_density()
-        if critical is None and product_tail(ring.levels).condenses is not False:
-            raise NoExactValue("a large ring may condense, at a density that could not be established")
-        if critical and critical < 1:
-            lengths += [step * float(ring.shares(Fraction(critical))[1]) for step in ACROSS_CONDENSATION]
-        client_shares = [1 - decimal(1 / (1 + length), GENERIC_DIGITS) for length in lengths]
-        densities = [share if ring.queue.clients == "cars" else 1 - share for share in client_shares]
-        return [changed(point, {"density": density}) for density in densities]
-
-    def faint_digits(self, point: Point) -> float:
-        ring = self._rough_ring(point)
-        if not self.fixed or ring is None or self._density(point) in (0, 1):
-            return 0
-        return digits_down_to_threshold(ring.levels, ring.shares(self._density(point))[1])
-
-    def memory(self, point: Point) -> Memory | None:
-        return memory_of(self._twin.with_parameters(self._twin_parameters(point)))
-
-    def branching(self) -> list[sp.Expr]:
-        if not isinstance(self.model, QueueModel):
-            return self.rates
-        return [rate.xreplace({N: sp.Integer(level)}) for rate in self.rates for level in BRANCHING_LEVELS]
+    # Proof.
 
     def closed_form(self) -> sp.Expr | None:
-        # A closed form would miss the condensed phase. But only slow tails condense, and they have none.
+        """Return the true formula, if the queue's fugacity x can be solved for in terms of the density.
+
+        Such a formula knows nothing of condensation. But only slow tails condense, and they have no closed form.
+        """
         form = product_form_of(self._queues)
-        found = {} if form is None else form.formulas()
-        if "x_at_density" not in found or isinstance(found["x_at_density"], sp.Eq):
+        if form is None:
             return None
-        return self._factor * found[self.quantity].subs(X, found["x_at_density"])
+        formulas = form.formulas()
+        x_at_density = formulas.get("x_at_density")
+        if not isinstance(x_at_density, sp.Expr):  # it is missing, or only an equation
+            return None
+        in_terms_of_x = formulas[self.quantity]
+        assert isinstance(in_terms_of_x, sp.Expr)
+        return self._reduced.factor * in_terms_of_x.subs(X, x_at_density)
 
     def identities(self) -> list[sp.Expr] | None:
-        if (true := self.closed_form()) is None:
+        """Return the formula less the true one, at the density if that is given."""
+        true_formula = self.closed_form()
+        if true_formula is None:
             return None
-        density = {DENSITY: sp.Rational(self.fixed["density"])} if self.fixed else {}
-        return [substitute(self.formula, density) - true.subs(density)]
+        density: dict[sp.Symbol, sp.Expr] = {}
+        if self.fixed:
+            density[DENSITY] = sp.Rational(self.fixed["density"])
+        return [substitute(self.formula, density) - true_formula.subs(density)]
+
+    # Simulation.
+
+    def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
+        """Return the limit as extrapolated from two rings of a few hundred sites."""
+        if self._is_empty_or_full(point):
+            return None
+        work = EVENTS_PER_RUN * effort
+        if self._float_ring(point) is not None:
+            work *= _WORK_BESIDE_AN_EXACT_VALUE
+        parameters = self.parameters_at(point)
+        return routes.large_ring(self.model, parameters, self._density(point), self.quantity, rng, work)
 
     def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
-        """Small rings can stay in a free flow that a large one loses. So a large ring is started as one jam."""
-        if self._rough_ring(point) is not None:
+        """Return a doubt unless a much larger ring bears out the miss.
+
+        Small rings can stay in a free flow that a large one loses. So the large ring starts as one jam.
+        """
+        if self._float_ring(point) is not None:
+            # With partial balance, only a sum that converges too slowly can have left the truth unknown.
             return "the queues' law has so slow a tail that small rings mislead"
         run = routes.run_from_a_jam(
-            self.model, self.parameters_at(point), JAMMED_SITES, self._density(point), rng, JAMMED_EVENTS
+            self.model, self.parameters_at(point), _JAMMED_SITES, self._density(point), rng, _JAMMED_EVENTS
         )
-        value, error = one_estimate(routes.measured(run, self.quantity))
-        moves_towards_it = (value - found) * (claimed - found) > 0
+        (jammed,), (error,) = routes.measured(run, self.quantity)
+        shift = jammed - found
+        is_towards_the_claim = shift * (claimed - found) > 0
         # The limit may lie as far beyond the large ring as that lies from the small ones.
-        if not moves_towards_it or abs(claimed - value) > SIGMAS * error + abs(value - found):
+        is_out_of_reach = abs(claimed - jammed) > SIGMAS * error + abs(shift)
+        if is_out_of_reach or not is_towards_the_claim:
             return None
         return (
             "the cause may be finite size: those rings have a few hundred sites, and one of "
-            f"{JAMMED_SITES:,} that starts as a jam gives {value:.4g} ± {error:.2g}"
+            f"{_JAMMED_SITES:,} that starts as a jam gives {jammed:.4g} ± {error:.2g}"
         )
-
-    def simulated(self, point: Point, rng: int, effort: float) -> Estimate | None:
-        if (density := self._density(point)) in (0, 1):
-            return None
-        is_known = self._rough_ring(point) is not None
-        work = EVENTS_PER_RUN * effort * (WORK_BESIDE_AN_EXACT_VALUE if is_known else 1)
-        return routes.large_ring(self.model, self.parameters_at(point), density, self.quantity, rng, work)

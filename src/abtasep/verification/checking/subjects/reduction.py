@@ -1,70 +1,134 @@
-"""Simpler models that carry the same flow as a given one."""
+"""Simpler models that carry the same flow as a given one, and so make its exact value easier to find.
+
+A *label* is the species of a car or of a hole. There are three reductions, and each is exact:
+
+- If no hop depends on labels, the cars' positions form a Markov chain of their own, so the labels can be dropped.
+- On a large ring, species that die out can be dropped.
+- Some lattices are rings of queues (section 3 of the paper). If the queue has partial balance, the ring's law is a
+  product of one weight for each queue (section 4), so no chain has to be solved.
+
+A reduction that does not apply returns the model as it is, or None.
+"""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
+from typing import NamedTuple
 
 import sympy as sp
 
 from abtasep._support.errors import InputError
 from abtasep.models.files import AnyModel
-from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.conservation import lasting_species
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import Pattern, moves_of
+from abtasep.models.lattices.moves import EVERYWHERE, MoveSet, Pattern, moves_of
 from abtasep.models.mappings import as_queue
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
 from abtasep.numeric.queues.level_weights import has_product_form
+from abtasep.symbolic.queues.partial_balance import partial_balance
+from abtasep.symbolic.queues.product_form import ProductForm
+from abtasep.verification.domain import Point
 
 
-def hop_rates(model: AnyModel) -> tuple[sp.Expr, sp.Expr] | None:
-    """The rates at which a car hops forward and back, if on a ring they are the same for all species."""
-    if isinstance(model, QueueModel) or model.is_open:
+class HopRates(NamedTuple):
+    """The rates at which a car changes places with the hole ahead of it, and with the hole behind it."""
+
+    forward: sp.Expr
+    back: sp.Expr
+
+
+def _occupied(pattern: Pattern, rules: MoveSet) -> list[bool]:
+    """For each site of `pattern`, whether it holds a car."""
+    return [species < rules.cars for species in pattern]
+
+
+def simple_hop_rates(rules: MoveSet) -> HopRates | None:
+    """Return the hop rates if, labels aside, this is a simple exclusion process on a ring. Otherwise return None.
+
+    A move that changes only labels may have any width. Every other move must swap a car with the hole beside it, on
+    any bond, and the total rate of each direction must be the same for all labels. A wider move that shifts a car is
+    declined, since it depends on further sites, or goes further.
+    """
+    if not rules.holds_its_cars:
         return None
-    bonds = bonds_of(moves_of(model, symbolic=True))
-    if not bonds.conserves_cars:
+    rate_of_pair: dict[Pattern, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for move in rules.moves:
+        # The displacement would not tell: two cars that hop in opposite directions give 0 too.
+        if _occupied(move.before, rules) == _occupied(move.after, rules):
+            continue
+        if move.width != 2 or move.sites != EVERYWHERE:
+            return None
+        rate_of_pair[move.before] += move.rate
+
+    pairs = list(product(range(rules.cars), range(rules.cars, rules.species)))
+    forward_rates = {rate_of_pair[car, hole] for car, hole in pairs}
+    back_rates = {rate_of_pair[hole, car] for car, hole in pairs}
+    if len(forward_rates) != 1 or len(back_rates) != 1:
         return None
-    hopping: dict[Pattern, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for move in bonds.moves:
-        hopping[move.before] += abs(move.displacement) * move.rate
-    pairs = list(product(range(bonds.cars), range(bonds.cars, bonds.species)))
-    forward = {hopping[car, hole] for car, hole in pairs}
-    back = {hopping[hole, car] for car, hole in pairs}
-    return (forward.pop(), back.pop()) if len(forward) == len(back) == 1 else None
+    return HopRates(forward_rates.pop(), back_rates.pop())
+
+
+def hop_rates(model: AnyModel) -> HopRates | None:
+    """Return `simple_hop_rates` of a lattice, as formulas in the parameters left unset; or None for a queue."""
+    if isinstance(model, QueueModel):
+        return None
+    return simple_hop_rates(moves_of(model, symbolic=True))
 
 
 def without_labels(model: AnyModel) -> AnyModel:
-    """One species of car and one of hole, if no hop depends on the species."""
-    if (rates := hop_rates(model)) is None:
+    """Return the model with one species of car and one of hole, if no hop depends on the species."""
+    rates = hop_rates(model)
+    if rates is None:
         return model
-    rules = dict(zip(("AO -> OA", "OA -> AO"), rates))
+    rules = {"AO -> OA": rates.forward, "OA -> AO": rates.back}
     return LatticeModel(cars=["A"], holes=["O"], rules=rules, parameters=model.parameters, name=model.name)
 
 
 def on_a_large_ring(model: AnyModel) -> AnyModel:
-    """Without the species that die out, and then without labels."""
+    """Return the model without the species that die out, and then without labels if that is possible."""
     if isinstance(model, LatticeModel):
-        lasting = lasting_species(bonds_of(moves_of(model, symbolic=True)))
-        model = model._only([model.species[kind] for kind in lasting])
+        lasting = lasting_species(moves_of(model, symbolic=True))
+        model = model._only([model.species[species] for species in lasting])
     return without_labels(model)
 
 
 def queues_of(model: AnyModel) -> list[QueueModel]:
-    """Each queue whose ring is this model."""
+    """Return each queue whose ring is this model. A lattice may have two: its holes may serve, or its cars."""
     if isinstance(model, QueueModel):
         return [model]
-    found = []
+    queues = []
     for servers in ("holes", "cars"):
         with suppress(InputError):
-            found.append(as_queue(model, servers))
-    return found
+            queues.append(as_queue(model, servers))
+    return queues
 
 
-def balanced_queue(queues: list[QueueModel]) -> QueueModel | None:
-    """The first that has partial balance at its parameters' values, whatever the arrival rate."""
-    for queue in queues:
+def balanced_queue(queues: Sequence[QueueModel], parameters: Point) -> QueueModel | None:
+    """Return the first queue that has partial balance at these `parameters`, with them set.
+
+    Its rates must not depend on the arrival rate, which a ring does not have.
+    """
+    for queue in [queue.with_parameters(parameters) for queue in queues]:
         levels = levels_of(queue, free_arrivals=True)
         if LAMBDA not in levels.symbols and has_product_form(levels):
             return queue
+    return None
+
+
+def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
+    """Return the formulas of the first queue that has partial balance for all values of the parameters left unset.
+
+    Return None if there is no such queue, or if its weights have no formulas.
+    """
+    for queue in queues:
+        defaults = {sp.Symbol(name): value for name, value in queue.parameters.items()}
+        positive = frozenset(symbol for symbol, value in defaults.items() if value >= 0)
+        with suppress(InputError):
+            levels = levels_of(queue, symbolic=True, free_arrivals=True)
+            verdict = partial_balance(levels, positive)
+            if verdict.status == "holds" and LAMBDA not in levels.symbols:
+                form = ProductForm(levels, verdict, queue.clients, defaults)
+                return form if form.has_formulas else None
     return None

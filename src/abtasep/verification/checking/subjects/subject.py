@@ -14,10 +14,8 @@ Only `space`, `truth` and `simulated` must be written for a new subject. The oth
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache, cached_property
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar, cast
 
 import mpmath
 import sympy as sp
@@ -27,9 +25,7 @@ from abtasep._support.types import Value
 from abtasep.models.files import AnyModel
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
-from abtasep.models.queues.model import LAMBDA, N, QueueModel
-from abtasep.symbolic.queues.partial_balance import partial_balance
-from abtasep.symbolic.queues.product_form import ProductForm
+from abtasep.models.queues.model import N, QueueModel
 from abtasep.verification.checking.evaluation import Magnitudes, Number, Values, can_evaluate, value_at
 from abtasep.verification.checking.space import OneSign, Real, Space
 from abtasep.verification.claim_types import Measurement
@@ -215,7 +211,8 @@ class Subject(ABC, Generic[SomeModel]):
         """Return the model with the parameters of `point`. It is one object for equal ones, so it can key a cache."""
         parameters = self.parameters_at(point)
         if parameters not in self._models:
-            self._models[parameters] = self.model.with_parameters(parameters)
+            # The copy is of the same class, which mypy cannot see through a union.
+            self._models[parameters] = cast("SomeModel", self.model.with_parameters(parameters))
         return self._models[parameters]
 
     @cached_property
@@ -259,25 +256,3 @@ AnySubject: TypeAlias = Subject[AnyModel]
 def as_mpf(value: Value) -> mpmath.mpf:
     """Return a solver's float or Decimal at mpmath's current precision, read from the digits that it prints."""
     return mpmath.mpf(str(value))
-
-
-Estimate = tuple[float, float]
-
-
-def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
-    """That of the first queue which has one, with formulas, for all values of the parameters left unset."""
-    for queue in queues:
-        values = {sp.Symbol(name): value for name, value in queue.parameters.items()}
-        positive = frozenset(symbol for symbol, value in values.items() if value >= 0)
-        with suppress(InputError):
-            levels = levels_of(queue, symbolic=True, free_arrivals=True)
-            verdict = partial_balance(levels, positive)
-            if verdict.status == "holds" and LAMBDA not in levels.symbols:
-                form = ProductForm(levels, verdict, queue.clients, values)
-                return form if form.has_formulas else None
-    return None
-
-
-def one_estimate(found: tuple[Sequence[float], Sequence[float]]) -> Estimate:
-    (value,), (error,) = found
-    return value, error
