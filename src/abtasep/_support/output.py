@@ -13,13 +13,18 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _KEPT_OF_NAME = 40  # characters, so that a long name leaves room for the rest of the scratch file's
 
 
+def expanded(path: PathLike) -> Path:
+    """Return `path` with a leading ~ read as a shell reads it: as a home folder, or else as part of a name."""
+    return Path(os.path.expanduser(path))  # Path.expanduser raises for a name such as ~old.json
+
+
 def _scratch_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:_KEPT_OF_NAME]}.{secrets.token_hex(4)}.tmp")
 
 
 def check_output(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Return the path, once it is known to have one of `suffixes` and to be writable."""
-    target = Path(path).expanduser()
+    target = expanded(path)
     if target.suffix.lower() not in suffixes:
         raise InputError(
             f"cannot tell the format of {quoted(path)}: end its name with {' or '.join(suffixes)}"

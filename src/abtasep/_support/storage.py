@@ -12,7 +12,7 @@ from pathlib import Path
 
 from abtasep._support.cells import stored
 from abtasep._support.errors import StorageError, quoted
-from abtasep._support.output import write_atomically
+from abtasep._support.output import expanded, write_atomically
 from abtasep._support.results import FORMAT_VERSION, Table
 from abtasep._support.types import Meta, PathLike
 from abtasep._version import __version__
@@ -70,7 +70,7 @@ def load_table(path: PathLike) -> Table:
     >>> ab.load_table("ring.json").column("flow")
     ['1/3']
     """
-    content = _read(Path(path))
+    content = _read(expanded(path))
     rows = content.get("rows")
     if "meta" not in content or not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise StorageError(f"{quoted(path)} is damaged, or is a checkpoint: it has no rows")
@@ -98,7 +98,7 @@ class Store:
     def __init__(
         self, folder: PathLike, settings: Mapping[str, object], seed: int, is_seed_chosen: bool
     ) -> None:
-        self.folder = Path(folder).expanduser().absolute()
+        self.folder = expanded(folder).absolute()
         self._check_folder(folder)
         self._settings = stored(settings) | {"seed": seed}
         if self._path(_SETTINGS).exists():
@@ -179,7 +179,7 @@ class Store:
 
 def remove_store(folder: PathLike) -> None:
     """Remove only what a store writes, and the folder if that empties it. Its settings go last."""
-    path = Path(folder).expanduser()
+    path = expanded(folder)
     with suppress(OSError):
         for pattern in ("point-*.json", "run-*.json", ".*.tmp", f"{_SETTINGS}.json"):
             for file in path.glob(pattern):
