@@ -25,9 +25,10 @@ def identity_like(matrix: NDArray[Entry]) -> NDArray[Entry]:
 
 
 def inverse(matrices: NDArray[Entry]) -> NDArray[Entry]:
-    """Return the inverse of one M-matrix, or of each in a stack, by Gauss-Jordan elimination in place.
+    """Return the inverse of one M-matrix, or of each in a stack, by Gauss-Jordan elimination.
 
-    No rows are exchanged: the pivots of an M-matrix stay positive.
+    An M-matrix is minus the generator of a chain that is sure to be left, such as `outflow` gives. Its pivots stay
+    positive, so no rows are exchanged.
     """
     work = matrices.copy()
     for k in range(work.shape[-1]):
@@ -43,9 +44,9 @@ def inverse(matrices: NDArray[Entry]) -> NDArray[Entry]:
 
 
 def outflow(switches: NDArray[Entry], departures: NDArray[Entry]) -> NDArray[Entry]:
-    """Return M such that weights @ M is each phase's flux out, by departures and switches, less its flux in.
+    """Return M such that weights @ M is each phase's flux out, less the flux that switches bring in.
 
-    With no departures, M is minus the generator of the switches.
+    Both departures and switches count as flux out. With no departures, M is minus the generator of the switches.
     """
     # A switch to the same phase would be added and then subtracted, which costs small rates their digits.
     between_phases: NDArray[Entry] = switches * (1 - np.eye(switches.shape[-1], dtype=int))
@@ -76,7 +77,7 @@ def stationary_law(rates: NDArray[Entry]) -> NDArray[Entry]:
     if not len(recurrent):
         raise SeveralLaws
     among = rates[np.ix_(recurrent, recurrent)]
-    # Give the first state the weight 1. Each other one then has the time spent in it between visits to the first.
+    # Give the first state the weight 1. The others' balance is then: net flux out = flux in from the first.
     weights: NDArray[Entry] = among[0] * 0 + 1
     if len(recurrent) > 1:
         weights[1:] = among[0, 1:] @ inverse(outflow(among[1:, 1:], among[1:, :1]))

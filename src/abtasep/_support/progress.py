@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 Report: TypeAlias = Callable[[float], object]  # takes the amount of work just done
 
-# Seconds before the bar appears, and between its updates. In a log each update is a new line, so there they are rare.
+# Seconds before the bar appears, and between its updates. A log keeps every update, so there they are rare.
 _TERMINAL_DELAY = 1.5
 _TERMINAL_INTERVAL = 0.2
 _LOG_INTERVAL = 4

@@ -26,7 +26,7 @@ def run_steps(
 ) -> None:
     """Exhaust the `jobs` in up to `workers` threads, and the job `own` in this one.
 
-    The first exception stops them all, each at the end of its present step.
+    An exception stops them all, each at the end of its present step. One from a job is noticed only once `own` is done.
     """
     stop = threading.Event()
     bar_lock = threading.Lock()

@@ -32,7 +32,7 @@ from abtasep.numeric.queues.rings.flow_deviations import (
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 
 _DEFAULT_FLOWS = 30  # about this many; more would give a smoother plot, and take longer
-_DEFAULT_REACH = 2  # the default flows run up to this many times the diagram's maximum
+_DEFAULT_REACH = 2  # the default flows run up to this many times the largest typical flow on the grid
 _MAX_SITES = 10**15  # float64 holds every whole number up to here
 _MAX_LEVELS = 20_000  # bounds the size of the table
 

@@ -77,7 +77,7 @@ def jam_sizes(
         - "probability": the chance of that length, as an exact ratio of partition functions;
         - "per_site": the mean number of such jams per site, as `JamSizes` records it;
         - "fast_share": the chance that such a jam has a fast leader, or None if there is no leader;
-        - "saddle": the paper's saddle-point form of the probability, or None for the jam of all cars;
+        - "saddle": its saddle-point form, which the paper misprints; or None for the jam of all cars;
         - "kind": "exact" or "approximation".
 
     Raises

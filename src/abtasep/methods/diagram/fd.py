@@ -49,7 +49,7 @@ def _likeliest_refusal_first(task: Task) -> tuple[bool, Fraction]:
 
 
 def _finished(works: Mapping[Task, Work], threads: int, progress: bool) -> dict[Task, DiagramPoint]:
-    """Runs the jobs in other threads while this one computes the points that have none."""
+    """The finished points. Their jobs run in other threads, while this one computes the points that have no jobs."""
     points = {}
     without_jobs = sorted(
         (task for task, work in works.items() if not work.jobs), key=_likeliest_refusal_first
@@ -69,7 +69,11 @@ def _finished(works: Mapping[Task, Work], threads: int, progress: bool) -> dict[
 
 
 def _noted(meta: Meta, model: AnyModel, tasks: Sequence[Task]) -> Meta:
-    """A ring of queues may remember its start for want of clients, or of queues. So both extremes are asked."""
+    """`meta`, with a note if the steady state depends on the start.
+
+    On a ring of queues it may do so only when there are few clients, or few queues. So the rings of the lowest and of
+    the highest density are both examined.
+    """
     finite = sorted(
         (task for task in tasks if task.sites and 0 < task.density < 1), key=lambda task: task.density
     )
@@ -112,7 +116,8 @@ def fundamental_diagram(
         The ring of "simulation" and "exact". The default is 1,000, or 10 with "exact". The other methods describe
         an infinite ring.
     digits : int, optional
-        Give a theory's values as Decimals with this many digits, all of them right for that theory.
+        Give a theory's values as Decimals with this many digits, all of them right for that theory. Where
+        "refined" is an approximation, it gives floats all the same.
     order : int, optional
         The order of "refined". A higher one is slower and more accurate.
     time, burn_in : number, optional

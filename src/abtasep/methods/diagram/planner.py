@@ -1,7 +1,8 @@
 """The planner behind `fd` and `sweep`: which points a table needs, how each starts, and how they become rows.
 
-The two jobs differ only in where the points run and in what a failure costs. `fd` runs them in one process, and stops
-at a failure. `sweep` spreads them over workers, saves each, and keeps the others if one fails.
+`fd` runs the points in one process, and stops at a failure. `sweep` spreads them over workers, can save each, and keeps
+the others if one fails. Their numbers can differ too: each derives a point's seed in its own way, `fd` simulates for
+half as long by default, and only `fd` shows a theory at the very density asked for (see `plan`).
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +33,7 @@ from abtasep.sim.replicas import MAX_REPLICAS
 from abtasep.sim.run import read_times
 from abtasep.sim.simulation import DEFAULT_SITES, system_to_simulate
 
-# Every method. The first finite one that the user asks for is the reference, with which the others are compared.
+# Every method. Of the finite ones that the user asks for, the first in this list is the reference for `relative_error`.
 _METHODS: list[type[Method]] = [Simulated, Exact, ProductForm, Jam, CarQueue, Hydro, Refined]
 METHODS = {method.name: method for method in _METHODS}
 

@@ -3,7 +3,7 @@
 A record has a point's columns, as JSON holds them. It may also have the `seed` of a simulation, a `warning`, and
 `notes` on the composition for the table's `meta`. The record of a failure has only its `error`.
 
-Released checkpoints rely on the names, the seeds and the records made here: none of them may change.
+Released checkpoints rely on the names and the seeds made here, and on the keys of a record: none may change.
 """
 
 from collections.abc import Iterable
@@ -17,9 +17,10 @@ from abtasep.methods.diagram.planner import Task
 from abtasep.models.files import AnyModel
 from abtasep.models.queues.model import QueueModel
 
-# A saved record carries this number. Raise it whenever what a method returns is corrected.
+# A saved record carries this number. One with another number, or none, is computed again only if its method is listed
+# below. So when what a method returns is corrected, raise the number and list the method. `saved_records` takes any
+# other record for one from before there were numbers, and must then learn to tell the two apart.
 REVISION = 2
-# These methods have been corrected since records were saved without one.
 _CORRECTED = ("product-form", "car-queue", "refined")
 _CORRECTED_FOR_QUEUES = (*_CORRECTED, "exact")
 

@@ -56,7 +56,7 @@ def _workplace(processes: int, threads: int, store: Store | None, interval: floa
 def _new_records(
     pool: Pool, assignments: Mapping[Task, Assignment], store: Store | None, progress: bool
 ) -> dict[Task, Row]:
-    """Carries out the assignments, and saves each as it ends."""
+    """Carry out the assignments, and save each as it ends."""
     records = {}
     with progress_bar("sweeping", len(assignments), progress) as report:
         for task, outcome in completed(pool, carry_out, assignments):
@@ -148,7 +148,8 @@ def sweep(
     checkpoint : str or path, optional
         A folder in which each point is saved as it ends, and from which the same call resumes.
     checkpoint_every : number, optional
-        Seconds between saves of a running simulation. The default is 5.
+        Seconds between saves of a running simulation. The default is 5. With `executor`, only finished points are
+        saved.
     progress : bool
         Show a bar on standard error if the job proves long.
 

@@ -4,7 +4,7 @@ Notation, for a road of S sites and B bonds:
 
 - Phi(x) is the sum of rate times displacement over the transitions out of the state x;
 - the flow is E[Phi]/B, and the variance is S Var(Phi/B);
-- the current is the net number of hops, and its variance is that per unit of time, over long times.
+- the current is the net number of hops up to a time t, and `current_variance` is the limit of its variance over t.
 """
 
 from collections import defaultdict
@@ -23,7 +23,7 @@ from abtasep.numeric.chains.solvers import Scalar, Scalars, Solver
 
 MAX_LISTED = 2_000_000  # rows of the law, each a dictionary: about a gigabyte
 _STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams
-# A float64 flow this far below the hops in either direction is only their rounding: they cancel.
+# In float64, an E[Phi] below this share of E|Phi| is only the rounding of terms that cancel, and is reported as 0.
 _CANCELLATION = 1e-14
 
 
@@ -64,7 +64,7 @@ class ChainObservables:
     def _current_variance(self, phi: Scalars) -> Scalar:
         """With u the potential of Phi, hops + u(state) - E[Phi] time is a martingale.
 
-        Its variance grows at the mean rate of its squared jumps, and differs from the hops' only by a bounded term.
+        Its variance grows at the mean rate of its squared jumps. Since u is bounded, so does that of the hops.
         """
         chain = self._chain
         solver = self._solver
@@ -144,8 +144,9 @@ class ChainObservables:
     def _fingerprints_of_phi(self) -> NDArray[np.int64]:
         """Phi of each state, with a random 63-bit integer in place of each distinct rate.
 
-        States with equal fingerprints have the same Phi, but for a chance of about 2^-63 for each pair. Adding formulas
-        state by state would be far slower.
+        The sums wrap around modulo 2^64. States with equal fingerprints have the same Phi, but for a chance of about
+        2^-63 for each pair. The converse fails where rates are related, as in 1 + 1 = 2, so `flow_law` still adds up
+        equal values. Adding formulas state by state would be far slower.
         """
         chain = self._chain
         generator = np.random.default_rng(0)

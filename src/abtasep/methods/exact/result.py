@@ -35,7 +35,7 @@ class ExactSolution(Result):
     cars : int or None
         Their number, or None if they come and go.
     density
-        Cars per site; their mean, if they come and go.
+        Cars per site, as a float. If they come and go it is their mean, in the kind of number asked for.
     flow
         Net hops per bond and unit of time.
     variance
@@ -82,7 +82,7 @@ class ExactSolution(Result):
 
     @cached_property
     def _of_chain(self) -> ChainObservables:
-        """Solves the chain, if the values came from elsewhere."""
+        """The means of the chain, which is solved here if the main values did not need it."""
         if isinstance(self._source, ChainObservables):
             return self._source
         system = self._problem.system

@@ -1,4 +1,4 @@
-"""The words that one move can make of a given word. These are the only compiled loops that read a chain's moves.
+"""The words that one move can make of a given word. No other compiled loop reads a move's patterns.
 
 Cells, symbols, words and merging are defined in `cell_ring`. A move may have any width from two cells on. It is
 looked up by its first two symbols, and any further ones are then compared.
