@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""How kernels are compiled by numba. In them, as in NumPy, a division by zero raises nothing."""
 
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar

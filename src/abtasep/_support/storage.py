@@ -83,14 +83,14 @@ def digest(content: object) -> str:
 
 
 class Store:
-    """A folder of named entries for one job. It appears with its first entry, and is never changed if refused.
+    """A folder of named entries for one job. It is made when the first entry is saved.
 
     Parameters
     ----------
     folder
         Where the entries are, or will be.
     settings
-        All that the job's results depend on. A folder from other settings is refused.
+        All that the job's results depend on. A folder from other settings is refused, and left as it is.
     seed, is_seed_chosen
         The job's seed, and whether the user gave it. If not, that of an existing folder is taken, as `self.seed`.
     """
@@ -134,7 +134,7 @@ class Store:
         return self.folder / f"{name}.json"
 
     def _content(self, name: str, job: str | None) -> Meta:
-        """Of an entry that is whole, and that belongs to `job` if one is given."""
+        """An entry's content. It must match its checksum, and belong to `job` if one is given."""
         entry = _read(self._path(name))
         content: Meta = entry.get("content", {})
         is_whole = entry.get("checksum") == digest([name, content])

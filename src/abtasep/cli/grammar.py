@@ -62,7 +62,7 @@ SHARED_OPTIONS: dict[str, Option] = {
 _RUN = "--time --burn-in --replicas --seed --workers"
 _FIXED_SEED: Option = {"help": "of the points and the simulations (default 0)"}
 _SAVING = "--checkpoint --checkpoint-every"
-_DENSITIES: Option = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
+_LIST_OR_RANGE: Option = {"help": "a list such as 0.1,1/5, or START:STOP:COUNT"}
 _MODEL: Option = {
     "nargs": "?",
     "default": "abtasep",
@@ -85,7 +85,7 @@ OBSERVERS = {
     "hysteresis": "Hysteresis",
     "loop-detector": "LoopDetector",
 }
-_OBSERVABLES = "law flow-law species profile jams correlations queue-law mean-lengths gap full-gap current"
+_EXACT_TABLES = "law flow-law species profile jams correlations queue-law mean-lengths gap full-gap current"
 
 
 def _flag(summary: str) -> Option:
@@ -96,7 +96,7 @@ COMMANDS = {
     "fd": Command(
         "the fundamental diagram, by theory and simulation",
         f"--parameter --method --sites --digits --order {_RUN} --plot",
-        {"model": _MODEL, "--density": _DENSITIES},
+        {"model": _MODEL, "--density": _LIST_OR_RANGE},
     ),
     "simulate": Command(
         "simulate one point",
@@ -116,7 +116,7 @@ COMMANDS = {
         f"--parameter --method --sites --digits --order {_RUN} --plot {_SAVING}",
         {
             "model": _MODEL,
-            "--density": _DENSITIES,
+            "--density": _LIST_OR_RANGE,
             "--scheduler": {"metavar": "ADDRESS", "help": "run the points on this Dask scheduler"},
         },
     ),
@@ -131,9 +131,9 @@ COMMANDS = {
             "--current": _flag("add current_variance; --plot draws the current's large deviations"),
             "--theta": {"default": "-1:1:21", "help": "tilts of the current, as --theta=START:STOP:COUNT"},
             "--show": {
-                "choices": _OBSERVABLES.split(),
+                "choices": _EXACT_TABLES.split(),
                 "metavar": "TABLE",
-                "help": f"one of: {_OBSERVABLES}",
+                "help": f"one of: {_EXACT_TABLES}",
             },
         },
     ),
@@ -149,7 +149,7 @@ COMMANDS = {
     "deviations": Command(
         "the rate function K(flow | density) of a ring of queues",
         "--parameter --sites --digits --plot",
-        {"model": _MODEL, "--density": _DENSITIES, "--flow": _DENSITIES},
+        {"model": _MODEL, "--density": _LIST_OR_RANGE, "--flow": _LIST_OR_RANGE},
     ),
     "wave": Command(
         "the travelling wave of the mean field, for -p eta= -p kappa= -p nu=, or the model's rates and --sites",

@@ -29,12 +29,12 @@ def models_of(options: Namespace) -> str | list[str]:
 
 
 def methods_of(options: Namespace) -> str | None:
-    """Return all the --method options as one list, or None if there is none."""
+    """Return all the --method options joined by commas, or None if there is none."""
     return ",".join(options.method) if options.method else None
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
-    """Return those of the named options that have a value, as keyword arguments."""
+    """Return those of the named options that have a value, as keyword arguments. --seed becomes `rng`."""
     values = {"rng" if name == "seed" else name: getattr(options, name) for name in names}
     return {name: value for name, value in values.items() if value is not None}
 

@@ -17,6 +17,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(Status.BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
     def _check_value(self, action: argparse.Action, value: object) -> None:
+        # argparse's own hook, replaced so that the message suggests the nearest choice.
         if action.choices is not None and value not in action.choices:
             self.error(str(unknown(action.dest, value, action.choices)))
 
@@ -40,11 +41,11 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             name, help=command.summary, description=command.summary, allow_abbrev=False
         )
         _add_options(subparser, command)
-    options, strangers = parser.parse_known_args(arguments)
+    options, unrecognised = parser.parse_known_args(arguments)
     if options.command is None:
         parser.print_help()
         parser.exit(Status.BAD_INPUT)
-    if strangers:
+    if unrecognised:
         subparser = subparsers.choices[options.command]
-        subparser.error(str(unknown("option", strangers[0], subparser._option_string_actions)))
+        subparser.error(str(unknown("option", unrecognised[0], subparser._option_string_actions)))
     return options

@@ -72,7 +72,6 @@ class _Particles(NamedTuple):
 
 
 def _read_grid(sites: int, cells: int | None, samples: int, time: NumberLike) -> _Grid:
-    """Check the other three arguments, for a ring of `sites`."""
     cells = whole_number(min(sites, _DEFAULT_CELLS) if cells is None else cells, "cells", 2, _MAX_CELLS)
     samples = whole_number(samples, "samples", 1, _MAX_SAMPLES)
     end = float(fraction(time, "time"))
@@ -114,7 +113,7 @@ def _simulate_particles(
 ) -> _Particles:
     """Run the lattice from roads whose sites are drawn independently, each with the densities of its cell."""
     cell_edges = np.arange(grid.cells + 1) * grid.sites // grid.cells
-    # By (species, site). The number of these that a uniform draw reaches is the number of the site's species.
+    # Cumulative densities, by (species, site). A site gets species k if a uniform draw reaches k of them.
     thresholds = np.repeat(start.cumsum(axis=0)[:-1], np.diff(cell_edges), axis=1)
     # The interval is exact, so that the last sample falls at the end.
     observer = SpaceTime(every=Fraction(str(grid.end)) / grid.samples, columns=grid.cells)

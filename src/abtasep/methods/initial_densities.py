@@ -38,7 +38,7 @@ def _values_at(places: Floats, profile: object, what: str) -> Floats:
         stretches = np.array(read_densities(profile), float)
     if not len(stretches):
         raise InputError(f"{what} has no values")
-    values: Floats = np.asarray(stretches)[(places * len(stretches)).astype(int)]
+    values: Floats = stretches[(places * len(stretches)).astype(int)]
     return values
 
 

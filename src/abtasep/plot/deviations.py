@@ -8,12 +8,8 @@ from abtasep._support.results import Table
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
 from abtasep.plot.columns import floats
 
-_INSET = (
-    0.3,
-    0.58,
-    0.36,
-    0.36,
-)  # left, bottom, width and height: above the minimum, where the curve leaves room
+# Left, bottom, width and height: above the minimum, where the curve leaves room.
+_INSET = (0.3, 0.58, 0.36, 0.36)
 
 
 def plot_deviations(table: Table, ax: Axes | None = None) -> Axes:

@@ -150,9 +150,8 @@ def _draw_theory(ax: Axes, theory: Table) -> None:
     if "saddle" not in theory.columns:
         ax.plot(*floats(theory, "flow", "probability_density"), color=colour, label="large deviations")
         return
-    length, per_site, saddle = floats(theory, "length", "per_site", "saddle")[
-        :, 1:
-    ]  # an empty queue is no jam
+    # Length 0 is left out, since an empty queue is no jam.
+    length, per_site, saddle = floats(theory, "length", "per_site", "saddle")[:, 1:]
     holes_per_site = 1 - theory.meta["cars"] / theory.meta["sites"]
     ax.plot(length, per_site, color=colour, label="jam queue")
     ax.plot(length, saddle * holes_per_site, ":", color=colour, label="its saddle form")

@@ -11,15 +11,15 @@ from abtasep.plot.deviations import plot_current, plot_deviations
 from abtasep.plot.diagram import plot_diagram
 from abtasep.plot.recordings import plot_recording
 from abtasep.plot.sweep import plot_sweep
-from abtasep.plot.wave import plot_profile
+from abtasep.plot.wave import plot_wave_profile
 from abtasep.sim.observers.recording import Recording
 
-# By a column that only that kind of table has.
+# By the column that marks that kind of table. A sweep has a diagram's columns, and is told by the `axes` in its meta.
 _PICTURES: dict[str, Callable[[Table, Axes | None], Axes]] = {
     "method": plot_diagram,
     "K": plot_deviations,
     "scgf": plot_current,
-    "density_slow": plot_profile,
+    "density_slow": plot_wave_profile,
 }
 
 

@@ -11,7 +11,7 @@ from abtasep.plot.columns import floats
 _SHOCK_POSITION = 0.25  # the profile has it at the ends of the ring, where it would not be seen
 
 
-def plot_profile(profile: Table, ax: Axes | None = None) -> Axes:
+def plot_wave_profile(profile: Table, ax: Axes | None = None) -> Axes:
     """Draw the densities in `Wave.profile` over one period."""
     ax = axes(ax)
     x, *densities = floats(profile, "x", "density", "density_fast", "density_slow")
@@ -41,7 +41,7 @@ def plot_wave(wave: Wave, ax: Axes | None = None) -> Axes:
     >>> [line.get_label() for line in ab.plot_wave(found).lines]
     ['all cars', 'fast', 'slow', 'sonic density']
     """
-    ax = plot_profile(wave.profile(), ax)
+    ax = plot_wave_profile(wave.profile(), ax)
     ax.axhline(float(wave.sonic_density), color="grey", ls=":", label="sonic density")
     way = "backwards" if wave.speed > 0 else "forwards"
     return finish(ax, f"x (the wave moves {way} at {abs(float(wave.speed)):.4g})", "density", ax.get_title())

@@ -21,9 +21,9 @@ from abtasep.numeric.chains.states import Chain, build_chain
 Found = TypeVar("Found")
 
 QUICK_SEARCH_CELLS = 10_000_000  # states times sites: a search of about a second
-# Up to this many states, one dense solve in rationals is quick, and needs no float64 solution to refine.
+# For `digits`: up to this many states, a dense solve in rationals is quick, and needs no float64 solution to refine.
 _FEW_STATES = 300
-_LONGEST_COUNT = 10**15  # that is worth printing
+_LARGEST_PRINTED_COUNT = 10**15
 _EXAMPLES_OF_CLASSES = 3
 
 
@@ -82,7 +82,7 @@ class ExactChain:
             return int(count)
         largest = resized(self.system, self._most_sites())
         with_cars = "" if largest.fixed_cars is None else f" with {largest.fixed_cars} cars"
-        states = f"{count:,}" if count < _LONGEST_COUNT else "far too many"
+        states = f"{count:,}" if count < _LARGEST_PRINTED_COUNT else "far too many"
         raise LimitError(
             f"this system has {states} states, past {self._limit(largest.sites)}. "
             f"The largest that would do at this density is {largest.sites} sites{with_cars}"

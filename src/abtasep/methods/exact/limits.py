@@ -6,8 +6,8 @@ from typing import NamedTuple
 from abtasep._support.errors import InputError
 from abtasep._support.wording import argument
 
-# In float64, memory is the limit. Both of these are about 8 GB: the first in the solver's vectors, and the second,
-# which counts the transitions that the cells of all states can make, in the chain itself.
+# In float64, memory is the limit, at about 8 GB. The solver's vectors grow with the states, and the chain itself with
+# the transitions, whose number is only estimated beforehand.
 MAX_STATES = 12_000_000
 MAX_TRANSITIONS = 250_000_000
 # In the other kinds of number, time is the limit: these trade reach against the wait for one solve.

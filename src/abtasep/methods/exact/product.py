@@ -28,7 +28,7 @@ def is_product(system: QueueSystem) -> bool:
 
 
 class _Law(NamedTuple):
-    """Rows that say what each entry is, and columns of numbers at the working precision."""
+    """A table in two parts: the `rows` hold the labels, and the `columns` the numbers, at the working precision."""
 
     rows: list[Row]
     columns: dict[str, Sequence[Real]]
@@ -79,20 +79,18 @@ class ProductObservables:
 
     def _rows(self, read: Callable[[RingLaws, Arithmetic], _Law]) -> list[Row]:
         """The rows of a law, with every digit vouched for."""
-        runs: list[_Law] = []
+        runs: list[_Law] = []  # one for each precision that is tried
 
         def flat_values(arithmetic: Arithmetic) -> list[Real]:
-            runs.append(
-                read(
-                    RingLaws(self._system.levels, self._copies, self._system.clients, arithmetic), arithmetic
-                )
-            )
+            laws = RingLaws(self._system.levels, self._copies, self._system.clients, arithmetic)
+            runs.append(read(laws, arithmetic))
             return [value for column in runs[-1].columns.values() for value in column]
 
         values = (
             flat_values(RATIONAL) if self._numbers.rational else to_digits(flat_values, self._numbers.digits)
         )
         rows, columns = runs[-1]
+        # The values are the columns end to end, so those of one row are len(rows) apart.
         return [row | dict(zip(columns, values[index :: len(rows)])) for index, row in enumerate(rows)]
 
     def queue_law(self, kind: int) -> list[Row]:

@@ -4,8 +4,12 @@ A *run* follows the stream of departures down a long tandem, one queue at each s
 step. Order k makes three runs of 50 k steps, with k + 3, k + 4 and k + 5 hidden states. The flow is the median over
 their second halves. The error is their spread, plus their drift.
 
-No steady throughput exceeds the *ceiling* at which a long jam drains, or such a jam would grow. Runs that stay above
-it have not formed their jams yet: they show a metastable free flow.
+A *jam* is a long row of empty queues, and it loses queues at the rate `Tandem.drain`. Traffic with the throughput q
+and the mean length m adds queues to it at the rate q/m. So above the *ceiling* q = drain m, a jam would grow. Runs that
+stay above the ceiling have not formed their jams yet: they show a metastable free flow.
+
+An *image* of a model has its cars and holes exchanged, or is seen in a mirror, or both. It has the same flow up to the
+sign, and may be a ring of queues where the model is none.
 
 The step counts and the thresholds were chosen on the reference points of docs/diagrams.md, and on random rates other
 than those reported there.
@@ -41,10 +45,12 @@ MAX_STATES = 600  # phases times hidden states; set by memory
 _DEFAULT_ORDER = 3
 _MOST_PHASES_AT_DEFAULT_ORDER = 4  # with more, the default is order 1, to keep a point within seconds
 _STEPS_PER_ORDER = 50
-_MORE_HIDDEN_STATES = (3, 4, 5)  # than the order, in each run
+_MORE_HIDDEN_STATES = (3, 4, 5)  # each run's hidden states, less the order
 _LARGEST_DRIFT = 0.02  # relative; faster changes are spurious, and show in the spread
 _LEAST_FALL = 0.01  # relative, over a third of a run; simulations found jams wherever runs fell faster
-_IMAGE_MARGIN = 2  # on the error, which was set for two speeds; from benchmarks/cluster_error.py
+# An image's error is multiplied by this, since the rule for errors was tuned on the two-speed model only. It comes from
+# benchmarks/cluster_error.py.
+_IMAGE_MARGIN = 2
 
 
 def _is_stuck_in_free_flow(runs: Sequence[Floats], steps: int, ceiling: float) -> bool:
@@ -63,6 +69,7 @@ def _pooled(runs: Sequence[Floats], steps: int, ceiling: float, order: int) -> E
     if _is_stuck_in_free_flow(runs, steps, ceiling):
         ends = [run[-1] for run in runs]
         return Estimate(float(np.median(ends)), LEAST_ERROR * max(ends), order, jammed_flow=ceiling)
+    # A run that settled early keeps its last value.
     by_step = np.array([np.pad(run, (0, steps + 1 - len(run)), "edge") for run in runs])
     # Quartiles, since a spurious mode can capture one run, or all of them for a while.
     low, median, high = np.quantile(by_step[:, steps // 2 :].clip(max=ceiling), [0.25, 0.5, 0.75])
@@ -85,14 +92,16 @@ def _scaled(estimate: Estimate, factor: float, error_factor: float) -> Estimate:
 
 
 def by_tandem(queue: QueueModel, order: int | None) -> Approximation | None:
-    """Return the approximation for a ring of this `queue`; or None if a long one has no single law of its phase."""
+    """Return the approximation for a ring of this `queue`; or None if a busy queue's phase has no single law."""
     phases = len(queue.phases)
     default = _DEFAULT_ORDER if phases <= _MOST_PHASES_AT_DEFAULT_ORDER else 1
-    chosen = chosen_order(
-        order, default, most=min(MAX_ORDER, MAX_STATES // phases - max(_MORE_HIDDEN_STATES))
-    )
+    highest_order = min(MAX_ORDER, MAX_STATES // phases - max(_MORE_HIDDEN_STATES))
+    chosen = chosen_order(order, default, highest_order)
+    hidden_states = [chosen + more for more in _MORE_HIDDEN_STATES]
     steps = _STEPS_PER_ORDER * chosen
-    probes = 2 * chosen + 9  # about twice the most hidden states, which are chosen among them
+    probes = (
+        2 * max(hidden_states) - 1
+    )  # a fit needs about one for each hidden state; the rest give it a choice
     try:
         tandem = Tandem(levels_of(queue).table(1), probes)
     except (SeveralLaws, np.linalg.LinAlgError):
@@ -101,7 +110,7 @@ def by_tandem(queue: QueueModel, order: int | None) -> Approximation | None:
     def estimate(density: Fraction) -> Estimate:
         queues_per_site, mean_length = map(float, share_function(queue.clients)(density))
         try:
-            runs = [tandem.throughputs(mean_length, chosen + more, steps) for more in _MORE_HIDDEN_STATES]
+            runs = [tandem.throughputs(mean_length, states, steps) for states in hidden_states]
         except ConvergenceError as reason:
             return no_estimate(chosen, f"{reason}; {raise_the_order()}")
         ceiling = tandem.drain * tandem.unit * mean_length

@@ -40,7 +40,7 @@ _NOTABLE_SHORTFALL = 0.1  # a smaller one is not named as the cause of a failure
 _DEFAULT_CLUSTER_STATES = 800  # keeps a point well under a second
 
 
-def _queue_of(model: LatticeModel) -> QueueModel | None:
+def _queue_or_none(model: LatticeModel) -> QueueModel | None:
     try:
         return as_queue(model)
     except InputError:
@@ -68,13 +68,13 @@ class RefinedTheory:
         self._rules = moves_of(model)
         self._uniform = UniformState(MeanField(model))
         self._uniform.densities(Fraction(1, 2))  # refuses a model whose flow depends on its start
-        queue = _queue_of(model)
+        queue = _queue_or_none(model)
         self._exact_ring = _exact_ring(queue, digits)
         if self._exact_ring:
             return
         self._fronts = Fronts(self._rules) if are_rates_resolved(self._rules) else None
         self._approximations = self._cheapest_first(model, queue, order)
-        self._keeps_its_order = small_rings_split(model)
+        self._remembers_its_start = small_rings_split(model)
 
     def _cheapest_first(
         self, model: LatticeModel, queue: QueueModel | None, order: int | None
@@ -92,7 +92,7 @@ class RefinedTheory:
         return np.array(densities, float)
 
     def _by_clusters(self, order: int | None) -> Approximation:
-        """Order k keeps k + 1 sites."""
+        """Order k keeps the joint law of k + 1 neighbouring sites, which has species^(k + 1) states."""
 
         def order_within(states: int) -> int:
             return int(np.log(states) / np.log(self._rules.species)) - 1
@@ -113,8 +113,8 @@ class RefinedTheory:
 
         return Approximation(chosen, estimate)
 
-    def _minding_fronts(self, approximation: Approximation, density: Fraction) -> Estimate:
-        """Its estimate, with what a long platoon or jam would take from the flow added to the error."""
+    def _estimate_with_fronts(self, approximation: Approximation, density: Fraction) -> Estimate:
+        """The estimate, with its error widened by what a long platoon or jam would take from the flow; see `Fronts`."""
         found = approximation.at(density)
         if self._fronts is None or not np.isfinite(found.error):
             return found
@@ -133,14 +133,14 @@ class RefinedTheory:
         first, *others = self._approximations
         if density in (0, 1):
             return Estimate(0.0, 0.0, first.order)
-        if self._keeps_its_order:
+        if self._remembers_its_start:
             reason = "the model keeps something of its start's order, which this theory cannot see"
             return no_estimate(first.order, f"{reason}; {SIMULATE_INSTEAD}")
-        best = self._minding_fronts(first, density)
+        best = self._estimate_with_fronts(first, density)
         for approximation in others:
             if best.is_within(_GOOD_ERROR):
                 break
-            other = self._minding_fronts(approximation, density)
+            other = self._estimate_with_fronts(approximation, density)
             agrees = abs(other.flow - best.flow) <= best.error + other.whole_error
             if agrees and other.whole_error < min(best.error, LARGEST_ERROR * abs(other.flow)):
                 best = other
