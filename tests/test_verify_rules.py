@@ -1,8 +1,9 @@
 """The rules that every claim keeps, and how verdicts are counted. test_verify.py judges the claims themselves."""
 
 import inspect
-from dataclasses import replace
-from functools import partial
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import abtasep as ab
 from abtasep.symbolic.hydro.wave import wave_theory
 from abtasep.verification.claim import Candidate
 from abtasep.verification.claims import CLAIMS
-from abtasep.verification.claims.common import ALGEBRA, MEAN_FIELD
+from abtasep.verification.claims.common import ALGEBRA, MEAN_FIELD, ClaimFields
 from abtasep.verification.claims.lattice import phenomena
 from abtasep.verification.domain import Point, interval
 from abtasep.verification.paper import selected
@@ -35,6 +36,7 @@ STEPS_OF_ALGEBRA = (
     "waiting-time-equation pair-expansion four-expansion taylor-term determinant-limit infinite-product "
     "vanishing-remainder"
 )
+# The modules that derive what the claims test, and the tools among them that hold no formula of a model.
 THEORIES = (
     "abtasep.symbolic",
     "abtasep.methods",
@@ -45,10 +47,12 @@ PLAIN_TOOLS = ("abtasep.symbolic.codegen", "abtasep.symbolic.rational")
 
 
 def home(item):
+    """The name of the module that defines a function or a class, or an instance's class."""
     return str(getattr(item, "__module__", ""))
 
 
 def names_in(code):
+    """The globals and attributes that compiled code names, in its nested functions too."""
     return {*code.co_names}.union(*(names_in(part) for part in code.co_consts if inspect.iscode(part)))
 
 
@@ -56,28 +60,39 @@ def used_by(item):
     """What an object of the claims refers to directly."""
     if isinstance(item, partial):
         return [item.func, *item.args, *item.keywords.values()]
-    if isinstance(item, dict | list | tuple):
-        return list(item.values() if isinstance(item, dict) else item)
+    if isinstance(item, property):
+        return [item.fget]
+    if isinstance(item, cached_property):
+        return [item.func]
+    if isinstance(item, dict):
+        return list(item.values())
+    if isinstance(item, list | tuple):
+        return [type(item), *item]  # a NamedTuple may have methods
     if not home(item).startswith("abtasep.verification"):
         return []
     if hasattr(item, "__wrapped__"):
         return [item.__wrapped__]
+    if inspect.ismethod(item):
+        return [item.__func__, item.__self__]
     if inspect.isclass(item):
-        return [getattr(member, "func", member) for member in vars(item).values()]
+        return [*vars(item).values(), *item.__bases__]
     if not inspect.isfunction(item):
-        return []
+        return [type(item), *getattr(item, "__dict__", {}).values()]
     names = names_in(item.__code__)
     found = [item.__globals__[name] for name in names & item.__globals__.keys()]
     modules = [other for other in found if inspect.ismodule(other) and other.__name__.startswith("abtasep")]
     found += [vars(module)[name] for module in modules for name in names & vars(module).keys()]
-    return [*found, *(cell.cell_contents for cell in item.__closure__ or ()), *(item.__defaults__ or ())]
+    found += [cell.cell_contents for cell in item.__closure__ or ()]
+    return [*found, item.__defaults__, item.__kwdefaults__]
 
 
 def theories_in(*roots):
     """The derivations and solvers that this code can call. The simulator is none of them."""
-    seen, pending = {}, list(roots)
+    seen = {}
+    pending = list(roots)
     while pending:
-        if id(item := pending.pop()) not in seen:
+        item = pending.pop()
+        if id(item) not in seen:
             seen[id(item)] = item
             pending += used_by(item)
     functions = [item for item in seen.values() if callable(item) and hasattr(item, "__name__")]
@@ -88,6 +103,36 @@ def has_independent_witness(claim):
     tested = claim.formula if claim.derived is None else (claim.derived, dict(claim.given))
     witnesses = filter(None, (claim.numeric, claim.simulate))
     return any(theories_in(tested).isdisjoint(theories_in(witness)) for witness in witnesses)
+
+
+@pytest.mark.parametrize("module", [*THEORIES, *PLAIN_TOOLS])
+def test_the_modules_of_the_theories_exist(module):
+    """If one moved, the test of independence would pass without looking for it."""
+    assert find_spec(module)
+
+
+def test_a_theory_is_found_behind_a_property_a_method_or_a_default():
+    class Route:
+        @property
+        def value(self):
+            return wave_theory()
+
+        def method(self):
+            return self.value
+
+    def with_default(*, theory=wave_theory):
+        return theory()
+
+    # Only the claims' own code is followed.
+    for item in (Route, Route.value.fget, Route.method, with_default):
+        item.__module__ = "abtasep.verification.claims"
+    for route in (Route, Route(), Route().method, with_default):
+        assert theories_in(route) == {wave_theory}
+
+
+def test_the_makers_take_the_fields_of_a_claim():
+    own = {"id", "statement", "source", "is_printed"}
+    assert set(ClaimFields.__annotations__) == {field.name for field in fields(ab.Claim)} - own
 
 
 def test_each_claim_has_a_witness_that_does_not_use_its_derivation():

@@ -1,6 +1,6 @@
 """Every claim, in the paper's order. Printed formulas keep their mistakes."""
 
-from abtasep.verification.claims.hydro import hydrodynamics, shocks, waves
+from abtasep.verification.claims.hydro import hydrodynamics, shocks, stability, waves
 from abtasep.verification.claims.jam import clusters, interior, queue, ring
 from abtasep.verification.claims.lattice import model, phenomena
 from abtasep.verification.claims.queues import appendices, deviations, examples, product_form, tasep
@@ -8,7 +8,7 @@ from abtasep.verification.claims.toolkit import kernels, observers, theories
 
 _PARTS = (
     *(model, phenomena),
-    *(hydrodynamics, waves, shocks),
+    *(hydrodynamics, waves, stability, shocks),
     *(product_form, examples, deviations, tasep),
     *(interior, queue, ring, clusters),
     appendices,

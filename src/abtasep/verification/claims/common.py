@@ -45,6 +45,8 @@ RATES: dict[str, tuple[int | str, int | str]] = {
 }
 # The rates of the paper's figures.
 FIGURE_RATES = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
+# Rings that are solved exactly in an instant, and always have a hole.
+SMALL_RINGS = {"sites": range(5, 8), "cars": range(2, 5)}
 
 # The number of events in a usual run. It trades the time that `verify` takes against the error that it can detect.
 WORK = 3e6

@@ -1,82 +1,125 @@
-"""Section 2.5: the equation of travelling waves, and stability. Unless a claim has v_a, the fast speed is 1."""
+"""Section 2.5: the equation of a travelling wave, and the waves that would reach density 1.
 
-from typing import Any
+The ring has length 1. Unless a claim has v_a, the speed of the fast cars is 1.
+
+- eta = v_b/v_a, kappa = delta/gamma, nu = gamma/v_b: the three numbers that are left of the rates.
+- rho_a, rho_b, rho: the densities of the fast cars, of the slow cars, and of both. u = rho_a/rho.
+- upsilon: the speed of the wave rho(x + upsilon t), which is positive backwards.
+- phi: the flux of cars through a point that moves with the wave (equation 8).
+- C, P, Q: the constant and the two cubics in d rho/dx = -C (1 - rho) P(rho)/Q(rho).
+- full jam: density 1. A wave that reaches it has phi = upsilon.
+- rho_minus, rho_plus, rho_1: for such a wave, the roots of P and the root of Q, other than 1.
+- share: a number between 0 and 1, with which upsilon is put below eta (share × eta) or above it (eta/share).
+
+The derived formulas come from `wave_theory`, and the numeric route is `drift`. Here upsilon and phi are free. What the
+paper says of the values that they take on a wave with a shock is in `shocks`.
+"""
+
+from __future__ import annotations
 
 import mpmath
 import sympy as sp
 
+from abtasep._support.types import Real
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.hydro.wave import FLUX, RHO, SPEED, wave_theory
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.claims.common import MEAN_FIELD, later, makers, mp, named, read
 from abtasep.verification.claims.hydro import drift
 from abtasep.verification.claims.hydro.hydrodynamics import STATE
-from abtasep.verification.domain import Point
+from abtasep.verification.domain import AllowedValues, Point
 
 _SHARE = ("1/10", "9/10")
-RATIOS = {"eta": _SHARE, "kappa": _SHARE, "nu": (1, 10)}
-_ALONG = RATIOS | {"upsilon": ("1/20", 1), "phi": ("1/20", 1), "rho": _SHARE}
-# A formula is refuted only here, and where `_is_allowed`.
-_ALLOWED = _ALONG | {"upsilon": ("1/5", "1/3"), "phi": ("1/4", "2/5"), "rho": ("1/3", "2/3")}
-_C, _RHO_1 = "nu/2*(1 - eta*kappa)", "1 + (1 + eta)/eta*upsilon"
+RATIOS: dict[str, AllowedValues] = {"eta": _SHARE, "kappa": _SHARE, "nu": (1, 10)}
+ALONG_A_WAVE: dict[str, AllowedValues] = RATIOS | {"upsilon": ("1/20", 1), "phi": ("1/20", 1), "rho": _SHARE}
+# A wrong formula is refuted only here, and where `_is_allowed`, so that its counterexample meets the paper's terms.
+_ALLOWED = ALONG_A_WAVE | {"upsilon": ("1/5", "1/3"), "phi": ("1/4", "2/5"), "rho": ("1/3", "2/3")}
+
+# As printed, mistakes included.
+_C = "nu/2*(1 - eta*kappa)"
 _P = "(1 - rho)*(rho - rho_minus)*(rho - rho_plus) + (nu/2*(1 - kappa)*(1 - rho) + kappa*nu)*(phi - upsilon)"
 _Q = "(1 - rho)^2*(rho - rho_1) + (phi - upsilon)*upsilon/(2*eta)"
-_DELTA = "(1 - (1 + kappa)*upsilon)^2 + 4*(eta - upsilon)*kappa*upsilon"
+_RHO_1 = "1 + (1 + eta)/eta*upsilon"
+_DISCRIMINANT = "(1 - (1 + kappa)*upsilon)^2 + 4*(eta - upsilon)*kappa*upsilon"
 _ROOTS = {
-    name: f"(1 + (1 - kappa)*upsilon {sign} sqrt({_DELTA}))/(2*(1 - eta*kappa))"
-    for name, sign in (("rho_minus", "-"), ("rho_plus", "+"))
+    "rho_minus": f"(1 + (1 - kappa)*upsilon - sqrt({_DISCRIMINANT}))/(2*(1 - eta*kappa))",
+    "rho_plus": f"(1 + (1 - kappa)*upsilon + sqrt({_DISCRIMINANT}))/(2*(1 - eta*kappa))",
 }
 
-
-def monic(index: int) -> sp.Expr:
-    """P, which falls as -rho^3, or Q, which grows as rho^3."""
-    cubic = sp.Poly(wave_theory().cubics[index], RHO)
-    return tidy(cubic.as_expr() / cubic.LC() * (2 * index - 1))
-
-
-def _at_full_jam(index: int) -> sp.Expr:
-    """What is left of a cubic at phi = upsilon, once its roots at 1 are divided out."""
-    return sp.cancel(monic(index).subs(FLUX, SPEED) / (1 - RHO) ** (index + 1))
+# A limit at density 1 is taken at the distance 10^-25, so that it is right beyond the 20 digits that are compared.
+# The slope is nearly 0/0 there, which costs twice as many digits as the distance has. The working precision covers it.
+_DIGITS_FROM_FULL_JAM = 25
+_WORKING_DIGITS_AT_FULL_JAM = 120
 
 
-def _rho_1() -> sp.Expr:
-    return tidy(RHO - _at_full_jam(1))
-
-
-def _roots() -> list[sp.Expr]:
-    _, slope, constant = sp.Poly(_at_full_jam(0), RHO).all_coeffs()
-    return [(-slope + sign * sp.sqrt(tidy(slope**2 - 4 * constant))) / 2 for sign in (-1, 1)]
+# Where the paper's assumptions hold
 
 
 def _has_real_roots(p: Point) -> bool:
-    return bool(read(_DELTA, **p) > 0)
+    return bool(read(_DISCRIMINANT, **p) > 0)
 
 
 def _is_allowed(p: Point) -> bool:
     """Whether a point meets the paper's assumptions, with a shock between two densities and no negative one."""
+    # u + eta (1 - u), from equation 8. It is between eta and 1 if u is between 0 and 1.
     mean_speed = (p.phi - p.upsilon * p.rho) / (p.rho * (1 - p.rho))
-    # Then rho is one root of the shock's quadratic, for a share u between 0 and 1, and this is the other.
+    # rho is one root of the shock's quadratic, whose roots have the product phi/mean_speed. This is the other.
     other_density = p.phi / (mean_speed * p.rho)
-    return (
+    return bool(
         p.upsilon < p.phi < mean_speed and p.eta < mean_speed < 1 and other_density < 1 and _has_real_roots(p)
     )
 
 
-def _cubic(index: int, p: Point) -> Any:
-    density, flux = mp(p, "rho phi")
-    return mpmath.polyval(drift.of_wave(p).cubics(flux)[index], density)
+# Derived formulas
 
 
-def _constant(p: Point) -> Any:
-    slope = drift.of_wave(p).slope(*mp(p, "rho phi"))
-    return -slope * _cubic(1, p) / _cubic(0, p) / to_mpf(1 - p.rho)
+def _with_leading_coefficient(coefficient: int, cubic: sp.Expr) -> sp.Expr:
+    polynomial = sp.Poly(cubic, RHO)
+    scaled: sp.Expr = polynomial.as_expr() / polynomial.LC() * coefficient
+    return tidy(scaled)
 
 
-def _at_speed(p: Point, speed: Any) -> drift.Drift:
-    return drift.of_wave(Point({**p, "upsilon": speed}))
+def derived_p() -> sp.Expr:
+    """Return the cubic P, scaled as in the paper: it falls as -rho^3."""
+    cubic, _ = wave_theory().cubics
+    return _with_leading_coefficient(-1, cubic)
 
 
-def _full_jam_quantities() -> list[sp.Expr]:
+def derived_q() -> sp.Expr:
+    """Return the cubic Q, scaled as in the paper: it grows as rho^3."""
+    _, cubic = wave_theory().cubics
+    return _with_leading_coefficient(1, cubic)
+
+
+def _full_jam_quadratic() -> sp.Expr:
+    """(rho - rho_minus)(rho - rho_plus): what is left of P at phi = upsilon, without its root at 1."""
+    return sp.cancel(derived_p().subs(FLUX, SPEED) / (1 - RHO))
+
+
+def _derived_roots() -> list[sp.Expr]:
+    """rho_minus and rho_plus."""
+    _, linear, constant = sp.Poly(_full_jam_quadratic(), RHO).all_coeffs()
+    gap = sp.sqrt(tidy(linear**2 - 4 * constant))
+    return [(-linear - gap) / 2, (-linear + gap) / 2]
+
+
+def _derived_rho_1() -> sp.Expr:
+    """At phi = upsilon, Q is (1 - rho)^2 (rho - rho_1)."""
+    linear_factor = sp.cancel(derived_q().subs(FLUX, SPEED) / (1 - RHO) ** 2)
+    return tidy(RHO - linear_factor)
+
+
+def _derived_shock_quadratic() -> sp.Expr:
+    """Equation 8, as an equation for rho at a given share u."""
+    return -named(wave_theory().conserved_flux.rhs - FLUX, rho_a="u*rho", rho_b="(1 - u)*rho")
+
+
+def _derived_obstacles() -> list[sp.Expr]:
+    """Three quantities that, if positive, keep a wave from density 1; see the statement of no-condensation.
+
+    They are the limit of -rho_a for upsilon below eta, the limit of d rho/dx for upsilon above eta, and the margin by
+    which a shock down from density 1 fails Lax's condition.
+    """
     theory = wave_theory()
     return [
         -named(theory.full_jam_fast_density, upsilon="share*eta"),
@@ -85,32 +128,77 @@ def _full_jam_quantities() -> list[sp.Expr]:
     ]
 
 
-def _next_to_full_jam(p: Point) -> list[Any]:
-    slow, fast = _at_speed(p, p.share * p.eta), _at_speed(p, p.eta / p.share)
-    # The slope is nearly 0/0 there, which costs twice as many digits as the distance from 1 has.
-    with mpmath.workdps(120):
-        density = 1 - mpmath.mpf(10) ** -25
+# The claims about rho_minus and rho_plus
+
+
+def _same_sum_and_product(printed_roots: list[sp.Expr]) -> list[sp.Expr]:
+    """What must vanish for these to be the derived roots. That is enough, since both pairs have the smaller first."""
+    roots = _derived_roots()
+    return [sp.Add(*printed_roots) - sp.Add(*roots), sp.expand(sp.prod(printed_roots) - sp.prod(roots))]
+
+
+def _roots_straddle_one() -> list[sp.Rel]:
+    """0 <= rho_minus <= 1 <= rho_plus, for the printed roots and upsilon below eta."""
+    low, high = (read(root, upsilon="share*eta") for root in _ROOTS.values())
+    return [sp.Ge(low, 0), sp.Le(low, 1), sp.Ge(high, 1)]
+
+
+def _quadratic_changes_sign(_: list[sp.Expr]) -> list[sp.Rel]:
+    """A quadratic that opens upwards, and is positive at 0 and negative at 1, has one root between and one above."""
+    quadratic = _full_jam_quadratic()
+    return [
+        sp.Gt(named(quadratic, rho=0, upsilon="share*eta"), 0),
+        sp.Gt(named(-quadratic, rho=1, upsilon="share*eta"), 0),
+    ]
+
+
+# Numeric routes
+
+
+def _drift_p(p: Point) -> Real:
+    value: Real = mpmath.polyval(drift.of_wave(p).cubics(to_mpf(p.phi)).p, to_mpf(p.rho))
+    return value
+
+
+def _drift_q(p: Point) -> Real:
+    value: Real = mpmath.polyval(drift.of_wave(p).cubics(to_mpf(p.phi)).q, to_mpf(p.rho))
+    return value
+
+
+def _drift_c(p: Point) -> Real:
+    """The wave equation, solved for C."""
+    slope = drift.of_wave(p).slope(*mp(p, "rho phi"))
+    return -slope * _drift_q(p) / _drift_p(p) / to_mpf(1 - p.rho)
+
+
+def _drift_shock_quadratic(p: Point) -> Real:
+    fluxes = drift.of_wave(p).frame_fluxes(to_mpf(p.rho), to_mpf(p.u * p.rho))
+    return to_mpf(p.phi) - sum(fluxes)
+
+
+def _drift_obstacles(p: Point) -> list[Real]:
+    """The quantities of `_derived_obstacles`, with the limits taken just below density 1."""
+    slow_wave = drift.at_speed(p, p.share * p.eta)
+    fast_wave = drift.at_speed(p, p.eta / p.share)
+    with mpmath.workdps(_WORKING_DIGITS_AT_FULL_JAM):
+        density = 1 - mpmath.mpf(10) ** -_DIGITS_FROM_FULL_JAM
         return [
-            -slow.state(density, slow.speed)[0],
-            fast.slope(density, fast.speed),
-            slow.full_jam_exit(*mp(p, "rho_a rho_b")),
+            -slow_wave.densities(density, flux=slow_wave.speed).fast,
+            fast_wave.slope(density, flux=fast_wave.speed),
+            slow_wave.full_jam_exit(*mp(p, "rho_a rho_b")),
         ]
 
 
-def _shock_quadratic() -> sp.Expr:
-    return -named(wave_theory().conserved_flux.rhs - FLUX, rho_a="u*rho", rho_b="(1 - u)*rho")
-
-
-printed, worded, ours = makers(section="2.5", domain=_ALONG, why_not_simulated=MEAN_FIELD)
+printed, worded, _ = makers(section="2.5", domain=ALONG_A_WAVE, why_not_simulated=MEAN_FIELD)
 CLAIMS = [
     printed(
         "conserved-flux",
         "The flux that is constant along a travelling wave, in units where v_a = 1.",
         equation="8",
-        domain=_ALONG | {"rho_a": ("1/20", "9/10")},
+        domain=ALONG_A_WAVE | {"rho_a": ("1/20", "9/10")},
         formula="(rho_a + eta*(rho - rho_a))*(1 - rho) + upsilon*rho",
         derived=lambda: named(wave_theory().conserved_flux.rhs, rho_b="rho - rho_a"),
-        numeric=lambda p: sum(drift.of_wave(p).carried(*mp(p, "rho rho_a"))),
+        numeric=lambda p: sum(drift.of_wave(p).frame_fluxes(*mp(p, "rho rho_a"))),
     ),
     printed(
         "species-densities",
@@ -121,7 +209,7 @@ CLAIMS = [
             "(phi - rho*upsilon - rho*(1 - rho))/((eta - 1)*(1 - rho))",
         ],
         derived=lambda: [wave_theory().fast_density, RHO - wave_theory().fast_density],
-        numeric=lambda p: list(drift.of_wave(p).state(*mp(p, "rho phi"))),
+        numeric=lambda p: list(drift.of_wave(p).densities(*mp(p, "rho phi"))),
     ),
     printed(
         "wave-equation",
@@ -137,33 +225,33 @@ CLAIMS = [
         "wave-c",
         "The constant C.",
         formula=_C,
-        derived=lambda: tidy(-wave_theory().slope * monic(1) / monic(0) / (1 - RHO)),
+        derived=lambda: tidy(-wave_theory().slope * derived_q() / derived_p() / (1 - RHO)),
         where=lambda p: p.phi != p.upsilon,
-        numeric=_constant,
+        numeric=_drift_c,
     ),
     printed(
         "wave-p",
         "The cubic P.",
         formula=later(_P, **_ROOTS),
-        derived=lambda: monic(0),
+        derived=derived_p,
         domain=_ALLOWED,
         where=_is_allowed,
-        numeric=lambda p: _cubic(0, p),
+        numeric=_drift_p,
         note="Only the factor of phi - upsilon is wrong.",
     ),
     worded(
         "wave-q",
         "The cubic Q, with the derived rho_1.",
-        formula=later(_Q, rho_1=_rho_1),
-        derived=lambda: monic(1),
-        numeric=lambda p: _cubic(1, p),
+        formula=later(_Q, rho_1=_derived_rho_1),
+        derived=derived_q,
+        numeric=_drift_q,
     ),
     printed(
         "rho-1",
         "The simple root of Q at phi = upsilon.",
         formula=_RHO_1,
-        derived=_rho_1,
-        numeric=lambda p: drift.of_wave(p).full_jam_roots()[1],
+        derived=_derived_rho_1,
+        numeric=lambda p: drift.of_wave(p).rho_1(),
         domain=_ALLOWED,
         where=_is_allowed,
         note="A factor 1/2 is missing.",
@@ -173,26 +261,18 @@ CLAIMS = [
         "The roots of P at phi = upsilon, with their discriminant.",
         where=_has_real_roots,
         formula=list(_ROOTS.values()),
-        derived=_roots,
-        # A pair is fixed by its sum and product, and the first is the smaller on both sides.
-        proof=lambda pair: [sum(pair) - sum(_roots()), sp.expand(sp.prod(pair) - sp.prod(_roots()))],
-        numeric=lambda p: drift.of_wave(p).full_jam_roots()[0],
+        derived=_derived_roots,
+        proof=_same_sum_and_product,
+        numeric=lambda p: drift.of_wave(p).rho_minus_and_plus(),
     ),
     worded(
         "roots-below",
         "For kappa < 1 and upsilon = share × eta below eta, rho_minus is in [0, 1] and rho_plus is at least 1.",
         domain=RATIOS | {"share": _SHARE},
-        formula=lambda: [
-            named(relation, upsilon="share*eta")
-            for low, high in [map(read, _ROOTS.values())]
-            for relation in (low >= 0, low <= 1, high >= 1)
-        ],
-        # The monic quadratic changes sign between 0 and 1.
-        proof=lambda _: [
-            named(sign * _at_full_jam(0), rho=end, upsilon="share*eta") > 0 for end, sign in ((0, 1), (1, -1))
-        ],
-        derived=lambda: [named(root, upsilon="share*eta") for root in _roots()],
-        numeric=lambda p: _at_speed(p, p.share * p.eta).full_jam_roots()[0],
+        formula=_roots_straddle_one,
+        proof=_quadratic_changes_sign,
+        derived=lambda: [named(root, upsilon="share*eta") for root in _derived_roots()],
+        numeric=lambda p: drift.at_speed(p, p.share * p.eta).rho_minus_and_plus(),
         assertion=True,
     ),
     printed(
@@ -202,8 +282,8 @@ CLAIMS = [
         formula=lambda: read(_ROOTS["rho_plus"]) <= 1,
         # Few free values have real roots. All of these do.
         domain=RATIOS | {"eta": ("4/5", "5/6"), "kappa": ("3/4", "9/10"), "upsilon": ("6/7", "9/10")},
-        derived=lambda: _roots()[1],
-        numeric=lambda p: drift.of_wave(p).full_jam_roots()[0][1],
+        derived=lambda: _derived_roots()[1],
+        numeric=lambda p: drift.of_wave(p).rho_minus_and_plus()[1],
         assertion=True,
         note="The counterexample has kappa < 1 and a positive discriminant, which is all that the paper assumes "
         "here. Both roots exceed 1 if upsilon is also above 1 - eta kappa. The conclusion drawn from it stands: "
@@ -213,10 +293,10 @@ CLAIMS = [
         "shock-quadratic",
         "The quadratic for the densities at which the share is u. As printed, it mixes two units of speed.",
         formula=later("w*rho^2 - (w + upsilon)*rho + phi", w="v_a*u + eta*v_a*(1 - u)"),
-        derived=_shock_quadratic,
+        derived=_derived_shock_quadratic,
         domain=_ALLOWED | {"u": _SHARE, "v_a": (1, 4)},
         where=_is_allowed,
-        numeric=lambda p: to_mpf(p.phi) - sum(drift.of_wave(p).carried(to_mpf(p.rho), to_mpf(p.u * p.rho))),
+        numeric=_drift_shock_quadratic,
         note="It is right in units where v_a = 1, or with v and Phi for upsilon and phi.",
     ),
     printed(
@@ -224,14 +304,16 @@ CLAIMS = [
         "The flux of a wave that reaches density 1.",
         formula="upsilon",
         derived=lambda: wave_theory().full_jam_flux,
-        domain=_ALONG | {"rho_a": _SHARE},
-        numeric=lambda p: sum(drift.of_wave(p).carried(1, to_mpf(p.rho_a))),
+        domain=ALONG_A_WAVE | {"rho_a": _SHARE},
+        numeric=lambda p: sum(drift.of_wave(p).frame_fluxes(1, to_mpf(p.rho_a))),
     ),
     worded(
         "full-jam-equation",
         "Its slope, with the derived rho_1.",
         where=_has_real_roots,
-        formula=later(f"{_C}*(rho_plus - rho)*(rho - rho_minus)/(rho - rho_1)", rho_1=_rho_1, **_ROOTS),
+        formula=later(
+            f"{_C}*(rho_plus - rho)*(rho - rho_minus)/(rho - rho_1)", rho_1=_derived_rho_1, **_ROOTS
+        ),
         derived=lambda: tidy(wave_theory().slope.subs(FLUX, SPEED)),
         numeric=lambda p: drift.of_wave(p).slope(*mp(p, "rho upsilon")),
     ),
@@ -240,38 +322,16 @@ CLAIMS = [
         "Its density of fast cars.",
         formula="(upsilon - eta*rho)/(1 - eta)",
         derived=lambda: tidy(wave_theory().fast_density.subs(FLUX, SPEED)),
-        numeric=lambda p: drift.of_wave(p).state(*mp(p, "rho upsilon"))[0],
+        numeric=lambda p: drift.of_wave(p).densities(*mp(p, "rho upsilon")).fast,
     ),
     worded(
         "no-condensation",
         "No admissible wave reaches density 1. The printed proof rests on roots-above. Instead: below eta, upsilon "
         "makes the fast density negative; above it the density cannot fall from 1 smoothly; nor by a Lax shock.",
         domain=RATIOS | {"share": _SHARE, "rho_a": STATE["rho_a"], "rho_b": STATE["rho_b"]},
-        formula=lambda: [quantity > 0 for quantity in _full_jam_quantities()],
-        derived=_full_jam_quantities,
-        numeric=_next_to_full_jam,
+        formula=lambda: [quantity > 0 for quantity in _derived_obstacles()],
+        derived=_derived_obstacles,
+        numeric=_drift_obstacles,
         assertion=True,
-    ),
-    ours(
-        "stability",
-        "The growth rate of long waves on the uniform state, over the wavenumber squared.",
-        derived=lambda: wave_theory().long_wave_growth,
-        numeric=lambda p: drift.of_wave(p).growth(to_mpf(p.rho), mpmath.mpf("1e-13")) * 1e26,
-        digits=14,
-    ),
-    ours(
-        "stability-at-all-scales",
-        "Waves of every length grow or decay as the long ones do.",
-        domain=_ALONG | {"wavenumber": ("1/10", 40)},
-        derived=lambda: sp.sign(wave_theory().instability),
-        numeric=lambda p: mpmath.sign(drift.of_wave(p).growth(*mp(p, "rho wavenumber"))),
-    ),
-    ours(
-        "growth-rate",
-        "A small sine in the finite volumes grows at the rate of the eigenvalue.",
-        domain=RATIOS | {"nu": (4, 10), "rho": ("1/2", "9/10")},
-        derived=drift.eigenvalue_growth,
-        numeric=drift.measured_growth,
-        digits=2,
     ),
 ]

@@ -1,22 +1,35 @@
-"""Sections 2.1 to 2.4: the lattice model, its mappings, and the time spent in a jam."""
+"""Sections 2.1 to 2.4: the lattice model, its mappings to queues, and the time spent in a jam.
 
-from typing import Any
+- A, B, O: a fast car, a slow car and a hole.
+- mu_a, mu_b: the rates at which a fast and a slow car hop.
+- gamma: the rate at which a slow car with room ahead accelerates.
+- delta: the rate at which a fast car behind another car brakes.
+- s: the number of cars in a jam. The one at its front is the leader.
+- t: the mean time that a car spends in a jam.
+
+Section 2.3 maps the ring to queues in two ways. In mapping (i) the cars are the queues, and the holes their clients.
+In mapping (ii) the holes are the queues. The mappings are tested on a ring small enough to be solved in symbols.
+"""
+
+from __future__ import annotations
 
 import mpmath
 import numpy as np
 import sympy as sp
 
+from abtasep._support.types import Floats, Parameters, Real, Value
+from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
 from abtasep.sim.kernels.labelled_jam import open_jam, waiting_times
 from abtasep.sim.observers.flows import Hysteresis
-from abtasep.sim.observers.recording import series_mean
 from abtasep.sim.random import stream
-from abtasep.sim.statistics import BINS, Estimate, estimate
+from abtasep.sim.statistics import BINS, Estimate, estimate, series_mean
 from abtasep.symbolic.jam.interior import jam_interior
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification import routes
 from abtasep.verification.claims.common import (
     ALGEBRA,
+    EXACT_DIGITS,
     FIGURE_RATES,
     RATES,
     WORK,
@@ -28,56 +41,124 @@ from abtasep.verification.claims.common import (
 )
 from abtasep.verification.domain import Point
 
-_LEADING = "(mu_a + gamma)/(mu_a*(mu_b + gamma))"
-_SELF_CONSISTENT = f"s*(exp(-delta*t)/mu_a + {_LEADING}*(1 - exp(-delta*t)))"
-_SIZED = RATES | {"s": range(2, 20)}
+# As printed: the mean time that a slow leader takes to hop, and the right-hand side of the equation for t.
+_LEADING_TIME = "(mu_a + gamma)/(mu_a*(mu_b + gamma))"
+_SELF_CONSISTENT_TIME = f"s*(exp(-delta*t)/mu_a + {_LEADING_TIME}*(1 - exp(-delta*t)))"
+
+_ANY_JAM = RATES | {"s": range(2, 20)}
 _LASTING_JAMS = {name: (rate, rate) for name, rate in FIGURE_RATES.items()} | {
     "delta": ("1/2", 1),
     "s": range(5, 41),
 }
 
+# The ring on which the mappings are tested, and one on which two cars always touch. The statements name these sizes.
+_SMALL_SITES = 4
+_SMALL_CARS = 2
+_TOUCHING_SITES = 3
+_TOUCHING_CARS = 2
 
-def _flow(model: str) -> sp.Expr:
-    return exact(model, sites=4, cars=2, symbolic=True).flow
+# The cars in each time bin of a simulated jam. They trade the time of a run against its error.
+_LEADERS_PER_BIN = 2_000
+_WAITING_CARS_PER_BIN = 4_000
+# Cars that arrive this rarely find no car ahead of them, and so lead at once.
+_RARE_ARRIVALS = 1e-12
 
 
-def _mixed_chance(**settings: Any) -> Any:
-    """That the 2 cars on 3 sites, which always touch, have unlike speeds."""
-    law = exact(sites=3, cars=2, **settings).law().rows
-    return sum(row["probability"] for row in law if set(row["configuration"]) == set("ABO"))
+def _small_ring_flow(model: str) -> sp.Expr:
+    """The exact flow of the small ring, as a formula in the model's rates."""
+    return sp.sympify(exact(model, sites=_SMALL_SITES, cars=_SMALL_CARS, symbolic=True).flow)
+
+
+def _with_equal_speeds(rates: Point) -> Parameters:
+    return {**rates, "mu_b": rates.mu_a}
+
+
+def _mixed_chance(ring: ExactSolution) -> Value:
+    """The chance that one of the ring's two cars is fast, and the other slow."""
+    rows = ring.law().rows
+    chance: Value = sum(row["probability"] for row in rows if set(row["configuration"]) == {"A", "B", "O"})
+    return chance
+
+
+def _derived_mixed_chance() -> sp.Expr:
+    return sp.sympify(_mixed_chance(exact(sites=_TOUCHING_SITES, cars=_TOUCHING_CARS, symbolic=True)))
+
+
+def _solved_mixed_chance(p: Point) -> Value:
+    return _mixed_chance(exact(parameters=p, sites=_TOUCHING_SITES, cars=_TOUCHING_CARS, digits=EXACT_DIGITS))
 
 
 def _simulated_mixed_chance(p: Point, rng: int, effort: float) -> Estimate:
-    run = routes.ring_run("abtasep", p, rng, WORK * effort, sites=3, cars=2, observe=Hysteresis(1))
-    summed_speeds = 3 * run.recordings[0]["free_flow"]
-    return series_mean(np.isclose(summed_speeds, float(p.mu_a + p.mu_b)).astype(float))
+    """The share of samples in which the speeds of the two cars add up to mu_a + mu_b."""
+    run = routes.ring_run(
+        "abtasep",
+        p,
+        rng,
+        WORK * effort,
+        sites=_TOUCHING_SITES,
+        cars=_TOUCHING_CARS,
+        observe=Hysteresis(every=1),
+    )
+    # The free flow is the sum of the cars' speeds, per site.
+    summed_speeds = _TOUCHING_SITES * run.recordings[0]["free_flow"]
+    is_mixed = np.isclose(summed_speeds, float(p.mu_a + p.mu_b))
+    return series_mean(is_mixed.astype(float))
 
 
-def _rates(p: Point) -> Any:
+def _kernel_rates(p: Point) -> Floats:
+    """mu_a, mu_b, gamma and delta, as the kernels of a labelled jam take them."""
     return np.array([p[name] for name in RATES], float)
 
 
-def _leading_time(p: Point) -> Any:
-    """The integral of the chance that a slow leader is still there: slow yet, or fast since some earlier time."""
+def _leading_time(p: Point) -> Real:
+    """The mean time that a slow leader takes to hop, by quadrature.
+
+    It is still slow, and still there, with the chance exp(-(mu_b + gamma) time). In each such moment dt it may also
+    accelerate, with the chance gamma dt, and then stays for a further 1/mu_a on average.
+    """
     mu_a, mu_b, gamma = mp(p, "mu_a mu_b gamma")
-    return mpmath.quad(lambda t: mpmath.exp(-(mu_b + gamma) * t) * (1 + gamma / mu_a), [0, mpmath.inf])
+    mean: Real = mpmath.quad(
+        lambda time: mpmath.exp(-(mu_b + gamma) * time) * (1 + gamma / mu_a), [0, mpmath.inf]
+    )
+    return mean
 
 
 def _simulated_leading_time(p: Point, rng: int, effort: float) -> Estimate:
-    return estimate(open_jam(_rates(p), 1e-12, 0.0, BINS, int(2_000 * effort), stream(rng))[:1])
-
-
-def _simulated_drain(p: Point, rng: int, effort: float) -> tuple[float, float]:
-    time, error = _simulated_leading_time(p, rng, effort)
-    return 1 / time, error / time**2
-
-
-def _fixed_point(p: Point) -> Any:
-    size, mu_a, delta = mp(p, "s mu_a delta")
-    slow = _leading_time(p)
-    return mpmath.findroot(
-        lambda t: t - size * (slow + (1 / mu_a - slow) * mpmath.exp(-delta * t)), size * slow
+    """The mean time that slow cars spend in a jam of which each is the only car."""
+    time_in_jam, _ = open_jam(
+        _kernel_rates(p),
+        arrival_rate=_RARE_ARRIVALS,
+        fast_share=0.0,
+        bins=BINS,
+        cars_per_bin=int(_LEADERS_PER_BIN * effort),
+        generator=stream(rng),
     )
+    return estimate(time_in_jam[None])
+
+
+def _simulated_drain_rate(p: Point, rng: int, effort: float) -> Estimate:
+    """The inverse of the simulated leading time. In a long-lived jam, every car is slow by the time that it leads."""
+    time, error = _simulated_leading_time(p, rng, effort)
+    return Estimate(1 / time, error / time**2)
+
+
+def _self_consistent_time(p: Point) -> Real:
+    """The root t of the paper's equation, by the secant method, starting from the time of a jam of slow cars."""
+    size, mu_a, delta = mp(p, "s mu_a delta")
+    slow_time = _leading_time(p)
+
+    def mismatch(time: Real) -> Real:
+        still_fast = mpmath.exp(-delta * time)
+        return time - size * (slow_time + (1 / mu_a - slow_time) * still_fast)
+
+    root: Real = mpmath.findroot(mismatch, size * slow_time)
+    return root
+
+
+def _simulated_waiting_time(p: Point, rng: int, effort: float) -> Estimate:
+    """The mean time from joining a jam that is kept at s cars to leaving it."""
+    cars_per_bin = int(_WAITING_CARS_PER_BIN * effort)
+    return estimate(waiting_times(_kernel_rates(p), p.s, BINS, cars_per_bin, stream(rng))[None])
 
 
 printed, worded, ours = makers(domain=RATES)
@@ -87,24 +168,24 @@ CLAIMS = [
         "With mu_a = mu_b the model is the TASEP: 2 cars on 4 sites have the flow mu_a/3.",
         section="2.2",
         formula="mu_a/3",
-        derived=lambda: named(_flow("abtasep"), mu_b="mu_a"),
-        **ring_witnesses("abtasep", "flow", lambda p: {**p, "mu_b": p.mu_a}, sites=4, cars=2),
+        derived=lambda: named(_small_ring_flow("abtasep"), mu_b="mu_a"),
+        **ring_witnesses("abtasep", "flow", _with_equal_speeds, sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     worded(
         "cars-as-queues",
         "Mapping (i) is exact: the ring of car queues has the lattice's flow (4 sites, 2 cars).",
         section="2.3",
-        formula=lambda: _flow("car-queue"),
-        derived=lambda: _flow("abtasep"),
-        **ring_witnesses("abtasep", "flow", sites=4, cars=2),
+        formula=lambda: _small_ring_flow("car-queue"),
+        derived=lambda: _small_ring_flow("abtasep"),
+        **ring_witnesses("abtasep", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     worded(
         "mixed-clusters",
         "Clusters do not stay homogeneous, so mapping (ii) is not exact: two cars of unlike speeds can touch.",
         section="2.3",
-        formula=lambda: _mixed_chance(symbolic=True) > 0,
-        derived=lambda: _mixed_chance(symbolic=True),
-        numeric=lambda p: _mixed_chance(parameters=p, digits=25),
+        formula=lambda: _derived_mixed_chance() > 0,
+        derived=_derived_mixed_chance,
+        numeric=_solved_mixed_chance,
         simulate=_simulated_mixed_chance,
     ),
     worded(
@@ -112,15 +193,15 @@ CLAIMS = [
         "With the speeds on the holes, the ring of hole queues has the lattice's flow (4 sites, 2 cars).",
         section="2.3",
         equation="5",
-        formula=lambda: _flow("hole-queue"),
-        derived=lambda: _flow("hole-speeds"),
-        **ring_witnesses("hole-speeds", "flow", sites=4, cars=2),
+        formula=lambda: _small_ring_flow("hole-queue"),
+        derived=lambda: _small_ring_flow("hole-speeds"),
+        **ring_witnesses("hole-speeds", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     printed(
         "leading-time",
         "The mean time that a slow car, which may accelerate, takes to leave the front of a jam.",
         section="2.4",
-        formula=_LEADING,
+        formula=_LEADING_TIME,
         derived=lambda: jam_interior().leading_times[1],
         numeric=_leading_time,
         simulate=_simulated_leading_time,
@@ -131,10 +212,8 @@ CLAIMS = [
         section="2.4",
         derived=lambda: jam_interior().waiting_time,
         approximation=True,
-        numeric=_fixed_point,
-        simulate=lambda p, rng, effort: estimate(
-            waiting_times(_rates(p), p.s, BINS, int(4_000 * effort), stream(rng))[None]
-        ),
+        numeric=_self_consistent_time,
+        simulate=_simulated_waiting_time,
         domain=_LASTING_JAMS,
         within=0.15,
         regime="a jam whose size does not change, with delta far below mu_b and gamma: 5 to 40 cars, "
@@ -144,10 +223,10 @@ CLAIMS = [
         "waiting-time-equation",
         "That time, in Lambert's function, solves the printed equation.",
         section="2.4",
-        domain=_SIZED,
-        formula=later(_SELF_CONSISTENT, t=lambda: jam_interior().waiting_time),
+        domain=_ANY_JAM,
+        formula=later(_SELF_CONSISTENT_TIME, t=lambda: jam_interior().waiting_time),
         derived=lambda: jam_interior().waiting_time,
-        numeric=_fixed_point,
+        numeric=_self_consistent_time,
         why_not_simulated=ALGEBRA,
     ),
     printed(
@@ -157,6 +236,6 @@ CLAIMS = [
         formula="mu_a*(mu_b + gamma)/(mu_a + gamma)",
         derived=lambda: jam_theory().capacity,
         numeric=lambda p: 1 / _leading_time(p),
-        simulate=_simulated_drain,
+        simulate=_simulated_drain_rate,
     ),
 ]

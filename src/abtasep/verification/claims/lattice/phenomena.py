@@ -1,82 +1,117 @@
-"""Section 2.4: what the paper reports from its simulations of the lattice. It gives words, so the numbers are ours."""
+"""Section 2.4: what the paper reports from its simulations of the lattice. It gives words, so the numbers are ours.
+
+- mu_a, mu_b: the rates at which a fast and a slow car hop.
+- gamma, delta: the rates of accelerating and of braking. The model is called symmetric if they are equal.
+- Phi_1: the flow at one instant, which is the sum of the rates of the hops that are possible.
+
+Only simulation can test these claims. Their statements and notes quote the settings below, and must change with them.
+"""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from abtasep.sim.observers.flows import Hysteresis
 from abtasep.sim.observers.jams import LargestJam
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
-from abtasep.verification.claims.common import FIGURE_RATES, WORK, Floats, makers
+from abtasep.verification.claims.common import FIGURE_RATES, WORK, makers
 from abtasep.verification.domain import Point
 
+
+class _Setting(NamedTuple):
+    rates: dict[str, int]
+    density: str
+
+
 _SYMMETRIC = FIGURE_RATES | {"delta": FIGURE_RATES["gamma"]}
-# At least this many sites, and a whole number of cars at the density asked for.
-_LIMIT_SITES = 2_000
+# The ring for the dilute and dense limits. At the ends of their domains it has 10 cars, or 20 holes.
+_LEAST_SITES_FOR_LIMITS = 2_000
 
 # A jam is large if it holds this share of all cars.
-_LARGE = sp.Rational(1, 10)
+_LARGE_SHARE = sp.Rational(1, 10)
+# Where the largest jam is measured, by the name that its share has in the claim. Only the first should condense.
 _JAM_SETTINGS = {
-    "share": (FIGURE_RATES, "0.35"),
-    "share_dilute": (FIGURE_RATES, "0.1"),
-    "share_symmetric": (_SYMMETRIC, "0.35"),
+    "share": _Setting(FIGURE_RATES, "0.35"),
+    "share_dilute": _Setting(FIGURE_RATES, "0.1"),
+    "share_symmetric": _Setting(_SYMMETRIC, "0.35"),
 }
+# Both the burn-in, in which the jam must form, and the run. Like `_LOOP_TIME`, it trades time against error.
 _JAM_TIME = 1_000
 
-# Cars come and go 50 times more slowly than they brake, about a mean density of 3/5.
+# Cars come and go 50 times more slowly than they brake, about a mean density of 3/5. The ring starts at that density.
 _RAMPS = {"enter": "0.012", "leave": "0.008"}
+_LOOP_SITES = 100
+_LOOP_CARS = 60
 _LOOP_TIME = 70_000
+_LOOP_BURN_IN = 200  # four times the 1/(enter + leave) in which the density relaxes
+_LOOP_SAMPLE_INTERVAL = "1/2"
 
 
-def _symmetric_flow(p: Point, rng: int, effort: float) -> tuple[list[float], list[float]]:
+def _symmetric_flow(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+    """The simulated flow at delta = gamma, on a large ring that has exactly the point's density."""
     rates = FIGURE_RATES | {"gamma": p.gamma, "delta": p.gamma}
-    sites = p.density.denominator * math.ceil(_LIMIT_SITES / p.density.denominator)
+    sites = p.density.denominator * math.ceil(_LEAST_SITES_FOR_LIMITS / p.density.denominator)
     run = routes.ring_run("abtasep", rates, rng, WORK * effort, sites=sites, density=p.density)
     return routes.measured(run, "flow")
 
 
-def _largest_jams(p: Point, rng: int, effort: float) -> Floats:
-    """The mean share of the cars that are in the largest jam, for each setting."""
-    shares, time = [], _JAM_TIME * effort
-    for index, (rates, density) in enumerate(_JAM_SETTINGS.values()):
-        size = {"sites": p.sites, "density": density, "time": time, "burn_in": time}
-        run = simulate("abtasep", rates, **size, observe=LargestJam(), rng=rng + index, workers=1)
-        shares.append(np.ravel(routes.measured(run.recordings[0], "mean_length")) / run.cars)
-    return np.transpose(shares)
+def _largest_jam_shares(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+    """The mean share of the cars that are in the largest jam, simulated at each of `_JAM_SETTINGS`."""
+    shares = routes.Measured[float]([], [])
+    for index, setting in enumerate(_JAM_SETTINGS.values()):
+        run = simulate(
+            "abtasep",
+            setting.rates,
+            sites=p.sites,
+            density=setting.density,
+            time=_JAM_TIME * effort,
+            burn_in=_JAM_TIME * effort,
+            observe=LargestJam(),
+            rng=rng + index,
+            workers=1,
+        )
+        (largest_jam,) = run.recordings
+        shares.values.append(largest_jam["mean_length"] / run.cars)
+        shares.errors.append(largest_jam["mean_length_error"] / run.cars)
+    return shares
 
 
-def _condensation() -> list[sp.Basic]:
-    condensed, *others = sp.symbols(list(_JAM_SETTINGS))
-    return [condensed > _LARGE, *(share < _LARGE for share in others)]
+def _condensation() -> list[sp.Rel]:
+    """The largest jam is large at the first of `_JAM_SETTINGS`, and at no other."""
+    condensed, *others = (sp.Symbol(name) for name in _JAM_SETTINGS)
+    return [sp.Gt(condensed, _LARGE_SHARE), *(sp.Lt(share, _LARGE_SHARE) for share in others)]
 
 
-def _loop_areas(_: Point, rng: int, effort: float) -> Floats:
-    """The signed area that (density, Phi_1) sweeps per unit of time, with and without the asymmetry."""
-    areas = []
+def _loop_areas(_: Point, rng: int, effort: float) -> routes.Measured[float]:
+    """The signed area that (density, Phi_1) sweeps per unit of time, simulated with and without the asymmetry."""
+    areas = routes.Measured[float]([], [])
     for index, rates in enumerate((FIGURE_RATES, _SYMMETRIC)):
         run = simulate(
             "ramps",
             rates | _RAMPS,
-            sites=100,
-            cars=60,
+            sites=_LOOP_SITES,
+            cars=_LOOP_CARS,
             time=_LOOP_TIME * effort,
-            burn_in=200,
-            observe=Hysteresis("1/2"),
+            burn_in=_LOOP_BURN_IN,
+            observe=Hysteresis(_LOOP_SAMPLE_INTERVAL),
             rng=rng + index,
             workers=1,
         )
-        areas.append(np.ravel(routes.measured(run.recordings[0], "area_rate")))
-    return np.transpose(areas)
+        (path,) = run.recordings
+        areas.values.append(path["area_rate"])
+        areas.errors.append(path["area_rate_error"])
+    return areas
 
 
-def _hysteresis() -> list[sp.Basic]:
-    area, symmetric = sp.symbols("area area_symmetric")
-    return [area < 0, area < symmetric]
+def _hysteresis() -> list[sp.Rel]:
+    """The path turns clockwise, and more so than that of the symmetric model."""
+    area, symmetric_area = sp.symbols("area area_symmetric")
+    return [sp.Lt(area, 0), sp.Lt(area, symmetric_area)]
 
 
-_, worded, _ = makers(section="2.4")
+worded = makers(section="2.4").worded
 CLAIMS = [
     worded(
         "dilute-limit",
@@ -108,7 +143,7 @@ CLAIMS = [
         domain={"sites": range(1_000, 3_001, 2_000)},
         formula=_condensation,
         observes=tuple(_JAM_SETTINGS),
-        simulate=_largest_jams,
+        simulate=_largest_jam_shares,
         note="The other rates are those of figure 1. This brackets both thresholds on finite rings, and says nothing "
         "of an infinite one. The 100,000 sites of figure 1(b) are not simulated.",
     ),

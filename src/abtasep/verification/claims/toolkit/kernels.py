@@ -1,7 +1,14 @@
-"""Beyond the paper: the kernels and the theories of queues, against exact values."""
+"""Beyond the paper: the kernels of the simulator, and the theories of queues, against exact values.
 
-from functools import cache
-from typing import Any
+- flow: the sum of the rates of the hops that are possible at one instant, per site; or its mean.
+- variance: that of the instantaneous flow, times the number of sites.
+- current variance: the variance of the number of hops in a long window of time, over the window's length.
+- mapping (i): the cars are queues, whose clients are the holes ahead of them (section 2.3).
+
+Reports print the docstrings of the functions that are given as `derived`.
+"""
+
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,131 +19,165 @@ from abtasep.sim.queue_simulation import simulate_alone
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes, strategies
 from abtasep.verification.claim import Claim
-from abtasep.verification.claims.common import RATES, WORK, makers, ring_witnesses
+from abtasep.verification.claim_types import Values
+from abtasep.verification.claims.common import RATES, SMALL_RINGS, WORK, makers, ring_witnesses
 from abtasep.verification.domain import Point
 
-_SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
+# A kernel's run is cut into windows, in which hops are counted. Longer windows lower the bias of the current variance,
+# and more windows lower its noise. So each grows as the square root of the effort.
+_WINDOW_TIME = 150
+_WINDOWS = 45_000
+_SAMPLES_PER_WINDOW = 4  # of the instantaneous flow
+_KERNEL_BURN_IN = 50  # a ring of a few sites forgets its start in a few hops of each car
 
-
-def _kernel(name: str, sees_only_room: bool) -> Claim:
-    def solved(p: Point) -> list[float]:
-        """The exact flow, variance and current variance, and the chance of the likeliest flow."""
-        ring = exact(p.model, sites=p.sites, cars=p.cars, current=True)
-        return [
-            ring.flow,
-            ring.variance,
-            ring.current_variance,
-            sum(row["probability"] for row in ring.flow_law().rows if is_low(p, row["flow"])),
-        ]
-
-    def is_low(p: Point, flow: Any) -> Any:
-        return flow < _middle_flow(p)
-
-    def simulated(p: Point, rng: int, effort: float) -> Any:
-        window, windows = 150 * effort**0.5, 45_000 * effort**0.5
-        observers = [LoopDetector(window, looks=1), FlowHistogram(window / 4)]
-        run = simulate(
-            p.model,
-            sites=p.sites,
-            cars=p.cars,
-            time=round(window * windows),
-            burn_in=50,
-            kernel=name,
-            observe=observers,
-            rng=rng,
-        )
-        (values, errors), (counts, histogram) = routes.measured(run, "flow", "variance"), run.recordings
-        scale, low = window * p.sites**2, is_low(p, histogram["flow"])
-        values += [counts["space_flow_variance"] * scale, histogram["probability"][low].sum()]
-        return values, [
-            *errors,
-            counts["space_flow_variance_error"] * scale,
-            histogram["probability_error"][low].sum(),
-        ]
-
-    return claim(
-        f"kernel-{name}",
-        f"On random rule sets, the {name} kernel has the exact ring's moments and law of the flow.",
-        domain={"model": strategies.lattices(sees_only_room)} | _SIZE,
-        derived=solved,
-        simulate=simulated,
-    )
+# The run of one car queue trades time against error.
+_CAR_QUEUE_ARRIVALS = 1.5e6
+_CAR_QUEUE_BURN_IN = 1e3
 
 
 @cache
-def _middle_flow(p: Point) -> float:
-    """In the widest gap between the flows of the law's middle, so that no bin straddles it."""
+def _dividing_flow(p: Point) -> float:
+    """A flow that parts the exact law of the flow into low and high values, both likely.
+
+    It is in the middle of a wide gap between two possible flows, so that no bin of a histogram straddles it.
+    """
     law = exact(p.model, sites=p.sites, cars=p.cars).flow_law()
-    flows, below = np.array(law.column("flow")), np.cumsum(law.column("probability"))
-    index = np.argmax(np.diff(flows) * np.minimum(below, 1 - below)[:-1] ** 2) if len(flows) > 1 else -1
-    return (flows[index] + flows[index + 1]) / 2 + (len(flows) == 1)
+    flows = np.array(law.column("flow"))
+    if len(flows) == 1:
+        return float(flows[0] + 1)  # any flow above the only one
+    chance_below_gap = np.cumsum(law.column("probability"))[:-1]
+    chance_of_rarer_side = np.minimum(chance_below_gap, 1 - chance_below_gap)
+    gap = np.argmax(np.diff(flows) * chance_of_rarer_side**2)
+    return float(flows[gap] + flows[gap + 1]) / 2
 
 
-def _car_queue(p: Point) -> list[Any]:
-    """The mean length that the density asks for, and the flow and variance of `fd --method car-queue`."""
-    row = fundamental_diagram("abtasep", p.only(RATES), density=p.density, method="car-queue").rows[0]
-    return [(1 - p.density) / p.density, row["flow"], row["variance"]]
+def _exact_moments(p: Point) -> list[Values]:
+    """The exact flow, variance and current variance, and the chance of the likeliest flow."""
+    ring = exact(p.model, sites=p.sites, cars=p.cars, current=True)
+    assert ring.current_variance is not None
+    # The last quantity is, precisely, the chance of all flows below the dividing one.
+    low_chance = sum(row["probability"] for row in ring.flow_law().rows if row["flow"] < _dividing_flow(p))
+    return [ring.flow, ring.variance, ring.current_variance, low_chance]
 
 
-def _simulated_car_queue(p: Point, rng: int, effort: float) -> Any:
-    density = float(p.density)
-    rate = _car_queue(p)[1] / density
-    run = simulate_alone(
-        "car-queue", {**p.only(RATES), "lambda": rate}, time=1.5e6 * effort / rate, burn_in=1e3, rng=rng
+def _simulated_moments(kernel: str, p: Point, rng: int, effort: float) -> routes.Measured[float]:
+    """The quantities of `_exact_moments`, from one run of `kernel`."""
+    window = _WINDOW_TIME * effort**0.5
+    windows = _WINDOWS * effort**0.5
+    run = simulate(
+        p.model,
+        sites=p.sites,
+        cars=p.cars,
+        time=round(window * windows),
+        burn_in=_KERNEL_BURN_IN,
+        kernel=kernel,
+        observe=[LoopDetector(window, looks=1), FlowHistogram(window / _SAMPLES_PER_WINDOW)],
+        rng=rng,
     )
+    detector, histogram = run.recordings
+    moments = routes.measured(run, "flow", "variance")
+
+    # The detector's space flow is the number of hops in a window, over (window × sites).
+    to_current_variance = window * p.sites**2
+    moments.values.append(detector["space_flow_variance"] * to_current_variance)
+    moments.errors.append(detector["space_flow_variance_error"] * to_current_variance)
+
+    # The sum of the bins' errors bounds the error of their sum, however they are correlated.
+    is_low = histogram["flow"] < _dividing_flow(p)
+    moments.values.append(histogram["probability"][is_low].sum())
+    moments.errors.append(histogram["probability_error"][is_low].sum())
+    return moments
+
+
+def _kernel_claim(kernel: str, *, sees_only_room: bool) -> Claim:
+    """The claim that `kernel` is exact, on the random models that `strategies.lattices(sees_only_room)` draws."""
+    return ours(
+        f"kernel-{kernel}",
+        f"On random rule sets, the {kernel} kernel has the exact ring's moments and law of the flow.",
+        domain={"model": strategies.lattices(sees_only_room), **SMALL_RINGS},
+        derived=_exact_moments,
+        simulate=partial(_simulated_moments, kernel),
+    )
+
+
+def _car_queue_theory(p: Point) -> list[float]:
+    """The mean length that the density asks for, and the flow and variance of `fd --method car-queue`."""
+    (row,) = fundamental_diagram("abtasep", p.only(RATES), density=p.density, method="car-queue").rows
+    holes_per_car = (1 - p.density) / p.density
+    return [holes_per_car, row["flow"], row["variance"]]
+
+
+def _simulated_car_queue(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+    """The quantities of `_car_queue_theory`, from one queue that is fed at the theory's rate of hops per car."""
+    density = float(p.density)
+    _, flow, _ = _car_queue_theory(p)
+    arrival_rate = flow / density
+    run = simulate_alone(
+        "car-queue",
+        {**p.only(RATES), "lambda": arrival_rate},
+        time=_CAR_QUEUE_ARRIVALS * effort / arrival_rate,
+        burn_in=_CAR_QUEUE_BURN_IN,
+        rng=rng,
+    )
+    # On a ring the total length of the queues is fixed. That removes the part of the service rate's variance which
+    # the length explains (section 4.2). Errors are added outright, since their correlations are not known.
     explained = run.covariance**2 / run.length_variance
-    error = run.variance_error + explained * (
+    relative_error = (
         2 * run.covariance_error / run.covariance + run.length_variance_error / run.length_variance
     )
-    return [run.mean_length, density * run.flow, density * (run.variance - explained)], [
-        run.mean_length_error,
-        density * run.flow_error,
-        density * error,
-    ]
+    variance = run.variance - explained
+    variance_error = run.variance_error + explained * relative_error
+    # There is one queue for each car, so the density turns a quantity per queue into one per site.
+    return routes.Measured(
+        values=[run.mean_length, density * run.flow, density * variance],
+        errors=[run.mean_length_error, density * run.flow_error, density * variance_error],
+    )
 
 
-def _queue_ring(p: Point) -> list[float]:
+def _exact_queue_ring(p: Point) -> list[Values]:
     """The flow and variance that `exact` gives."""
     ring = exact(p.queue, sites=p.sites, cars=p.cars)
     return [ring.flow, ring.variance]
 
 
-def _zero_range(p: Point) -> list[float]:
+def _zero_range_flow(p: Point) -> float:
     """The flow of `fd --method product-form`."""
-    return fundamental_diagram("zero-range", {"b": p.b}, density=p.density, method="product-form").rows[0][
-        "flow"
-    ]
+    (row,) = fundamental_diagram("zero-range", {"b": p.b}, density=p.density, method="product-form").rows
+    flow: float = row["flow"]
+    return flow
 
 
-claim = makers(section="toolkit", domain=RATES | _SIZE).ours
+def _simulated_zero_range_flow(p: Point, rng: int, effort: float) -> tuple[float, float] | None:
+    return routes.large_ring("zero-range", {"b": p.b}, p.density, "flow", rng, WORK * effort)
+
+
+ours = makers(section="toolkit").ours
 CLAIMS = [
-    _kernel("thinning", True),
-    _kernel("car-lists", True),
-    _kernel("rejection-free", False),
-    claim(
+    _kernel_claim("thinning", sees_only_room=True),
+    _kernel_claim("car-lists", sees_only_room=True),
+    _kernel_claim("rejection-free", sees_only_room=False),
+    ours(
         "queue-ring",
         "Rings of random queues, with or without a product form, simulate as they solve.",
-        domain={"queue": strategies.any_queues()} | _SIZE,
-        derived=_queue_ring,
+        domain={"queue": strategies.any_queues(), **SMALL_RINGS},
+        derived=_exact_queue_ring,
         simulate=ring_witnesses(lambda p: p.queue, "flow variance")["simulate"],
     ),
-    claim(
+    ours(
         "zero-range-diagram",
         "The large ring's diagram for the rate 1 + b/n.",
         domain={"b": ("1/4", "3/2"), "density": ("1/10", "1/2")},
-        derived=_zero_range,
-        simulate=lambda p, rng, effort: routes.large_ring(
-            "zero-range", {"b": p.b}, p.density, "flow", rng, WORK * effort
-        ),
+        derived=_zero_range_flow,
+        simulate=_simulated_zero_range_flow,
     ),
-    claim(
+    ours(
         "car-queue",
         "The mean field on mapping (i) is that of one car queue with Poisson arrivals.",
         domain=RATES | {"density": ("2/5", "4/5")},
-        derived=_car_queue,
+        derived=_car_queue_theory,
         simulate=_simulated_car_queue,
     ),
-    claim(
+    ours(
         "open-road",
         "The open TASEP with all rates 1 has the flow found by Derrida, Evans, Hakim and Pasquier.",
         domain={"sites": range(2, 9)},

@@ -1,167 +1,232 @@
-"""Beyond the paper: each observer against an exact small system."""
+"""Beyond the paper: each observer of the simulator, against the exact values of a small system.
 
-from collections.abc import Callable
+- A, B, O: a fast car, a slow car and a hole. A jam is a run of cars with no hole between them.
+- Phi_1, Phi_2: the sum of the rates of the possible hops, and of the speeds of all cars (figure 2 of the paper).
+- alpha, beta: the rates at which cars enter and leave an open road, at its two ends.
+- enter, leave: the rates at which they enter and leave any site of the model "ramps".
+
+Reports print the docstrings of the functions that are given as `derived`.
+"""
+
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
+from abtasep._support import linear
+from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
 from abtasep.sim.observers.flows import Hysteresis, LoopDetector
 from abtasep.sim.observers.jams import JamSizes, LargestJam
-from abtasep.sim.observers.recording import series_mean
+from abtasep.sim.observers.recording import Observer, Recording
 from abtasep.sim.observers.space import Profile, SpaceTime
 from abtasep.sim.simulation import simulate
+from abtasep.sim.statistics import series_mean
 from abtasep.verification import routes
-from abtasep.verification.claims.common import RATES, makers
-from abtasep.verification.domain import Point
+from abtasep.verification.claim_types import Measurement, SimulatedRoute
+from abtasep.verification.claims.common import RATES, SMALL_RINGS, makers
+from abtasep.verification.domain import DomainByName, Point
 
-_SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
-_ROAD = {"alpha": ("1/2", 2), "beta": ("1/2", 2), "sites": range(3, 7)}
+_END_RATES = {"alpha": ("1/2", 2), "beta": ("1/2", 2)}
+# A profile is compared on its first sites, as many as the shortest road has.
+_PROFILE_SITES = 3
+_ROADS: DomainByName = {**_END_RATES, "sites": range(_PROFILE_SITES, 7)}
+
+# The lengths of runs trade time against error. A system of a few sites forgets its start in a few hops of each car.
+_TIME = 1e5
+_BURN_IN = 50
+_DETECTOR_WINDOW = 50
+_AREA_TIME = 9e5
+_AREA_SAMPLE_INTERVAL = Fraction(1, 4)
+_FILLING_SITES = 4_000
+_FILLING_REPLICAS = 40
 
 
-def _ring(p: Point) -> Any:
-    return exact("abtasep", p.only(RATES), sites=p.sites, cars=p.cars)
+def _record(observer: Observer, model: str, p: Point, rng: int, effort: float) -> Recording:
+    """What `observer` sees in a run of `model`, with the rates and the size of the point."""
+    run = simulate(
+        model,
+        p.only(p.keys() - {"sites", "cars"}),
+        sites=p.sites,
+        cars=p.get("cars"),
+        time=_TIME * effort,
+        burn_in=_BURN_IN,
+        observe=observer,
+        rng=rng,
+    )
+    (recording,) = run.recordings
+    return recording
 
 
-def _observed(observer: Any, read: Callable[[Any, Point], Any], model: str = "abtasep") -> Any:
-    def simulated(p: Point, rng: int, effort: float) -> Any:
-        rates, size = p.only(p.keys() - _SIZE.keys()), dict(p.only(_SIZE))
-        return read(
-            simulate(
-                model, rates, **size, time=1e5 * effort, burn_in=50, observe=observer, rng=rng
-            ).recordings[0],
-            p,
-        )
+def _observed(observer: Observer, *names: str) -> SimulatedRoute:
+    """The route that reads `names` from what `observer` sees on a ring of the two-speed model."""
+
+    def simulated(p: Point, rng: int, effort: float) -> Measurement:
+        return routes.measured(_record(observer, "abtasep", p, rng, effort), *names)
 
     return simulated
 
 
-def _summary(*names: str) -> Callable[[Any, Point], Any]:
-    return lambda recording, _: routes.measured(recording, *names)
+def _simulated_profile(p: Point, rng: int, effort: float) -> Measurement:
+    profile = _record(Profile(every=1), "open-tasep", p, rng, effort)
+    return profile["density"][:_PROFILE_SITES], profile["density_error"][:_PROFILE_SITES]
+
+
+# A small ring of the two-speed model
+
+
+def _ring(p: Point) -> ExactSolution:
+    return exact("abtasep", p.only(RATES), sites=p.sites, cars=p.cars)
 
 
 def _exact_jams(p: Point) -> list[float]:
     """The exact mean length of a jam, and the share led by a fast car."""
-    rows = _ring(p).jams().rows
-    return [
-        sum(row["probability"] * value(row) for row in rows)
-        for value in (lambda row: row["length"], lambda row: row["leader"] == "A")
-    ]
+    jams = _ring(p).jams().rows
+    mean_length = sum(jam["probability"] * jam["length"] for jam in jams)
+    fast_share = sum(jam["probability"] for jam in jams if jam["leader"] == "A")
+    return [mean_length, fast_share]
 
 
-def _exact_largest(p: Point) -> float:
+def _largest_jam_in(configuration: str) -> int:
+    # Written out twice, the ring shows whole a jam that passes its last site.
+    return max(len(jam) for jam in (configuration * 2).split("O"))
+
+
+def _exact_largest_jam(p: Point) -> float:
     """The exact mean of the largest jam."""
-    return sum(
-        row["probability"] * max(map(len, (row["configuration"] * 2).split("O")))
-        for row in _ring(p).law().rows
+    return float(
+        sum(row["probability"] * _largest_jam_in(row["configuration"]) for row in _ring(p).law().rows)
     )
 
 
-def _exact_paths(p: Point) -> list[float]:
+def _exact_path_means(p: Point) -> list[float]:
     """The exact means of Phi_1 and Phi_2 per site."""
-    fast, slow, _ = _ring(p).species().column("density")
-    return [_ring(p).flow, float(p.mu_a) * fast + float(p.mu_b) * slow]
+    ring = _ring(p)
+    fast_density, slow_density, _ = ring.species().column("density")
+    return [float(ring.flow), float(p.mu_a) * fast_density + float(p.mu_b) * slow_density]
 
 
-def _path_means(recording: Any, _: Point) -> Any:
-    return list(zip(*(series_mean(recording[name]) for name in ("flow", "free_flow"))))
+def _simulated_path_means(p: Point, rng: int, effort: float) -> Measurement:
+    paths = _record(Hysteresis(every=1), "abtasep", p, rng, effort)
+    flow = series_mean(paths["flow"])
+    free_flow = series_mean(paths["free_flow"])
+    return [flow.value, free_flow.value], [flow.error, free_flow.error]
 
 
-def _two_sites(p: Point) -> tuple[Any, Any]:
-    """The generator and the stationary law of the open TASEP on two sites: OO, AO, OA, AA."""
-    alpha, beta = float(p.alpha), float(p.beta)
-    rates = np.array([[0, alpha, 0, 0], [0, 0, 1, 0], [beta, 0, 0, alpha], [0, beta, 0, 0]])
-    generator = rates - np.diag(rates.sum(axis=1))
-    return generator, scipy.linalg.expm(generator * 500)[0]
+# The open TASEP on two sites
 
 
 def _exact_area(p: Point) -> float:
     """The area swept per unit of time between samples 1/4 apart, from the exponential of the generator."""
-    (generator, law), density, flow = _two_sites(p), np.array([0, 1, 1, 2]) / 2, np.array([0, 1, 0, 0])
-    pairs = law[:, None] * scipy.linalg.expm(generator / 4)
-    return 2 * (density @ pairs @ flow - flow @ pairs @ density)
+    # The states are OO, AO, OA and AA. Only in AO can a car cross the one bond.
+    density = np.array([0, 0.5, 0.5, 1])
+    flow = np.array([0, 1, 0, 0])
+    rates = np.array(
+        [
+            [0, p.alpha, 0, 0],
+            [0, 0, 1, 0],
+            [p.beta, 0, 0, p.alpha],
+            [0, p.beta, 0, 0],
+        ],
+        float,
+    )
+    generator = rates - np.diag(rates.sum(axis=1))
+    interval = float(_AREA_SAMPLE_INTERVAL)
+    # The joint law of two successive samples. By the shoelace formula, a step from (x, y) to (x', y') sweeps the
+    # area (x y' - y x')/2.
+    pair_law = linear.stationary_law(rates)[:, None] * scipy.linalg.expm(generator * interval)
+    area_per_step = (density @ pair_law @ flow - flow @ pair_law @ density) / 2
+    return float(area_per_step / interval)
 
 
-def _simulated_area(p: Point, rng: int, effort: float) -> Any:
+def _simulated_area(p: Point, rng: int, effort: float) -> Measurement:
     run = simulate(
-        "open-tasep", p, sites=2, time=9e5 * effort**0.5, burn_in=50, observe=Hysteresis("1/4"), rng=rng
+        "open-tasep",
+        p,
+        sites=2,
+        time=_AREA_TIME * effort**0.5,  # slower than the effort, since every sample is kept in memory
+        burn_in=_BURN_IN,
+        observe=Hysteresis(_AREA_SAMPLE_INTERVAL),
+        rng=rng,
     )
     return routes.measured(run.recordings[0], "area_rate")
 
 
-def _filling(p: Point) -> Any:
+# A ring that fills from empty. Hops keep the density uniform, so that it follows the law of one site by itself.
+
+
+def _exact_filling(p: Point) -> list[float]:
     """The chance that a site holds a car at times 1/2 and 1, from the exponential of its generator."""
-    generator = np.array([[-p.enter, p.enter], [p.leave, -p.leave]], float)
+    generator = np.array([[-p.enter, p.enter], [p.leave, -p.leave]], float)  # on the states (empty, full)
     return [scipy.linalg.expm(generator * time)[0, 1] for time in (0.5, 1)]
 
 
-def _simulated_filling(p: Point, rng: int, effort: float) -> Any:
-    settings: dict[str, Any] = {
-        "sites": 4_000,
-        "cars": 0,
-        "time": 1,
-        "burn_in": 0,
-        "replicas": int(40 * effort),
-        "rng": rng,
-    }
-    (found,) = simulate(
-        "ramps", {"mu_a": 1, "mu_b": 1, **p}, **settings, observe=SpaceTime("1/2", 1)
-    ).recordings
-    return [part[1:, 0] for (part,) in routes.measured(found, "density")]
+def _simulated_filling(p: Point, rng: int, effort: float) -> Measurement:
+    run = simulate(
+        "ramps",
+        {"mu_a": 1, "mu_b": 1, **p},
+        sites=_FILLING_SITES,
+        cars=0,
+        time=1,
+        burn_in=0,
+        replicas=int(_FILLING_REPLICAS * effort),
+        observe=SpaceTime(every="1/2", columns=1),
+        rng=rng,
+    )
+    (diagram,) = run.recordings
+    # By (time, column). The first sample is the empty start.
+    return diagram["density"][1:, 0], diagram["density_error"][1:, 0]
 
 
-claim = makers(section="toolkit", domain=RATES | _SIZE).ours
-_ENDS = {name: _ROAD[name] for name in ("alpha", "beta")}
+ours = makers(section="toolkit", domain={**RATES, **SMALL_RINGS}).ours
 CLAIMS = [
-    claim(
+    ours(
         "observe-profile",
         "The observed density along an open road is the exact one.",
-        domain=_ROAD,
-        derived=lambda p: exact("open-tasep", p.only(_ENDS), sites=p.sites).profile().column("density")[:3],
-        simulate=_observed(
-            Profile(1),
-            lambda recording, _: [part[:3] for (part,) in routes.measured(recording, "density")],
-            "open-tasep",
+        domain=_ROADS,
+        derived=lambda p: (
+            exact("open-tasep", p.only(_END_RATES), sites=p.sites)
+            .profile()
+            .column("density")[:_PROFILE_SITES]
         ),
+        simulate=_simulated_profile,
     ),
-    claim(
+    ours(
         "observe-jam-sizes",
         "The observed jams are the exact ones.",
         derived=_exact_jams,
-        simulate=_observed(JamSizes(1), _summary("mean_length", "led_by_A")),
+        simulate=_observed(JamSizes(every=1), "mean_length", "led_by_A"),
     ),
-    claim(
+    ours(
         "observe-largest-jam",
         "So is the largest jam.",
-        derived=_exact_largest,
-        simulate=_observed(LargestJam(1), _summary("mean_length")),
+        derived=_exact_largest_jam,
+        simulate=_observed(LargestJam(every=1), "mean_length"),
     ),
-    claim(
+    ours(
         "observe-loop-detector",
         "A detector counts the space average's flow, as section 4.1 assumes, and is occupied as often as any site.",
         derived=lambda p: [_ring(p).flow, _ring(p).flow, Fraction(p.cars, p.sites)],
-        simulate=_observed(LoopDetector(50), _summary("mean_flow", "mean_space_flow", "mean_occupancy")),
+        simulate=_observed(LoopDetector(_DETECTOR_WINDOW), "mean_flow", "mean_space_flow", "mean_occupancy"),
     ),
-    claim(
+    ours(
         "observe-paths",
         "The paths of the hysteresis observer have the exact means.",
-        derived=_exact_paths,
-        simulate=_observed(Hysteresis(1), _path_means),
+        derived=_exact_path_means,
+        simulate=_simulated_path_means,
     ),
-    claim(
+    ours(
         "observe-area",
         "So has the area that they sweep, on an open road of two sites.",
-        domain=_ENDS,
+        domain=_END_RATES,
         derived=_exact_area,
         simulate=_simulated_area,
     ),
-    claim(
+    ours(
         "observe-space-time",
         "The mean of space-time diagrams follows a ring that fills from empty, where each site is on its own.",
         domain={"enter": ("1/2", 2), "leave": ("1/2", 2)},
-        derived=_filling,
+        derived=_exact_filling,
         simulate=_simulated_filling,
     ),
 ]

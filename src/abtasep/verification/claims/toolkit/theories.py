@@ -1,78 +1,122 @@
-"""Beyond the paper: the refined theory and the PDE, against particles."""
+"""Beyond the paper: the refined theory of the flow, and the mean-field equations, against simulated particles.
 
-from collections.abc import Callable
-from typing import Any
+The refined theory is `fundamental_diagram(method="refined")`, and the equations (the PDE) are those of `solve_pde`.
+The rates are those of the two-speed model (section 2.1), or mu_1 and mu_2 of the model "cascade" (section 3.3).
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
 
 import numpy as np
 
+from abtasep._support.types import Floats, Parameters
 from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.methods.evolution import solve_pde
+from abtasep.sim.observers.recording import Recording
 from abtasep.verification import routes
+from abtasep.verification.claim_types import Measurement, PointFunction, SimulatedRoute
 from abtasep.verification.claims.common import RATES, WORK, makers
 from abtasep.verification.domain import Point
 
-_SIZE = {"sites": range(5, 8), "cars": range(2, 5)}
+# A multiple of every number up to 10, so that most of the densities that are drawn give a whole number of cars.
+_LONG_RING_SITES = 2_520
+# So long a ring settles slowly, and needs more events than usual.
+_LONG_RING_WORK = 10 * WORK
+
+# The sine that the PDE evolves. It would break into a shock at the time sites/(4 pi amplitude), about 800.
+_SINE_SITES = 2_000
+_SINE_AMPLITUDE = "1/5"
+_SINE_TIME = 400
+# More cells and more replicas would each lower an error, and take longer.
+_SINE_CELLS = 200
+_SINE_REPLICAS = 150
 
 
-def _quarters(p: Point, replicas: int | None = None, rng: int = 0) -> Any:
-    run = solve_pde(
-        "tasep",
-        density=p.density,
-        amplitude="1/5",
-        sites=2_000,
-        cells=200,
-        time=400,
-        samples=1,
-        replicas=replicas,
-        rng=rng,
-    )
-    if not replicas:
-        return run["density"][-1].reshape(4, -1).mean(axis=1)
-    values, errors = (run[name][-1].reshape(4, -1) for name in ("simulated", "simulated_error"))
-    return values.mean(axis=1), np.sqrt((errors**2).sum(axis=1)) / errors.shape[1]
+def _rates_of(p: Point) -> Point:
+    return p.only(p.keys() - {"density"})
 
 
-def _refined(model: str, order: int | None = None) -> Callable[[Point], Any]:
-    def flow(p: Point) -> Any:
+def _with_equal_speeds(p: Point) -> Parameters:
+    return {**_rates_of(p), "mu_b": p.mu_a}
+
+
+def _refined_flow(model: str, rates: Parameters, density: Fraction) -> float:
+    (row,) = fundamental_diagram(model, rates, density=density, method="refined").rows
+    flow: float = row["flow"]
+    return flow
+
+
+def _refined(model: str) -> PointFunction:
+    """The refined theory's flow for `model`, as a function of the point."""
+
+    # Reports print this docstring in place of a formula.
+    def flow(p: Point) -> float:
         """The flow of `fd --method refined`."""
-        rates = p.only(p.keys() - {"density"})
-        return fundamental_diagram(model, rates, density=p.density, method="refined", order=order).rows[0][
-            "flow"
-        ]
+        return _refined_flow(model, _rates_of(p), p.density)
 
     return flow
 
 
-def _long_ring(model: str) -> Any:
-    def simulated(p: Point, rng: int, effort: float) -> Any:
+def _long_ring(model: str) -> SimulatedRoute:
+    """The route that simulates the flow of `model` on one long ring."""
+
+    def simulated(p: Point, rng: int, effort: float) -> Measurement:
         run = routes.ring_run(
-            model, p.only(p.keys() - {"density"}), rng, 10 * WORK * effort, sites=2_520, density=p.density
+            model, _rates_of(p), rng, _LONG_RING_WORK * effort, sites=_LONG_RING_SITES, density=p.density
         )
         return routes.measured(run, "flow")
 
     return simulated
 
 
-def _equal_speeds(p: Point) -> dict[str, Any]:
-    return {**p.only(RATES), "mu_b": p.mu_a}
+def _simulated_equal_speeds(p: Point, rng: int, effort: float) -> Measurement | None:
+    """The flow at mu_b = mu_a, extrapolated to an infinite ring."""
+    return routes.large_ring("abtasep", _with_equal_speeds(p), p.density, "flow", rng, WORK * effort)
 
 
-def _simulated_equal_speeds(p: Point, rng: int, effort: float) -> Any:
-    return routes.large_ring("abtasep", _equal_speeds(p), p.density, "flow", rng, WORK * effort)
+def _evolve_sine(p: Point, replicas: int | None = None, rng: int = 0) -> Recording:
+    """Solve the TASEP's PDE from a sine about the point's density, and simulate so many `replicas` beside it."""
+    return solve_pde(
+        "tasep",
+        density=p.density,
+        amplitude=_SINE_AMPLITUDE,
+        sites=_SINE_SITES,
+        cells=_SINE_CELLS,
+        time=_SINE_TIME,
+        samples=1,
+        replicas=replicas,
+        rng=rng,
+    )
 
 
-claim = makers(section="toolkit", domain=RATES | _SIZE).ours
+def _final_quarters(by_time_and_cell: Floats) -> Floats:
+    """The values at the last time, with a row for each quarter of the ring."""
+    final: Floats = by_time_and_cell[-1]
+    return final.reshape(4, -1)
+
+
+def _simulated_quarters(p: Point, rng: int, effort: float) -> Measurement:
+    """The particles' final density in each quarter. The errors of its cells are taken to be independent."""
+    run = _evolve_sine(p, int(_SINE_REPLICAS * effort), rng)
+    densities = _final_quarters(run["simulated"])
+    errors = _final_quarters(run["simulated_error"])
+    cells_per_quarter = errors.shape[1]
+    return densities.mean(axis=1), np.linalg.norm(errors, axis=1) / cells_per_quarter
+
+
+ours = makers(section="toolkit").ours
 CLAIMS = [
-    claim(
+    ours(
         "refined-tasep",
         "Where the two speeds are equal, the refined theory is exact.",
         domain={name: RATES[name] for name in ("mu_a", "gamma", "delta")} | {"density": ("1/10", "9/10")},
         formula="mu_a*density*(1 - density)",
-        derived=lambda p: _refined("abtasep")(Point({**p, **_equal_speeds(p)})),
+        derived=lambda p: _refined_flow("abtasep", _with_equal_speeds(p), p.density),
         digits=10,
         simulate=_simulated_equal_speeds,
     ),
-    claim(
+    ours(
         "refined-tandem",
         "For two speeds, the refined theory is within 5% of the lattice.",
         domain=RATES | {"density": ("1/10", "9/10")},
@@ -82,7 +126,7 @@ CLAIMS = [
         simulate=_long_ring("abtasep"),
         regime="mu_a from 4 to 12, mu_b from 1 to 3, gamma and delta from 1/2 to 4, and densities from 0.1 to 0.9",
     ),
-    claim(
+    ours(
         "refined-clusters",
         "On clusters of sites, for the cascade, it is within 5% too.",
         domain={"mu_1": (1, 3), "mu_2": (1, 3), "density": ("3/10", "9/10")},
@@ -92,11 +136,11 @@ CLAIMS = [
         simulate=_long_ring("cascade"),
         regime="both rates from 1 to 3, and densities from 0.3 to 0.9",
     ),
-    claim(
+    ours(
         "pde-tasep",
         "For the TASEP the PDE is the particles' limit: each quarter of a ring of 2,000 sites, from a sine.",
         domain={"density": ("3/10", "7/10")},
-        derived=lambda p: _quarters(p),
-        simulate=lambda p, rng, effort: _quarters(p, int(150 * effort), rng),
+        derived=lambda p: _final_quarters(_evolve_sine(p)["density"]).mean(axis=1),
+        simulate=_simulated_quarters,
     ),
 ]
