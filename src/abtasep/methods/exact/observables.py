@@ -8,6 +8,7 @@ Notation, for a road of S sites and B bonds:
 """
 
 from collections import defaultdict
+from typing import cast
 
 import numpy as np
 import sympy as sp
@@ -233,6 +234,6 @@ class ChainObservables:
     def mean_lengths(self) -> list[Value]:
         """Return the mean length of each kind of queue."""
         kinds = self._kinds_of_queue("a mean length")
-        lengths: Scalars = self._problem.space.cells.loads.astype(self._solver.weights.dtype)
+        lengths = cast("Scalars", self._problem.space.cells.loads.astype(self._solver.weights.dtype))
         laws = (self._symbol_law(first=kind, stride=kinds) for kind in range(kinds))
         return [self._solver.shown((law * lengths).sum()) for law in laws]

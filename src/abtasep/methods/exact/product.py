@@ -64,7 +64,11 @@ class ProductObservables:
         system = self._system
         ring = FiniteRing(system.levels, self._copies, system.clients, arithmetic)
         mean, variance = ring.flow_moments()
-        normalisation = ring.partition_function if arithmetic is RATIONAL else ring.log_partition_function
+        normalisation = (
+            arithmetic.number(ring.partition_function)
+            if arithmetic is RATIONAL
+            else ring.log_partition_function
+        )
         return [
             mean / system.sites,
             variance / system.sites,
