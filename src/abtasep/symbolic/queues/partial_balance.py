@@ -109,12 +109,14 @@ class _Violation(NamedTuple):
     """A test that no choice of w(0) passes, for general values of the parameters.
 
     `residuals` are its flux in less its flux out, by candidate (see `_Recursion`) and phase. `minor` is a nonzero
-    minor of that matrix that uses all its rows. Special values can pass the test only if they make it zero.
+    minor of that matrix that uses all its rows. Special values can let these candidates pass only if they make it
+    zero. They can save a candidate that an earlier test has dropped only if they make one of `earlier_minors` zero.
     """
 
     failure: Failure
     residuals: Objects
     minor: Ratio
+    earlier_minors: tuple[Ratio, ...]
 
 
 class _Recursion:
@@ -137,6 +139,7 @@ class _Recursion:
         identity = linear.identity_like(queue.at(0).switches)
         self.weights: list[Objects] = [identity[queue.live(0)]]
         self.has_stalled = False
+        self._earlier_minors: list[Ratio] = []
 
     @property
     def _highest_level(self) -> int:
@@ -175,13 +178,15 @@ class _Recursion:
         """Keep the combinations of candidates whose residuals are all zero. If there are none, yield a violation."""
         passing: linear.NullSpace[Ratio] = linear.left_null_space(residuals)
         if len(passing.basis):
+            if len(passing.basis) < len(residuals):
+                self._earlier_minors.append(passing.minor)
             self.weights = [passing.basis @ weights for weights in self.weights]
             return
         candidate, phase = np.argwhere(residuals.astype(bool))[0]
         weight_of_empty_queue = self.weights[0][candidate].sum()
         residual = self._queue.field.expression(residuals[candidate, phase] / weight_of_empty_queue)
         failure = Failure(condition, level, self._queue.levels.phases[phase], residual)
-        yield _Violation(failure, residuals, passing.minor)
+        yield _Violation(failure, residuals, passing.minor, tuple(self._earlier_minors))
 
 
 # Step 2: all levels of the tail at once.
@@ -262,12 +267,15 @@ def _contains(queue: QueueAlgebra, subspace: _Subspace, vector: Objects, level: 
 def _judge_special_values(
     queue: QueueAlgebra, violation: _Violation, assumed: Solution, search: ParameterSearch
 ) -> Verdict:
-    """The verdict on a queue that fails in general. It can pass only where a factor of the violation's minor is 0."""
+    """The verdict on a queue that fails in general. It can pass only where one of the violation's minors is 0."""
     verdicts: list[Verdict] = []
     for factor in queue.field.factors_that_may_vanish(violation.minor):
         # The search solves factor = 0 for a parameter, and calls `_judge` on the queue with that value put in.
         at_zeros = search.verdicts_at_zeros(queue, factor, assumed)
         verdicts += at_zeros or [_unsolved_conditions(queue, violation, assumed)]
+    for minor in violation.earlier_minors:
+        for factor in queue.field.factors_that_may_vanish(minor):
+            verdicts += search.verdicts_at_zeros(queue, factor, assumed) or [Verdict("undecided")]
     failure = violation.failure
     if any(verdict.is_undecided for verdict in verdicts):
         return Verdict("undecided", failure, checked_level=failure.level)

@@ -83,3 +83,10 @@ def test_such_a_condition_is_not_trusted_if_the_rates_depend_on_n(verdict_on):
 def test_such_a_condition_is_dropped_if_a_later_level_cannot_pass(verdict_on):
     departures = ["u u a^2 n==1", "v v b^2+1 n==1", "u u 1 n>=2", "v u 1 n>=2"]
     assert verdict_on(departures, ["u v 1", "v u 1"]).status == "fails"
+
+
+def test_special_values_can_save_a_candidate_that_an_earlier_level_dropped(verdict_on):
+    # Level 0 leaves only w(0) = (0, 1), which fails at level 1. But at p = 1 the queue is reversible.
+    departures = ["u u p n==1", "u v 1-p n==1", "u u 1 n>=2", "v v 1"]
+    verdict = verdict_on(departures, ["u v 1 n>=2", "v u 1 n>=2"])
+    assert (verdict.status, verdict.conditions) == ("conditional", ((sp.Eq(p, 1),),))
