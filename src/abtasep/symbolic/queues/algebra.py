@@ -91,10 +91,8 @@ class QueueAlgebra:
     def live(self, level: Level) -> Flags:
         """Return which phases are live at a level. For a formula in n: at some level from `tail_start` on."""
         if not isinstance(level, int):
-            tail = self.at(N)
-            return reached_from(
-                self.live(self.tail_start), tail.arrivals.astype(bool) | tail.switches.astype(bool)
-            )
+            undistorted = self._live_by_level[self.tail_start : -_SPARE_LEVELS_PER_PHASE * self.size]
+            return np.asarray(undistorted.any(axis=0))
         phases: Flags = self._live_by_level[level]
         return phases
 

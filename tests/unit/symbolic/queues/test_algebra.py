@@ -49,3 +49,10 @@ def test_a_negative_rate_is_noticed_only_if_it_is_sure(queue_levels):
     levels = queue_levels(["u u b"])
     assert QueueAlgebra(levels.with_values({b: -a}), [a]).has_negative_rate()
     assert not QueueAlgebra(levels.with_values({b: 1 - a}), [a]).has_negative_rate()
+
+
+def test_a_phase_that_only_a_departure_high_in_the_tail_enters_is_live_there(queue_algebra):
+    departures = ["u u 1", "v u 1", "w u 1", "x u 1", "y z 1", "z u 1"]
+    queue = queue_algebra(departures, arrivals=["u v 1", "v w 1", "w x 1", "x y 1"])
+    assert not queue.live(queue.tail_start)[-1]
+    assert queue.live(N).all()
