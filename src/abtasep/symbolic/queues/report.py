@@ -149,9 +149,10 @@ def _verdict_results(verdict: Verdict) -> dict[str, Statement]:
 
 
 def _recursion_results(queue: QueueAlgebra) -> dict[str, Statement]:
-    """How the weights of a level in the tail follow from those of the level below, without partial balance."""
+    """How the weights of level n + 1 follow from those of a level n in the tail, without partial balance."""
     tail = queue.levels.at(N + 1)
-    landing = balance.landing_law(tail)
+    # The departures that land in level n + 1 are those of level n + 2.
+    landing = balance.landing_law(queue.levels.at(N + 2))
     if landing is not None:
         restart = queue.field.array(balance.restart_matrix(tail, landing))
         step = queue.field.matrix(queue.at(N).arrivals @ linear.inverse(restart))

@@ -68,3 +68,13 @@ def test_a_rate_may_depend_on_an_arrival_rate_that_has_no_value(queue_model):
     assert sp.expand(found["exists_if"].rhs) == a + LAMBDA / 2
     assert isinstance(found["x_at_density"], sp.Eq)
     assert "exists_if" not in queue_results(queue_model(["u u a-lambda"]))
+
+
+def test_the_recursion_solves_the_balance_if_the_phase_after_a_departure_depends_on_n(queue_model):
+    model = queue_model(["u u 1/n", "u v 1-1/n", "v u 2/n", "v v 2-2/n"])
+    step = queue_results(model)["recursion_matrix"].subs(LAMBDA, 1)
+    below = sp.Matrix([1, 1])
+    here = step.subs(N, 4) * below
+    above = step.subs(N, 5) * here
+    # The state (5, u) gains by arrivals, and by a sixth of the departures from level 6.
+    assert 2 * here[0] == below[0] + (above[0] + 2 * above[1]) / 6
