@@ -24,7 +24,7 @@ _RIGHT_SIDE = -1  # the column that holds an equation's right side
 _PIVOT_MARGIN = 20
 
 
-class Solution(NamedTuple):
+class Quotients(NamedTuple):
     """Unknown i is numerators[i]/denominator. All are polynomials, and they may have a common factor."""
 
     numerators: list[Ratio]
@@ -39,7 +39,7 @@ class _Step(NamedTuple):
     rest: _Equation
 
 
-def solve_fraction_free(rows: Sequence[Sequence[Ratio]], right: Sequence[Ratio]) -> Solution:
+def solve_fraction_free(rows: Sequence[Sequence[Ratio]], right: Sequence[Ratio]) -> Quotients:
     """Solve rows @ x = right.
 
     Pivots are taken on the diagonal, so no principal minor may be zero. That holds for a nonsingular M-matrix, such
@@ -63,7 +63,7 @@ def solve_fraction_free(rows: Sequence[Sequence[Ratio]], right: Sequence[Ratio])
     steps = _eliminate(equations, field)
     determinant = steps[-1].pivot
     numerators = _substitute_back(steps, determinant)
-    return Solution([restored(numerator) for numerator in numerators], restored(determinant))
+    return Quotients([restored(numerator) for numerator in numerators], restored(determinant))
 
 
 def _without_denominators(row: Sequence[Ratio], right_side: Ratio) -> _Equation:

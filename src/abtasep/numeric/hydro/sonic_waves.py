@@ -56,8 +56,8 @@ class Shape(NamedTuple):
     log_depth: Real
 
 
-class Stretch(NamedTuple):
-    """A part of a wave's smooth fall."""
+class Fall(NamedTuple):
+    """A part of a wave's smooth fall: how long it is, and how many cars it holds."""
 
     length: Real
     cars: Real
@@ -70,8 +70,8 @@ def real_roots(quadratic: Sequence[Real]) -> list[Real]:
         return []
     # Taking the root of the discriminant with the sign of b avoids a cancellation.
     signed_root = mpmath.sqrt(b * b - 4 * a * c) * (1 if b > 0 else -1)
-    half_sum = -(b + signed_root) / 2
-    return sorted([half_sum / a, c / half_sum])
+    a_times_root = -(b + signed_root) / 2
+    return sorted([a_times_root / a, c / a_times_root])
 
 
 def without_root(cubic: Sequence[Real], root: Real) -> list[Real]:
@@ -115,8 +115,8 @@ class SonicWaves:
         """Return the density of fast cars where all cars have this density."""
         return self._functions.fast_density.mpmath(density, *self._constants)
 
-    def fall(self, high: Real, depth: Real) -> Stretch:
-        """Return the stretch over which the density falls from `high` to that at `depth`."""
+    def fall(self, high: Real, depth: Real) -> Fall:
+        """Return the part over which the density falls from `high` to that at `depth`."""
         low = self.density(depth)
         # Each pole gives log((high - pole)/(low - pole)). The floor's is taken from the depths, since low - floor may
         # have lost all its digits.
@@ -128,7 +128,7 @@ class SonicWaves:
         lengths = [residue * log for residue, log in zip(self._residues, logs)]
         # The cars are the integral of rho dx, and rho/(rho - pole) = pole/(rho - pole) + 1.
         cars = mpmath.fdot(lengths, self._poles) + sum(self._residues) * (high - low)
-        return Stretch(sum(lengths), cars)
+        return Fall(sum(lengths), cars)
 
     def density_at(self, high: Real, place: Real, tolerance: Real) -> Real:
         """Return the density at the distance `place` > 0 after a crest `high`. Each search starts from the last."""

@@ -74,7 +74,7 @@ class JamLengths:
             return clients + 1
         return max(clients + 1, math.ceil(FLOAT64.nats / -math.log(self._r)))
 
-    def _law_at_capacity(self, top: int) -> tuple[Law, Floats]:
+    def _law_with_flat_tail(self, top: int) -> tuple[Law, Floats]:
         """The whole law, with a geometric tail from level `top` on; and the logarithms of its weights up to there.
 
         The weights are tilted so that the tail neither grows nor decays, as `Law` requires. A tilt by a power of n
@@ -105,7 +105,7 @@ class JamLengths:
         top = self._start_of_tail(clients)
         if top > MAX_LEVELS:
             raise LimitError("braking is too slow, beside the arrivals, for the saddle form")
-        law, log_weights = self._law_at_capacity(top)
+        law, log_weights = self._law_with_flat_tail(top)
         tilt = Tilt(law, 1)
         rate_function = np.empty(clients)
         for length in range(clients):

@@ -52,9 +52,8 @@ class Sums(NamedTuple):
     total: Real  # times 1, which gives g(1)
     lengths: Real  # times n, which gives g'(1)
     pairs: Real  # times n (n - 1), which gives g''(1)
-    braked: (
-        Real  # times 1 - r^n, the chance that a fast car brakes within n arrivals, which gives g(1) - g(r)
-    )
+    # Times 1 - r^n, the chance that a fast car brakes within n arrivals, which gives g(1) - g(r).
+    braked: Real
 
 
 class _Level(NamedTuple):
@@ -212,6 +211,6 @@ class JamQueue:
         value = slope = curvature = 0 * r
         with mpmath.extraprec(int(log_loss / math.log(2))) if log_loss else nullcontext():
             for k in range(terms, -1, -1):
-                value_before = value
+                value_at_r = value
                 value, slope, curvature = one_point_up(r**k, p, r, *entering, value, slope, curvature, *rates)
-        return (value, slope, curvature), value_before
+        return (value, slope, curvature), value_at_r

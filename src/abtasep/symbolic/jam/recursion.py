@@ -30,7 +30,7 @@ from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
 from abtasep.symbolic.jam.notation import PI_0, G, P, Z
 from abtasep.symbolic.queues import balance
-from abtasep.symbolic.queues.ensemble import T
+from abtasep.symbolic.queues.ensemble import T, Cumulants
 
 # Stands for the row e of any level.
 ENTERING = sp.symbols("e_a e_b")
@@ -62,16 +62,6 @@ class UpperSum(NamedTuple):
 
     a: sp.Expr
     b: sp.Expr
-
-
-class Cumulants(NamedTuple):
-    """Derivatives at t = 0 of h(s, t) = log E exp(s n + t rate), where `rate` is the leader's rate of hopping."""
-
-    h_s: sp.Expr
-    h_t: sp.Expr
-    h_ss: sp.Expr
-    h_st: sp.Expr
-    h_tt: sp.Expr
 
 
 class JamRecursion:
@@ -165,7 +155,7 @@ class JamRecursion:
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        """As formulas in z = exp(s) and the `DERIVATIVES` of g at z."""
+        """Of the jam's length and its leader's rate, as formulas in z = exp(s) and the `DERIVATIVES` of g at z."""
 
         def along_s(formula: sp.Expr) -> sp.Expr:
             return sp.expand(Z * total_derivative(formula))

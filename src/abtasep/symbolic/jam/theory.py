@@ -258,8 +258,7 @@ class JamTheory(NamedResults):
     @cached_property
     def hessian(self) -> sp.Matrix:
         """The second derivatives of h in (s, t) at t = 0, with z = exp(s)."""
-        cumulants = self._recursion.cumulants
-        hessian = sp.Matrix([[cumulants.h_ss, cumulants.h_st], [cumulants.h_st, cumulants.h_tt]])
+        hessian = self._recursion.cumulants.hessian
         return hessian.subs({symbol: G(Z).diff(Z, order) for order, symbol in enumerate(DERIVATIVES)})
 
     @cached_property

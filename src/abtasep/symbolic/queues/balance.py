@@ -28,7 +28,7 @@ def service_rates(blocks: Blocks[sp.Matrix]) -> sp.Matrix:
     return (blocks.departures * sp.ones(blocks.departures.rows, 1)).applyfunc(sp.expand_mul)
 
 
-def leaving(blocks: Blocks[sp.Matrix]) -> sp.Matrix:
+def outflow_matrix(blocks: Blocks[sp.Matrix]) -> sp.Matrix:
     """Return M: weights times it are the flux out by departures and switches, less the flux in by switches."""
     switching_rates = blocks.switches * sp.ones(blocks.switches.rows, 1)
     return sp.diag(*(service_rates(blocks) + switching_rates)) - blocks.switches
@@ -44,7 +44,7 @@ def balance_sides(levels: Levels, level: int | sp.Expr) -> Fluxes:
     """Return the whole flux out of, and into, each state of a level. Switches count on both sides."""
     here = weights(levels, level)
     blocks = levels.at(level)
-    outflow = here * (leaving(blocks) + blocks.switches + LAMBDA * sp.eye(len(levels.phases)))
+    outflow = here * (outflow_matrix(blocks) + blocks.switches + LAMBDA * sp.eye(len(levels.phases)))
     inflow = here * blocks.switches + weights(levels, level + 1) * levels.at(level + 1).departures
     if level != 0:
         inflow += LAMBDA * weights(levels, level - 1) * levels.at(level - 1).arrivals
@@ -80,4 +80,4 @@ def restart_matrix(blocks: Blocks[sp.Matrix], landing: sp.Matrix) -> sp.Matrix:
     So pi(n + 1) D(n + 1) = lambda (pi(n) 1) landing, which removes level n + 1 from the balance equations.
     """
     size = blocks.switches.rows
-    return leaving(blocks) + LAMBDA * (sp.eye(size) - sp.ones(size, 1) * landing)
+    return outflow_matrix(blocks) + LAMBDA * (sp.eye(size) - sp.ones(size, 1) * landing)

@@ -28,11 +28,26 @@ _COVARIANCE = sp.Matrix([[H_SS, H_ST], [H_ST, H_TT]])
 
 QUEUES = sp.Symbol("L", positive=True)
 SHARE = sp.Symbol("share", positive=True)  # queues per site
-RATE_K = sp.Symbol("K", positive=True)  # the rate function K(flow | density)
+RATE_K = sp.Symbol("K", positive=True)  # the large-deviation rate K(flow | density) of section 4.1
 TYPICAL_H_SS = sp.Symbol("h_ss_0", positive=True)  # h_ss at t = 0, where the flow is not constrained
 
 # A diagram asks for each of its densities several times. This is more than most diagrams have.
 _DENSITIES_REMEMBERED = 1024
+
+
+class Cumulants(NamedTuple):
+    """Formulas for the derivatives of h at t = 0."""
+
+    h_s: sp.Expr
+    h_t: sp.Expr
+    h_ss: sp.Expr
+    h_st: sp.Expr
+    h_tt: sp.Expr
+
+    @property
+    def hessian(self) -> sp.Matrix:
+        """The second derivatives in (s, t): the covariance matrix of length and rate."""
+        return sp.Matrix([[self.h_ss, self.h_st], [self.h_st, self.h_tt]])
 
 
 class Ensemble(NamedTuple):

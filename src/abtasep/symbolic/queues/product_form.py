@@ -15,7 +15,6 @@ The low levels are summed term by term. The tail has formulas in two cases:
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import sympy as sp
 
@@ -25,7 +24,7 @@ from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
-from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, S, T, ensemble
+from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, S, T, Cumulants, ensemble
 from abtasep.symbolic.queues.verdict import Verdict
 from abtasep.symbolic.rational import Field, tidy
 
@@ -34,16 +33,6 @@ X = sp.Dummy("x")
 _S = S.as_dummy()
 _T = T.as_dummy()
 _K = sp.Dummy("k", integer=True, positive=True)  # runs over levels
-
-
-class Cumulants(NamedTuple):
-    """The derivatives of h at t = 0, as formulas in x."""
-
-    h_s: sp.Expr
-    h_t: sp.Expr
-    h_ss: sp.Expr
-    h_st: sp.Expr
-    h_tt: sp.Expr
 
 
 class ProductForm:
@@ -169,7 +158,7 @@ class ProductForm:
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        """The derivatives of h. If the series has no closed form, they are written with the function g(x)."""
+        """The derivatives of h, as formulas in x. If the series has no closed form, they hold the function g(x)."""
         g = self._rate_moment(0)
         sum_of_rates = self._rate_moment(1)
         sum_of_squares = self._rate_moment(2)
@@ -202,11 +191,10 @@ class ProductForm:
             found |= existence.of_varying_tail(self.mean_rate, self._values)
         if found.get("exists_if") == existence.NEVER:
             return found
-        cumulants = self.cumulants
         found["x"] = LAMBDA * sp.exp(_S)
         found["g"] = self._rate_moment(0)
         found["h"] = self.h
-        found["hessian"] = sp.Matrix([[cumulants.h_ss, cumulants.h_st], [cumulants.h_st, cumulants.h_tt]])
+        found["hessian"] = self.cumulants.hessian
         return found | self._diagram()
 
     def _diagram(self) -> dict[str, Statement]:

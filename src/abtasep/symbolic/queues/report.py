@@ -165,7 +165,7 @@ def _recursion_results(queue: QueueAlgebra) -> dict[str, Statement]:
     inflow = sp.MatAdd(
         sp.ImmutableMatrix(LAMBDA * tail.arrivals), unknown**2 * sp.ImmutableMatrix(tail.departures)
     )
-    outflow = unknown * sp.ImmutableMatrix(balance.leaving(tail) + LAMBDA * sp.eye(queue.size))
+    outflow = unknown * sp.ImmutableMatrix(balance.outflow_matrix(tail) + LAMBDA * sp.eye(queue.size))
     return {
         "recursion": "weights(n + 1) = weights(n) R, with the least nonnegative solution R of:",
         "recursion_matrix": sp.Eq(inflow, outflow, evaluate=False),

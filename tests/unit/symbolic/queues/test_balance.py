@@ -18,7 +18,7 @@ def test_the_simple_queue_has_its_textbook_equations(queue_levels):
 def test_service_rates_add_up_the_departures_and_leaving_adds_the_switches(queue_levels):
     blocks = queue_levels(*RESTARTING).at(N)
     assert list(balance.service_rates(blocks)) == [a, b]
-    assert balance.leaving(blocks) == sp.Matrix([[a, 0], [-c, b + c]])
+    assert balance.outflow_matrix(blocks) == sp.Matrix([[a, 0], [-c, b + c]])
 
 
 def test_the_level_balance_is_the_sum_of_the_equations_below(queue_levels):
