@@ -1,4 +1,4 @@
-"""The one place where formulas become numeric functions."""
+"""Formulas as numeric functions, in floats, arrays or mpmath's numbers."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from abtasep.symbolic.rational import Field, Ratio
 _Equation: TypeAlias = dict[int, Polynomial]
 _RIGHT_SIDE = -1  # the column that holds an equation's right side
 
-# A pivot may have this many times fewer terms than the field allows. Later entries are products with it and far
+# A pivot is limited to the field's `max_terms` divided by this. Later entries are products with it and far
 # longer, so a hopeless system is refused before most of its time is spent. No measurement fixes the factor.
 _PIVOT_MARGIN = 20
 

@@ -249,7 +249,7 @@ class Field:
         return bool(base.xreplace(self._positive_stand_ins).is_positive)
 
     def sign(self, value: Ratio) -> int:
-        """Return 1 or -1 if the value has that sign whatever its symbols are. Return 0 if it is zero, or in doubt."""
+        """Return 1 or -1 if that is the sign for all allowed values of the symbols. Return 0 for zero, or in doubt."""
         above = self._polynomial_sign(value.numerator)
         return above * self._polynomial_sign(value.denominator) if above else 0
 

@@ -4,8 +4,8 @@ The scheme is of second order, conserves the cars, and keeps every density in [0
 d rho/dt + d flux/dx = source in turn, by Strang's splitting: half a step of the sources (`reactions`), a whole step of
 the fluxes (`transport`), and another half step of the sources.
 
-The fluxes take Heun's step, which is the mean of the start and of two Euler steps from it. It therefore keeps the
-bounds that an Euler step keeps.
+The fluxes take Heun's step, which is the mean of the start and of the state after two successive Euler steps. It
+therefore keeps the bounds that an Euler step keeps.
 """
 
 import math

@@ -38,7 +38,7 @@ _MAX_NEWTON_STEPS = 200
 _LAST_STEP_EXPONENT = 0.7
 
 # Stability is judged at these wavenumbers, in units of |dS/d rho|/|dJ/d rho|. Well below that unit the sources
-# dominate, and well above it the fluxes, so nothing new happens further out. There are 20 to a decade.
+# dominate, and well above it the fluxes, so the rest is taken to add nothing new. There are 20 to a decade.
 _RELATIVE_WAVENUMBERS = np.logspace(-4, 4, 161)
 # A growth rate below this share of the matrix's largest entry is put down to the rounding of the eigenvalues.
 _EIGENVALUE_ROUNDING = 1e-11

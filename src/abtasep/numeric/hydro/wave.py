@@ -33,7 +33,8 @@ from abtasep.numeric.precision import Arithmetic, to_digits, working_digits
 from abtasep.numeric.roots import increasing_root
 from abtasep.symbolic.codegen import to_mpf
 
-# These are margins, and not bounds. Larger ones cost time; `to_digits` checks the result whatever they are.
+# These are margins, and not bounds. `to_digits` checks the digits of a wave, but nothing checks that the scan has
+# found every wave.
 # The digits of the scan, beyond those that are expected to be lost.
 _SCAN_DIGITS = 30
 # The digits that are expected to be lost, for each factor of 10 by which a parameter is far from 1.

@@ -222,9 +222,9 @@ def _is_confirmed(point: JamPoint[float], rates: Sequence[sp.Expr], density: Fra
 
 
 def effective_rates(rates: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    """Return (mu_a, mu_b, gamma, delta); or, if the model is a TASEP in the long run, four times its one rate.
+    """Return (mu_a, mu_b, gamma, delta); or, if the model is a TASEP in the long run, its one rate in all four places.
 
-    The formulas are singular at some of those rates, and hold for equal ones.
+    The formulas are singular at some rates that make a TASEP, such as delta = 0, but hold for four equal ones.
 
     Raises
     ------

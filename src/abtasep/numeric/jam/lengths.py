@@ -42,10 +42,10 @@ class JamLengths:
         self._r, self._first_p, *self._first_entering = jam_functions().start.float64(fast_arrivals, *rates)
 
     def weights(self, top: int, arithmetic: Arithmetic) -> Weights:
-        """Return the levels 0 to `top`: each phase's share and service rate, and the ratio w(n - 1)/w(n).
+        """Return the levels 0 to `top`: each phase's share and service rate, and the mean service rate.
 
-        That ratio is taken at unit arrival rate, and so is the mean service rate. The factor lambda^n that is left out
-        cancels on a ring.
+        Departures balance the arrivals at the level below, so that mean is lambda w(n - 1)/w(n). It thus gives the
+        weights but for a factor lambda^n, which cancels on a ring.
         """
         shares = [(1.0, 0.0)]
         mean_rates = [0.0]
@@ -77,11 +77,11 @@ class JamLengths:
     def _law_with_flat_tail(self, top: int) -> tuple[Law, Floats]:
         """The whole law, with a geometric tail from level `top` on; and the logarithms of its weights up to there.
 
-        The weights are tilted so that the tail neither grows nor decays, as `Law` requires. A tilt by a power of n
+        The weights are tilted so that the tail neither grows nor decays, as `Law` requires. Such a factor c^n
         changes no probability on the ring.
         """
         shares, service_rates, mean_rates = self.weights(top, FLOAT64)
-        # With p = 0, one matrix takes each level's weights to the next one's, at unit arrival rate.
+        # With p = 0, one matrix takes each level's weights to the next one's. Its factor lambda is left out.
         step = np.array([self._next_level(0.0, *entering, *self._rates)[:2] for entering in np.eye(2)])
         growth = spectral_radius(step, FLOAT64)
         logs = np.append(0, np.cumsum(-np.log(mean_rates[1:] * growth)))

@@ -97,7 +97,7 @@ class JamQueue:
         self.arithmetic = arithmetic
         self.rates = tuple(map(arithmetic.number, rates))
         self._functions = jam_functions()
-        self._nats = arithmetic.nats
+        self._nats = arithmetic.nats  # the precision, as -log(epsilon)
         self.capacity: Real = arithmetic.bind(self._functions.capacity)(*self.rates)
 
     def sums(self, arrivals: Real, fast_arrivals: Real, ceiling: Real = math.inf) -> Sums:

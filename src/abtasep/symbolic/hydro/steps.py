@@ -4,8 +4,8 @@ Cars and holes both count as particles here. The steps carry the flux of the mea
 are its sources. For example, AO -> OB reads: the car steps forward and turns from A into B, and the hole steps back.
 
 A rule shows only the patterns before and after, so which particle went where is a convention. If each species keeps
-its number, every reading gives the same flux. Otherwise, two readings differ in where along the pattern a change takes
-place. That is a gradient of a source, which the mean field drops.
+its number, like is paired with like, and all such pairings give the same flux. Otherwise, two readings differ in where
+along the pattern a change takes place. That is a gradient of a source, which the mean field drops.
 """
 
 from itertools import product

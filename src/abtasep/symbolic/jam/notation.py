@@ -8,8 +8,9 @@ and its phase is the label, fast or slow, of the jam's leading car. The model fi
 - delta: the rate at which a fast car inside the jam brakes.
 - lambda, lambda_a: the arrival rates of all cars, and of the fast ones.
 - r = lambda/(lambda + delta): the chance that the next car arrives before a given one brakes.
-- p = (lambda_a/lambda) r^n: the chance that a departure which leaves n cars leaves a fast leader. That car arrived
-  fast, and n arrivals came before it braked. The theory's assumption is that this is independent of all else.
+- p = (lambda_a/lambda) r^n: the chance that a departure which leaves n cars leaves a fast leader. It is the steady
+  chance that the n-th car from the back is fast (section 5.1): one factor r for each of the n - 1 arrivals after it,
+  and one for the time since the last. The theory's assumption is that this is independent of all else.
 - pi_0: the stationary weight of the empty queue.
 - g(z): the sum over n of z^n times the stationary weight of level n.
 """

@@ -2,7 +2,7 @@
 
 The symbols are those of `notation`. Besides:
 
-- w(n): the row (fast, slow) of stationary weights at level n.
+- w(n): the row (fast, slow) of stationary weights at level n, the paper's pi_n. It includes the factor lambda^n.
 - A(n): the matrix of probabilities with which an arrival at level n changes the phase. It is the same for all n >= 1.
 - e(n) = lambda w(n - 1) A(n - 1): the flux that enters level n from below, by phase.
 
@@ -17,6 +17,7 @@ Three steps:
 
    where K' is a row of dK/dp. (Its two rows are equal, which is why only the total u appears.)
 3. Solving for U, and adding the phases, gives u(z) = a + b u(r z). At n = 0 this is the paper's functional equation.
+   (The paper's own u is a coefficient of that equation, and not this sum.)
 """
 
 from functools import cache, cached_property

@@ -74,7 +74,9 @@ def landing_law(blocks: Blocks[sp.Matrix]) -> sp.Matrix | None:
 
 
 def restart_matrix(blocks: Blocks[sp.Matrix], landing: sp.Matrix) -> sp.Matrix:
-    """Return K with pi(n) K = lambda pi(n - 1) A(n - 1), if departures from level n + 1 have the law `landing`.
+    """Return K with pi(n) K = lambda pi(n - 1) A(n - 1).
+
+    `blocks` are those of level n, but `landing` is the `landing_law` of level n + 1.
 
     By the level balance, departures bring back to level n all that arrivals take from it: lambda times its weight.
     So pi(n + 1) D(n + 1) = lambda (pi(n) 1) landing, which removes level n + 1 from the balance equations.

@@ -1,6 +1,8 @@
 """For which arrival rates a queue's product-form weights can be normalised, and whether a large ring condenses.
 
-The weight of level n is lambda^n w(n): a power series in lambda. It can be normalised below its radius of convergence.
+The notation is that of `product_form`. The weight of level n is lambda^n w(n), so the total weight is a power series in
+lambda, which is finite below its radius of convergence.
+
 In a ring, x = lambda exp(s) takes the place of lambda and grows with the density. If the mean length stays finite as x
 reaches the radius, no x fits a higher density, and the excess clients *condense* in one queue.
 """

@@ -9,7 +9,7 @@ Notation
 - A(n), D(n), S(n): matrices from phase to phase at level n. They hold the probabilities on an arrival, the rates of
   departure, and the rates of switching phase. In the paper they are p^+, mu p^- and q^0.
 - M(n) = diag(row sums of D + S) - S: the flux out by departures and switches, less the flux in by switches.
-- The *tail*: the levels from `tail_start` on, where one set of formulas in n gives the matrices.
+- The *tail*: the levels from `tail_start` on. One set of formulas in n gives their matrices, and those one level down.
 - A state is *live* if it recurs. The others have weight 0.
 - A live phase is *stalled* at a level if no switches lead from it to a departure: only an arrival gets it out.
 
@@ -29,7 +29,8 @@ is then a test that each level must pass. The arithmetic is exact, in rational f
 2. If they pass, `_prove_for_all_levels` extends that to the whole tail, by induction on n: the verdict is "holds".
    If the induction does not go through, some more levels are tested. If they pass too, it is "undecided".
 3. If a level fails, `_judge_special_values` looks for values of the parameters at which it passes, and starts again
-   from step 1 with each: the verdict is "conditional" if some work, and "fails" if none can.
+   from step 1 with each: the verdict is "conditional" if some work, and "fails" if none can. If some values can be
+   neither proved nor refuted, it is "undecided".
 
 For example, the M/M/1 queue has one phase, A = 1 and D = M = mu. So w(n) = mu^-n, and (1) holds at every level.
 
@@ -147,7 +148,7 @@ class _Recursion:
 
     @property
     def last_level_sure_to_pass(self) -> int:
-        """Two below the highest: the test of the level between them may have been cut short."""
+        """Two below the highest with weights: a stall or a limit may have kept (1) from being tested one below it."""
         return self._highest_level - 2
 
     def first_violation(self, last_level: int) -> _Violation | None:

@@ -191,7 +191,7 @@ def _capacity(queue: QueueAlgebra) -> sp.Expr:
 def _with_jam_theory(
     found: dict[str, Statement], model: QueueModel, jam_parameters: dict[str, sp.Expr]
 ) -> dict[str, Statement]:
-    """Add the formulas of section 5.2, but for those that are singular at the user's values.
+    """Add the formulas of section 5.2, except those that are singular at the user's values.
 
     `jam_parameters` gives each parameter of that theory as a formula in the model's, which may have other names.
     """

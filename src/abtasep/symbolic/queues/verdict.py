@@ -36,7 +36,7 @@ class Verdict:
     conditions
         Alternatives. Each is a set of equations between the symbols that suffices.
     checked_level
-        If undecided, the highest level that was tested.
+        If undecided: the level of `failure` if there is one, and otherwise a level up to which all tests have passed.
     solution
         If conditional, the one of `conditions` that the weights assume, solved. Empty if none could be solved.
     weights
