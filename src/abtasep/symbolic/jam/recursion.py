@@ -31,7 +31,7 @@ from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
 from abtasep.symbolic.jam.notation import PI_0, G, P, Z
 from abtasep.symbolic.queues import balance
-from abtasep.symbolic.queues.ensemble import T, Cumulants
+from abtasep.symbolic.queues.ensemble import Cumulants, T
 
 # Stands for the row e of any level.
 ENTERING = sp.symbols("e_a e_b")

@@ -24,7 +24,7 @@ from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
-from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, S, T, Cumulants, ensemble
+from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, Cumulants, S, T, ensemble
 from abtasep.symbolic.queues.verdict import Verdict
 from abtasep.symbolic.rational import Field, tidy
 
