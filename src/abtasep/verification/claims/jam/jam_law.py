@@ -1,23 +1,28 @@
-"""What the claims about the jam queue share: its printed notation, and its law by the independent routes."""
+"""The jam queue's law, by routes that use none of its theory: solved numerically from the model file, or simulated.
+
+`notation` explains the names. A law is an array by (level, phase), where phase 0 has a fast leader and phase 1 a slow
+one. The empty queue is kept in phase 0.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep.models.queues.model import N
+from abtasep._support.types import Floats, Integers, Real, Reals
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.jam.theory import G, P, R, Z, jam_theory
-from abtasep.symbolic.queues.balance import balance_sides, weights
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification import routes
-from abtasep.verification.claims.common import RATES, later, mp, named
-from abtasep.verification.domain import Point
+from abtasep.verification.claim_types import PointFunction, SimulatedRoute, Values
+from abtasep.verification.claims.common import RATES, Witnesses, mp, named
+from abtasep.verification.claims.queues.one_queue import OfLaw, routes_from_law, simulated_route
+from abtasep.verification.domain import DomainByName, Point
 
-QUEUE = {
+# Every such queue is stable, since lambda <= mu_b and a slow leader can turn fast.
+QUEUE: DomainByName = {
     "mu_a": (5, 9),
     "mu_b": (2, 4),
     "gamma": (1, 4),
@@ -25,162 +30,169 @@ QUEUE = {
     "lambda": ("3/2", 2),
     "lambda_a": ("1/2", "5/4"),
 }
-DOMAIN = QUEUE | {"z": ("1/2", "9/10"), "n": range(1, 3)}
-_NOTATION = {
-    "z_minus": "(mu_a + mu_b + lambda + gamma - sqrt(Delta))/(2*lambda)",
-    "z_plus": "(mu_a + mu_b + lambda + gamma + sqrt(Delta))/(2*lambda)",
-    "eta": "(sqrt(Delta) + gamma - lambda + mu_b - mu_a)/(2*lambda)",
-    "Delta": "(lambda - gamma + mu_a - mu_b)^2 + 4*lambda*gamma",
-    "u": "lambda_a*(mu_a - mu_b)/lambda^2",
-    "v": "(lambda_a*mu_a + lambda_b*mu_b)*pi_0/lambda^2",
-    "w": "(mu_a*mu_b + lambda_a*mu_a + lambda_b*mu_b + gamma*mu_a)*pi_0/lambda^2",
-    "p_1": "lambda_a/lambda*r",
-    "p_n": "lambda_a/lambda*r^n",
-    "p_next": "lambda_a/lambda*r^(n + 1)",
-    "r": "lambda/(lambda + delta)",
-    "lambda_b": "lambda - lambda_a",
-}
+DOMAIN: DomainByName = {**QUEUE, "z": ("1/2", "9/10"), "n": range(1, 3)}
+
+FAST = 0
+SLOW = 1
 
 
-def written_out(*texts: str, **values: Any) -> Callable[[], list[sp.Expr]]:
-    """With the paper's abbreviations written out."""
-    return later(*texts, **values, **_NOTATION)
+def queue(point: Point) -> routes.Alone:
+    """Return the jam queue at the point's rates."""
+    return routes.alone("jam-queue", point.only(QUEUE))
 
 
-def derived(formula: Any, level: Any = N) -> Any:
-    """With g(z) and g(r z) as the symbols g and g_r, and p as that of a level."""
-    theory = jam_theory()
-    formula = formula.subs({G(R * Z): sp.Symbol("g_r"), G(Z): sp.Symbol("g")})
-    return named(formula.subs({P: theory.fast_probability.subs(N, level), R: theory.decay}))
+def of_law(read: OfLaw) -> Witnesses:
+    """Return both routes to `read(law, point)`."""
+    return routes_from_law(queue, read)
 
 
-def queue(p: Point) -> routes.Alone:
-    return routes.alone("jam-queue", p.only(QUEUE))
+def pi_0(point: Point) -> Real:
+    """Return the probability of the empty queue."""
+    chance: Real = queue(point).probabilities[0, FAST]
+    return chance
 
 
-def generating(p: Point, z: Any) -> Any:
-    return mpmath.exp(queue(p).cumulants(mpmath.log(z)).h)
+def decay(point: Point) -> Real:
+    """Return r: the chance that a fast car in a jam does not brake before the next car arrives."""
+    arrival_rate, delta = mp(point, "lambda delta")
+    return arrival_rate / (arrival_rate + delta)
 
 
-def decay(p: Point) -> Any:
-    rate, delta = mp(p, "lambda delta")
-    return rate / (rate + delta)
+def generating(point: Point, z: Real) -> Real:
+    """Return g(z) = E z^n, which is exp(h) at s = log z."""
+    return mpmath.exp(queue(point).cumulants(mpmath.log(z)).h)
 
 
-def _weight(level: Callable[[Point], int], phase: int, p: Point) -> Any:
-    return queue(p).probabilities[level(p), phase]
+def g_at_z(point: Point) -> Real:
+    """Return g at the point's z."""
+    return generating(point, to_mpf(point.z))
 
 
-_LEVELS: dict[str, Callable[[Point], int]] = {
-    "before": lambda p: p.n - 1,
-    "n": lambda p: p.n,
-    "next": lambda p: p.n + 1,
-    "1": lambda _: 1,
-    "2": lambda _: 2,
-}
-GIVEN: dict[str, Any] = {
-    f"{letter}_{name}": partial(_weight, level, phase)
-    for name, level in _LEVELS.items()
-    for phase, letter in enumerate("ab")
-}
-GIVEN |= {
-    "pi_0": lambda p: queue(p).probabilities[0, 0],
-    "g": lambda p: generating(p, to_mpf(p.z)),
-    "g_r": lambda p: generating(p, decay(p) * to_mpf(p.z)),
-}
+def g_at_rz(point: Point) -> Real:
+    """Return g at r times the point's z."""
+    return generating(point, decay(point) * to_mpf(point.z))
 
 
-def of_law(read: Callable[[Any, Point], Any]) -> dict[str, Any]:
-    """Both witnesses, for a function of the law by (level, phase)."""
+def _weights_of(suffix: str, level_at: Callable[[Point], int]) -> dict[str, PointFunction]:
+    """The two weights of a level, as functions of the point, by their names."""
     return {
-        "numeric": lambda p: read(queue(p).probabilities, p),
-        "simulate": lambda p, *run: queue(p).simulated(lambda law, *_: read(law, p), *run),
+        f"a_{suffix}": lambda point: queue(point).probabilities[level_at(point), FAST],
+        f"b_{suffix}": lambda point: queue(point).probabilities[level_at(point), SLOW],
     }
 
 
-def phase_sums(p: Point) -> list[Any]:
-    """g_a(z) and g_b(z): the sum of the weights and that of the service rates determine them."""
-    found, (mu_a, mu_b) = queue(p).cumulants(mpmath.log(to_mpf(p.z))), mp(p, "mu_a mu_b")
-    whole = mpmath.exp(found.h)
-    return list(
-        mpmath.lu_solve(mpmath.matrix([[1, 1], [mu_a, mu_b]]), [whole - GIVEN["pi_0"](p), whole * found.t])
-    )
+# The names that formulas may use besides those of the domain. Their values come from the solved law.
+GIVEN: dict[str, PointFunction] = {
+    **_weights_of("before", lambda point: point.n - 1),
+    **_weights_of("n", lambda point: point.n),
+    **_weights_of("next", lambda point: point.n + 1),
+    **_weights_of("1", lambda _: 1),
+    **_weights_of("2", lambda _: 2),
+    "pi_0": pi_0,
+    "g": g_at_z,
+    "g_r": g_at_rz,
+}
 
 
-def simulated_sums(read: Callable[[Any, Point], Any]) -> Any:
-    """`read` takes pi_0, g_a(z) and g_b(z), and the point."""
-    return lambda p, *run: queue(p).simulated(
-        lambda law, n, _: read(np.append(law[0, 0], (law * float(p.z) ** n)[1:].sum(axis=0)), p), *run
-    )
+# The parts of the generating function.
 
 
-def at_rest(level: Any, names: tuple[str, str, str]) -> list[sp.Expr]:
-    """The master equation of the model file, at rest, solved for each weight of a level.
+class Parts(NamedTuple):
+    """The three terms of g(z)."""
 
-    `names` are the suffixes of a and b on the level below, this level, and the level above.
+    pi_0: Real
+    g_a: Real
+    g_b: Real
+
+
+def _solved_parts(point: Point) -> Parts:
+    """The parts of g(z) in the solved law, which gives sums over both phases only.
+
+    Two such sums determine them: g_a + g_b = g - pi_0, and mu_a g_a + mu_b g_b = E[rate z^n] = g h_t.
     """
-    levels = jam_theory()._levels
-    symbols: dict[sp.Expr, Any] = {}
-    for name, shift in zip(names, (-1, 0, 1)):
-        own = [sp.Symbol("pi_0"), 0] if level + shift == 0 else sp.symbols(f"a_{name} b_{name}")
-        symbols |= dict(zip(weights(levels, level + shift), own))
-    outflow, inflow = balance_sides(levels, level)
-    unknowns = [symbols[weight] for weight in weights(levels, level)]
-    changes = (inflow - outflow).subs(symbols)
-    return [
-        -change.subs(unknown, 0) / change.diff(unknown)
-        for change, unknown in zip(changes, unknowns)
-        if unknown != 0
-    ]
+    h = queue(point).cumulants(mpmath.log(to_mpf(point.z)))
+    g = mpmath.exp(h.h)
+    empty = pi_0(point)
+    g_a, g_b = mpmath.lu_solve(mpmath.matrix([[1, 1], mp(point, "mu_a mu_b")]), [g - empty, g * h.t])
+    return Parts(empty, g_a, g_b)
 
 
-def loaded(p: Point) -> Point:
-    """With the arrival rate that is this share of what a long jam can serve."""
-    capacity = named(jam_theory().capacity, **p.only(RATES))
-    return Point({**p.only(RATES), "lambda": p.load * Fraction(capacity.p, capacity.q)})
+def simulated_parts(read: Callable[[Parts, Point], Values]) -> SimulatedRoute:
+    """Return the simulated route to `read(parts, point)`."""
+
+    def from_law(law: Floats, lengths: Integers, _rates: Floats, point: Point) -> Values:
+        g_a, g_b = (law * float(point.z) ** lengths)[1:].sum(axis=0)
+        return read(Parts(law[0, FAST], g_a, g_b), point)
+
+    return simulated_route(queue, from_law)
 
 
-def _far_queue(p: Point) -> routes.Alone:
-    """Far up, no new leader is fast. With no fast arrivals, that is so at every level."""
-    return routes.alone("jam-queue", Point({**p.only(QUEUE), "lambda_a": 0}))
+def of_parts(read: Callable[[Parts, Point], Values]) -> Witnesses:
+    """Return both routes to `read(parts, point)`."""
+    return Witnesses(numeric=lambda point: read(_solved_parts(point), point), simulate=simulated_parts(read))
 
 
-class Far(NamedTuple):
+# Long queues. There p_n is 0, so one constant matrix takes the row of a level's weights to that of the next level.
+
+
+class LongQueues(NamedTuple):
     """How the weights of long queues behave."""
 
-    z_minus: Any
-    z_plus: Any
-    eta: Any
-    service_rate: Any
+    z_minus: Real  # they fall as z_minus^-n
+    z_plus: Real  # and differ from that by terms in z_plus^-n
+    eta: Real  # the limit of a_n/b_n
+    service_rate: Real  # the limit of the mean service rate at level n
 
 
-def _far_from(step: Any, p: Point) -> Far:
-    """From the matrix that takes the row of one level's weights to the next."""
-    values, vectors = mpmath.eig(mpmath.matrix(step.T.tolist()))
-    slowest, fastest = sorted(range(2), key=lambda index: -abs(values[index]))
-    shares = vectors[:, slowest] / sum(vectors[:, slowest])
-    rate = mpmath.fdot(shares, mp(p, "mu_a mu_b"))
-    return Far(1 / values[slowest], 1 / values[fastest], shares[0] / shares[1], rate)
+def _queue_without_fast_arrivals(point: Point) -> routes.Alone:
+    """With lambda_a = 0, p_n is 0 at every level. So even short queues, which a run does see, behave as long ones."""
+    return routes.alone("jam-queue", Point({**point.only(QUEUE), "lambda_a": 0}))
 
 
-def far(p: Point) -> Far:
-    """By folding the levels."""
-    found = _far_queue(p).law
-    assert found.tail is not None
-    return _far_from(found.tail.step * to_mpf(p["lambda"]) / found.scale, p)
+def _long_queues_from(step: Reals, point: Point) -> LongQueues:
+    """From the matrix that takes one level's row of weights to the next. Its eigenvalues are 1/z_minus and 1/z_plus.
+
+    After many steps, the row is in proportion to the left eigenvector of the larger one.
+    """
+    eigenvalues, left_vectors = mpmath.eig(mpmath.matrix(step.T.tolist()))
+    larger, smaller = sorted(range(2), key=lambda index: -abs(eigenvalues[index]))
+    shares = left_vectors[:, larger] / sum(left_vectors[:, larger])
+    return LongQueues(
+        z_minus=1 / eigenvalues[larger],
+        z_plus=1 / eigenvalues[smaller],
+        eta=shares[FAST] / shares[SLOW],
+        service_rate=mpmath.fdot(shares, mp(point, "mu_a mu_b")),
+    )
 
 
-def of_far_levels(*names: str) -> dict[str, Any]:
-    """Both witnesses, for some fields of `Far`."""
+def solved_long_queues(point: Point) -> LongQueues:
+    """Return the behaviour of long queues, from the matrix-geometric tail of the solved law."""
+    law = _queue_without_fast_arrivals(point).law
+    assert law.tail is not None
+    # The law is held at the arrival rate `scale`, and the step is proportional to the arrival rate.
+    return _long_queues_from(law.tail.step * to_mpf(point["lambda"]) / law.scale, point)
 
-    def read(law: Any, p: Point) -> list[Any]:
-        # The first car to arrive is slow, so the empty queue leads to level 1 as a slow one would.
-        before = np.array([[0, law[0, 0]], law[1:].sum(axis=0)])
-        after = np.array([law[1], law[2:].sum(axis=0)])
-        found = _far_from(np.linalg.solve(before, after), p)
-        return [getattr(found, name) for name in names]
 
-    return {
-        "numeric": lambda p: [getattr(far(p), name) for name in names],
-        "simulate": lambda p, *run: _far_queue(p).simulated(lambda law, *_: read(law, p), *run),
-    }
+def of_long_queues(read: Callable[[LongQueues], Values]) -> Witnesses:
+    """Return both routes to `read` of the behaviour of long queues."""
+
+    def from_law(law: Floats, _lengths: Integers, _rates: Floats, point: Point) -> Values:
+        # Two rows and their images determine the step. The first car to arrive is slow, so the empty queue leads to
+        # level 1 as a slow one would. And the sum of the levels from 1 on leads to the sum of those from 2 on.
+        rows = np.array([[0, law[0, FAST]], law[1:].sum(axis=0)])
+        images = np.array([law[1], law[2:].sum(axis=0)])
+        return read(_long_queues_from(np.linalg.solve(rows, images), point))
+
+    return Witnesses(
+        numeric=lambda point: read(solved_long_queues(point)),
+        simulate=simulated_route(_queue_without_fast_arrivals, from_law),
+    )
+
+
+def at_load(point: Point) -> Point:
+    """Return the point's rates, with a lambda that is the share `point.load` of the most that a jam can serve.
+
+    That capacity comes from the theory, but it only chooses the queue at which the routes look.
+    """
+    capacity = sp.Rational(named(jam_theory().capacity, **point.only(RATES)))
+    return Point({**point.only(RATES), "lambda": point.load * Fraction(capacity.p, capacity.q)})

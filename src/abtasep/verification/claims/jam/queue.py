@@ -1,82 +1,162 @@
-"""Section 5.2. a_n and b_n are the probabilities of n cars with a fast and a slow leader."""
+"""Section 5.2: the jam as a queue whose service rate is that of its leading car.
 
-from typing import Any
+a_n and b_n are the probabilities of n cars with a fast and a slow leader, and g(z) is the generating function of the
+length. `notation` explains the other names, and `jam_law` has the routes.
+"""
+
+from collections.abc import Sequence
 
 import sympy as sp
 
+from abtasep._support.types import Floats, Integers, Real
 from abtasep.models.queues.model import N
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.jam.interior import jam_interior
 from abtasep.symbolic.jam.theory import G, Z, jam_theory
+from abtasep.symbolic.queues.balance import balance_sides, weights
+from abtasep.verification.claim_types import Measurement
 from abtasep.verification.claims.common import makers, named
-from abtasep.verification.claims.jam import jam_law as law
-from abtasep.verification.claims.jam.interior import steady_witnesses
-from abtasep.verification.claims.jam.jam_law import derived, of_law, written_out
+from abtasep.verification.claims.jam import jam_law, labels
+from abtasep.verification.claims.jam.jam_law import FAST, of_law, of_long_queues, of_parts, simulated_parts
+from abtasep.verification.claims.jam.notation import (
+    derived_first_level,
+    derived_next_level,
+    from_theory,
+    symbolic_levels,
+    written_out,
+)
+from abtasep.verification.claims.queues.one_queue import simulated_route
 from abtasep.verification.domain import Point
 
+# Pieces of the printed formulas: the fluxes down to levels n and 1, and the common factors of the weights.
 _DOWN = "(mu_a*a_next + mu_b*b_next)"
 _DOWN_TO_1 = "(mu_a*a_2 + mu_b*b_2)"
 _STEP = "lambda/(mu_a*mu_b + mu_a*(gamma + lambda*p_next) + lambda*mu_b*(1 - p_next))"
 _FIRST = "pi_0/(mu_a*mu_b + lambda*p_1*mu_a + lambda*(1 - p_1)*mu_b + gamma*mu_a)"
-_TERMS = 130
+# The series for g ends as a geometric one of ratio u/(z_plus z_minus), which is below 1/2 in the domain. So this
+# many terms give more digits than are compared.
+_SERIES_TERMS = 130
 
 
-def _series(p: Point, ratio: sp.Expr, source: sp.Expr, kernel: sp.Expr) -> Any:
-    names = [sp.Symbol(name) for name in (*law.QUEUE, "pi_0", "z")]
-    function, values = (
-        NumericFunction(names, [ratio, source, kernel]),
-        [*(p[name] for name in law.QUEUE), law.GIVEN["pi_0"](p)],
-    )
-    total, factor = 0, 1
-    for n in range(_TERMS):
-        step, top, bottom = function.mpmath(*values, to_mpf(p.z) * law.decay(p) ** n)
-        total, factor = total + factor * top / bottom, factor * step / bottom
+# The chance p_n that a new leader is fast, from the labels inside a jam.
+
+
+def _settled_jam(point: Point) -> Point:
+    """A point for `labels`: the place n, long after a start with slow cars."""
+    return Point({**point.only(labels.RATES), "c": 0, "t": labels.SETTLED_TIME, "i": point.n})
+
+
+def _sampled_fast_leader(point: Point, rng: int, effort: float) -> Measurement | None:
+    simulate = labels.sampled_at_rest(lambda is_fast, jam: is_fast[:, jam.i - 1])
+    return simulate(_settled_jam(point), rng, effort)
+
+
+# The master equation.
+
+
+def _weight_names(level: int | sp.Expr) -> Sequence[sp.Expr]:
+    """What the claims call the two weights of a level: 0, 1, 2, n - 1, n or n + 1. The empty queue has one state."""
+    if level == 0:
+        return [sp.Symbol("pi_0"), sp.S.Zero]
+    suffixes: dict[int | sp.Expr, str] = {N - 1: "before", N: "n", N + 1: "next"}
+    suffix = suffixes.get(level, str(level))
+    return sp.symbols(f"a_{suffix} b_{suffix}")
+
+
+def _master_equation_at_rest(level: int | sp.Expr) -> list[sp.Expr]:
+    """The balance of each state of a level, from the model file, solved for that state's weight."""
+    levels = symbolic_levels()
+    names: dict[sp.Expr, sp.Expr] = {}
+    for nearby in (level - 1, level, level + 1):
+        names.update(zip(weights(levels, nearby), _weight_names(nearby)))
+    outflow, inflow = balance_sides(levels, level)
+    net_inflows = (inflow - outflow).subs(names)
+    # Each net inflow is linear in the weight of its own state.
+    return [
+        -net_inflow.subs(weight, 0) / net_inflow.diff(weight)
+        for net_inflow, weight in zip(net_inflows, _weight_names(level))
+        if weight != 0
+    ]
+
+
+def _derived_throughput() -> sp.Expr:
+    """mu_a g_a + mu_b g_b at z = 1, where g = 1."""
+    theory = jam_theory()
+    served = sp.Symbol("mu_a") * theory.g_a + sp.Symbol("mu_b") * theory.g_b
+    return from_theory(served).subs({"g": 1, "z": 1})
+
+
+def _throughput_in(law: Floats, _lengths: Integers, rates: Floats, _: Point) -> float:
+    return float((law * rates).sum())
+
+
+# The generating function.
+
+
+def _functional_equation_solved() -> sp.Expr:
+    """The derived functional equation, which is linear in g(z), solved for it."""
+    equation = jam_theory().functional_equation
+    return from_theory((equation.rhs - equation.lhs.subs(G(Z), 0)) / equation.lhs.coeff(G(Z)))
+
+
+def _sum_series(point: Point, ratio: sp.Expr, source: sp.Expr, kernel: sp.Expr) -> Real:
+    """The sum over n of ratio^n source(r^n z), over the product of kernel(r^k z) for k = 0, ..., n."""
+    arguments = [sp.Symbol(name) for name in (*jam_law.QUEUE, "pi_0", "z")]
+    pieces = NumericFunction(arguments, [ratio, source, kernel])
+    rates = [point[name] for name in jam_law.QUEUE]
+    pi_0 = jam_law.pi_0(point)
+
+    total: Real = 0
+    factor: Real = 1  # ratio^n, over the kernels before the n-th
+    for n in range(_SERIES_TERMS):
+        z = to_mpf(point.z) * jam_law.decay(point) ** n
+        ratio_value, source_value, kernel_value = pieces.mpmath(*rates, pi_0, z)
+        total += factor * source_value / kernel_value
+        factor = factor * ratio_value / kernel_value
     return total
 
 
-def _printed_series(p: Point) -> Any:
+def _printed_series(point: Point) -> Real:
     """The sum over n of (-u)^n (w - v r^n z), divided by the product of (z r^k - z_plus)(z r^k -
     z_minus) up to k = n.
     """
-    return _series(p, *written_out("-u", "w - v*z", "(z - z_plus)*(z - z_minus)")())
+    ratio, source, kernel = written_out("-u", "w - v*z", "(z - z_plus)*(z - z_minus)")()
+    return _sum_series(point, ratio, source, kernel)
 
 
-def _derived_series(p: Point) -> Any:
+def _derived_series(point: Point) -> Real:
     """The series of `jam_theory()`."""
-    (product,) = jam_theory().series.atoms(sp.Product)
-    top = jam_theory().series.function * product
-    parts = [
-        sp.cancel(top.subs(N, 1) / top.subs(N, 0).subs(Z, sp.Symbol("r") * Z)),
-        top.subs(N, 0),
-        product.function.subs(product.variables[0], 0),
-    ]
-    return _series(p, *map(derived, parts))
+    series = jam_theory().series
+    (product,) = series.atoms(sp.Product)
+    kernel = product.function.subs(product.variables[0], 0)
+    # The n-th term without its product is ratio^n source(r^n z).
+    numerator = series.function * product
+    source = numerator.subs(N, 0)
+    ratio = sp.cancel(numerator.subs(N, 1) / source.subs(Z, sp.Symbol("r") * Z))
+    return _sum_series(point, from_theory(ratio), from_theory(source), from_theory(kernel))
 
 
-def _solved_for_g() -> sp.Expr:
-    equation = jam_theory().functional_equation
-    return derived((equation.rhs - equation.lhs.subs(G(Z), 0)) / equation.lhs.coeff(G(Z)))
-
-
-printed, worded, _ = makers(section="5.2", domain=law.DOMAIN, given=law.GIVEN)
+printed, worded, _ = makers(section="5.2", domain=jam_law.DOMAIN, given=jam_law.GIVEN)
 CLAIMS = [
     printed(
         "fast-leader",
         "The chance p_n that the next leader is fast is the steady p_i of the jam's interior.",
         formula=written_out("p_n"),
         derived=lambda: named(jam_interior().steady_p, i="n"),
-        **steady_witnesses(),
+        digits=labels.DIGITS,
+        numeric=lambda point: labels.integrated("p_i", _settled_jam(point)),
+        simulate=_sampled_fast_leader,
     ),
     worded(
         "master-equation",
         "The master equation for n >= 2, at rest, solved for a_n and b_n.",
-        domain=law.DOMAIN | {"n": range(2, 4)},
+        domain={**jam_law.DOMAIN, "n": range(2, 4)},
         formula=written_out(
             f"(lambda*a_before + {_DOWN}*p_n + gamma*b_n)/(lambda + mu_a)",
             f"(lambda*b_before + {_DOWN}*(1 - p_n))/(lambda + mu_b + gamma)",
         ),
-        derived=lambda: law.at_rest(N, ("before", "n", "next")),
-        **of_law(lambda weights, p: list(weights[p.n])),
+        derived=lambda: _master_equation_at_rest(N),
+        **of_law(lambda law, point: list(law[point.n])),
     ),
     worded(
         "master-equation-low",
@@ -86,8 +166,8 @@ CLAIMS = [
             f"(lambda_b*pi_0 + {_DOWN_TO_1}*(1 - p_1))/(lambda + mu_b + gamma)",
             "(mu_a*a_1 + mu_b*b_1)/lambda",
         ),
-        derived=lambda: [*law.at_rest(1, ("0", "1", "2")), *law.at_rest(0, ("none", "0", "1"))],
-        **of_law(lambda weights, _: [*weights[1], weights[0, 0]]),
+        derived=lambda: [*_master_equation_at_rest(1), *_master_equation_at_rest(0)],
+        **of_law(lambda law, _: [*law[1], law[0, FAST]]),
     ),
     printed(
         "recursion",
@@ -97,8 +177,8 @@ CLAIMS = [
             f"{_STEP}*((gamma + mu_b + lambda*p_next)*a_n + (gamma + lambda*p_next)*b_n)",
             f"{_STEP}*(lambda*(1 - p_next)*a_n + (mu_a + lambda*(1 - p_next))*b_n)",
         ),
-        derived=lambda: derived(jam_theory().recursion_matrix, N + 1) * sp.Matrix(sp.symbols("a_n b_n")),
-        **of_law(lambda weights, p: list(weights[p.n + 1])),
+        derived=derived_next_level,
+        **of_law(lambda law, point: list(law[point.n + 1])),
     ),
     printed(
         "first-level",
@@ -107,50 +187,46 @@ CLAIMS = [
             f"(lambda_a*mu_b + lambda*gamma + lambda^2*p_1)*{_FIRST}",
             f"(lambda_b*mu_a + lambda^2*(1 - p_1))*{_FIRST}",
         ),
-        derived=lambda: derived(jam_theory().first_level, 1),
-        **of_law(lambda weights, _: list(weights[1])),
+        derived=derived_first_level,
+        **of_law(lambda law, _: list(law[1])),
     ),
     printed(
         "mu-infinity",
         "The service rate of a long queue.",
         formula=written_out("mu_b + eta/(1 + eta)*(mu_a - mu_b)"),
         derived=lambda: jam_theory().mu_infinity,
-        **law.of_far_levels("service_rate"),
+        **of_long_queues(lambda tail: tail.service_rate),
     ),
     printed(
         "eta",
         "The limit of fast over slow weight.",
         formula=written_out("eta"),
         derived=lambda: jam_theory().eta,
-        **law.of_far_levels("eta"),
+        **of_long_queues(lambda tail: tail.eta),
     ),
     printed(
         "throughput",
         "The mean service rate is the arrival rate.",
         formula="lambda",
-        derived=lambda: derived(
-            sp.Symbol("mu_a") * jam_theory().g_a + sp.Symbol("mu_b") * jam_theory().g_b
-        ).subs({"g": 1, "z": 1}),
-        numeric=lambda p: law.queue(p).cumulants().t,
-        simulate=lambda p, *run: law.queue(p).simulated(
-            lambda weights, _, rates: (weights * rates).sum(), *run
-        ),
+        derived=_derived_throughput,
+        numeric=lambda point: jam_law.queue(point).cumulants().t,
+        simulate=simulated_route(jam_law.queue, _throughput_in),
     ),
     worded(
         "functional-equation",
         "The functional equation with its u, v and w, solved for g(z). g_r is g(r z).",
         equation="32",
         formula=written_out("(w - v*z - u*g_r)/((z - z_plus)*(z - z_minus))"),
-        derived=_solved_for_g,
-        numeric=law.GIVEN["g"],
-        simulate=law.simulated_sums(lambda sums, _: sum(sums)),
+        derived=_functional_equation_solved,
+        numeric=jam_law.g_at_z,
+        simulate=simulated_parts(lambda parts, _: sum(parts)),
     ),
     printed(
         "poles",
         "z_minus and z_plus.",
         formula=written_out("z_minus", "z_plus"),
         derived=lambda: [jam_theory().z_minus, jam_theory().z_plus],
-        **law.of_far_levels("z_minus", "z_plus"),
+        **of_long_queues(lambda tail: [tail.z_minus, tail.z_plus]),
     ),
     worded(
         "series",
@@ -158,8 +234,8 @@ CLAIMS = [
         equation="33",
         formula=_printed_series,
         derived=_derived_series,
-        numeric=law.GIVEN["g"],
-        simulate=law.simulated_sums(lambda sums, _: sum(sums)),
+        numeric=jam_law.g_at_z,
+        simulate=simulated_parts(lambda parts, _: sum(parts)),
     ),
     printed(
         "phase-parts",
@@ -169,8 +245,7 @@ CLAIMS = [
             "mu_b/(mu_a - mu_b)*pi_0 + (lambda*z - mu_b)/(mu_a - mu_b)*g",
             "mu_a/(mu_b - mu_a)*pi_0 + (lambda*z - mu_a)/(mu_b - mu_a)*g",
         ],
-        derived=lambda: [derived(jam_theory().g_a), derived(jam_theory().g_b)],
-        numeric=law.phase_sums,
-        simulate=law.simulated_sums(lambda sums, _: sums[1:]),
+        derived=lambda: [from_theory(jam_theory().g_a), from_theory(jam_theory().g_b)],
+        **of_parts(lambda parts, _: [parts.g_a, parts.g_b]),
     ),
 ]

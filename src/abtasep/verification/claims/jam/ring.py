@@ -1,105 +1,138 @@
-"""Section 5.3: a ring of jam queues.
+"""Section 5.3: a ring of jam queues, taken to be independent. `notation` explains the names of one queue.
 
-Here, as in section 4.3, the paper writes h = log E exp(-s n - t rate). Its g(s) stands for g(z) at z = exp(-s).
+- h(s, t) is the cumulant generating function of a queue's length n and its service rate. Here, as in section 4.3, the
+  paper writes h = log E exp(-s n - t rate). Its second derivatives are taken at t = 0.
+- g is the paper's g(s), which stands for g(z) at z = exp(-s). g1 and g2 are its derivatives in s.
+- The closure is the choice of lambda and lambda_a for a ring of a given density: a queue's mean length is the cars
+  per hole, and as many fast cars leave it as arrive.
 """
 
-from functools import cache, partial
-from typing import Any
+from functools import cache
+from typing import NamedTuple, SupportsFloat
 
 import mpmath
 import numpy as np
 import sympy as sp
 
+from abtasep._support.types import Floats, Integers, Real
 from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.numeric.jam.diagram import jam_point
+from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.jam.theory import G, Z, jam_theory
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.verification import routes
-from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, makers, mp, named
-from abtasep.verification.claims.jam import jam_law as law
-from abtasep.verification.domain import Point
+from abtasep.verification.claim_types import Measurement, PointFunction, Values
+from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, Witnesses, makers, mp, named
+from abtasep.verification.claims.jam import jam_law
+from abtasep.verification.claims.jam.jam_law import FAST
+from abtasep.verification.claims.jam.notation import derived_first_level, derived_step_to, symbolic_levels
+from abtasep.verification.claims.queues.one_queue import simulated_route
+from abtasep.verification.domain import DomainByName, Point
 
-_TILTED = law.QUEUE | {"s": ("1/10", 1), "t": ("1/20", "1/4")}
-_RING = RATES | {"density": ("1/10", "2/5")}
+_TILTED: DomainByName = {**jam_law.QUEUE, "s": ("1/10", 1), "t": ("1/20", "1/4")}
+# One queue is enough to show that partial balance can fail.
+_EXAMPLE = {**FIGURE_RATES, "lambda": 10, "lambda_a": 6}
+
+# The central difference for g'(s) is off by the square of its step, below the 16 digits that its claim compares.
+_LOG10_DIFFERENCE_STEP = -10
+# Some more than the 20 digits that a claim compares.
+_CLOSURE_DIGITS = 30
+# The ring of figure 7(b). The densities are our choice.
+_FIGURE_SITES = 1_000
 _DENSITIES = ("0.1", "0.2", "0.35", "0.5", "0.8")
-_EXAMPLE = FIGURE_RATES | {"lambda": 10, "lambda_a": 6}
-_H = (
-    "log(pi_0*(1 + (mu_b*exp(-mu_a*t) - mu_a*exp(-mu_b*t))/(mu_a - mu_b))"
-    " + ((mu_a - lambda*exp(-s))*exp(-mu_b*t) + (lambda*exp(-s) - mu_b)*exp(-mu_a*t))/(mu_a - mu_b)*g)"
-)
+# So large a ring needs more events than usual to form its jams. This trades time against the noise in the flow.
+_FIGURE_WORK = 10 * WORK
 
 
-def _jet(order: int, p: Point) -> Any:
-    found = law.queue(p).cumulants(-p.s)
-    return mpmath.exp(found.h) * [1, -found.s, found.ss + found.s**2][order]
+# Partial balance (equation 11) in the state of one fast car: the departures that lead to it, over the arrivals that
+# leave it.
 
 
-_GIVEN = {"pi_0": law.GIVEN["pi_0"], "g": partial(_jet, 0), "g1": partial(_jet, 1), "g2": partial(_jet, 2)}
+def _derived_balance_ratio() -> sp.Expr:
+    level_1 = derived_first_level()
+    level_2 = derived_step_to(2) * level_1
+    inflow = level_2.dot(symbolic_levels().at(2).departures[:, FAST])
+    return sp.cancel(named(inflow / (sp.Symbol("lambda") * level_1[FAST]), **_EXAMPLE))
 
 
-def _hessian(index: int) -> dict[str, Any]:
-    def derived() -> sp.Expr:
-        g, g1, g2 = sp.symbols("g g1 g2")
-        jet = {G(Z).diff(Z, 2): (g2 + g1) / Z**2, G(Z).diff(Z): -g1 / Z, G(Z): g}
-        return sp.expand(jam_theory().hessian[[0, 1, 3][index]].subs(jet)).subs(Z, sp.exp(-S))
-
-    def tilted(weights: Any, n: Any, rates: Any, p: Point) -> Any:
-        weights = weights * np.exp(-float(p.s) * n)
-        return routes.covariances(weights / weights.sum(), n, rates)[index]
-
-    return {
-        "derived": derived,
-        "numeric": lambda p: law.queue(p).cumulants(-p.s)[3 + index],
-        "simulate": lambda p, *run: law.queue(p).simulated(partial(tilted, p=p), *run),
-    }
+def _balance_ratio_in(law: Floats, point: Point) -> Real:
+    departures = jam_law.queue(point).levels.table(2).departures[2, :, FAST]
+    ratio: Real = law[2] @ departures / (law[1, FAST] * float(point["lambda"]))
+    return ratio
 
 
-def _mean_length(p: Point) -> Any:
-    return law.queue(p).cumulants(-p.s).s
+# g(s) = E exp(-s n) and its derivatives, from the solved law. Its `cumulants` have the signs of section 4.1.
 
 
-def _differenced_g(p: Point) -> Any:
+def _g(point: Point) -> Real:
+    return mpmath.exp(jam_law.queue(point).cumulants(-point.s).h)
+
+
+def _tilted_mean_length(point: Point) -> Real:
+    mean: Real = jam_law.queue(point).cumulants(-point.s).s
+    return mean
+
+
+def _g1(point: Point) -> Real:
+    """-E[n exp(-s n)]."""
+    return -_g(point) * _tilted_mean_length(point)
+
+
+def _g2(point: Point) -> Real:
+    """E[n^2 exp(-s n)]."""
+    h = jam_law.queue(point).cumulants(-point.s)
+    mean_square: Real = h.ss + h.s**2
+    return _g(point) * mean_square
+
+
+_GIVEN: dict[str, PointFunction] = {"pi_0": jam_law.pi_0, "g": _g, "g1": _g1, "g2": _g2}
+
+
+def _differenced_g1(point: Point) -> Real:
     """g'(s) from two values of g, with no use of the mean length."""
-    step, (s,) = mpmath.mpf(10) ** -10, mp(p, "s")
-    before, after = (law.generating(p, mpmath.exp(-s + shift)) for shift in (step, -step))
+    s = to_mpf(point.s)
+    step = mpmath.mpf(10) ** _LOG10_DIFFERENCE_STEP
+    after = jam_law.generating(point, mpmath.exp(-s - step))
+    before = jam_law.generating(point, mpmath.exp(-s + step))
     return (after - before) / (2 * step)
 
 
-@cache
-def _closed(p: Point) -> tuple[Any, routes.Alone]:
-    point = jam_point([sp.Rational(p[name]) for name in RATES], p.density, 30)
-    return point, routes.alone(
-        "jam-queue", Point({**p.only(RATES), "lambda": point.arrivals, "lambda_a": point.fast_arrivals})
+def _g1_in(law: Floats, lengths: Integers, _rates: Floats, point: Point) -> float:
+    return float(-(law * lengths * np.exp(-float(point.s) * lengths)).sum())
+
+
+# h and its Hessian.
+
+
+def _h_in(law: Floats, lengths: Integers, rates: Floats, point: Point) -> float:
+    return float(np.log((law * np.exp(-float(point.s) * lengths - float(point.t) * rates)).sum()))
+
+
+def _derived_hessian(row: int, column: int) -> sp.Expr:
+    """An entry of the theory's Hessian, which is written with derivatives in z, in terms of g, g1 and g2.
+
+    At z = exp(-s), d/dz = -(1/z) d/ds. Reversing the signs of both s and t changes no second derivative of h.
+    """
+    g, g1, g2 = sp.symbols("g g1 g2")
+    in_s = {G(Z).diff(Z, 2): (g2 + g1) / Z**2, G(Z).diff(Z): -g1 / Z, G(Z): g}
+    return sp.expand(jam_theory().hessian[row, column].subs(in_s)).subs(Z, sp.exp(-S))
+
+
+def _hessian_routes(entry: str) -> Witnesses:
+    """The routes to the entry "ss", "st" or "tt": a covariance under the law tilted by exp(-s n)."""
+
+    def from_law(law: Floats, lengths: Integers, rates: Floats, point: Point) -> float:
+        tilted = law * np.exp(-float(point.s) * lengths)
+        h_ss, h_st, h_tt = routes.covariances(tilted / tilted.sum(), lengths, rates)
+        return {"ss": h_ss, "st": h_st, "tt": h_tt}[entry]
+
+    return Witnesses(
+        numeric=lambda point: getattr(jam_law.queue(point).cumulants(-point.s), entry),
+        simulate=simulated_route(jam_law.queue, from_law),
     )
 
 
-def _closure(p: Point) -> list[Any]:
-    """d/(1 - d), and the lambda_a, flow and variance of `fd --method jam`."""
-    point = _closed(p)[0]
-    return [p.density / (1 - p.density), point.fast_arrivals, point.flow, point.variance]
-
-
-def _closure_from(p: Point, empty: Any, mean: Any, rate: Any, ss: Any, st: Any, tt: Any) -> list[Any]:
-    mu_a, mu_b, density = mp(p, "mu_a mu_b density")
-    return [
-        mean,
-        mu_a * (rate - mu_b * (1 - empty)) / (mu_a - mu_b),
-        (1 - density) * rate,
-        (1 - density) * (tt - st**2 / ss),
-    ]
-
-
-def _simulated_closure(p: Point, rng: int, effort: float) -> Any:
-    def read(weights: Any, n: Any, rates: Any) -> list[Any]:
-        return _closure_from(
-            p,
-            weights[0].sum(),
-            (weights * n).sum(),
-            (weights * rates).sum(),
-            *routes.covariances(weights, n, rates),
-        )
-
-    return _closed(p)[1].simulated(read, rng, effort)
+# The fundamental diagram.
 
 
 def _jam_flows(_: Point) -> list[float]:
@@ -107,35 +140,93 @@ def _jam_flows(_: Point) -> list[float]:
     return fundamental_diagram("abtasep", FIGURE_RATES, density=_DENSITIES, method="jam").column("flow")
 
 
-def _simulated_flows(_: Point, rng: int, effort: float) -> Any:
+def _simulated_flows(_: Point, rng: int, effort: float) -> Measurement:
+    """The flows of the lattice, from one run at each density."""
     runs = [
         routes.ring_run(
-            "abtasep", FIGURE_RATES, rng + index, 10 * WORK * effort, sites=1_000, density=density
+            "abtasep", FIGURE_RATES, rng + index, _FIGURE_WORK * effort, sites=_FIGURE_SITES, density=density
         )
         for index, density in enumerate(_DENSITIES)
     ]
     return [run.flow for run in runs], [run.flow_error for run in runs]
 
 
-def _balance_ratio() -> sp.Expr:
-    """The departures that lead to one fast car, over the arrivals that leave that state."""
-    theory = jam_theory()
-    first = law.derived(theory.first_level, 1)
-    second = law.derived(theory.recursion_matrix, 2) * first
-    inflow = (second.T * theory._levels.at(2).departures[:, 0])[0]
-    return sp.cancel(named(inflow / (sp.Symbol("lambda") * first[0]), **_EXAMPLE))
+# The closure. The routes take lambda and lambda_a from the jam method, and look at the queue with those arrivals.
 
 
-def _balance_ratio_in(weights: Any, p: Point) -> Any:
-    departures = law.queue(p).levels.table(2).departures[2, :, 0]
-    return weights[2] @ departures / (weights[1, 0] * float(p["lambda"]))
+class _Closure(NamedTuple):
+    """The two quantities that the closure fixes, and the diagram that follows."""
+
+    mean_length: SupportsFloat
+    fast_flux: SupportsFloat  # of fast cars into the queue, or out of it
+    flow: SupportsFloat
+    variance: SupportsFloat
 
 
-def _first_pole() -> sp.Expr:
+class _ClosedQueue(NamedTuple):
+    """What the jam method finds at a density, and the queue with the arrival rates that it chose."""
+
+    predicted: _Closure
+    queue: routes.Alone
+
+
+@cache
+def _closed_queue(point: Point) -> _ClosedQueue:
+    found = jam_point([sp.Rational(point[name]) for name in RATES], point.density, _CLOSURE_DIGITS)
+    cars_per_hole = point.density / (1 - point.density)
+    parameters = Point({**point.only(RATES), "lambda": found.arrivals, "lambda_a": found.fast_arrivals})
+    return _ClosedQueue(
+        _Closure(cars_per_hole, found.fast_arrivals, found.flow, found.variance),
+        routes.alone("jam-queue", parameters),
+    )
+
+
+def _derived_closure(point: Point) -> _Closure:
+    """d/(1 - d), and the lambda_a, flow and variance of `fd --method jam`."""
+    return _closed_queue(point).predicted
+
+
+def _closure_from_moments(
+    point: Point, pi_0: Real, mean_length: Real, mean_rate: Real, covariances: list[Real]
+) -> _Closure:
+    """The same four quantities from the moments of the queue's law. The variance is that of equation 29."""
+    mu_a, mu_b, density = mp(point, "mu_a mu_b density")
+    h_ss, h_st, h_tt = covariances
+    # The chances of a fast and a slow leader add up to 1 - pi_0. Weighted by mu_a and mu_b, they give the mean rate.
+    fast_flux = mu_a * (mean_rate - mu_b * (1 - pi_0)) / (mu_a - mu_b)
+    return _Closure(
+        mean_length, fast_flux, (1 - density) * mean_rate, (1 - density) * (h_tt - h_st**2 / h_ss)
+    )
+
+
+def _solved_closure(point: Point) -> _Closure:
+    queue = _closed_queue(point).queue
+    pi_0 = queue.probabilities[0].sum()
+    h = queue.cumulants()
+    return _closure_from_moments(point, pi_0, h.s, h.t, [h.ss, h.st, h.tt])
+
+
+def _closure_in(law: Floats, lengths: Integers, rates: Floats, point: Point) -> Values:
+    covariances = routes.covariances(law, lengths, rates)
+    return _closure_from_moments(point, law[0].sum(), (law * lengths).sum(), (law * rates).sum(), covariances)
+
+
+# The tail of a queue's length, which falls as z_minus^-n.
+
+
+def _derived_z_minus() -> sp.Expr:
+    """z_minus, where lambda is the share `load` of the queue's capacity."""
     return named(jam_theory().z_minus, **{"lambda": sp.Symbol("load") * jam_theory().capacity})
 
 
-_FIRST_POLE = law.of_far_levels("z_minus")
+def _z_minus_routes() -> Witnesses:
+    at_given_lambda = jam_law.of_long_queues(lambda tail: tail.z_minus)
+    return Witnesses(
+        numeric=lambda point: at_given_lambda["numeric"](jam_law.at_load(point)),
+        simulate=lambda point, rng, effort: at_given_lambda["simulate"](jam_law.at_load(point), rng, effort),
+    )
+
+
 printed, worded, ours = makers(section="5.3", domain=_TILTED, given=_GIVEN)
 CLAIMS = [
     worded(
@@ -143,50 +234,54 @@ CLAIMS = [
         "The theorem's conditions may not be fulfilled. At the rates of figure 1, with lambda = 10 and lambda_a = 6, "
         "the two sides of equation 11 for one fast car do not have the ratio 1.",
         domain={name: (value, value) for name, value in _EXAMPLE.items()},
-        formula=lambda: sp.Ne(_balance_ratio(), 1, evaluate=False),
-        derived=_balance_ratio,
-        proof=lambda _: [(_balance_ratio() - 1) ** 2 > 0],
+        formula=lambda: sp.Ne(_derived_balance_ratio(), 1, evaluate=False),
+        derived=_derived_balance_ratio,
+        proof=lambda _: [sp.Gt((_derived_balance_ratio() - 1) ** 2, 0)],
         assertion=True,
-        digits=12,
+        digits=12,  # the routes use a table of rates in floats
         note="What appendix B calls partial balance is the sum over a level, and that holds: see level-balance.",
-        **law.of_law(_balance_ratio_in),
+        **jam_law.of_law(_balance_ratio_in),
     ),
     printed(
         "jam-h",
         "The cumulant generating function h = log E exp(-s n - t rate), where g is g(z) at z = exp(-s).",
-        formula=_H,
+        formula="log(pi_0*(1 + (mu_b*exp(-mu_a*t) - mu_a*exp(-mu_b*t))/(mu_a - mu_b))"
+        " + ((mu_a - lambda*exp(-s))*exp(-mu_b*t) + (lambda*exp(-s) - mu_b)*exp(-mu_a*t))/(mu_a - mu_b)*g)",
         derived=lambda: named(jam_theory().h.subs(G(sp.exp(S)), sp.Symbol("g")), s="-s", t="-t"),
-        numeric=lambda p: law.queue(p).cumulants(-p.s, -p.t).h,
-        simulate=lambda p, *run: law.queue(p).simulated(
-            lambda weights, n, rate: np.log((weights * np.exp(-float(p.s) * n - float(p.t) * rate)).sum()),
-            *run,
-        ),
+        numeric=lambda point: jam_law.queue(point).cumulants(-point.s, -point.t).h,
+        simulate=simulated_route(jam_law.queue, _h_in),
     ),
     printed(
         "jam-h-ss",
         "h_ss, where g1 and g2 are the derivatives of g in s.",
         formula="(g*g2 - g1^2)/g^2",
-        **_hessian(0),
+        derived=lambda: _derived_hessian(0, 0),
+        **_hessian_routes("ss"),
     ),
-    printed("jam-h-st", "h_st.", formula="g*(lambda*exp(-s)*g + (1 - lambda*exp(-s))*g1)/g^2", **_hessian(1)),
+    printed(
+        "jam-h-st",
+        "h_st.",
+        formula="g*(lambda*exp(-s)*g + (1 - lambda*exp(-s))*g1)/g^2",
+        derived=lambda: _derived_hessian(0, 1),
+        **_hessian_routes("st"),
+    ),
     printed(
         "jam-h-tt",
         "h_tt.",
         formula="g*(mu_a*mu_b*pi_0 + (lambda*(mu_a + mu_b)*exp(-s) - lambda^2 - mu_a*mu_b)*g)/g^2",
-        **_hessian(2),
+        derived=lambda: _derived_hessian(1, 1),
+        **_hessian_routes("tt"),
         note="lambda^2 lacks a factor exp(-2 s). It is right if lambda is chosen so that s = 0.",
     ),
     printed(
         "saddle-point",
         "g'(s) at the saddle point, with rho read as the mean length of a queue, d/(1 - d).",
-        numeric=_differenced_g,
-        digits=16,
-        simulate=lambda p, *run: law.queue(p).simulated(
-            lambda weights, n, _: -(weights * n * np.exp(-float(p.s) * n)).sum(), *run
-        ),
-        given=_GIVEN | {"rho": _mean_length},
+        given={**_GIVEN, "rho": _tilted_mean_length},
         formula="-rho",
         derived="-g*rho",
+        digits=16,
+        numeric=_differenced_g1,
+        simulate=simulated_route(jam_law.queue, _g1_in),
         note="It is right at s = 0, where g = 1. This section does not define rho. If it is the density of cars, "
         "as in section 2, the formula fails at s = 0 too.",
     ),
@@ -206,23 +301,20 @@ CLAIMS = [
         "jam-closure",
         "The jam method's queue has the ring's mean length, and as many fast cars leave it as arrive. "
         "The paper leaves lambda free; the flow and variance are those of this queue.",
-        domain=_RING,
-        derived=_closure,
-        numeric=lambda p: _closure_from(
-            p, _closed(p)[1].probabilities[0].sum(), *_closed(p)[1].cumulants()[1:]
-        ),
-        simulate=_simulated_closure,
+        domain={**RATES, "density": ("1/10", "2/5")},
+        derived=_derived_closure,
+        numeric=_solved_closure,
+        simulate=simulated_route(lambda point: _closed_queue(point).queue, _closure_in),
     ),
     worded(
         "no-macroscopic-jam",
         "On a large ring a jam queue's length has a geometric tail: z_minus exceeds 1 at any load below capacity.",
-        domain=RATES | {"load": ("1/100", "99/100")},
-        formula=lambda: _first_pole() > 1,
-        derived=_first_pole,
-        numeric=lambda p: _FIRST_POLE["numeric"](law.loaded(p)),
-        simulate=lambda p, *run: _FIRST_POLE["simulate"](law.loaded(p), *run),
+        domain={**RATES, "load": ("1/100", "99/100")},
+        formula=lambda: sp.Gt(_derived_z_minus(), 1),
+        derived=_derived_z_minus,
         simulated_on={"load": ("1/2", "4/5")},
         assertion=True,
         note="This is judged for the ring of jam queues. For the lattice, no finite simulation can decide it.",
+        **_z_minus_routes(),
     ),
 ]

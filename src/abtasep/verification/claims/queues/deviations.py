@@ -1,201 +1,217 @@
-"""Sections 4.1 and 4.2, tried on M/M/1 queues of rate 1, whose partition functions can be counted at any size."""
+"""Section 4.1: the large deviations of the flow. `CLAIMS` ends with those of section 4.2, from `gaussian`.
+
+The general formulas are tried on M/M/1 queues of rate 1, whose partition functions can be counted at any size.
+See `large_rings` for the notation d, phi, lambda, Z, I, J and K, and `multipliers` for s, t and h.
+
+The paper finds J by minimising a functional over y(n), the share of the queues that hold n clients. The functional is
+the entropy of y relative to one queue's own law. It is least at the tilted law: that law times exp(s n + t rate - h).
+"""
 
 import math
-from fractions import Fraction
-from functools import cache, partial
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 from itertools import combinations_with_replacement, product
-from typing import Any
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
-import sympy as sp
 
+from abtasep._support.types import Floats, Integers, Real, Row, Value
 from abtasep.methods.deviations import large_deviations, tilted_law
 from abtasep.methods.exact.solution import exact
-from abtasep.symbolic.codegen import NumericFunction, to_mpf
-from abtasep.symbolic.queues.ensemble import ensemble, flow_density
-from abtasep.verification.claims.common import (
-    carried,
-    derivation,
-    large_tasep,
-    later,
-    makers,
-    mp,
-    named,
-    simulated_busy_chance,
+from abtasep.symbolic.codegen import to_mpf
+from abtasep.verification.claim_types import Measurement, PointFunction
+from abtasep.verification.claims.common import EXACT_DIGITS, carried, later, makers, simulated_busy_chance
+from abtasep.verification.claims.queues import gaussian, large_rings
+from abtasep.verification.claims.queues.large_rings import by_tilting, counted_k, counted_rate
+from abtasep.verification.claims.queues.multipliers import (
+    GIVEN,
+    PLANE,
+    WELL_SAMPLED,
+    Tilted,
+    deviations_row,
+    tilted_to,
 )
-from abtasep.verification.claims.queues import large_rings
-from abtasep.verification.claims.queues.large_rings import HUGE, counted, counted_k
-from abtasep.verification.domain import Point
+from abtasep.verification.domain import DomainByName, Point
 
-_RING = {"queues": range(3, 6), "clients": range(3, 6)}
-_PLANE = {"d": ("1/4", "3/4"), "phi": ("1/20", "1/5"), "lambda": ("1/4", "3/4")}
-# Where a simulated queue often visits the lengths that the tilted law favours.
-_SAMPLED = {"d": ("3/10", "2/5"), "phi": ("1/8", "3/20"), "lambda": ("7/10", "3/4")}
-_DETERMINANT = "(h_ss*h_tt - h_st^2)"
-
-
-@cache
-def _row(p: Point, is_typical: bool = False) -> dict[str, Any]:
-    flow = p.d * (1 - p.d) if is_typical else p.phi
-    return large_deviations("mm1", {"lambda": p["lambda"]}, density=p.d, flow=flow, digits=48).rows[0]
+_SMALL_RING: DomainByName = {"queues": range(3, 6), "clients": range(3, 6)}
+# The claims about small rings are all about the event that so many queues are busy.
+_BUSY = 2
+# The tilted law falls as (1 - phi/d)^n, at slowest (14/15)^n. Beyond so many levels, less than 1e-30 of it is left.
+_TILTED_LEVELS = 1_200
+# Some more than the 18 digits to which the sums over that law are compared.
+_TILTED_DIGITS = 22
 
 
-@cache
-def _h_function() -> NumericFunction:
-    h, (s, t, rate) = named(derivation("mm1")["h"], mu=1), sp.symbols("s t lambda")
-    return NumericFunction([s, t, rate], [h, h.diff(s), h.diff(t), h.diff(s, 2), h.diff(s, t), h.diff(t, 2)])
+# Small rings.
 
 
-def _tilted(is_typical: bool, index: int, p: Point) -> Any:
-    row = _row(p, is_typical)
-    return [row["s"], row["t"], *_h_function().mpmath(row["s"], row["t"], p["lambda"])][index]
+def _busy_row(flow_law: Sequence[Row]) -> Row:
+    """The row for `_BUSY` busy queues. The rows of a flow's law start at one busy queue."""
+    return flow_law[_BUSY - 1]
 
 
-_NAMES = ("s", "t", "h", "h_s", "h_t", "h_ss", "h_st", "h_tt")
-_AT_FLOW = {name: partial(_tilted, False, index) for index, name in enumerate(_NAMES)}
-_TYPICAL = {name: partial(_tilted, True, index) for index, name in enumerate(_NAMES)}
-_BOTH = (
-    _AT_FLOW | {f"{name}_0": function for name, function in _TYPICAL.items()} | {"pi": lambda _: +mpmath.pi}
-)
-
-
-def _flow_law(p: Point) -> list[Any]:
+def _ratio_of_partitions(point: Point) -> Value:
     """The ratio of the product form's partition functions, for 2 busy queues."""
-    ring = exact("mm1", sites=p.queues + p.clients, cars=p.clients, rational=True)
-    return ring.flow_law().rows[1]["partition_function"] / ring.partition_function
+    ring = exact("mm1", sites=point.queues + point.clients, cars=point.clients, rational=True)
+    ratio: Value = _busy_row(ring.flow_law().rows)["partition_function"] / ring.partition_function
+    return ratio
 
 
-def _occupation_sum(p: Point) -> Any:
+def _busy_chance_from_chain(point: Point) -> Value:
+    """The chance that two cars can hop, from the TASEP's whole Markov chain."""
+    ring = exact("tasep", sites=point.queues + point.clients, cars=point.clients, digits=EXACT_DIGITS)
+    chance: Value = _busy_row(ring.flow_law().rows)["probability"]
+    return chance
+
+
+def _joint_partition(point: Point) -> Value:
+    """Z_L[N, Phi] by convolution."""
+    ring = exact("mm1", sites=point.queues + point.clients, cars=point.clients, rational=True)
+    # `exact` gives each arrangement of these queues the weight 1, so this is a count.
+    arrangements: Value = _busy_row(ring.flow_law().rows)["partition_function"]
+    return arrangements
+
+
+def _has_the_totals(lengths: tuple[int, ...], point: Point) -> bool:
+    """Whether queues of these lengths hold the point's clients, with `_BUSY` of them busy."""
+    clients: int = point.clients
+    return sum(lengths) == clients and len(lengths) - lengths.count(0) == _BUSY
+
+
+def _occupation_sum(point: Point) -> int:
     """The printed sum of multinomials over the numbers of queues of each length, for 2 busy queues."""
     total = 0
-    for lengths in combinations_with_replacement(range(p.clients + 1), p.queues):
-        if sum(lengths) == p.clients and sum(map(bool, lengths)) == 2:
-            total += math.factorial(p.queues) // math.prod(
-                math.factorial(lengths.count(n)) for n in set(lengths)
-            )
+    for lengths in combinations_with_replacement(range(point.clients + 1), point.queues):
+        if _has_the_totals(lengths, point):
+            occupations: Counter[int] = Counter(lengths)  # the number of queues of each length
+            total += math.factorial(point.queues) // math.prod(map(math.factorial, occupations.values()))
     return total
 
 
-def _joint_weight(p: Point) -> Any:
-    """Z_L[N, Phi] by convolution."""
-    return (
-        exact("mm1", sites=p.queues + p.clients, cars=p.clients, rational=True)
-        .flow_law()
-        .rows[1]["partition_function"]
-    )
+def _listed_arrangements(point: Point) -> int:
+    """The number of arrangements with two busy queues, by listing all of them."""
+    arrangements = product(range(point.clients + 1), repeat=point.queues)
+    return sum(1 for lengths in arrangements if _has_the_totals(lengths, point))
 
 
-def _listed_arrangements(p: Point) -> int:
-    arrangements = product(range(p.clients + 1), repeat=p.queues)
-    return sum(sum(lengths) == p.clients and lengths.count(0) == p.queues - 2 for lengths in arrangements)
+def _simulated_arrangements(point: Point, rng: int, effort: float) -> Measurement | None:
+    """The number of arrangements with two busy queues, from their simulated chance. All are equally likely."""
+    all_arrangements = math.comb(point.queues + point.clients - 1, point.clients)
+    return carried(lambda chance: chance * all_arrangements, simulated_busy_chance(_BUSY, point, rng, effort))
 
 
-def _simulated_arrangements(p: Point, rng: int, effort: float) -> Any:
-    """All arrangements are equally likely."""
-    total = math.comb(p.queues + p.clients - 1, p.clients)
-    return carried(lambda chance: chance * total, simulated_busy_chance(2, p, rng, effort))
+# Large rings.
 
 
-def _tilted_sums(p: Point) -> list[Any]:
-    """The functional and the three sums at the derived multipliers, with the queue's law from its folded levels."""
-    s, t, h = (_AT_FLOW[name](p) for name in ("s", "t", "h"))
-    found = large_rings.queue(p).cumulants(s, t)
-    total = mpmath.exp(found.h - h)
-    return [total * (s * found.s + t * found.t - h), total, total * found.s, total * found.t]
+def _derived_rate(name: str) -> PointFunction:
+    """The rate function "I" or "J"."""
 
-
-def _simulated_sums(first: int, p: Point, *run: Any) -> Any:
-    """The same with a simulated law, from the `first` on."""
-    s, t, h = (float(_AT_FLOW[name](p)) for name in ("s", "t", "h"))
-
-    def read(law: Any, lengths: Any, rates: Any) -> list[float]:
-        exponents = s * lengths + t * rates - h
-        return [(law * np.exp(exponents) * term).sum() for term in (exponents, 1, lengths, rates)][first:]
-
-    return large_rings.queue(p).simulated(read, *run)
-
-
-def _functional(p: Point) -> list[Any]:
-    """The printed functional and the three constrained sums, at the tilted law."""
-    (load,), law = (
-        mp(p, "lambda"),
-        list(
-            map(
-                to_mpf,
-                tilted_law("mm1", density=p.d, flow=p.phi, levels=1_200, digits=22).column("probability"),
-            )
-        ),
-    )
-    entropy = sum(y * mpmath.log(y / ((1 - load) * load**n)) for n, y in enumerate(law))
-    return [entropy, sum(law), mpmath.fdot(law, range(len(law))), sum(law[1:])]
-
-
-def _prefactor(p: Point, of_flow: bool) -> Any:
-    """The counted partition function over its exponential part, times the power of L that is printed."""
-    rate = to_mpf(_row(p)["J" if of_flow else "I"])
-    return mpmath.exp(counted(p, p.phi if of_flow else None) + HUGE * rate) * mpmath.sqrt(HUGE) ** (
-        1 + of_flow
-    )
-
-
-def _curvature(p: Point) -> Any:
-    step, flow = Fraction(1, 10**12), p.d * (1 - p.d)
-    return sum(weight * counted_k(p, flow + k * step) for k, weight in ((-1, 1), (0, -2), (1, 1))) * 10**24
-
-
-def _simulated_curvature(p: Point, *run: Any) -> Any:
-    return carried(lambda variance: 1 / variance / float(1 - p.d), large_tasep(p.d, "variance", *run))
-
-
-def _sampled(name: str) -> dict[str, Any]:
-    return {"simulate": partial(large_rings.simulated, name), "simulated_on": _SAMPLED}
-
-
-def _rate(name: str) -> Any:
-    def rate(p: Point) -> Any:
+    def rate(point: Point) -> Value:
         """What `abtasep deviations` gives."""
-        return _row(p)[name]
+        value: Value = deviations_row(point, point.phi)[name]
+        return value
 
     return rate
 
 
-printed, worded, _ = makers(section="4.1", domain=_PLANE, given=_BOTH)
-gaussian, gaussian_worded, _ = makers(section="4.2", domain=_PLANE, given=_BOTH)
+class _Sums(NamedTuple):
+    """The functional at a law y, and the three sums over y that are constrained."""
+
+    functional: Real
+    total: Real
+    mean_length: Real
+    mean_rate: Real
+
+    def means(self) -> list[Real]:
+        """Return the two sums that the multipliers fix."""
+        return [self.mean_length, self.mean_rate]
+
+
+def _sums_as_printed(point: Point) -> _Sums:
+    """The printed functional and the three constrained sums, at the tilted law."""
+    load = to_mpf(point["lambda"])
+    table = tilted_law("mm1", density=point.d, flow=point.phi, levels=_TILTED_LEVELS, digits=_TILTED_DIGITS)
+    law = [to_mpf(chance) for chance in table.column("probability")]
+    return _Sums(
+        functional=sum(y * mpmath.log(y / ((1 - load) * load**n)) for n, y in enumerate(law)),
+        total=sum(law),
+        mean_length=mpmath.fdot(law, range(len(law))),
+        mean_rate=sum(law[1:]),
+    )
+
+
+def _sums_from_solved_law(point: Point) -> _Sums:
+    """The sums over the numerically solved law of one queue, tilted by the derived s, t and h.
+
+    The logarithm in the functional is then s n + t rate - h. The total is 1 only if the derived h is right.
+    """
+    tilt = tilted_to(point, point.phi)
+    solved = large_rings.queue(point).cumulants(tilt.s, tilt.t)
+    total = mpmath.exp(solved.h - tilt.h)
+    return _Sums(
+        functional=total * (tilt.s * solved.s + tilt.t * solved.t - tilt.h),
+        total=total,
+        mean_length=total * solved.s,
+        mean_rate=total * solved.t,
+    )
+
+
+def _sums_in(tilt: Tilted, law: Floats, lengths: Integers, rates: Floats) -> _Sums:
+    """The sums over a simulated law of one queue, tilted by the derived s, t and h."""
+    exponents = float(tilt.s) * lengths + float(tilt.t) * rates - float(tilt.h)
+    y = law * np.exp(exponents)
+    return _Sums((y * exponents).sum(), y.sum(), (y * lengths).sum(), (y * rates).sum())
+
+
+def _simulated_sums(point: Point, rng: int, effort: float) -> Measurement:
+    tilt = tilted_to(point, point.phi)
+    return large_rings.queue(point).simulated(partial(_sums_in, tilt), rng, effort)
+
+
+def _simulated_means(point: Point, rng: int, effort: float) -> Measurement:
+    tilt = tilted_to(point, point.phi)
+    return large_rings.queue(point).simulated(
+        lambda law, lengths, rates: _sums_in(tilt, law, lengths, rates).means(), rng, effort
+    )
+
+
+printed, worded, _ = makers(section="4.1", domain=PLANE, given=GIVEN)
 CLAIMS = [
     worded(
         "flow-law",
         "The law of the flow is a ratio of partition functions. As printed it is a density: times the step of the "
         "flow, it is a probability, here that of 2 busy queues.",
         equation="17, 18",
-        domain=_RING,
-        derived=_flow_law,
-        numeric=lambda p: (
-            exact("tasep", sites=p.queues + p.clients, cars=p.clients, digits=25)
-            .flow_law()
-            .rows[1]["probability"]
-        ),
+        domain=_SMALL_RING,
         given={},
-        simulate=partial(simulated_busy_chance, 2),
+        derived=_ratio_of_partitions,
+        numeric=_busy_chance_from_chain,
+        simulate=partial(simulated_busy_chance, _BUSY),
     ),
     worded(
         "lambda-free",
         "The law of the flow, and so K = J - I, does not depend on lambda.",
         equation="19",
+        given={"J": _derived_rate("J"), "I": _derived_rate("I")},
         formula=later("J - I"),
-        given={name: _rate(name) for name in "JI"},
-        derived=lambda p: large_deviations("mm1", density=p.d, flow=p.phi, digits=25).rows[0]["K"],
-        numeric=lambda p: counted_k(p, p.phi),
-        **_sampled("K"),
+        # No lambda is passed here.
+        derived=lambda point: large_deviations(
+            "mm1", density=point.d, flow=point.phi, digits=EXACT_DIGITS
+        ).rows[0]["K"],
+        numeric=lambda point: counted_k(point, point.phi),
+        simulate=by_tilting("rate_k"),
+        simulated_on=WELL_SAMPLED,
     ),
     worded(
         "occupation-sum",
         "The partition function as a sum over occupation numbers.",
         equation="20",
-        domain=_RING,
-        formula=_occupation_sum,
-        derived=_joint_weight,
+        domain=_SMALL_RING,
         given={},
+        formula=_occupation_sum,
+        derived=_joint_partition,
         numeric=_listed_arrangements,
         simulate=_simulated_arrangements,
     ),
@@ -203,12 +219,17 @@ CLAIMS = [
         "variational-solution",
         "The tilted law meets the three constraints, and the functional is J there.",
         equation="21 to 23",
-        formula=_functional,
-        derived=lambda p: [_row(p)["J"], 1, p.d / (1 - p.d), p.phi / (1 - p.d)],
+        formula=_sums_as_printed,
+        derived=lambda point: _Sums(
+            functional=deviations_row(point, point.phi)["J"],
+            total=1,
+            mean_length=point.d / (1 - point.d),
+            mean_rate=point.phi / (1 - point.d),
+        ),
         digits=18,
-        numeric=_tilted_sums,
-        simulate=partial(_simulated_sums, 0),
-        simulated_on=_SAMPLED,
+        numeric=_sums_from_solved_law,
+        simulate=_simulated_sums,
+        simulated_on=WELL_SAMPLED,
     ),
     printed(
         "multipliers",
@@ -216,90 +237,29 @@ CLAIMS = [
         equation="24",
         formula=["d/(1 - d)", "phi/(1 - d)"],
         derived=["h_s", "h_t"],
-        numeric=lambda p: _tilted_sums(p)[2:],
-        simulate=partial(_simulated_sums, 2),
-        simulated_on=_SAMPLED,
+        numeric=lambda point: _sums_from_solved_law(point).means(),
+        simulate=_simulated_means,
+        simulated_on=WELL_SAMPLED,
     ),
     printed(
         "rate-j",
         "J as the Legendre transform of h.",
         formula="d/(1 - d)*s + phi/(1 - d)*t - h",
-        derived=_rate("J"),
-        numeric=lambda p: -counted(p, p.phi, HUGE**2) / HUGE**2,
-        **_sampled("J"),
+        derived=_derived_rate("J"),
+        numeric=lambda point: counted_rate(point, point.phi),
+        simulate=by_tilting("rate_j"),
+        simulated_on=WELL_SAMPLED,
     ),
     printed(
         "rate-i",
         "I as the Legendre transform at t = 0.",
-        where=lambda p: p.d != p["lambda"],
+        # At d = lambda the rate is 0, and has no digits to compare.
+        where=lambda point: point.d != point["lambda"],
         formula="d/(1 - d)*s_0 - h_0",
-        derived=_rate("I"),
-        numeric=lambda p: -counted(p, None, HUGE**2) / HUGE**2,
-        **_sampled("I"),
+        derived=_derived_rate("I"),
+        numeric=counted_rate,
+        simulate=by_tilting("rate_i"),
+        simulated_on=WELL_SAMPLED,
     ),
-    gaussian_worded(
-        "typical-flow",
-        "The diagram is the flow at which the second multiplier is 0.",
-        equation="25",
-        given=_TYPICAL,
-        formula="(1 - d)*h_t",
-        derived=lambda: named(ensemble("cars").flow, density="d"),
-        numeric=lambda p: mpmath.findroot(
-            lambda flow: counted_k(p, flow + 1e-12) - counted_k(p, flow - 1e-12),
-            (0.18, 0.19),
-            tol=1e-70,
-            verify=False,
-        ),
-        simulate=lambda p, *run: large_tasep(p.d, "flow", *run),
-    ),
-    gaussian(
-        "prefactor-n",
-        "The prefactor of Z_L(N), times the root of L.",
-        equation="26",
-        formula="1/sqrt(2*pi*h_ss_0)",
-        numeric=partial(_prefactor, of_flow=False),
-        digits=18,
-        **_sampled("single"),
-    ),
-    gaussian(
-        "prefactor-n-phi",
-        "The prefactor of Z_L(N, Phi), times L.",
-        equation="27, 28",
-        formula=f"1/sqrt((2*pi)^2*{_DETERMINANT})",
-        numeric=partial(_prefactor, of_flow=True),
-        digits=18,
-        **_sampled("joint"),
-    ),
-    gaussian(
-        "prefactor-p",
-        "The prefactor of P(phi | d), over the root of L.",
-        formula=later(f"sqrt(h_ss_0/(2*pi*(1 - d)^2*{_DETERMINANT}))", pi=sp.pi),
-        derived=lambda: named(flow_density(), K=0, L=1, share="1 - d"),
-        numeric=lambda p: _prefactor(p, True) / _prefactor(p, False) / to_mpf(1 - p.d),
-        digits=18,
-        **_sampled("conditional"),
-    ),
-    gaussian(
-        "curvature",
-        "The second derivative of J, and so of K, in the flow at the diagram.",
-        given=_TYPICAL,
-        formula=f"h_ss/((1 - d)^2*{_DETERMINANT})",
-        derived=lambda: named(
-            1 / (ensemble("cars").variance * ensemble("cars").queues_per_site), density="d"
-        ),
-        numeric=_curvature,
-        digits=18,
-        simulate=_simulated_curvature,
-    ),
-    gaussian(
-        "flow-variance",
-        "The variance of the flow, times the L/(1 - d) sites.",
-        equation="29",
-        given=_TYPICAL,
-        formula=f"(1 - d)^2*{_DETERMINANT}/h_ss/(1 - d)",
-        derived=lambda: named(ensemble("cars").variance, density="d"),
-        numeric=lambda p: 1 / _curvature(p) / to_mpf(1 - p.d),
-        simulate=lambda p, *run: large_tasep(p.d, "variance", *run),
-        digits=18,
-    ),
+    *gaussian.CLAIMS,
 ]

@@ -1,94 +1,134 @@
-"""Section 3.2: the theorem on product forms."""
+"""Section 3.2: the theorem on product forms.
+
+If each queue of a ring has partial balance (equations 11 and 12) when it stands alone and is fed at a rate lambda,
+then the ring's stationary law is the product of the queues' own laws, given the total of their clients (equation 13).
+
+A ring of L queues and N clients is a road of L + N sites: each queue is a hole, with its clients as the cars behind it.
+"""
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
 
+from abtasep._support.types import Floats, Value
 from abtasep.methods.derivation import derive
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.observables import ChainObservables
 from abtasep.methods.exact.solution import exact
+from abtasep.models.files import ModelLike
 from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.model import QueueModel
 from abtasep.models.system import read_system
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.verification import routes, strategies
-from abtasep.verification.claims.common import makers, ring_witnesses, simulated_busy_chance
+from abtasep.verification.claim_types import Measurement, Values
+from abtasep.verification.claims.common import EXACT_DIGITS, WORK, Witnesses, makers, simulated_busy_chance
+from abtasep.verification.claims.queues.one_queue import QueueAt, routes_from_law
 from abtasep.verification.domain import Point
 
-# Below the slowest service that `strategies.reversible_queues` draws.
-_ARRIVALS = "2/5"
+# Below the slowest service that `strategies.reversible_queues` draws, so that each queue is stable.
+_ARRIVAL_RATE = "2/5"
+# The ratios of `balance_routes` use a table of rates in floats.
+BALANCE_DIGITS = 12
 
 
-def _ring(p: Point) -> list[Any]:
-    return [p.first, p.second, p.first]
+# A ring of three unequal queues.
 
 
-def _product_ring(p: Point) -> list[Any]:
+def _ring(point: Point) -> list[QueueModel]:
+    return [point.first, point.second, point.first]
+
+
+def _sites(point: Point) -> int:
+    clients: int = point.clients
+    return len(_ring(point)) + clients
+
+
+def _from_product_measure(point: Point) -> Values:
     """The flow and variance of the product measure."""
-    ring = exact(_ring(p), sites=3 + p.clients, cars=p.clients, rational=True)
+    ring = exact(_ring(point), sites=_sites(point), cars=point.clients, rational=True)
     return [ring.flow, ring.variance]
 
 
-def _whole_chain(p: Point) -> list[Any]:
-    system = ExactChain(read_system(_ring(p), sites=3 + p.clients, cars=p.clients), Numbers(rational=True))
-    values = system.solve(partial(ChainObservables, system)).values
+def _from_whole_chain(point: Point) -> Values:
+    """The flow and variance, from the ring's whole Markov chain. `exact` would use the product form."""
+    system = read_system(_ring(point), sites=_sites(point), cars=point.clients)
+    chain = ExactChain(system, Numbers(rational=True))
+    values = chain.solve(partial(ChainObservables, chain)).values
     return [values["flow"], values["variance"]]
 
 
-def _lone_jam_as_printed(p: Point) -> Fraction:
+def _from_simulation(point: Point, rng: int, effort: float) -> Measurement:
+    """The flow and variance of the simulated ring."""
+    run = routes.ring_run(_ring(point), None, rng, WORK * effort, sites=_sites(point), cars=point.clients)
+    return routes.measured(run, "flow", "variance")
+
+
+# The chance that all the clients of a ring of M/M/1 queues are in one queue, whichever it is.
+
+
+def _lone_jam_as_printed(point: Point) -> Fraction:
     """The product of the queues' own laws, over the chance that they hold as many clients as there are queues."""
     load = Fraction(1, 2)
+    queues: int = point.queues
 
-    def weight(clients: int) -> Fraction:
-        return (1 - load) ** p.queues * load**clients
+    def chance_of_one_arrangement(clients: int) -> Fraction:
+        return (1 - load) ** queues * load**clients
 
-    return p.queues * weight(p.clients) / (math.comb(2 * p.queues - 1, p.queues) * weight(p.queues))
+    # There are C(2 L - 1, L) ways to put L clients in L queues.
+    denominator = math.comb(2 * queues - 1, queues) * chance_of_one_arrangement(queues)
+    return queues * chance_of_one_arrangement(point.clients) / denominator
 
 
-def _lone_jam(p: Point) -> Any:
+def _lone_jam(point: Point) -> Value:
     """The same, over the chance that they hold the ring's clients."""
-    return (
-        exact("mm1", sites=p.queues + p.clients, cars=p.clients, rational=True)
-        .flow_law()
-        .rows[0]["probability"]
-    )
+    ring = exact("mm1", sites=point.queues + point.clients, cars=point.clients, rational=True)
+    one_busy_queue = ring.flow_law().rows[0]
+    chance: Value = one_busy_queue["probability"]
+    return chance
 
 
-def _lone_jam_of_chain(p: Point) -> Any:
-    law = exact("tasep", sites=p.queues + p.clients, cars=p.clients, digits=25).law().rows
-    return sum(row["probability"] for row in law if "A" * p.clients in row["configuration"] * 2)
+def _lone_jam_from_chain(point: Point) -> Values:
+    """The chance that all the cars of the TASEP are side by side, from its whole Markov chain."""
+    ring = exact("tasep", sites=point.queues + point.clients, cars=point.clients, digits=EXACT_DIGITS)
+    jam = "A" * point.clients
+    # The configuration is written twice, to find a jam that passes the ring's last site.
+    return sum(row["probability"] for row in ring.law().rows if jam in row["configuration"] * 2)
+
+
+# Partial balance in one queue.
+
+
+def balance_routes(queue_at: QueueAt) -> Witnesses:
+    """Return the routes to equation 11 in a queue's own law: its left side over its right, for each phase of level n.
+
+    The left side is the flux into a state by departures. The right side is the flux out of it by arrivals.
+    """
+
+    def ratios(law: Floats, point: Point) -> Values:
+        queue = queue_at(point)
+        above = point.n + 1
+        departures = queue.levels.table(above).departures[above]
+        return list(law[above] @ departures / law[point.n] / float(queue.arrivals))
+
+    return routes_from_law(queue_at, ratios)
+
+
+def proved_balance(model: ModelLike) -> list[bool]:
+    """Return, for each of two phases, whether `derive` proves partial balance. True counts as the ratio 1."""
+    is_proved = derive(model).partial_balance == "holds"
+    return [is_proved, is_proved]
 
 
 @cache
-def _reversible(p: Point) -> routes.Alone:
-    return routes.Alone(p.queue.with_parameters({"lambda": _ARRIVALS}))
+def _reversible_queue(point: Point) -> routes.Alone:
+    return routes.Alone(point.queue.with_parameters({"lambda": _ARRIVAL_RATE}))
 
 
-def balance_witnesses(queue: Callable[[Point], routes.Alone]) -> dict[str, Any]:
-    """Equation 11 in the queue's own law: for each phase of level n, its left side over its right side."""
-
-    def ratios(law: Any, p: Point) -> list[Any]:
-        departures = queue(p).levels.table(p.n + 1).departures[p.n + 1]
-        return list(law[p.n + 1] @ departures / law[p.n] / float(queue(p).arrivals))
-
-    return {
-        "numeric": lambda p: ratios(queue(p).probabilities, p),
-        "simulate": lambda p, *run: queue(p).simulated(lambda law, *_: ratios(law, p), *run),
-        "digits": 12,
-    }
-
-
-def proved_balance(model: Any) -> list[bool]:
-    """For each of two phases, 1 if `derive` proves both conditions for all n."""
-    return [derive(model).partial_balance == "holds"] * 2
-
-
-def _has_balance(p: Point) -> list[bool]:
+def _has_balance(point: Point) -> list[bool]:
     """1 if `derive` proves both conditions for all n."""
-    return proved_balance(p.queue)
+    return proved_balance(point.queue)
 
 
 _, worded, _ = makers(section="3.2")
@@ -98,12 +138,10 @@ CLAIMS = [
         "Under partial balance a ring, of unequal queues too, has the product measure. The queues are drawn at random.",
         equation="10 to 13",
         domain={"first": strategies.queues(), "second": strategies.queues(), "clients": range(2, 5)},
-        where=lambda p: all(has_product_form(levels_of(queue)) for queue in _ring(p)),
-        derived=_product_ring,
-        numeric=_whole_chain,
-        simulate=lambda p, *run: ring_witnesses(_ring, "flow variance", sites=3 + p.clients, cars=p.clients)[
-            "simulate"
-        ](p, *run),
+        where=lambda point: all(has_product_form(levels_of(queue)) for queue in _ring(point)),
+        derived=_from_product_measure,
+        numeric=_from_whole_chain,
+        simulate=_from_simulation,
     ),
     worded(
         "product-form-denominator",
@@ -112,7 +150,7 @@ CLAIMS = [
         domain={"queues": range(2, 5), "clients": range(2, 5)},
         formula=_lone_jam_as_printed,
         derived=_lone_jam,
-        numeric=_lone_jam_of_chain,
+        numeric=_lone_jam_from_chain,
         simulate=partial(simulated_busy_chance, 1),
         note="A clash of notation: N should count the clients, as it does in section 4.1, and here it counts queues.",
     ),
@@ -123,6 +161,7 @@ CLAIMS = [
         formula=[1, 1],
         derived=_has_balance,
         assertion=True,
-        **balance_witnesses(_reversible),
+        digits=BALANCE_DIGITS,
+        **balance_routes(_reversible_queue),
     ),
 ]
