@@ -19,7 +19,7 @@ from abtasep.methods.exact.solution import exact
 from abtasep.models.files import load_queue
 from abtasep.models.queues.levels import Blocks, levels_of
 from abtasep.models.queues.model import LAMBDA, N
-from abtasep.symbolic.queues.balance import leaving
+from abtasep.symbolic.queues.balance import outflow_matrix
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, Values
@@ -60,7 +60,7 @@ def _derived_effective_rate() -> sp.Expr:
     The mean times T from each phase solve M T = 1, where M has the rates out by departures and switches, less the
     rates in by switches.
     """
-    mean_times = leaving(_rates_at_level_n()).applyfunc(tidy).inv() * sp.ones(2, 1)
+    mean_times = outflow_matrix(_rates_at_level_n()).applyfunc(tidy).inv() * sp.ones(2, 1)
     return tidy(1 / mean_times[_BLOCKED])
 
 
