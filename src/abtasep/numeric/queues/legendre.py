@@ -118,6 +118,11 @@ class Tilt:
         """Return s (mean length) + t (mean rate) - h, from the cumulants of the last tilt found."""
         return self.s * self.mean + self.t * cumulants.t - cumulants.h
 
+    @property
+    def is_near_radius(self) -> bool:
+        """Whether s must be negative, and the last one found is within a factor e of the highest that is tried."""
+        return self.law.is_bounded and self.position > self.arithmetic.nats - (_NATS_KEPT + 1)
+
     def _critical_cumulants(self) -> Cumulants | None:
         """The cumulants at s = 0, if the mean length there is finite and at most the wanted one."""
         if not self.law.can_condense:

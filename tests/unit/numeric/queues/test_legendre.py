@@ -79,3 +79,13 @@ def test_a_series_whose_mean_jumps_asks_for_more_digits():
     law.series = "any"
     with pytest.raises(IllConditioned):
         Tilt(law, 2).at(0)
+
+
+def test_only_a_law_with_a_radius_can_be_near_it():
+    # Both searches end at the position log(mean length).
+    geometric = Tilt(ClosedLaw(mm1), 3e12)
+    geometric.at(0)
+    assert geometric.is_near_radius
+    endless = Tilt(ClosedLaw(poisson, is_bounded=False), 3e12)
+    endless.at(0)
+    assert not endless.is_near_radius

@@ -57,8 +57,6 @@ _ON_EDGE = 1e-50  # a rate this close to an edge, relatively, is on it; edges ar
 # which is there because they may be 0 themselves. The second is large because s comes from a search.
 _NOISE_SCALE_OF_K = 0.1
 _NOISE_SCALE_OF_S = 100
-# A `Tilt` stops its search 7 nats short of the precision, as if at a condensate. This takes in one more.
-_CONDENSED_NATS = 8
 
 
 class Place(Enum):
@@ -171,11 +169,12 @@ def _rate_k(typical: TypicalState, found: _Tilted, rate: Real, arithmetic: Arith
     return arithmetic.denoised(transform + shift + h_typical, _NOISE_SCALE_OF_K + abs(h_typical) + abs(shift))
 
 
-def _has_condensate(typical: TypicalState, found: _Tilted, arithmetic: Arithmetic) -> bool:
-    """Whether the length has no variance at one of the two tilts, so that there is no Gaussian prefactor."""
-    if max(found.cumulants.ss, typical.cumulants.ss) == mpmath.inf:
-        return True
-    return found.tilt.position > arithmetic.nats - _CONDENSED_NATS
+def _has_condensate(typical: TypicalState, found: _Tilted) -> bool:
+    """Whether the length's variance is infinite at one of the two tilts, or as good as that at this precision.
+
+    There is then no Gaussian prefactor.
+    """
+    return max(found.cumulants.ss, typical.cumulants.ss) == mpmath.inf or found.tilt.is_near_radius
 
 
 def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) -> Row:
@@ -210,7 +209,7 @@ def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) ->
         rate_k = _rate_k(typical, found, rate, arithmetic)
         s = arithmetic.denoised(tilt.s + arithmetic.log(tilt.law.scale / arrival_rate), _NOISE_SCALE_OF_S)
         t = tilt.t if rate_k else number(0)
-        if _has_condensate(typical, found, arithmetic):
+        if _has_condensate(typical, found):
             return [*without_tilt(rate_k), s, t]
         queues = number(queues_per_site * sites)
         probability_density = arithmetic.bind(deviation_function())(
