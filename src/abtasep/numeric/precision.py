@@ -32,7 +32,7 @@ from abtasep.symbolic.codegen import Evaluator, NumericFunction, Output, to_mpf
 MAX_DIGITS = 1_000
 # The digits to which a float64 result is checked: all that it can hold.
 _FLOAT_DIGITS = 16
-# Two runs must agree to this many digits beyond those shown, so that the last one shown is rounded correctly.
+# Two runs must agree to this many digits beyond those shown, so the last one shown is all but surely rounded right.
 _CHECKED_DIGITS = 4
 # The first run has this many digits to lose, and the second has `_SECOND_RUN_DIGITS` more. After that the spare
 # digits double with each run. Small values make the usual, well-conditioned case quick; hard cases take more runs.
@@ -230,7 +230,8 @@ class IllConditioned(ArithmeticError):
 def float_or_digits(compute: Calculation, digits: int | None, guard: int = 0) -> list[Rounded]:
     """As `to_digits`, but if no digits are asked for, first try one quick run in float64.
 
-    That run is kept unless it raises `IllConditioned`, overflows, divides by zero or returns a NaN.
+    That run is kept unless it returns a NaN, or raises `IllConditioned`, `OverflowError` or `ZeroDivisionError`. An
+    infinite result is kept, even if it comes from an overflow in NumPy, which raises nothing.
     """
     if digits is None:
         with suppress(IllConditioned, OverflowError, ZeroDivisionError), np.errstate(all="ignore"):

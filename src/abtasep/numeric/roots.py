@@ -1,7 +1,6 @@
 """Root finders that work in float64 and in mpmath alike, which SciPy's do not.
 
-Both end with a call of the function at the point that they return. So a caller may keep whatever else that
-call computed.
+In both, the last call of the function is at the solution. So a caller may keep whatever else that call computed.
 """
 
 from __future__ import annotations
@@ -18,7 +17,7 @@ MAX_STEPS = 5_000
 # Until the root is bracketed, a step is at most this long. The limit doubles whenever it is reached.
 # Callers pass logarithms and other arguments whose natural scale is 1.
 _FIRST_STEP_LIMIT = 2
-# A short step may only mean that the slope is overestimated. So the function must be small too: within this many
+# A step can be short merely because the slope is overestimated. So the function must be small too: within this many
 # tolerances of 0, which leaves room for its own rounding.
 _VALUE_IN_TOLERANCES = 1e3
 # Where the function is flat, the slope is divided by this, so that the steps lengthen until they leave the plateau.
@@ -43,7 +42,7 @@ def increasing_root(
 ) -> Root:
     """Return where an increasing function crosses 0, or `high` if it is still negative there.
 
-    Uses the secant method. Once the root is bracketed, a step that would leave the bracket, or is not half as long
+    Uses the secant method. Once the root is bracketed, a step that would leave the bracket, or is over half as long
     as the step before last, gives way to bisection, as in Brent's method. So a jump across 0 is found too.
 
     Parameters

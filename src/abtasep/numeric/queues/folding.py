@@ -57,8 +57,8 @@ def fold(table: LevelTable, arrival_rate: Real, arithmetic: Arithmetic) -> Folde
     top = len(up) - 1
 
     numerics = MarkovRates(live[top], negligible_rate=arithmetic.epsilon * arrival_rate)
-    time_above_top = time_at_level(LevelBlocks(up[top], switches[top], down[top]), numerics)
-    descent = time_above_top @ down[top]
+    time_at_top = time_at_level(LevelBlocks(up[top], switches[top], down[top]), numerics)
+    descent = time_at_top @ down[top]
     steps = []
     for level in range(top, 0, -1):
         time_here = time_until_exit(switches[level] + up[level] @ descent, down[level], live[level])

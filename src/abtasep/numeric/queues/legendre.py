@@ -4,7 +4,8 @@ Notation:
 
 - h(s, t): the logarithm of the sum of the queue's weights, each times exp(s n + t rate); see `queue_law`.
 - h_s, h_t: its derivatives, which are the mean length and the mean service rate under that tilt.
-- The *action* s h_s + t h_t - h is the Legendre transform: the cost, per queue, of a ring with those means.
+- The *action* s h_s + t h_t - h is the Legendre transform. If the weights add up to 1, then L independent queues have
+  those means with a probability of about exp(-L action).
 
 h is convex. So h_s rises with s, and h_t rises with t when s is adjusted to hold h_s fixed. Both unknowns can therefore
 be found by searches in one variable: for s on the inside (`Tilt.at`), and for t on the outside (`Tilt.with_rate`).
@@ -36,7 +37,7 @@ _NATS_KEPT = 7
 # The tolerances of the two searches, in epsilons. The outer one is wider, since it sees the error of the inner one.
 _S_TOLERANCE = 20
 _T_TOLERANCE = 200
-# The search has succeeded if the mean length has this share of the working digits. Near s = 0 it cannot have them all.
+# A mean length with this share of the working digits is accepted at once. Near s = 0 it cannot have them all.
 _SHARE_OF_DIGITS = 0.7
 # A first guess of the slope of h_t in t, in units of a typical rate. It affects only the number of steps.
 _RATE_SLOPE = 0.2
@@ -177,4 +178,5 @@ class Tilt:
             raise refusals[-1]
         if arithmetic.is_float and self.law.series is not None:
             raise IllConditioned
+        # The miss comes from rounding. In mpmath, `to_digits` will see whether it matters.
         return found

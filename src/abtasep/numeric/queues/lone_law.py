@@ -129,13 +129,13 @@ class LoneQueue:
         raise _TailTooLong(mean_below_top)
 
     def holds_at(self, law: Law, arrival_rate: Real, s: Real, t: Real) -> bool:
-        """Return whether a law from `law` is still right at the tilt (s, t), which may stress its frozen tail."""
+        """Return whether a result of `self.law` is still right at the tilt (s, t), which may favour its frozen tail."""
         if self.is_homogeneous:
             return True
         return is_freezing_negligible(law, self._far_levels(arrival_rate), arrival_rate, s, t)
 
     def law_with_mean(self, mean: Real, guess: Real) -> tuple[Law, Real]:
-        """Return the law whose mean length is `mean`, and its arrival rate, of which `guess` is a guess.
+        """Return the law whose mean length is `mean`, and its arrival rate. The search for that starts at `guess`.
 
         Raises
         ------
@@ -174,7 +174,7 @@ class LoneQueue:
         return self._tables[top]
 
     def _frozen_at(self, top: int, arrival_rate: Real) -> tuple[LevelTable, Real]:
-        """The table of a stable queue whose rates are frozen at `top`, and the capacity that those rates give."""
+        """The table with the rates frozen at `top`, made stable if need be; and its capacity before that change."""
         blocks, live = self._table(top, arrival_rate)
         # The live phases may cycle with the level. The last two levels stand for all higher ones, so they get every
         # phase of a whole cycle.

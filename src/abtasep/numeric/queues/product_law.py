@@ -186,14 +186,14 @@ class _ProductSeries:
         return FarSum(tail.pieces, tail.radius, first, rise, self._arithmetic)
 
     def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
-        """Return whether the later tilted weights, times n^power and the squared rate, sum to below exp(`allowed`)."""
+        """See `Series.is_negligible`."""
         last_log = after.log - self._tilt_from_bound * (after.end - 1)
         return self._bound.is_below(after.end, last_log, s + self._tilt_from_bound, t, power, allowed)
 
     def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
-        """Return the log of the later sum of n times the weights at s = 0, if it is known within exp(`allowed`).
+        """See `Series.later_length`.
 
-        If W(n) falls as n^-b with b just above 2, that sum converges too slowly to be cut off. But far out, each node
+        If W(n) falls as n^-b with b just above 2, the sum converges too slowly to be cut off. But far out, each node
         of the far sum has exp(1/width) times the n of the one before, and stands for a number of levels proportional
         to n. So its terms fall as n^(2 - b), which is a geometric series in the number of the node.
         """
@@ -222,7 +222,7 @@ class _ProductSeries:
         return log_rest if log_rest + mpmath.log(relative_error) < allowed else None
 
     def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
-        """Return whether it is established that no later state has rate = intercept + slope n."""
+        """See `Series.misses`."""
         first = after.end
         rates = self._bound.rates(first)
         rates_per_client = self._bound.rates_per_client(first)

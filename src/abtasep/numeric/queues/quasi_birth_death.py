@@ -1,6 +1,6 @@
 """Quasi-birth-death processes: queues whose rates depend on a phase, but not on the level (the queue's length).
 
-Notation, as in Latouche and Ramaswami, *Introduction to Matrix Analytic Methods in Stochastic Modeling* (1999):
+Notation (for the theory, see Latouche and Ramaswami, *Introduction to Matrix Analytic Methods in Stochastic Modeling*):
 
 - up, local, down: the blocks of the generator that raise the level by one, keep it, and lower it by one. A row is
   the phase before, and a column the phase after.
@@ -55,7 +55,8 @@ def time_at_level(blocks: LevelBlocks, numerics: Numerics) -> Reals:
     Raises
     ------
     ConvergenceError
-        If the queue does not come back from its excursions: it is unstable, or nearly so.
+        If the reduction has not finished after `max_halvings` passes. That is no test of stability: with
+        `SignedFloats`, an unstable queue has its N returned too.
     """
     # Seen from one level, an excursion above it is only a change of phase. These are added to `at_level`.
     at_level = blocks.local

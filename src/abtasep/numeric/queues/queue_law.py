@@ -6,7 +6,7 @@ Notation:
 - w: the stationary weight of a state (level, phase), not normalised.
 - (s, t): the *tilt*, which multiplies each weight by exp(s n + t rate).
 - h(s, t) = log of the sum of the tilted weights. Its derivatives are the means, variances and covariance of n and rate
-  under the tilted law.
+  under the tilted law. The paper's h has normalised weights, and so differs by a constant.
 
 There are infinitely many states, so the sum is taken over *atoms*. An atom is a weight at one point (n, rate). It is
 either one state, or stands in for many. A `Law` has atoms for its lowest levels, and deals with the others in one of
@@ -135,7 +135,7 @@ class GeometricTail:
     rates: Reals
 
     def atoms(self, s: Real, arithmetic: Arithmetic) -> Atoms:
-        """Return one atom for each phase, with its tail's weight, mean length and variance at this s, and no other."""
+        """Return an atom for each phase, with its tail's weight, mean length and variance. They hold only at this s."""
         # With A the tilted step, the sums over k of A^k, k A^k and k (k - 1) A^k are
         # (1 - A)^-1, A (1 - A)^-2 and 2 A^2 (1 - A)^-3.
         step = self.step * arithmetic.exp(s)
@@ -167,7 +167,10 @@ class Series(Protocol):
         """Return a stretch. They are first asked for in order. Raises `LimitError` past the last that can be had."""
 
     def is_negligible(self, after: Stretch, s: Real, t: Real, power: int, allowed: Real) -> bool:
-        """Return whether the later tilted weights, times n^power and the squared rate, sum to below exp(`allowed`)."""
+        """Return whether the later tilted weights are established to sum to below exp(`allowed`).
+
+        Each counts with the factor n^power (1 + rate/typical rate)^2, so that the moments are covered too.
+        """
 
     def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
         """Return the log of the later sum of n times the weights at s = 0, if it is known within exp(`allowed`)."""

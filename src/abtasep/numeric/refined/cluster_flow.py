@@ -20,7 +20,8 @@ from abtasep._support.types import Floats
 from abtasep.models.lattices.moves import MoveSet
 from abtasep.numeric.refined.clusters import Clusters
 
-# These two were chosen on the tuning set of benchmarks/cluster_error.py.
+# These two scale the sites that may matter: those of a queue, and `_changes_to_come`. They were chosen on the tuning
+# set of benchmarks/cluster_error.py.
 _SITES_PER_QUEUED_CAR = 4
 _SLOWNESS_POWER = 2
 _EXTINCT = 1e-9  # a species' density; below it, its mode is left out of the lifetime
@@ -30,7 +31,7 @@ _EVEN_SHARE = 0.01
 
 
 class ClusterEstimate(NamedTuple):
-    """`cause` names what sets the error, if it is something that larger clusters would not see either."""
+    """A flow and its error. If most of the error is for the queues behind obstacles, `cause` says so in words."""
 
     flow: float
     error: float
@@ -44,9 +45,10 @@ def _last_change(flows: Sequence[float]) -> float:
 
 
 def _changes_to_come(flows: Sequence[float]) -> float:
-    """Changes can shrink as slowly as a power of the size, so as many are allowed for as there have been sizes.
+    """The number of further sites that may each change the flow as much as the last did, queues aside.
 
-    Where they hardly shrink at all, twice as many are.
+    Changes can shrink as slowly as a power of the size, so this is the size so far; or up to twice that, where they
+    hardly shrink at all.
     """
     changes = abs(np.diff(flows))[-2:]
     slowness = changes[-1] / changes.max() if changes.any() else 0

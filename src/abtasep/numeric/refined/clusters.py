@@ -37,13 +37,13 @@ MAX_STATES = 20_000  # of a cluster; the sparse LU of each step fills in quickly
 _TINY = 1e-200  # added to P(overlap), so that a pattern that never occurs gets 0 and not 0/0
 
 # The search for the steady state. Times are in units of the fastest pattern's lifetime. These trade the number of
-# steps against the risk of a step too long to keep the law positive; the result does not depend on them.
+# steps against the risk of a step too long to keep the law positive. They do not move a steady state.
 _MAX_STEPS = 150
 _LENGTHENING = 8
 _SHORTENING = 4
 _LONGEST_STEP = 1e7
-# It ends when the law's rate of change is below the first of these, or when the longest step moves it by less than
-# the second. Both are far below the error of the closure.
+# It ends when the law's rate of change is below the first of these, or when the steps are about their longest and one
+# moves it by less than the second. Both are far below the error of the closure.
 _STILL = 1e-12
 _SETTLED = 1e-8
 _ROUNDING = 1e-13  # a probability may fall this far below 0
@@ -97,7 +97,7 @@ class _Closure(NamedTuple):
         return longer
 
     def derivative(self, law: Floats) -> sparse.csr_array:
-        """Of `longer`, by the product rule."""
+        """The Jacobian of `longer`, by the product rule."""
         overlap = self.overlap @ law + _TINY
         head_share = (self.head @ law) / overlap
         tail_share = (self.tail @ law) / overlap
@@ -159,7 +159,7 @@ class Clusters:
         return jacobian
 
     def steady(self, law: Floats) -> Floats:
-        """Return the steady state that `law` leads to.
+        """Return a steady state, reached from `law`. If there are several, it need not be the one that time leads to.
 
         It takes implicit Euler steps, which lengthen until they are Newton's (pseudo-transient continuation). Unlike
         Newton's alone, each keeps what the equation conserves, and so the density of cars.

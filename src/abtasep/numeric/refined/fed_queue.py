@@ -80,7 +80,7 @@ def feed(server: Server, arrivals: PointProcess) -> FedQueue:
 
 
 def _kron(of_phase: Floats, of_hidden_state: Floats) -> Floats:
-    """`np.kron` of two square matrices. This is a hot path, and NumPy's takes about 9 times as long at these sizes."""
+    """`np.kron` of two square matrices. This is a hot path, and NumPy's is several times slower at these sizes."""
     size = len(of_phase) * len(of_hidden_state)
     return (of_phase[:, None, :, None] * of_hidden_state[None, :, None, :]).reshape(size, size)
 
@@ -96,7 +96,7 @@ class SteadyState(NamedTuple):
 
 
 def steady_state(queue: FedQueue) -> SteadyState:
-    """Return the matrix-geometric law of a queue. Raises `ConvergenceError` if no law with clients is found."""
+    """Return the matrix-geometric law of a queue. Raises `ConvergenceError` if its mean length is not positive."""
     step = queue.up @ time_at_level(LevelBlocks(queue.up, queue.busy, queue.down), _NUMERICS)
     sum_of_powers = _inverse(np.eye(len(step)) - step)
     total_weight = sum_of_powers @ queue.ones

@@ -30,7 +30,8 @@ from scipy.sparse.linalg import spsolve
 from abtasep._support.types import Floats
 from abtasep.models.lattices.moves import MoveSet, Pattern
 
-# The fastest rate over the slowest. With `_LONG`, it leaves the slowest process some four of float64's digits.
+# The most that the fastest rate may exceed the slowest by. `_speed` adds 1/(`_LONG` lifetimes of the slowest move) to
+# the rates of leaving a window, and beside the fastest rate that keeps some four of float64's digits.
 WIDEST_RATES = 1e9
 _LONG = 1e3  # lifetimes of the slowest move, after which all has settled
 # These trade time against accuracy, which need only be that of an error bar.
@@ -65,7 +66,7 @@ class Fronts:
         self._front = cache(partial(_Front, rules))
 
     def shortfall(self, flow: float, densities: Floats) -> Shortfall:
-        """Return how far that falls short of a uniform `flow` with these `densities` of the species; or 0."""
+        """Return how much of a uniform `flow`, with these `densities` of the species, platoons or jams would take."""
         direction = 1 if flow >= 0 else -1
         cars = float(densities[: self._cars].sum())
         holes = float(densities[self._cars :].sum())
@@ -128,7 +129,7 @@ class _Front:
         self._tabulate([step for window in windows for step in self._steps(window)], windows)
 
     def _tabulate(self, steps: list[_Step], windows: list[Pattern]) -> None:
-        """Holds the steps as arrays, since the chain is solved for many densities and ages."""
+        """Store the steps as arrays, since the chain is solved for many densities and ages."""
         number = {window: index for index, window in enumerate(windows)}
         self._old = np.array([number[step.old] for step in steps], int)
         self._new = np.array([number[step.new] for step in steps], int)

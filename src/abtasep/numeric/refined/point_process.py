@@ -8,13 +8,13 @@ Notation:
 - f = s (s - D0 - z D1)^-1 1: the probe of the future. f[x] is that mean, given that the state is now x.
 - p = s pi (s - D0 - z D1)^-1: the probe of the past. p[x] is that mean for a time that ends now, times the chance that
   the state is now x.
-- Probe number 0 is (s, z) = (0, 1), which measures nothing: p_0 = pi and f_0 = 1.
+- Probe number 0 has z = 1, and so measures nothing: p_0 = pi and f_0 = 1, whatever its s.
 - The *pairings* are direct[j, k] = p_j f_k, and fired[j, k] = p_j D1 f_k. They are finite matrices, however many hidden
   states there are.
 
-Hidden states matter only as far as they carry news from the past to the future. The covariance of past and future
-probes is a Hankel matrix, and its leading singular vectors are the combinations that carry most. `realisation` projects
-D0 and D1 onto those. Systems theory knows this as the realisation of Ho and Kalman.
+Hidden states matter only as far as they carry news from the past to the future. The leading singular vectors of
+the covariance of past and future probes are the combinations that carry most. `realisation` projects D0 and D1 onto
+those. This is the realisation of Ho and Kalman, from systems theory, with that covariance in place of a Hankel matrix.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from abtasep._support.types import Floats
 
 # These four tell signal from the error of the pairings. Lower values would fit hidden states to that error, and higher
 # ones would drop weak correlations.
-# If no covariance of past and future is above this, the stream is a Poisson one.
+# If no covariance of past and future is above this, the stream is taken to be a Poisson one.
 _NEGLIGIBLE_COVARIANCE = 1e-10
 # This is added to each probe's covariance before dividing by it, so that pure rounding is not scaled up to 1.
 _COVARIANCE_FLOOR = _NEGLIGIBLE_COVARIANCE**1.3  # about 1e-13

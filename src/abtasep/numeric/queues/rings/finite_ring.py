@@ -150,7 +150,7 @@ class FiniteRing:
         self._arithmetic = arithmetic
         _check_size(len(kinds), self._queues, clients, arithmetic)
         self._kinds = [product_weights(kind, clients, arithmetic) for kind in kinds]
-        # The coefficient of z^n in `_product` is Z[n] lambda^n/exp(log_scale), where lambda is `_arrival_rate`.
+        # For n from N - 2 to N, the coefficient of z^n in `_product` is Z[n] `_arrival_rate`^n/exp(`_log_scale`).
         self._product: ExactSeries | RoundedSeries
         self._arrival_rate = arithmetic.number(1)
         self._log_scale: Real = 0

@@ -12,6 +12,8 @@ J
     The same, for holding those clients and also having that flow.
 K = J - I
     The same, for the flow given the clients. It does not depend on lambda.
+cost
+    Any of these three rate functions. The word *rate* is kept for the service rate.
 
 By Cramér's theorem, J is the Legendre transform s m + t r - h(s, t), at the tilt where h_s = m and h_t = r. I is the
 same at t = 0. If the weights are taken at the lambda that fits the density, the typical tilt is (0, 0), and so
@@ -90,7 +92,10 @@ def place_of(ring: LargeRing, density: Fraction, flow: Fraction) -> Place | Line
 
 
 def _is_out_of_reach(ring: LargeRing, edge: Edge) -> bool:
-    """Whether the edge needs a condensate although the rates grow without bound: that costs more than exp(-L K)."""
+    """Whether the edge needs a condensate although the rates grow without bound.
+
+    The weight of a long queue then falls faster than any exponential, so K is infinite.
+    """
     if not edge.needs_condensate:
         return False
     if edge.slope:

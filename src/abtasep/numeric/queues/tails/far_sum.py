@@ -1,4 +1,4 @@
-"""A few hundred atoms that stand in for all high levels of a queue with partial balance, however slowly they fall.
+"""A short list of atoms that stands in for the high levels of a queue with partial balance, whose weights fall slowly.
 
 Notation:
 
@@ -14,7 +14,8 @@ Two steps replace a sum over every whole k by a short one.
 2. The sum of a smooth function over whole k is its integral, but for terms at the lower end. Substitute
    k = u + exp((u - middle)/width), and turn the integral back into a sum over whole u, the *nodes*, with the factor
    dk/du. Near the lower end k = u to the working precision, so the terms there are the same and cancel. Past `middle`
-   the nodes spread out geometrically, `width` of them to an e-fold of the length.
+   the nodes spread out geometrically, `width` of them to an e-fold of the length. In float64, falling weights need at
+   most about 2,000 nodes. That number grows as the square of the precision.
 
 This is the trapezoid rule, whose error falls exponentially with `width` if the rates are analytic in a sector around
 the real axis (Trefethen and Weideman, 2014). `ProductTail.smooth_level` establishes that they are.
@@ -43,7 +44,7 @@ from abtasep.symbolic.codegen import to_mpf
 # evaluated after each.
 _E_FOLDS = 8
 # The trapezoid rule gains about 2 pi a nats for each node in an e-fold, where a is the half-angle of the sector. This
-# value needs a >= 2/pi, which `asymptotics.formula.SECTOR` is.
+# value needs a >= 2/pi, which `asymptotics.searches.SECTOR` is.
 _NATS_PER_NODE = 4
 # Weights that rise as n^rise make a narrower peak. Each unit of `rise` is given the nodes of this many more nats.
 _NATS_PER_RISE = 1 / 4

@@ -4,7 +4,7 @@ Notation:
 
 - n: the queue's length, or level. k = n - top. lambda: the arrival rate.
 - (s, t): the tilt exp(s n + t rate) of a `Law`. That law is scaled so that its frozen tail falls as exp(s k), s < 0.
-- variation: a bound, at most 1, on how much the true rates still change from the top on.
+- variation: a bound on how much the true rates still change from the top on, relative to min(lambda, 1); at most 1.
 
 The true queue and the frozen one differ only above the top, and there by at most the variation in each rate. So the
 change in the cumulants is estimated as the variation times the tilted weight of the tail, counted with the factor n^2
@@ -32,7 +32,7 @@ _LARGEST_TILT = 200
 
 
 def is_freezing_negligible(law: Law, far: FarLevels, arrival_rate: Real, s: Real, t: Real) -> bool:
-    """Return whether the frozen queue's `law` has the true queue's cumulants at this tilt, to the working precision."""
+    """Return whether the estimated change in the cumulants of `law`, at this tilt, is below the working precision."""
     tail = law.tail
     assert tail is not None
     arithmetic = law.arithmetic

@@ -224,10 +224,10 @@ class TailBound:
         """Return bounds on all service rates over n, from `first` on."""
         return hull(*(ratio.bounds(first) for ratio in self._rates_per_client))
 
-    def is_below(self, first: Real, log: Real, s: Real, t: Real, power: int, allowed: Real) -> bool:
+    def is_below(self, first: Real, last_log: Real, s: Real, t: Real, power: int, allowed: Real) -> bool:
         """Return whether the sum from level `first` on is established to be below exp(`allowed`).
 
-        `first` starts a period, and `log` is log W(first - 1). False only means that no such bound was found.
+        `first` starts a period, and `last_log` is log W(first - 1). False only means that no such bound was found.
 
         Raises
         ------
@@ -235,7 +235,7 @@ class TailBound:
             If the rates grow too fast for this t, or no infinite range is ever reached.
         """
         s, t, first = map(mpmath.mpf, (s, t, first))
-        envelope = log + s * (first - 1)  # just below the range in hand
+        envelope = last_log + s * (first - 1)  # just below the range in hand
         if t >= 0 and envelope > allowed:
             return False  # a shortcut: F >= 1, and the weights have not even fallen that far yet
 
