@@ -122,7 +122,7 @@ class Tilt:
     @property
     def is_near_radius(self) -> bool:
         """Whether s must be negative, and the last one found is within a factor e of the highest that is tried."""
-        return self.law.is_bounded and self.position > self.arithmetic.nats - (_NATS_KEPT + 1)
+        return self.law.has_radius and self.position > self.arithmetic.nats - (_NATS_KEPT + 1)
 
     def _critical_cumulants(self) -> Cumulants | None:
         """The cumulants at s = 0, if the mean length there is finite and at most the wanted one."""
@@ -139,7 +139,7 @@ class Tilt:
         return cumulants._replace(ss=self.arithmetic.number(mpmath.inf))
 
     def _s_at(self, position: Real) -> Real:
-        if not self.law.is_bounded:
+        if not self.law.has_radius:
             return position
         return -self.arithmetic.number(mpmath.log1p(mpmath.exp(-position)))
 
@@ -162,7 +162,7 @@ class Tilt:
                 return 1  # as if the queue were too long: a lower s has a lighter tail
             return arithmetic.log(found.s / self.mean) if found.s > 0 else _LOG_OF_ZERO
 
-        highest = arithmetic.nats - _NATS_KEPT if self.law.is_bounded else math.inf
+        highest = arithmetic.nats - _NATS_KEPT if self.law.has_radius else math.inf
         tolerance = _S_TOLERANCE * arithmetic.epsilon
         self.position, self._slope = increasing_root(
             excess_length, self.position, tolerance, self._slope, highest

@@ -82,7 +82,7 @@ def product_law(levels: Levels, arithmetic: Arithmetic) -> Law | None:
         series.scale,
         head=series.stretch(0).atoms,
         series=series,
-        is_bounded=series.is_bounded,
+        has_radius=series.has_radius,
         can_condense=bool(tail.condenses),
     )
 
@@ -132,11 +132,11 @@ class _ProductSeries:
         self._tail = tail
         self._arithmetic = arithmetic
         typical_rate = product_weights(levels, 1, arithmetic).mean_rates[1]
-        self.is_bounded = tail.radius != sp.oo
-        self.scale: Real = arithmetic.number(tail.radius) if self.is_bounded else typical_rate
+        self.has_radius = tail.radius != sp.oo
+        self.scale: Real = arithmetic.number(tail.radius) if self.has_radius else typical_rate
         self._bound = TailBound(tail.decay, tail.all_rates, float(typical_rate))
         # Without a radius, the bound takes its weights at the arrival rate 1. Ours are those, tilted by this s.
-        self._tilt_from_bound = 0 if self.is_bounded else arithmetic.log(typical_rate)
+        self._tilt_from_bound = 0 if self.has_radius else arithmetic.log(typical_rate)
         self._far_sum: FarSum | None = None
         self._made: list[Stretch] = []
         self._upcoming = self._stretches()
@@ -190,8 +190,8 @@ class _ProductSeries:
         last_log = after.log - self._tilt_from_bound * (after.end - 1)
         return self._bound.is_below(after.end, last_log, s + self._tilt_from_bound, t, power, allowed)
 
-    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
-        """See `Series.later_length`.
+    def log_later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
+        """See `Series.log_later_length`.
 
         If W(n) falls as n^-b with b just above 2, the sum converges too slowly to be cut off. But far out, each node
         of the far sum has exp(1/width) times the n of the one before, and stands for a number of levels proportional

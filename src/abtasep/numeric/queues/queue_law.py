@@ -172,7 +172,7 @@ class Series(Protocol):
         Each counts with the factor n^power (1 + rate/typical rate)^2, so that the moments are covered too.
         """
 
-    def later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
+    def log_later_length(self, after: Stretch, t: Real, allowed: Real) -> Real | None:
         """Return the log of the later sum of n times the weights at s = 0, if it is known within exp(`allowed`)."""
 
     def misses(self, after: Stretch, intercept: Real, slope: Real) -> bool:
@@ -190,7 +190,7 @@ class _PartialSum(NamedTuple):
     """The atoms of a series that matter at some tilt, and the log of any sum of n times the weights beyond them."""
 
     atoms: Atoms
-    later_length: Real | None = None
+    log_later_length: Real | None = None
 
 
 class Law:
@@ -209,8 +209,8 @@ class Law:
         All levels above the head.
     series : Series, optional
         All levels, with the head as its first stretch. A law has at most one of `tail` and `series`.
-    is_bounded : bool
-        Whether `scale` is the radius of convergence, so that the sum diverges for s > 0.
+    has_radius : bool
+        Whether the weights have a finite radius of convergence. It is then `scale`, so the sum diverges for s > 0.
     can_condense : bool
         Whether the mean length stays finite at s = 0. A denser ring puts its other clients in one queue.
     """
@@ -223,7 +223,7 @@ class Law:
         *,
         tail: GeometricTail | None = None,
         series: Series | None = None,
-        is_bounded: bool = True,
+        has_radius: bool = True,
         can_condense: bool = False,
     ) -> None:
         self.arithmetic = arithmetic
@@ -231,7 +231,7 @@ class Law:
         self.head = head
         self.tail = tail
         self.series = series
-        self.is_bounded = is_bounded
+        self.has_radius = has_radius
         self.can_condense = can_condense
         self._line: Line | None = None
         # Where a sum of the series starts: the index of a stretch, and the atoms up to its end.
@@ -250,7 +250,7 @@ class Law:
             self.head,
             tail=self.tail if is_flat else None,
             series=self.series,
-            is_bounded=self.is_bounded and is_flat,
+            has_radius=self.has_radius and is_flat,
         )
         law._line = Line(intercept, slope)
         return law
@@ -271,11 +271,11 @@ class Law:
                 atoms = atoms.followed_by(self.tail.atoms(s, self.arithmetic))
             return self._kept(atoms).cumulants(s, t, self.arithmetic)
 
-        atoms, later_length = self._partial_sum(self.series, s, t, enough)
+        atoms, log_later_length = self._partial_sum(self.series, s, t, enough)
         found = atoms.cumulants(s, t, self.arithmetic)
-        if later_length is None:
+        if log_later_length is None:
             return found
-        return found._replace(s=found.s + self.arithmetic.number(mpmath.exp(later_length - found.h)))
+        return found._replace(s=found.s + self.arithmetic.number(mpmath.exp(log_later_length - found.h)))
 
     def _kept(self, atoms: Atoms) -> Atoms:
         """The atoms on this law's line, or all of them if it has none."""
@@ -308,9 +308,9 @@ class Law:
 
             if self._line is not None and series.misses(stretch, *self._line):
                 return _PartialSum(atoms)
-            later_length = series.later_length(stretch, t, allowed) if is_critical else None
-            if later_length is not None:
-                return _PartialSum(atoms, later_length)
+            log_later_length = series.log_later_length(stretch, t, allowed) if is_critical else None
+            if log_later_length is not None:
+                return _PartialSum(atoms, log_later_length)
             if series.is_negligible(stretch, s, t, highest_moment, allowed):
                 return _PartialSum(atoms)
             # Later levels can only raise the mean length.

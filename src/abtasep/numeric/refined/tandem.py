@@ -10,7 +10,7 @@ Terms:
 - *client*: what a queue holds. If each car is a queue, its clients are the empty sites ahead of it, and each hop
   passes one to the car behind. A jam is then a run of empty queues.
 - *phase*: the internal state of a queue, which sets its service rate. For a car, whether it is fast or slow.
-- *throughput*: the mean number of clients that pass through a queue per unit of time. It gives the flow.
+- *throughput*: the mean number of clients that leave a queue per unit of time. Times queues per site, it is the flow.
 - *capacity*: the throughput of a queue that is never empty.
 - *stream*: the times at which clients pass from one queue to the next. It is kept as a `PointProcess`: a Markov chain
   of a few *hidden states*, some of whose moves are the passages.
@@ -18,7 +18,7 @@ Terms:
 - *pairings*: the mean products of a probe of the past with a probe of the future. They record a stream's rate and its
   memory in two small matrices.
 
-The first queue is fed with a Poisson stream. Each step then goes one queue further down the line:
+The ring is unrolled into a line, whose first queue is fed with a Poisson stream. Each step goes one queue further:
 
 1. Fit a stream with a few hidden states to the pairings of the last queue's departures (`point_process`). This is the
    approximation: the true departures have a hidden state for every length of every queue upstream.
@@ -76,12 +76,12 @@ _POISSON_TOLERANCE = 1e-12
 # `_STRICT_ATTEMPTS` the rough one will do.
 _STRICT_ATTEMPTS = 15
 _MAX_ATTEMPTS = 40
-# The highest load leaves a relative gap of exp(-14), about 1e-6, to capacity. Closer to it the throughput could hardly
+# The highest log-odds leave a relative gap of exp(-14), about 1e-6, to capacity. Closer to it the throughput could hardly
 # change, and the queue's equations become singular.
-_MAX_LOAD = 14
+_MAX_LOG_ODDS = 14
 # Safeguards of the secant method: the longest step, the shortest step whose slope is more than rounding, and the range
 # of slopes that are believed. Tighter limits make the search slower, and wider ones let it jump far from the root.
-_MAX_LOAD_STEP = 1
+_MAX_SECANT_STEP = 1
 _MIN_SECANT_STEP = 1e-9
 _MIN_SLOPE = 0.05
 _MAX_SLOPE = 50
@@ -267,18 +267,18 @@ def _tolerance_after(history: Sequence[float]) -> float:
 
 
 class _Attempt(NamedTuple):
-    """A load that was tried, and log(the mean length that it gave / the one wanted)."""
+    """The log-odds of a rate that was tried, and log(the mean length that it gave / the one wanted)."""
 
-    load: float
+    log_odds: float
     excess: float
 
 
 class _RateSearch:
     """Finds how fast to play a stream, so that the queue that it feeds has the mean length `mean`.
 
-    The unknown is the *load*, log(rate/(capacity - rate)). Every real load is a rate below capacity. And the load of an
-    M/M/1 queue is exactly the logarithm of its mean length, so for other queues that logarithm is close to a straight
-    line of slope 1, on which the secant method is quick. Successive streams of a run are much alike, so each search
+    The unknown is the *log-odds*, log(rate/(capacity - rate)). Every real value of it is a rate below capacity. For an
+    M/M/1 queue it is exactly the logarithm of the mean length. So for other queues that logarithm should be close to a
+    straight line, on which the secant method is quick. Successive streams of a run are much alike, so each search
     starts with the slope that the last one found.
     """
 
@@ -291,33 +291,33 @@ class _RateSearch:
     def solve(self, arrivals: PointProcess, tolerance: float) -> SteadyState:
         """Return the steady state of the queue, fed by `arrivals` at the right rate.
 
-        If the queue is too short even at the highest load, return it at that load: its throughput is the capacity.
+        If the queue is too short even at the highest log-odds, return it there: its throughput is all but the capacity.
         """
-        load = self._load_at(arrivals.rate)
+        log_odds = self._log_odds_at(arrivals.rate)
         last: _Attempt | None = None
         for attempts_made in range(_MAX_ATTEMPTS):
-            law = steady_state(feed(self._server, arrivals.at_rate(self._rate_at(load))))
+            law = steady_state(feed(self._server, arrivals.at_rate(self._rate_at(log_odds))))
             excess = math.log(law.mean_length / self.mean)
             allowed = tolerance if attempts_made < _STRICT_ATTEMPTS else _ROUGH_TOLERANCE
-            is_saturated = excess < 0 and load >= _MAX_LOAD
+            is_saturated = excess < 0 and log_odds >= _MAX_LOG_ODDS
             if abs(excess) < allowed or is_saturated:
                 return law
 
-            if last is not None and abs(load - last.load) > _MIN_SECANT_STEP:
-                secant = (excess - last.excess) / (load - last.load)
+            if last is not None and abs(log_odds - last.log_odds) > _MIN_SECANT_STEP:
+                secant = (excess - last.excess) / (log_odds - last.log_odds)
                 self._slope = _clipped(secant, _MIN_SLOPE, _MAX_SLOPE)
-            last = _Attempt(load, excess)
-            correction = _clipped(excess / self._slope, -_MAX_LOAD_STEP, _MAX_LOAD_STEP)
-            load = min(load - correction, _MAX_LOAD)
+            last = _Attempt(log_odds, excess)
+            correction = _clipped(excess / self._slope, -_MAX_SECANT_STEP, _MAX_SECANT_STEP)
+            log_odds = min(log_odds - correction, _MAX_LOG_ODDS)
         raise ConvergenceError(_NO_INPUT)
 
-    def _load_at(self, rate: float) -> float:
-        """The load of a rate. One at or above capacity counts as the highest load."""
-        spare_capacity = max(self._capacity / rate - 1, math.exp(-_MAX_LOAD))
+    def _log_odds_at(self, rate: float) -> float:
+        """The log-odds of a rate. One at or above capacity gets the highest."""
+        spare_capacity = max(self._capacity / rate - 1, math.exp(-_MAX_LOG_ODDS))
         return -math.log(spare_capacity)
 
-    def _rate_at(self, load: float) -> float:
-        return self._capacity / (1 + math.exp(-load))
+    def _rate_at(self, log_odds: float) -> float:
+        return self._capacity / (1 + math.exp(-log_odds))
 
 
 def _clipped(value: float, least: float, most: float) -> float:

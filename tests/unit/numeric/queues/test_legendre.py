@@ -14,9 +14,9 @@ class ClosedLaw:
     arithmetic = FLOAT64
     series = None
 
-    def __init__(self, function, *, is_bounded=True, can_condense=False):
+    def __init__(self, function, *, has_radius=True, can_condense=False):
         self.function = function
-        self.is_bounded = is_bounded
+        self.has_radius = has_radius
         self.can_condense = can_condense
 
     def cumulants(self, s, t, enough=math.inf):
@@ -68,14 +68,14 @@ def test_the_search_turns_back_from_a_tilt_that_cannot_be_summed():
 
 
 def test_a_failed_search_leaves_the_start_as_it_was():
-    tilt = Tilt(ClosedLaw(refused_above(1), is_bounded=False), 100, start=(0.5, 1))
+    tilt = Tilt(ClosedLaw(refused_above(1), has_radius=False), 100, start=(0.5, 1))
     with pytest.raises(LimitError, match="too heavy"):
         tilt.with_rate(1, unit=1)
     assert tilt.position == 0.5
 
 
 def test_a_series_whose_mean_jumps_asks_for_more_digits():
-    law = ClosedLaw(lambda s, t: poisson(round(s, 3), t), is_bounded=False)
+    law = ClosedLaw(lambda s, t: poisson(round(s, 3), t), has_radius=False)
     law.series = "any"
     with pytest.raises(IllConditioned):
         Tilt(law, 2).at(0)
@@ -86,6 +86,6 @@ def test_only_a_law_with_a_radius_can_be_near_it():
     geometric = Tilt(ClosedLaw(mm1), 3e12)
     geometric.at(0)
     assert geometric.is_near_radius
-    endless = Tilt(ClosedLaw(poisson, is_bounded=False), 3e12)
+    endless = Tilt(ClosedLaw(poisson, has_radius=False), 3e12)
     endless.at(0)
     assert not endless.is_near_radius

@@ -24,7 +24,7 @@ def test_infinitely_many_servers_give_a_poisson_law():
     law = law_of("2*n")
     found = law.cumulants(math.log(600 / law.scale), 0)
     assert (found.h, found.s, found.ss) == pytest.approx((300, 300, 300), rel=1e-11)
-    assert not law.is_bounded
+    assert not law.has_radius
 
 
 @pytest.mark.parametrize("b", [2.1, 5])

@@ -53,7 +53,7 @@ def test_a_geometric_tail_equals_its_levels_one_by_one():
 def test_a_line_keeps_only_its_own_states():
     law = Law(FLOAT64, 1, atoms([1, 2, 4], [0, 1, 2], [0, 3, 5])).on_line(0, 3)
     assert law.cumulants(0, 0)[:3] == pytest.approx([math.log(3), 2 / 3, 2])
-    assert not law.is_bounded
+    assert not law.has_radius
 
 
 def test_a_series_stops_once_its_mean_is_known_to_be_too_long():

@@ -101,7 +101,7 @@ def _is_out_of_reach(ring: LargeRing, edge: Edge) -> bool:
     if edge.slope:
         return True
     law = ring.product_law(FLOAT64) if ring.is_exact else None
-    return law is not None and not law.is_bounded
+    return law is not None and not law.has_radius
 
 
 def _one_queue_brings(ring: LargeRing, rate: Real, typical: TypicalState) -> bool:
@@ -145,14 +145,14 @@ def _with_enough_levels(
     return found
 
 
-def _rate_i(ring: LargeRing, typical: TypicalState, arithmetic: Arithmetic) -> tuple[Real, Real]:
+def _cost_i(ring: LargeRing, typical: TypicalState, arithmetic: Arithmetic) -> tuple[Real, Real]:
     """I, and the lambda that it refers to. Unless the model sets a lambda, that fits the density, and I is 0."""
     if not (ring.is_exact and "lambda" in ring.queue.parameters):
         return arithmetic.number(0), typical.arrival_rate
     law = typical.tilt.law
     arrival_rate = arithmetic.number(ring.queue.parameters["lambda"])
     s = arithmetic.log(arrival_rate / law.scale)
-    if law.is_bounded and (s > 0 or (s == 0 and not law.can_condense)):
+    if law.has_radius and (s > 0 or (s == 0 and not law.can_condense)):
         raise InputError(
             f"lambda = {float(arrival_rate):g} is unstable: as n grows the queue serves only {float(law.scale):g}"
         )
@@ -164,7 +164,7 @@ def _rate_i(ring: LargeRing, typical: TypicalState, arithmetic: Arithmetic) -> t
     return arithmetic.denoised(sum(terms), sum(map(abs, terms))), arrival_rate
 
 
-def _rate_k(typical: TypicalState, found: _Tilted, rate: Real, arithmetic: Arithmetic) -> Real:
+def _cost_k(typical: TypicalState, found: _Tilted, rate: Real, arithmetic: Arithmetic) -> Real:
     tilt, cumulants = found
     # The action has the mean rate that the search reached. With the wanted one, the search's error enters squared.
     transform = tilt.action(cumulants) + tilt.t * (rate - cumulants.t)
@@ -194,10 +194,10 @@ def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) ->
         number = arithmetic.number
         typical = ring.typical_state(density, arithmetic)
         rate = number(flow / queues_per_site)
-        rate_i, arrival_rate = _rate_i(ring, typical, arithmetic)
+        cost_i, arrival_rate = _cost_i(ring, typical, arithmetic)
 
-        def without_tilt(rate_k: Real) -> list[Real]:
-            return [rate_k, rate_i, rate_k + rate_i, arrival_rate]
+        def without_tilt(cost_k: Real) -> list[Real]:
+            return [cost_k, cost_i, cost_k + cost_i, arrival_rate]
 
         if place is Place.OUTSIDE:
             return without_tilt(mpmath.inf)
@@ -207,20 +207,20 @@ def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) ->
             found = _with_enough_levels(
                 ring, typical, arithmetic, lambda: _tilt_on_edge(typical, place, arithmetic)
             )
-            return without_tilt(_rate_k(typical, found, rate, arithmetic))
+            return without_tilt(_cost_k(typical, found, rate, arithmetic))
 
         found = _with_enough_levels(ring, typical, arithmetic, lambda: _tilt_to_rate(typical, rate))
         tilt, h = found
-        rate_k = _rate_k(typical, found, rate, arithmetic)
+        cost_k = _cost_k(typical, found, rate, arithmetic)
         s = arithmetic.denoised(tilt.s + arithmetic.log(tilt.law.scale / arrival_rate), _NOISE_SCALE_OF_S)
-        t = tilt.t if rate_k else number(0)
+        t = tilt.t if cost_k else number(0)
         if _has_condensate(typical, found):
-            return [*without_tilt(rate_k), s, t]
+            return [*without_tilt(cost_k), s, t]
         queues = number(queues_per_site * sites)
         probability_density = arithmetic.bind(deviation_function())(
-            queues, number(queues_per_site), rate_k, typical.cumulants.ss, h.ss, h.st, h.tt
+            queues, number(queues_per_site), cost_k, typical.cumulants.ss, h.ss, h.st, h.tt
         )
-        return [*without_tilt(rate_k), s, t, probability_density]
+        return [*without_tilt(cost_k), s, t, probability_density]
 
     row: Row = dict.fromkeys(DEVIATION_NAMES)
     row.update(zip(DEVIATION_NAMES, ring.to_digits(compute, density)))
