@@ -45,6 +45,8 @@ _CONVERSION_DIGITS = 20
 # The rounding error allowed for in a difference, in units of epsilon times the size of its terms. A larger value
 # would hide more true small values, and a smaller one would show more noise as if it were a result.
 _NOISE_IN_EPSILONS = 1e3
+# In float64, a difference below this share of its terms has lost over three digits, and counts as `IllConditioned`.
+LEAST_FLOAT_DIFFERENCE = 1e-3
 
 # mpmath has one precision for the whole process, so only one thread at a time may set it.
 _MPMATH_LOCK = threading.RLock()

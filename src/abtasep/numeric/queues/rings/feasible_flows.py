@@ -35,6 +35,7 @@ from abtasep.models.queues.levels import LEVEL_STEPS, Levels
 from abtasep.models.queues.model import N
 from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues.level_weights import function_of_level, level_blocks
+from abtasep.numeric.queues.queue_law import Line
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
@@ -59,13 +60,6 @@ class Point(NamedTuple):
 
     length: int
     rate: Real
-
-
-class Line(NamedTuple):
-    """The points with rate = intercept + slope * length."""
-
-    intercept: Real
-    slope: Real
 
 
 class Edge(NamedTuple):

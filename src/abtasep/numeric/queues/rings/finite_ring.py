@@ -33,7 +33,7 @@ from abtasep._support.errors import LimitError
 from abtasep._support.types import Objects, Real, Reals
 from abtasep._support.wording import argument
 from abtasep.models.queues.levels import Levels
-from abtasep.numeric.precision import RATIONAL, Arithmetic, IllConditioned
+from abtasep.numeric.precision import LEAST_FLOAT_DIFFERENCE, RATIONAL, Arithmetic, IllConditioned
 from abtasep.numeric.queues.level_weights import Weights, product_weights
 from abtasep.numeric.queues.rings.series import ExactSeries, RoundedSeries, all_but_one
 from abtasep.numeric.roots import increasing_root
@@ -53,8 +53,6 @@ _TINY = 1e-300  # near the least float; keeps a logarithm finite
 # The first try has this many bits beyond those needed. More would slow every ring, and fewer make more start again.
 _SPARE_BITS = 24
 _MAX_BITS_FOR_FLOATS = 500  # the product of two coefficients must stay below float64's 2^1024
-# A variance below this share of the terms that it comes from has lost over three digits, and is done again in mpmath.
-_LEAST_FLOAT_VARIANCE = 1e-3
 
 Series = TypeVar("Series", ExactSeries, RoundedSeries)
 
@@ -241,7 +239,7 @@ class FiniteRing:
             for index, kind in enumerate(self._kinds)
         )
         variance = squares + number(cross_terms_less_squared_mean) * self._arrival_rate**2
-        if self._arithmetic.is_float and not variance > _LEAST_FLOAT_VARIANCE * squares > 0:
+        if self._arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * squares > 0:
             raise IllConditioned
         mean = queues * number(one_rate) * self._arrival_rate
         return FlowMoments(mean, self._arithmetic.denoised(variance, queues * squares))

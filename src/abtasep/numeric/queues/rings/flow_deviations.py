@@ -44,9 +44,9 @@ from abtasep._support.types import Real, Rounded, Row
 from abtasep.numeric.precision import FLOAT64, Arithmetic, rounded, working_digits
 from abtasep.numeric.queues.legendre import Tilt
 from abtasep.numeric.queues.level_weights import product_weights
-from abtasep.numeric.queues.queue_law import Cumulants
+from abtasep.numeric.queues.queue_law import Cumulants, Line
 from abtasep.numeric.queues.rings import feasible_flows
-from abtasep.numeric.queues.rings.feasible_flows import Edge, Line
+from abtasep.numeric.queues.rings.feasible_flows import Edge
 from abtasep.numeric.queues.rings.large_ring import LargeRing, TypicalState
 from abtasep.numeric.queues.tails.product_tail import product_tail
 from abtasep.symbolic.queues.ensemble import deviation_function

@@ -2,12 +2,9 @@
 
 Notation
 --------
-n, rate
-    The length and the service rate of one queue.
 h(s, t)
-    The logarithm of the sum, over one queue's states, of their weight times exp(s n + t rate). The pair (s, t) is a
-    *tilt*. In `Cumulants`, the derivatives of h are named by their subscripts: `s` is the mean length, `t` the mean
-    rate, and `ss`, `st` and `tt` the covariances.
+    The logarithm of one queue's total weight at the tilt (s, t), as in `queue_law`. Subscripts are derivatives: h_s is
+    the mean length, h_t the mean service rate, and h_ss, h_st and h_tt are the covariances.
 lambda
     The arrival rate. A `Law` holds the weights at lambda = `scale`, so the tilt s stands for lambda = scale exp(s).
 
@@ -36,7 +33,14 @@ from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Real, Rounded, Row
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
-from abtasep.numeric.precision import FLOAT64, Arithmetic, IllConditioned, float_or_digits, rounded
+from abtasep.numeric.precision import (
+    FLOAT64,
+    LEAST_FLOAT_DIFFERENCE,
+    Arithmetic,
+    IllConditioned,
+    float_or_digits,
+    rounded,
+)
 from abtasep.numeric.queues.legendre import Tilt
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.numeric.queues.lone_law import NOTHING_FLOWS, LoneQueue
@@ -51,8 +55,6 @@ from abtasep.symbolic.queues.ensemble import diagram_function, share_function
 _LEAST_FLOAT_LENGTH = 1e-3
 _MOST_FLOAT_LENGTH = 300
 _MOST_FLOAT_LENGTH_IN_MEAN_FIELD = 20
-# A variance below this share of its first term has lost over three digits, and is done again in mpmath.
-_LEAST_FLOAT_VARIANCE = 1e-3
 # The search for a tilt starts at the position log(mean length), which is right for a geometric law, but no higher than
 # this. For other laws a start that is too high makes the first sums very long.
 _HIGHEST_START = 3
@@ -71,7 +73,7 @@ class TypicalState(NamedTuple):
     Attributes
     ----------
     tilt
-        The solver that found the state. Later searches start from it, and so move it to other tilts.
+        The search that found the state. Later searches start from it, and so move it: its s and t need not be typical.
     cumulants
         h and its derivatives at the typical tilt.
     arrival_rate
@@ -169,7 +171,7 @@ class LargeRing:
         formulas = arithmetic.bind(diagram_function(self.queue.clients))
         flow, variance = formulas(queues_per_site, h.t, h.ss, h.st, h.tt)
         variance = arithmetic.denoised(variance, queues_per_site * h.tt)
-        if arithmetic.is_float and not variance > _LEAST_FLOAT_VARIANCE * queues_per_site * h.tt:
+        if arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * queues_per_site * h.tt:
             raise IllConditioned
         return [flow, variance]
 
