@@ -128,6 +128,12 @@ class LoneQueue:
             top *= 2
         raise _TailTooLong(mean_below_top)
 
+    def stable_law(self, arrival_rate: Real, *, lowest_top: int = 0) -> Law:
+        """Return the queue's law, at an arrival rate that is known to be below its capacity."""
+        law = self.law(arrival_rate, lowest_top=lowest_top)
+        assert isinstance(law, Law)
+        return law
+
     def holds_at(self, law: Law, arrival_rate: Real, s: Real, t: Real) -> bool:
         """Return whether a result of `self.law` is still right at the tilt (s, t), which may favour its frozen tail."""
         if self.is_homogeneous:
@@ -146,8 +152,7 @@ class LoneQueue:
 
     def weights(self, arrival_rate: Real, top: int) -> Weights:
         """Return the weights of levels 0 to `top`. The queue must be stable."""
-        law = self.law(arrival_rate)
-        assert isinstance(law, Law)
+        law = self.stable_law(arrival_rate)
         assert law.tail is not None
         # If freezing is not exact, it stays as far above `top` as it had to be above the empty queue.
         frozen_from = max(top + 2, law.tail.start) if self.is_homogeneous else top + law.tail.start

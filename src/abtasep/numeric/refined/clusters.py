@@ -63,7 +63,7 @@ def _marginal(species: int, sites: int, left: int, right: int) -> sparse.csr_arr
 
 
 def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats]:
-    """For the moves that begin at the first of `width` sites: d(law)/dt = generator @ law, and the flow = hops @ law."""
+    """For the moves that begin at the first of `width` sites: d(law)/dt = generator @ law, and flow = hops @ law."""
     patterns = rules.species**width
     generator = np.zeros((patterns, patterns))
     hops = np.zeros(patterns)

@@ -76,8 +76,8 @@ _POISSON_TOLERANCE = 1e-12
 # `_STRICT_ATTEMPTS` the rough one will do.
 _STRICT_ATTEMPTS = 15
 _MAX_ATTEMPTS = 40
-# The highest log-odds leave a relative gap of exp(-14), about 1e-6, to capacity. Closer to it the throughput could hardly
-# change, and the queue's equations become singular.
+# The highest log-odds leave a relative gap of exp(-14), about 1e-6, to capacity. Closer to it the throughput could
+# hardly change, and the queue's equations become singular.
 _MAX_LOG_ODDS = 14
 # Safeguards of the secant method: the longest step, the shortest step whose slope is more than rounding, and the range
 # of slopes that are believed. Tighter limits make the search slower, and wider ones let it jump far from the root.

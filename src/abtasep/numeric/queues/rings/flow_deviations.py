@@ -140,7 +140,7 @@ def _with_enough_levels(
     while not lone.holds_at(typical.tilt.law, typical.arrival_rate, found.tilt.s, found.tilt.t):
         tail = typical.tilt.law.tail
         assert tail is not None
-        typical.tilt.law = lone.law(typical.arrival_rate, lowest_top=2 * tail.start)
+        typical.tilt.law = lone.stable_law(typical.arrival_rate, lowest_top=2 * tail.start)
         found = search()
     return found
 
