@@ -14,7 +14,6 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep._support.types import Floats as Floats
 from abtasep._support.types import Parameters
 from abtasep.methods.derivation import Derivation, derive
 from abtasep.methods.exact.solution import exact
