@@ -15,9 +15,9 @@ from scipy.special import logsumexp
 
 import abtasep as ab
 from abtasep.models.expressions import expression
-from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import N
+from abtasep.models.queues.stability import check_stable
 
 CASES = Path(__file__).parent / "data" / "cases"
 

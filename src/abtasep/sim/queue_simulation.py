@@ -13,9 +13,9 @@ from abtasep._support.wording import parameter_setting
 from abtasep._support.workers import run_steps
 from abtasep.models.composition import with_composition
 from abtasep.models.files import ModelLike, load_queue
-from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.stability import check_stable
 from abtasep.models.sizes import read_workers
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS
 from abtasep.sim.kernels.lone_queue import LAW, LAW_LEVELS, LENGTH, LENGTH_FLOW, LENGTH_SQUARED, LoneQueue

@@ -26,9 +26,9 @@ import numpy as np
 from abtasep._support.errors import InputError
 from abtasep._support.types import Floats, Integers, NumberLike, Parameters, Reals
 from abtasep.models.files import ModelLike, load_models, load_queue
-from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.stability import check_stable
 from abtasep.models.system import FiniteSystem, LatticeSystem
 from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues import lone_law

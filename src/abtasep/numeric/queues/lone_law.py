@@ -23,9 +23,9 @@ from abtasep._support import linear
 from abtasep._support.errors import AbtasepError, ConvergenceError, InputError, LimitError
 from abtasep._support.types import Real
 from abtasep.models.asymptotics.far_levels import FarLevels, far_levels
-from abtasep.models.queues.graph import far_capacity, fixed_capacity
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N
+from abtasep.models.queues.stability import far_capacity, fixed_capacity
 from abtasep.numeric.precision import Arithmetic
 from abtasep.numeric.queues.folding import fold
 from abtasep.numeric.queues.level_weights import LevelTable, Weights, level_blocks, weights_from_shares
