@@ -1,19 +1,14 @@
 import csv
-import textwrap
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 import sympy as sp
 
 import abtasep as ab
-from abtasep._support.types import NumberLike
 from abtasep.cli.grammar import OBSERVERS
 from abtasep.models.lattices.moves import Move, MoveSet, Sites
-from abtasep.sim.observers import recording as contract
 from abtasep.sim.observers.recording import start_recorders
 from abtasep.sim.observers.scene import Batch, Scene
-from abtasep.sim.statistics import series_mean
 
 RUN = {"sites": 60, "cars": 20, "time": 30, "burn_in": 2, "rng": 3}
 
@@ -90,14 +85,6 @@ def test_a_recording_is_a_result_that_shows_only_its_summary():
     assert len(recording.table().rows) == recording.size == 1001
     assert "largest-jam, 1 × 1001" in repr(recording)
     assert recording._repr_html_().count("<tr>") == 2
-
-
-def test_the_observer_in_the_contracts_example_works():
-    example = contract.__doc__.partition("::\n")[2].rpartition("\n\n")[0]
-    names = vars(contract) | {"dataclass": dataclass, "NumberLike": NumberLike, "series_mean": series_mean}
-    exec(textwrap.dedent(example), names)
-    (recording,) = ab.simulate(**RUN, observe=names["CarCount"]()).recordings
-    assert recording["mean_cars"] == RUN["cars"]
 
 
 CAR, HOLE, WALL = range(3)

@@ -1,6 +1,6 @@
 """A lattice system as the run loop sees it: its start, and the choice of kernel for it.
 
-A state is the species on each site. On an open road it ends with one more cell, the wall: see `models.lattices.bonds`.
+A state is the species on each site. On an open road it ends with one more cell, the wall: see `models.lattices.wall`.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ import numpy as np
 
 from abtasep._support.errors import InputError, unknown
 from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.wall import wall_of
 from abtasep.models.small_rings import dying_species, small_lattices_split
 from abtasep.models.system import LatticeSystem
 from abtasep.sim.diagnostics.endings import Ending
@@ -89,8 +90,7 @@ class Road:
         else:
             road[: self.cars] = self._named_car
             generator.shuffle(road)
-        wall = self.system.rules.species
-        state[self.size :] = wall
+        state[self.size :] = wall_of(self.system.rules)
         return state
 
     def activity(self, state: State) -> float:

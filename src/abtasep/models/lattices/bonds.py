@@ -1,8 +1,7 @@
 """The lowering for compiled kernels that work on bonds: every move rewritten on exactly two sites of a ring.
 
-A one-site move becomes a move on the bond to the site's right, once for each species that can stand there. An open
-road becomes a ring with one more site, which holds the wall: a last species that never changes. The moves of the
-road's two ends are then moves on the wall's two bonds.
+An open road is first closed into a ring by its `wall`, so the moves of its ends are on the wall's two bonds. Any other
+one-site move becomes a move on the bond to the site's right, once for each species that can stand there.
 
 Only a kernel's tables should be built from this form. Everything else reads a `MoveSet` as it is.
 """
@@ -14,7 +13,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from abtasep._support.errors import LimitError
-from abtasep.models.lattices.moves import LEFT_END, RIGHT_END, Move, MoveSet, Pattern
+from abtasep.models.lattices.moves import Move, MoveSet, Pattern
+from abtasep.models.lattices.wall import moves_with_wall
 
 BOND_WIDTH = 2
 
@@ -31,16 +31,12 @@ class Bonds(MoveSet):
         return dict(grouped)
 
 
-def _on_bonds(move: Move, rules: MoveSet) -> Iterator[tuple[Pattern, Pattern]]:
+def _on_bonds(move: Move, species: int) -> Iterator[tuple[Pattern, Pattern]]:
     """The pairs before and after, for each bond on which `move` can happen."""
-    wall = rules.species
     if move.width == BOND_WIDTH:
         yield move.before, move.after
-    elif move.sites == LEFT_END:
-        yield (wall, *move.before), (wall, *move.after)
     else:
-        neighbours = [wall] if move.sites == RIGHT_END else range(rules.species + rules.is_open)
-        for neighbour in neighbours:
+        for neighbour in range(species):
             yield (*move.before, neighbour), (*move.after, neighbour)
 
 
@@ -52,15 +48,19 @@ def bonds_of(rules: MoveSet) -> Bonds:
     LimitError
         If a move is wider than a bond.
     """
-    if rules.width > BOND_WIDTH:
-        raise LimitError(f"this job takes rules of up to {BOND_WIDTH} sites, and one has {rules.width}")
+    species = rules.species + 1 if rules.is_open else rules.species
+    on_ring = moves_with_wall(rules)
+    if any(move.width > BOND_WIDTH for move in on_ring):
+        raise LimitError(
+            f"this job takes rules of up to {BOND_WIDTH} sites, and of one site at an end of the road"
+        )
     rates: dict[tuple[Pattern, Pattern, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for move in rules.moves:
-        for before, after in _on_bonds(move, rules):
+    for move in on_ring:
+        for before, after in _on_bonds(move, species):
             rates[before, after, move.displacement] += move.rate
     moves = [
         Move(before, after, rate, displacement)
         for (before, after, displacement), rate in rates.items()
         if rate != 0
     ]
-    return Bonds(rules.species + rules.is_open, rules.cars, rules.is_open, tuple(moves))
+    return Bonds(species, rules.cars, rules.is_open, tuple(moves))

@@ -32,8 +32,8 @@ import sympy as sp
 from abtasep._support.types import Floats
 from abtasep.models.lattices.conservation import Offspring
 from abtasep.models.lattices.moves import Move, MoveSet, Pattern
+from abtasep.models.lattices.wall import moves_with_wall, wall_of
 from abtasep.models.queues.levels import Levels
-from abtasep.sim.diagnostics.wall import moves_with_wall, wall_of
 
 # The constant in the gap of the TASEP on a ring, which is 13.02.
 _KPZ_GAP = 13

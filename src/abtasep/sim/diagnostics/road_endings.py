@@ -9,16 +9,16 @@ converse can fail, since the pairs need not come together. That errs on the side
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress, product
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from abtasep._support.types import Flags, Integers
-from abtasep.models.lattices.conservation import Offspring
+from abtasep.models.lattices.conservation import Offspring, smallest_families
 from abtasep.models.lattices.moves import Move, MoveSet, Pattern
+from abtasep.models.lattices.wall import moves_with_wall
 from abtasep.sim.diagnostics.endings import Change, Ending, ring_fingerprint
-from abtasep.sim.diagnostics.wall import moves_with_wall
 from abtasep.sim.engine import State
 from abtasep.sim.kernels.rejection_free import bond_counts
 
@@ -84,15 +84,12 @@ def _leaves_a_choice(rules: MoveSet, present: set[int]) -> bool:
     A *family* is all that can arise from one species of car and one of hole. A ring that has come down to a smallest
     family stays in it. It may get there if each species from outside that family can be used up.
     """
-    offspring = Offspring(rules)
-    reachable = offspring.of(present)
+    reachable = Offspring(rules).of(present)
     can_be_used_up: set[int] = set()
     for move in rules.moves:
         if reachable.issuperset(move.before):
             can_be_used_up |= move.used_up
-    cars = {species for species in reachable if species < rules.cars}
-    families = {offspring.of(pair) for pair in product(cars, reachable - cars)}
-    smallest = [family for family in families if not any(other < family for other in families)]
+    smallest = smallest_families(rules, reachable)
     within_reach = [family for family in smallest if present - family <= can_be_used_up]
     return len(within_reach) > 1
 

@@ -16,7 +16,7 @@ from abtasep._support.types import Configuration, Floats, Integers, NumberLike
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.moves import Move, MoveSet
 from abtasep.models.lattices.patterns import car_sums
-from abtasep.sim.diagnostics.wall import is_at_left_end, is_at_right_end
+from abtasep.models.lattices.wall import is_at_left_end, is_at_right_end
 from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
 from abtasep.sim.observers.recording import Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene

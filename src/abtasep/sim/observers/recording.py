@@ -6,28 +6,7 @@ An observer is a pair of classes:
   its `_start` makes
 - a `Recorder`, which is handed the run's samples through `record`, and at the end gives its `findings`.
 
-This pair would record the number of cars on an open road::
-
-    @dataclass(frozen=True)
-    class CarCount(Observer):
-        every: NumberLike | None = None
-
-        def _start(self, scene: Scene) -> Recorder:
-            return _CarCountRecorder(scene, self)
-
-    class _CarCountRecorder(Recorder):
-        name = "car-count"
-
-        def __init__(self, scene: Scene, settings: CarCount) -> None:
-            super().__init__(scene, settings.every, default_samples=1_000, bytes_per_sample=8 * scene.replicas)
-            self.cars = np.zeros((scene.replicas, self.samples))
-
-        def record(self, batch: Batch) -> None:
-            self.cars[batch.replica, batch.numbers] = (batch.states < self.scene.rules.cars).sum(axis=1)
-
-        def findings(self) -> Findings:
-            data = {"replica": self.replica_column(), "time": self.times(), "cars": self.cars}
-            return Findings(data, summary={"mean_cars": series_mean(self.cars)})
+docs/architecture.md has a whole example.
 
 `scene` has what a recorder is told, `sampler` takes the samples, and `time_bins` averages them in bounded memory.
 """

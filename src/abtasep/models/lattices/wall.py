@@ -1,10 +1,11 @@
-"""Moves as they act on a simulated state.
+"""An open road as a ring, which is how the simulator and the exact chain hold it.
 
 The state of an open road has one more cell after its last site. It holds the *wall*: a species that never changes,
 numbered after the model's own. Read as a ring, the state then has the wall before its first site too. So a move that
 is tied to an end of the road is one whose pattern includes the wall.
 """
 
+from abtasep._support.errors import LimitError
 from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet, Sites
 
 
@@ -34,5 +35,7 @@ def moves_with_wall(rules: MoveSet) -> list[Move]:
             move = move._replace(before=(wall, *move.before), after=(wall, *move.after), sites=EVERYWHERE)
         elif is_at_right_end(move):
             move = move._replace(before=(*move.before, wall), after=(*move.after, wall), sites=EVERYWHERE)
+        elif move.sites != EVERYWHERE:
+            raise LimitError("this job takes rules that apply everywhere, or at an end of the road")
         moves.append(move)
     return moves
