@@ -13,6 +13,7 @@ from abtasep._support.workers import run_steps
 from abtasep.methods.diagram.method import DiagramPoint, Work
 from abtasep.methods.diagram.planner import (
     DEFAULT_DENSITIES,
+    METHODS,
     Runner,
     Task,
     default_sites,
@@ -165,7 +166,8 @@ def fundamental_diagram(
         dict.fromkeys([line.shown for line in lines] + [task for line in lines for task in line.tasks])
     )
     # Drawing a seed would advance the user's generator, so none is drawn for theories alone.
-    seed = read_seed(rng) if "simulation" in methods else 0
+    is_random = any(METHODS[name].is_random for name in methods)
+    seed = read_seed(rng) if is_random else 0
     points = _finished({task: runner.start(task, _seed_of(task, seed)) for task in tasks}, threads, progress)
 
     meta = loaded._meta() | {
@@ -174,8 +176,8 @@ def fundamental_diagram(
         "digits": settings.digits,
         "order": settings.order,
     }
-    if runs := [point.run for point in points.values() if point.run]:
-        meta |= {"seed": seed, "runs": runs}
+    if is_random:
+        meta |= {"seed": seed, "runs": [point.run for point in points.values() if point.run]}
     meta["warnings"] = [
         f"{_label(task)}: {text}" for task, point in points.items() for text in point.warnings
     ]

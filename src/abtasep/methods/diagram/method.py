@@ -104,6 +104,8 @@ class Method(Protocol):
     name: ClassVar[str]
     # Whether it takes a ring of the user's size. If not, its systems are infinite rings.
     is_finite: ClassVar[bool]
+    # Whether it uses the seed that `start` is given.
+    is_random: ClassVar[bool]
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
         """Get ready for `model`; or raise an `InputError` that says why this method does not apply to it."""
@@ -120,6 +122,7 @@ class Theory(ABC):
 
     name: ClassVar[str]
     is_finite: ClassVar[bool] = False
+    is_random: ClassVar[bool] = False
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
         self.model = as_started(model)

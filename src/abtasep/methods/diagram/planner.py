@@ -2,7 +2,8 @@
 
 `fd` runs the points in one process, and stops at a failure. `sweep` spreads them over workers, can save each, and keeps
 the others if one fails. Their numbers can differ too: each derives a point's seed in its own way, `fd` simulates for
-half as long by default, and only `fd` shows a theory at the very density asked for (see `plan`).
+half as long by default, and only `fd` shows a theory at the very density asked for (see `plan`). Released
+seeds and checkpoints rest on those three choices.
 """
 
 from collections.abc import Mapping, Sequence

@@ -17,12 +17,12 @@ from abtasep.methods.diagram.planner import Task
 from abtasep.models.files import AnyModel
 from abtasep.models.queues.model import QueueModel
 
-# A saved record carries this number. One with another number, or none, is computed again only if its method is listed
-# below. So when what a method returns is corrected, raise the number and list the method. `saved_records` takes any
-# other record for one from before there were numbers, and must then learn to tell the two apart.
+# A saved record carries the revision at which it was computed; one that has none is of the first. When what a method
+# returns is corrected, raise the revision and enter it for that method, whose older records are then computed again.
 REVISION = 2
-_CORRECTED = ("product-form", "car-queue", "refined")
-_CORRECTED_FOR_QUEUES = (*_CORRECTED, "exact")
+_FIRST_REVISION = 1
+_CORRECTED_IN = {"product-form": 2, "car-queue": 2, "refined": 2}
+_CORRECTED_FOR_QUEUES_IN = _CORRECTED_IN | {"exact": 2}
 
 _NAME_DIGITS = 20  # hexadecimal, of a SHA-256 digest
 _SEED_DIGITS = 12  # likewise; 48 bits stay exact in any JSON reader
@@ -89,19 +89,21 @@ def run_prefix(task: Task) -> str:
 
 def saved_records(store: Store, tasks: Iterable[Task], model: AnyModel) -> tuple[dict[Task, Row], list[str]]:
     """Return the saved records that still hold, and a warning if an earlier release simulated some."""
-    corrected = _CORRECTED_FOR_QUEUES if isinstance(model, QueueModel) else _CORRECTED
+    corrected_in = _CORRECTED_FOR_QUEUES_IN if isinstance(model, QueueModel) else _CORRECTED_IN
     records = {}
     earlier_runs = 0
     for task in tasks:
         record = store.get(f"point-{name_of(task)}")
         if not record:
             continue
-        if record.pop("revision", None) == REVISION:
-            records[task] = record
-        elif task.method not in corrected:
-            records[task] = _with_composition(record, task, model.with_parameters(dict(task.swept)))
+        revision = record.pop("revision", _FIRST_REVISION)
+        if revision < corrected_in.get(task.method, _FIRST_REVISION):
+            continue
+        if revision == _FIRST_REVISION:  # which noted no composition
+            record = _with_composition(record, task, model.with_parameters(dict(task.swept)))
             if task.method == "simulation":
                 earlier_runs += 1
+        records[task] = record
     warning = (
         f"{earlier_runs} simulated points were saved by an earlier release, which understated the errors of short "
         "runs and called more of them converged; use a new checkpoint folder to run them again"

@@ -30,6 +30,7 @@ class Simulated:
 
     name: ClassVar[str] = "simulation"
     is_finite: ClassVar[bool] = True
+    is_random: ClassVar[bool] = True
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
         self._settings = settings

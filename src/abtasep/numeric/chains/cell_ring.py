@@ -29,10 +29,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from abtasep._support.errors import LimitError
 from abtasep._support.types import Flags, Integers
 from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
-from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet
+from abtasep.models.lattices.moves import Move, MoveSet
+from abtasep.models.lattices.wall import moves_with_wall
 from abtasep.models.queues.levels import Levels
 
 Word: TypeAlias = NDArray[np.uint16]  # by cell
@@ -107,21 +107,10 @@ def species_loads(rules: MoveSet, cars: int | None) -> list[int]:
     return [1] * rules.cars + [0] * (rules.species - rules.cars)
 
 
-def _tied_to_wall(move: Move, wall: int) -> Move:
-    """The same move as one that applies everywhere: if it belongs to an end of the road, it looks at the wall too."""
-    first, last = move.sites
-    if move.sites == EVERYWHERE:
-        return move
-    if first == 0 and 0 <= last < move.width:
-        return Move((wall, *move.before), (wall, *move.after), move.rate, move.displacement)
-    if last == -1 and -move.width <= first < 0:
-        return Move((*move.before, wall), (*move.after, wall), move.rate, move.displacement)
-    raise LimitError("an exact chain takes rules that apply everywhere, or at an end of the road")
-
-
 def _lowered_to_cells(rules: MoveSet, sites: int) -> list[Move]:
     """The moves in the form that `transitions` needs: the same at every cell, and on two cells or more."""
-    moves = [_tied_to_wall(move, wall=rules.species) for move in rules.moves if move.width <= sites]
+    that_fit = tuple(move for move in rules.moves if move.width <= sites)
+    moves = moves_with_wall(replace(rules, moves=that_fit))
     narrow = tuple(move for move in moves if move.width <= BOND_WIDTH)
     wide = [move for move in moves if move.width > BOND_WIDTH]
     return [*bonds_of(replace(rules, moves=narrow)).moves, *wide]
