@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from abtasep._support.errors import InputError
 from abtasep._support.types import Floats, NumberLike, NumbersLike
 from abtasep.models.base import table_of
-from abtasep.models.composition import as_started, memory_of
+from abtasep.models.composition import as_started
 from abtasep.models.expressions import fraction
 from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.memory import memory_of
 from abtasep.models.sizes import read_densities
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.symbolic.hydro.mean_field import MeanField

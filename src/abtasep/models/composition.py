@@ -14,8 +14,7 @@ from abtasep._support.types import Configuration, Meta
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
-from abtasep.models.memory import Memory, Size, species_of_uniform_start
-from abtasep.models.memory import memory_of as memory_of  # TEMPORARY
+from abtasep.models.memory import Memory, Size, memory_of, species_of_uniform_start
 from abtasep.models.queues.model import QueueModel
 
 SomeModel = TypeVar("SomeModel", bound=AnyModel)

@@ -28,7 +28,6 @@ from abtasep._support.types import Floats, Integers, Meta, NumberLike
 from abtasep.models.expressions import fraction
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.statistics import Estimate
-from abtasep.sim.statistics import series_mean as series_mean
 
 # These refuse, before the run, a recording that would exhaust a laptop's memory or never finish.
 MAX_BYTES = 1_000_000_000

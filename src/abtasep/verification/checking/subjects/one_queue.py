@@ -23,9 +23,9 @@ from abtasep._support import types
 from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Floats, Integers
 from abtasep.models.memory import Memory, memory_of
-from abtasep.models.queues.graph import check_stable
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
+from abtasep.models.queues.stability import check_stable
 from abtasep.numeric.precision import FLOAT64, Arithmetic, float_or_digits
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.numeric.queues.lone_law import LoneQueue

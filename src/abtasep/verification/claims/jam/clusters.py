@@ -22,10 +22,11 @@ from abtasep._support.types import Floats, Integers, Real, Value
 from abtasep.methods.exact.solution import exact
 from abtasep.methods.jam_statistics import jam_sizes
 from abtasep.sim.observers.jams import JamSizes, LargestJam
-from abtasep.sim.observers.recording import Recording, series_mean
+from abtasep.sim.observers.recording import Recording
 from abtasep.sim.simulation import simulate
+from abtasep.sim.statistics import series_mean
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.jam.theory import Z
+from abtasep.symbolic.jam.notation import Z
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes

@@ -18,7 +18,8 @@ import sympy as sp
 from abtasep.models.files import load_queue
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import N
-from abtasep.symbolic.jam.theory import G, P, R, Z, jam_theory
+from abtasep.symbolic.jam.notation import G, P, R, Z
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification.claims.common import later, named
 
 # As the paper prints them. They are put in one after another, so each may use those below it.

@@ -12,7 +12,8 @@ from abtasep._support.types import Floats, Integers, Real
 from abtasep.models.queues.model import N
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.jam.interior import jam_interior
-from abtasep.symbolic.jam.theory import G, Z, jam_theory
+from abtasep.symbolic.jam.notation import G, Z
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.queues.balance import balance_sides, weights
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.claims.common import makers, named

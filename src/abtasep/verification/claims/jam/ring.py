@@ -18,7 +18,8 @@ from abtasep._support.types import Floats, Integers, Real
 from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.numeric.jam.diagram import jam_point
 from abtasep.symbolic.codegen import to_mpf
-from abtasep.symbolic.jam.theory import G, Z, jam_theory
+from abtasep.symbolic.jam.notation import G, Z
+from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, PointFunction, Values

@@ -52,10 +52,9 @@ def _dividing_flow(p: Point) -> float:
 
 
 def _exact_moments(p: Point) -> list[Values]:
-    """The exact flow, variance and current variance, and the chance of the likeliest flow."""
+    """The exact flow, variance and current variance, and the chance of a low instantaneous flow."""
     ring = exact(p.model, sites=p.sites, cars=p.cars, current=True)
     assert ring.current_variance is not None
-    # The last quantity is, precisely, the chance of all flows below the dividing one.
     low_chance = sum(row["probability"] for row in ring.flow_law().rows if row["flow"] < _dividing_flow(p))
     return [ring.flow, ring.variance, ring.current_variance, low_chance]
 
