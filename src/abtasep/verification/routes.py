@@ -102,7 +102,7 @@ class Alone:
     def law(self) -> Law:
         """The stationary weights, solved numerically. They are not normalised."""
         with working_digits(DIGITS) as arithmetic:
-            return lone_law.LoneQueue(self.levels, arithmetic).law(to_mpf(self.arrivals))
+            return lone_law.LoneQueue(self.levels, arithmetic).stable_law(to_mpf(self.arrivals))
 
     def cumulants(self, s: SupportsFloat = 0, t: SupportsFloat = 0) -> Cumulants:
         """Return h(s, t), and its first and second derivatives."""

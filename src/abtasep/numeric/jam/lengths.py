@@ -19,7 +19,7 @@ import numpy as np
 from abtasep._support.errors import LimitError
 from abtasep._support.types import Floats
 from abtasep.numeric.precision import FLOAT64, Arithmetic, working_digits
-from abtasep.numeric.queues.legendre import Tilt
+from abtasep.numeric.queues.legendre import TiltSearch
 from abtasep.numeric.queues.level_weights import Weights
 from abtasep.numeric.queues.queue_law import GeometricTail, Law, atoms_of, spectral_radius
 from abtasep.numeric.queues.rings.ring_laws import RingLaws
@@ -106,7 +106,7 @@ class JamLengths:
         if top > MAX_LEVELS:
             raise LimitError("braking is too slow, beside the arrivals, for the saddle form")
         law, log_weights = self._law_with_flat_tail(top)
-        tilt = Tilt(law, 1)
+        tilt = TiltSearch(law, 1)
         rate_function = np.empty(clients)
         for length in range(clients):
             # Each search starts from the solution for the length before.

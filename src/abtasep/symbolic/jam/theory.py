@@ -16,8 +16,6 @@ from abtasep.symbolic.printing import NamedResults
 from abtasep.symbolic.queues import balance
 from abtasep.symbolic.queues.ensemble import S
 
-__all__ = ["G", "JamTheory", "P", "R", "Z", "jam_theory"]
-
 
 class _Coefficients(NamedTuple):
     """Of the functional equation u g(r z) + kernel g(z) = source. The kernel is (z - z_plus)(z - z_minus)."""

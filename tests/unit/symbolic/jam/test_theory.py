@@ -3,7 +3,8 @@ import pytest
 import sympy as sp
 from jam_chain import jam_weights
 
-from abtasep.symbolic.jam.theory import G, Z, jam_theory
+from abtasep.symbolic.jam.notation import G, Z
+from abtasep.symbolic.jam.theory import jam_theory
 
 RATES = {"lambda": 2, "lambda_a": 1, "mu_a": 9, "mu_b": 3, "gamma": 4, "delta": 2}
 R = 0.5

@@ -42,7 +42,7 @@ import mpmath
 from abtasep._support.errors import InputError
 from abtasep._support.types import Real, Rounded, Row
 from abtasep.numeric.precision import FLOAT64, Arithmetic, rounded, working_digits
-from abtasep.numeric.queues.legendre import Tilt
+from abtasep.numeric.queues.legendre import TiltSearch
 from abtasep.numeric.queues.level_weights import product_weights
 from abtasep.numeric.queues.queue_law import Cumulants, Line
 from abtasep.numeric.queues.rings import feasible_flows
@@ -71,7 +71,7 @@ class Place(Enum):
 class _Tilted(NamedTuple):
     """A solver at the tilt that it found, and the cumulants there."""
 
-    tilt: Tilt
+    tilt: TiltSearch
     cumulants: Cumulants
 
 
@@ -118,10 +118,10 @@ def _tilt_to_rate(typical: TypicalState, rate: Real) -> _Tilted:
 
 def _tilt_on_edge(typical: TypicalState, edge: Line, arithmetic: Arithmetic) -> _Tilted:
     law = typical.tilt.law.on_line(arithmetic.number(edge.intercept), arithmetic.number(edge.slope))
-    return _tilt_to_length(Tilt(law, typical.tilt.mean), arithmetic)
+    return _tilt_to_length(TiltSearch(law, typical.tilt.mean), arithmetic)
 
 
-def _tilt_to_length(tilt: Tilt, arithmetic: Arithmetic) -> _Tilted:
+def _tilt_to_length(tilt: TiltSearch, arithmetic: Arithmetic) -> _Tilted:
     return _Tilted(tilt, tilt.at(arithmetic.number(0)))
 
 

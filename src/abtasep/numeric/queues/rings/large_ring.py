@@ -41,7 +41,7 @@ from abtasep.numeric.precision import (
     float_or_digits,
     rounded,
 )
-from abtasep.numeric.queues.legendre import Tilt
+from abtasep.numeric.queues.legendre import TiltSearch
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.numeric.queues.lone_law import NOTHING_FLOWS, LoneQueue
 from abtasep.numeric.queues.product_law import product_law
@@ -80,7 +80,7 @@ class TypicalState(NamedTuple):
         The lambda that fits the density.
     """
 
-    tilt: Tilt
+    tilt: TiltSearch
     cumulants: Cumulants
     arrival_rate: Real
 
@@ -129,7 +129,7 @@ class LargeRing:
         return self._lone_queues[arithmetic.epsilon]
 
     def _first_guess(self, density: Fraction, mean_length: Real, arithmetic: Arithmetic) -> tuple[Law, Real]:
-        """The queue's law, and the position from which a `Tilt` should search for this mean length."""
+        """The queue's law, and the position from which a `TiltSearch` should search for this mean length."""
         if self.is_exact:
             law = self.product_law(arithmetic)
             if law is None:
@@ -147,7 +147,7 @@ class LargeRing:
         if arithmetic.is_float and not _LEAST_FLOAT_LENGTH < mean_length < most_length:
             raise IllConditioned
         law, position = self._first_guess(density, mean_length, arithmetic)
-        tilt = Tilt(law, mean_length, (position, 1))
+        tilt = TiltSearch(law, mean_length, (position, 1))
         cumulants = tilt.at(arithmetic.number(0))
         self._latest_positions[density] = tilt.position
         return TypicalState(tilt, cumulants, law.scale * arithmetic.exp(tilt.s))
