@@ -8,7 +8,8 @@ Notation:
   those means with a probability of about exp(-L action).
 
 h is convex. So h_s rises with s, and h_t rises with t when s is adjusted to hold h_s fixed. Both unknowns can therefore
-be found by searches in one variable: for s on the inside (`TiltSearch.at`), and for t on the outside (`TiltSearch.with_rate`).
+be found by searches in one variable: for s on the inside (`TiltSearch.at`), and for t on the outside
+(`TiltSearch.with_rate`).
 
 If h_s stays below the wanted mean up to the end of the range of s, the ring condenses. The tilt stays at that end, and
 one queue takes all the other clients.

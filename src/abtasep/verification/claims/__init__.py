@@ -1,17 +1,25 @@
 """Every claim, in the paper's order. Printed formulas keep their mistakes."""
 
 from abtasep.verification.claims.hydro import hydrodynamics, shocks, stability, waves
-from abtasep.verification.claims.jam import clusters, interior, queue, ring
+from abtasep.verification.claims.jam import appendix_b, clusters, interior, queue, ring
 from abtasep.verification.claims.lattice import model, phenomena
-from abtasep.verification.claims.queues import appendices, deviations, examples, product_form, tasep
+from abtasep.verification.claims.queues import (
+    appendix_a,
+    deviations,
+    first_example,
+    gaussian,
+    product_form,
+    second_example,
+    tasep,
+)
 from abtasep.verification.claims.toolkit import kernels, observers, theories
 
 _PARTS = (
-    *(model, phenomena),
-    *(hydrodynamics, waves, stability, shocks),
-    *(product_form, examples, deviations, tasep),
-    *(interior, queue, ring, clusters),
-    appendices,
-    *(kernels, observers, theories),
+    *(model, phenomena, hydrodynamics, waves, stability, shocks),  # section 2
+    *(product_form, first_example, second_example),  # section 3
+    *(deviations, gaussian, tasep),  # section 4
+    *(interior, queue, ring, clusters),  # section 5
+    *(appendix_a, appendix_b),
+    *(kernels, observers, theories),  # beyond the paper
 )
 CLAIMS = tuple(claim for part in _PARTS for claim in part.CLAIMS)

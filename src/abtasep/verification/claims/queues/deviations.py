@@ -1,4 +1,4 @@
-"""Section 4.1: the large deviations of the flow. `CLAIMS` ends with those of section 4.2, from `gaussian`.
+"""Section 4.1: the large deviations of the flow.
 
 The general formulas are tried on M/M/1 queues of rate 1, whose partition functions can be counted at any size.
 See `large_rings` for the notation d, phi, lambda, Z, I, J and K, and `multipliers` for s, t and h.
@@ -23,7 +23,7 @@ from abtasep.methods.exact.solution import exact
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.claim_types import Measurement, PointFunction
 from abtasep.verification.claims.common import EXACT_DIGITS, carried, later, makers, simulated_busy_chance
-from abtasep.verification.claims.queues import gaussian, large_rings
+from abtasep.verification.claims.queues import large_rings
 from abtasep.verification.claims.queues.large_rings import by_tilting, counted_k, counted_rate
 from abtasep.verification.claims.queues.multipliers import (
     GIVEN,
@@ -261,5 +261,4 @@ CLAIMS = [
         simulate=by_tilting("rate_i"),
         simulated_on=WELL_SAMPLED,
     ),
-    *gaussian.CLAIMS,
 ]
