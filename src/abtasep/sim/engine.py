@@ -42,6 +42,7 @@ TALLY_SIZE = 4
 # next number decide where stretches end, so changing either changes every seeded run.
 STRETCH_WORK = 2**23
 # The work of one event of a rejection-free kernel, which takes a logarithm and updates lists. A rough ratio.
+# `kernels.car_lists` is faster, and has its own.
 EVENT_WORK = 12
 
 # Each process says what the numbers mean: species by site for a road, levels and phases for queues.
@@ -98,7 +99,7 @@ class Process(Protocol):
         """Return an engine that starts from a copy of `state`, and takes its random numbers from `generator`."""
 
     def activity(self, state: State) -> float:
-        """Return the total rate of all that can happen in `state`."""
+        """Return the total rate of events in `state`, or an estimate of it. It is 0 if nothing can happen."""
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         """Return what can still happen to each replica in `state`.

@@ -53,7 +53,9 @@ class Simulation(Result):
     replicas : int
         The number of runs that were pooled.
     converged : bool
-        Whether the errors can be trusted. If not, `warnings` say why.
+        Whether the error bars passed every check. If not, `warnings` say why.
+    meta : dict
+        What reproduces the run: the model, its parameters, the start, the times and the seed.
     recordings : tuple of Recording
         One for each observer.
     kind : str

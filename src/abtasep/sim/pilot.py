@@ -39,7 +39,10 @@ _LEAST_CHECKED_SITE_TIME = 1e9
 
 
 def settled_work_rate(system: Process) -> float:
-    """Return the work of a unit of simulated time once the first transient is over; 0 if nothing happens at all."""
+    """Return the work of a unit of simulated time, as the pilot's last stretch begins; 0 if nothing happens at all.
+
+    On a large system there is one stretch, so this is the rate in the first state.
+    """
     generator = stream(_PILOT_SEED, _PILOT_STREAM)
     state = system.start(generator)
     stretches = _PILOT_STRETCHES if system.size < _LARGE_SIZE else 1
@@ -77,8 +80,8 @@ def choose_schedule(
 ) -> Schedule:
     """Return a schedule with the times that are given, and defaults for those that are None.
 
-    The defaults take up to about `effort` seconds, of which a fifth is burn-in. If a longer time is given, the
-    default burn-in grows with it.
+    The defaults take up to about `effort` seconds for each replica, of which a fifth is burn-in. If a longer time is
+    given, the default burn-in grows with it.
 
     Raises
     ------

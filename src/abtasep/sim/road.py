@@ -60,8 +60,8 @@ class Road:
         return tables if values_of_rarest > LEAST_RESOLUTION else None
 
     @property
-    def _named_car(self) -> int:
-        """The species of every car at a start that has a name: the last in a jam, and else the first."""
+    def _starting_species(self) -> int:
+        """The species of all cars at a named start: the model's last species of car for "jam", and else its first."""
         return self.system.rules.cars - 1 if self.system.spelled_start == "jam" else 0
 
     @property
@@ -72,7 +72,7 @@ class Road:
         rules = self.system.rules
         holes = self.size - self.cars
         given = self.system.configuration
-        present = [self._named_car, self._first_hole]
+        present = [self._starting_species, self._first_hole]
         if given is not None:
             present = np.flatnonzero(np.bincount(given)).tolist()
         may_split = self.system.spelled_start == "uniform" and small_lattices_split(rules, self.cars, holes)
@@ -86,9 +86,9 @@ class Road:
             road[:] = self.system.configuration
         elif self.system.spelled_start == "jam":
             rear = (self.size - self.cars) // 2
-            road[rear : rear + self.cars] = self._named_car
+            road[rear : rear + self.cars] = self._starting_species
         else:
-            road[: self.cars] = self._named_car
+            road[: self.cars] = self._starting_species
             generator.shuffle(road)
         state[self.size :] = wall_of(self.system.rules)
         return state

@@ -131,9 +131,10 @@ def simulate(
     density : number or str, optional
         Cars per site. The default is 1/5.
     time : number, optional
-        The measured time of each replica. The default takes about a second.
+        The measured time of each replica. The default takes up to about a second.
     burn_in : number, optional
-        The time before measuring starts. The default is 0 unless the start is uniform.
+        The time before measuring starts. From a uniform start the default is at least a quarter of `time`, and from
+        any other it is 0.
     replicas : int
         Runs to pool. From 16 on they may share the processor's vector lanes.
     rng : int or numpy.random.Generator, optional
@@ -143,7 +144,7 @@ def simulate(
     start : str, list of str, or Simulation, optional
         For a lattice: "uniform" (the default), "jam", a configuration such as "AOBO", or an earlier result.
     kernel : {"auto", "thinning", "car-lists", "rejection-free"}
-        The algorithm for a lattice. All are exact; "auto" takes the fastest.
+        The algorithm for a lattice. All are exact; "auto" takes the one that it expects to be fastest.
     observe : observer, or a list of them
         Each adds an entry to the result's `recordings`. They leave the run as it is, except that replicas do not
         share lanes.
@@ -205,6 +206,7 @@ def simulate(
     else:
         run_steps(runs.jobs(), threads, "simulating", progress)
     result = experiment.result()
-    # A run of one mixture of species can converge all the same, so this warning leaves `converged` as it is.
+    # `noted` warns if the steady state depends on the mixture of species at the start. A run of one such mixture can
+    # converge all the same, so that warning leaves `converged` as it is.
     meta = system.noted(result.meta)
     return replace(result, meta=meta, recordings=tuple(recorder.recording(meta) for recorder in recorders))

@@ -9,7 +9,8 @@ Notation
 
 The criteria
 ------------
-A run is converged if none of these holds. Each gives a warning.
+A run is converged if it meets no obstacle (`Replicas.obstacles`: a standstill, several outcomes, or too few hops), and
+if none of these holds. Each gives a warning.
 
 1. The series of the hops or of the flow drifts, or its slowest modes rise faster than the law (`statistics.doubts`).
 2. T is below the least time that the rules and size call for. A short run can look calm by chance, and it is then

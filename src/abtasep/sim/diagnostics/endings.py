@@ -8,6 +8,7 @@ states, and their mean describes none of them. Two things prove that replicas ar
 
 `road_endings` and `queue_endings` make an `Ending` of each final state. They count every move that might still
 happen, and some that cannot. So they can overlook a standstill or a split, but do not invent one.
+`had_a_choice` and `is_in_transit` are weaker signs, which rest in part on how small rings behave, and prove nothing.
 """
 
 from __future__ import annotations

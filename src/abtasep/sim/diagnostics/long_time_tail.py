@@ -14,11 +14,13 @@ levels off at the frequency 1 / tau. We join the two regimes as
 
     S(k) = constant * (k^2 + knee^2)^(-1/6),   where knee = T / (pi tau).
 
-The mean of a run is slower than any of its modes: its variance is S(k0), with k0 = 0.35. So the power of mode k is
-multiplied by its *gain*, S(k0) / S(k). In a run much longer than tau the knee lies beyond the slow modes, and their
-gains are 1.
+The mean of a run is slower than any of its modes. With no knee, its variance is the integral of the spectrum against
+that of a window of length T, which comes to S(k0) with k0 = 0.35. We keep that k0 at any knee. So the power of mode k
+is multiplied by its *gain*, S(k0) / S(k). In a run much longer than tau the knee lies beyond the slow modes, and their
+gains are near 1.
 
-The hops are the flow plus shot noise, whose spectrum is flat. Only the flow's share of their power gets the gain.
+The hops are taken to be the flow plus independent shot noise, whose spectrum is flat. Only the flow's share of their
+power gets the gain.
 """
 
 import math

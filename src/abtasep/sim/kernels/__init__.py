@@ -1,11 +1,12 @@
 """The compiled loops that move cars and clients, and the tables that they read.
 
-Every kernel is an exact simulation in continuous time. `sim.engine` defines the words, and what each must provide.
+Every kernel is an exact simulation in continuous time. `sim.engine` defines the words, and what the engine of a
+kernel must provide.
 
 - `rejection_free`: any lattice model.
 - `thinning`, `car_lists` and `lanes`: faster ones for the rings that `car_form` describes.
 - `queue_ring` and `lone_queue`: queues, from the tables of `queue_tables`.
-- `labelled_jam`: a single jam, to check the paper's section 5.
+- `labelled_jam`: a single jam, to check the paper's sections 2.4 and 5.
 
 Two habits of these files come from numba. Indices in hot loops are `uint64`, since numba tests a signed index for
 being negative at every use. And the constants that meet them are written `uint64(1)`, since arithmetic that mixes

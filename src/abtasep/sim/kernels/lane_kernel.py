@@ -21,7 +21,7 @@ One attempt on the car numbered `car` does this, in NumPy's notation::
 
 numba has no vector types, so `_VectorCode` writes these steps in LLVM's intermediate language. Its methods run once,
 at compile time: `builder.add(x, y)` adds nothing itself, but appends an addition to the program and returns a handle
-on its result. LLVM then fits the vectors to the registers that the processor has, so all give the same numbers.
+on its result. LLVM then fits the vectors to the registers at hand, so every processor gives the same numbers.
 To read the code, start from `attempt` at the end of the file, and then `_emit_batch`.
 """
 

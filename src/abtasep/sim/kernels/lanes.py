@@ -1,8 +1,9 @@
 """Up to 32 replicas of a ring, simulated at once by the processor's vector instructions.
 
-A vector instruction does one operation on 32 numbers. Each of its 32 places is a *lane*, and here each lane holds
-one replica. The ring must be in car form: a car can hop forward or change its species, at rates that depend only on
-its species and on whether it has room. `lane_kernel` has the inner loop, and `sim.lane_groups` decides when to use it.
+A vector instruction does one operation on many numbers. The vectors here have 32 places, or *lanes*, and each lane
+holds one replica; a processor with narrower registers takes several instructions for one. The ring must be in car
+form: a car can hop forward or change its species, at rates that depend only on its species and on whether it has room.
+`lane_kernel` has the inner loop, and `sim.lane_groups` decides when to use it.
 
 Notation
 --------
@@ -27,6 +28,7 @@ Words
 
 Whatever a car does adds a constant to its word: new species - old species, and -8 more if it hops. A hop also adds 8
 to the word of the car behind. A car's *class* is its word with the gap capped at 1, and decides its rates.
+(`car_form` has the same classes under other numbers; `lane_rules` translates.)
 
 Rules
 -----
@@ -52,7 +54,7 @@ The lanes are not independent of one another. If car 5 happens to be picked ofte
 driven by the same picks drift into step. So every so often the numbers of the cars are rotated in some of the lanes,
 and the same pick then falls on different cars. A ring has no first car, so this leaves each replica as it is, and a
 uniform pick stays uniform. Some correlation remains. The engine therefore reports only sums over its lanes, and error
-bars come from that one pooled series; docs/benchmarks.md measures what that costs.
+bars come from that one pooled series. docs/benchmarks.md says how many independent replicas the lanes are worth.
 """
 
 import math
@@ -93,7 +95,7 @@ _LEAST_ATTEMPTS_IN_ROUND = 256
 _RULE_COUNT_STEP = 4
 _CLASS_OF_NO_CAR = 2 * GAP_UNIT  # its gap is 2, and that of a real class is 0 or 1
 
-# Above this mean, a Poisson number of attempts is in practice never 0 (the chance is e**-100), so it can divide.
+# Above this mean, a Poisson number of attempts is in practice never 0 (the chance is e**-100): safe to divide by.
 _MANY_ATTEMPTS = 100
 
 _CACHE_LINE_BYTES = 64
@@ -307,7 +309,8 @@ class LaneEngine:
         # mean stays as it is.
         if mean_attempts > _MANY_ATTEMPTS:
             self._tally[HOPS] *= mean_attempts / attempts
-        # The chain of attempts has the stationary law of the process, so samples at fixed counts give time averages.
+        # The chain of attempts has the stationary law of the process, so in the steady state
+        # samples at fixed counts of attempts give time averages.
         self._tally[FLOW] = flow_sum * self._duration / rounds
         self._tally[FLOW_SQUARED] = square_sum * self._duration / rounds
         yield

@@ -3,7 +3,7 @@
 The *items* are what events happen to: bonds, cars or queues. Items with the same rate form a *class*, and each class
 keeps a list of its members. To pick an item in proportion to its rate, pick a class in proportion to rate × number
 of members, and then a member uniformly. An event changes the class of a few items only, and each of those changes
-takes a few stores. So an event costs the same at any size.
+takes a few stores. So an event takes the same number of steps at any size.
 """
 
 from typing import NamedTuple

@@ -57,9 +57,8 @@ class BondTables(NamedTuple):
     # [left, right, move]: the chance of this move or an earlier one, times 2**64. The number of the move that a draw
     # picks is the number of thresholds below it. Unused places hold the largest draw, which is below none.
     thresholds: NDArray[uint64]
-    effects: NDArray[
-        np.int16
-    ]  # [left, right, move]: the new left species, the new right one, and the displacement
+    # [left, right, move, effect]: the new left species, the new right one, and the displacement.
+    effects: NDArray[np.int16]
 
 
 def bond_tables(bonds: Bonds) -> BondTables:

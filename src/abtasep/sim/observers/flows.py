@@ -56,7 +56,7 @@ class FlowHistogram(Observer):
     Raises
     ------
     InputError
-        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+        From `simulate`, if `every` is out of range, or is over an eighth of the run's time.
 
     Examples
     --------
@@ -126,7 +126,7 @@ class Hysteresis(Observer):
     Raises
     ------
     InputError
-        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+        From `simulate`, if `every` is out of range, or is over an eighth of the run's time.
     LimitError
         From `simulate`, if the recording would take more than 1 GB.
 

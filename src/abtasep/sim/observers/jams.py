@@ -34,7 +34,7 @@ class _Jams(NamedTuple):
 
 def _jams_in(batch: Batch, scene: Scene) -> _Jams:
     # An open road can be read as a ring: its wall is no car, so it ends a jam as a hole does.
-    return _Jams(*jams(batch.states, scene.rules.cars, False))
+    return _Jams(*jams(batch.states, scene.rules.cars, is_open=False))
 
 
 def _ratio_of_means(numerator: Floats, denominator: Floats) -> Estimate:
@@ -63,7 +63,7 @@ class JamSizes(Observer):
     Raises
     ------
     InputError
-        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+        From `simulate`, if `every` is out of range, or is over an eighth of the run's time.
 
     Examples
     --------
@@ -127,7 +127,7 @@ class LargestJam(Observer):
     Raises
     ------
     InputError
-        From `simulate`, if `every` is out of range, or the run has fewer than 8 samples.
+        From `simulate`, if `every` is out of range, or is over an eighth of the run's time.
     LimitError
         From `simulate`, if the recording would take more than 1 GB.
 

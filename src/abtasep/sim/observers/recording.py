@@ -32,8 +32,8 @@ from abtasep.sim.statistics import Estimate
 # These refuse, before the run, a recording that would exhaust a laptop's memory or never finish.
 MAX_BYTES = 1_000_000_000
 MAX_SAMPLES = 10**10
-# An error bar from fewer samples would be too uncertain to mean anything.
-_LEAST_SAMPLES = 8
+# An error bar from fewer intervals between samples would be too uncertain to mean anything.
+_LEAST_INTERVALS = 8
 # The interval that a refusal advises is raised by this factor, so that it still fits once rounded to two digits.
 _ADVICE_MARGIN = 1.05
 # An interval that divides the time exactly may seem not to, by this relative rounding error.
@@ -203,9 +203,9 @@ class Recorder(ABC):
 
     def require_enough_for_errors(self, count: int, what: str = "samples") -> None:
         """Raise InputError if `count` intervals of time are too few for an error bar."""
-        if count < _LEAST_SAMPLES:
+        if count < _LEAST_INTERVALS:
             raise InputError(
-                f"'{self.name}' needs at least {_LEAST_SAMPLES} {what} for an error bar: "
+                f"'{self.name}' needs at least {_LEAST_INTERVALS} {what} for an error bar: "
                 "raise the time, or take them more often"
             )
 

@@ -129,7 +129,7 @@ class Profile(Observer):
     Raises
     ------
     InputError
-        From `simulate`, if `every` or `columns` is out of range, or the run has fewer than 8 samples.
+        From `simulate`, if `every` or `columns` is out of range, or `every` is over an eighth of the run's time.
 
     Examples
     --------
