@@ -30,8 +30,8 @@ from abtasep._support.types import Configuration, Floats, Integers
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation
 
-# The entries that every tally starts with. Φ is the instantaneous flow: the sum, over all the moves that are possible
-# in the present state, of rate × displacement.
+# The entries that every tally starts with. Φ is the sum, over all the moves that are possible in the present state,
+# of rate × displacement. It is the flow of the whole system; results divide it by the number of bonds.
 HOPS = 0  # the net number of hops
 EVENTS = 1  # the number of events
 FLOW = 2  # ∫ Φ dt

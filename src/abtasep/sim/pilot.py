@@ -38,19 +38,19 @@ _MAX_WORK = 1e16
 _LEAST_CHECKED_SITE_TIME = 1e9
 
 
-def settled_work_rate(system: Process) -> float:
+def settled_work_rate(process: Process) -> float:
     """Return the work of a unit of simulated time, as the pilot's last stretch begins; 0 if nothing happens at all.
 
     On a large system there is one stretch, so this is the rate in the first state.
     """
     generator = stream(_PILOT_SEED, _PILOT_STREAM)
-    state = system.start(generator)
-    stretches = _PILOT_STRETCHES if system.size < _LARGE_SIZE else 1
-    stretch_work = min(_MOST_PILOT_WORK, _PILOT_WORK_PER_SITE * system.size)
+    state = process.start(generator)
+    stretches = _PILOT_STRETCHES if process.size < _LARGE_SIZE else 1
+    stretch_work = min(_MOST_PILOT_WORK, _PILOT_WORK_PER_SITE * process.size)
     work_rate = 0.0
     for _ in range(stretches):
-        engine = system.engine(state, generator)
-        if system.activity(state) == 0:
+        engine = process.engine(state, generator)
+        if process.activity(state) == 0:
             break
         work_rate = engine.work_rate()
         engine.begin(stretch_work / work_rate)
@@ -76,7 +76,7 @@ def _refuse_if_endless(schedule: Schedule, work_rate: float) -> None:
 
 
 def choose_schedule(
-    system: Process, time: NumberLike | None, burn_in: NumberLike | None, effort: float = 1
+    process: Process, time: NumberLike | None, burn_in: NumberLike | None, effort: float = 1
 ) -> Schedule:
     """Return a schedule with the times that are given, and defaults for those that are None.
 
@@ -93,14 +93,14 @@ def choose_schedule(
     given = read_times(time, burn_in)
     if given.time is not None and given.burn_in is not None:
         schedule = Schedule(given.time, given.burn_in)
-        if schedule.total * system.size > _LEAST_CHECKED_SITE_TIME:
+        if schedule.total * process.size > _LEAST_CHECKED_SITE_TIME:
             # No pilot is needed for so rough a check: each event is at least a unit of work.
-            first_state = system.start(stream(_PILOT_SEED, _PILOT_STREAM))
-            _refuse_if_endless(schedule, system.activity(first_state))
+            first_state = process.start(stream(_PILOT_SEED, _PILOT_STREAM))
+            _refuse_if_endless(schedule, process.activity(first_state))
         return schedule
 
-    work_rate = settled_work_rate(system)
-    usual_burn_in = _default_burn_in(system.size, work_rate, effort)
+    work_rate = settled_work_rate(process)
+    usual_burn_in = _default_burn_in(process.size, work_rate, effort)
     measured_time = _TIME_OVER_BURN_IN * usual_burn_in if given.time is None else given.time
     default_burn_in = max(usual_burn_in, measured_time / _TIME_OVER_BURN_IN)
     schedule = Schedule(measured_time, default_burn_in if given.burn_in is None else given.burn_in)

@@ -31,11 +31,11 @@ _LEAST_HOPS = 50
 
 
 class Replicas:
-    """The runs of some replicas of `system`. Exhaust all the `jobs`, and then ask for the results.
+    """The runs of some replicas of `process`. Exhaust all the `jobs`, and then ask for the results.
 
     Parameters
     ----------
-    system : Process
+    process : Process
         What to simulate.
     time, burn_in : number or None
         The measured time of each replica, and the time discarded before it. None chooses a default.
@@ -59,7 +59,7 @@ class Replicas:
 
     def __init__(
         self,
-        system: Process,
+        process: Process,
         time: NumberLike | None,
         burn_in: NumberLike | None,
         replicas: NumberLike,
@@ -67,20 +67,20 @@ class Replicas:
         effort: float = 1,
         apart: bool = False,
     ) -> None:
-        self.system = system
+        self.process = process
         self.count = whole_number(replicas, "replicas", 1, MAX_REPLICAS)
         self.seed = read_seed(rng)
-        self.schedule = choose_schedule(system, time, burn_in, effort)
+        self.schedule = choose_schedule(process, time, burn_in, effort)
 
-        groups = lane_groups(system, self.count) if isinstance(system, Road) and not apart else []
+        groups = lane_groups(process, self.count) if isinstance(process, Road) and not apart else []
         processes: list[Process]
         if groups:
             processes = list(groups)
             self.weights: Floats = np.array([group.replicas for group in groups], float)
         else:
-            processes = [system] * self.count
+            processes = [process] * self.count
             self.weights = np.ones(self.count)
-        self.runs = [Run(process, self.schedule, self.seed, index) for index, process in enumerate(processes)]
+        self.runs = [Run(each, self.schedule, self.seed, index) for index, each in enumerate(processes)]
         self._endings_by_run: list[list[Ending]] = [[] for _ in self.runs]
 
     def jobs(self) -> list[Steps]:
@@ -91,7 +91,7 @@ class Replicas:
         yield from run.steps()
         assert run.position is not None
         is_compared = self.count > 1
-        self._endings_by_run[run.index] = run.system.endings(run.position.state, is_compared)
+        self._endings_by_run[run.index] = run.process.endings(run.position.state, is_compared)
         # A result shows the first run's final state only, and the others could fill the memory.
         if run.index > 0:
             run.position.state = np.empty(0, np.uint8)
@@ -119,7 +119,7 @@ class Replicas:
         if series[HOPS].any():
             hop_rate = np.average(series[HOPS].mean(axis=1), weights=self.weights)
             event_rate = np.average(series[EVENTS].mean(axis=1), weights=self.weights)
-            relaxation = self.system.relaxation(self.endings(), hop_rate, event_rate)
+            relaxation = self.process.relaxation(self.endings(), hop_rate, event_rate)
         else:
             # Time scales are estimated from the rate of hops. That there were none is one of the `obstacles`.
             relaxation = Relaxation()

@@ -123,7 +123,7 @@ class Watcher(Protocol):
 class Run:
     """One replica, or one group of replicas that share an engine."""
 
-    system: Process
+    process: Process
     schedule: Schedule
     seed: int
     index: int = 0  # among the runs that share the seed
@@ -135,8 +135,8 @@ class Run:
     def steps(self) -> Iterator[float]:
         """Run to the end. Yields often, each time with the share of the run done since the last time."""
         if self.position is None:
-            state = self.system.start(stream(self.seed, self.index, _START_STREAM))
-            self.position = Position(state, tallies=np.zeros((BINS + 1, self.system.tally_size)))
+            state = self.process.start(stream(self.seed, self.index, _START_STREAM))
+            self.position = Position(state, tallies=np.zeros((BINS + 1, self.process.tally_size)))
         position = self.position
         splitter = stream(self.seed, self.index, _SPLITTER_STREAM) if self.watcher else None
 
@@ -150,7 +150,7 @@ class Run:
     def _epoch(self, position: Position, splitter: np.random.Generator | None) -> Iterator[float]:
         """Run stretches with one engine, until they have taken an epoch's work or the run is over."""
         generator = stream(self.seed, self.index, _EPOCH_STREAM, position.epoch)
-        engine = self.system.engine(position.state, generator)
+        engine = self.process.engine(position.state, generator)
         self.kernels.add(engine.name)
         epoch_work = max(_EPOCH_WORK_PER_SITE * position.state.size, _LEAST_EPOCH_WORK)
 

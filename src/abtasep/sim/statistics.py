@@ -2,7 +2,7 @@
 
 Notation
 --------
-- A *series* is an array by (group, time bin, ...). Each entry is a mean over one of B equal stretches of time.
+- A *series* is an array by (group, time bin, ...). Each entry is a mean over one of B equal spans of time.
 - The G *groups* are independent runs: one replica each, or several that are correlated and already averaged.
   `weights` gives the number of replicas in each, and a group's *share* is its part of their total.
 - *Mode* k, for k = 1 to B - 1, is the series' coefficient of cos(pi k t / T) in the orthonormal cosine transform, where

@@ -4,7 +4,7 @@ Notation
 --------
 - T: the measured time of a run. tau: the lifetime of the longest density wave (see `relaxation`).
 - Series, modes and their powers are as in `sim.statistics`. Mode k has the angular frequency pi k / T.
-- The *flow* is the sum of the rates of all hops that are possible at an instant. The *hops* are those that happened.
+- The *flow* here is Φ, the summed rate of all hops that are possible at an instant. The *hops* are those that happened.
 
 The model
 ---------

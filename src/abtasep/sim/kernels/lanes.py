@@ -9,7 +9,7 @@ Notation
 --------
 - N: the number of cars, numbered in the direction of travel. A car's *gap* is the number of empty sites ahead of it.
 - R: the largest total rate that a car can have.
-- Φ: the instantaneous flow of one ring, which is the sum of its cars' rates of hopping.
+- Φ: the flow of one whole ring at an instant, which is the sum of its cars' rates of hopping.
 - A *stretch* is a span of simulated time that is run in one go. Its *tally* holds its hops, its events of any kind,
   and the integrals of Φ and Φ² over it. `sim.engine` says more.
 

@@ -1,6 +1,6 @@
 """Observers of the flow: its histogram, its path in the plane of the fundamental diagram, and a detector's counts.
 
-Phi_1 is the instantaneous flow, and Phi_2 what it would be if no car were blocked; see `instant_flow`.
+Phi_1 is the summed rate of all possible hops, and Phi_2 what it would be if no car were blocked; see `instant_flow`.
 """
 
 from __future__ import annotations
@@ -18,15 +18,14 @@ from abtasep.models.lattices.moves import Move, MoveSet
 from abtasep.models.lattices.patterns import car_sums
 from abtasep.models.lattices.wall import is_at_left_end, is_at_right_end
 from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
-from abtasep.sim.observers.recording import Findings, Observer, Recorder
+from abtasep.sim.observers.recording import LONG_ROAD_SITES, Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.observers.time_bins import Histogram
 from abtasep.sim.statistics import Estimate, estimate, series_mean
 
-# More samples lower the noise or resolve more, and each costs a pass over the road. So a long road gets fewer.
+# More samples lower the noise or resolve more, and each costs a pass over the road.
 _HISTOGRAM_SAMPLES = 50_000
 _HISTOGRAM_SAMPLES_ON_LONG_ROADS = 1_000
-_LONG_ROAD_SITES = 20_000
 _HYSTERESIS_SAMPLES = 5_000
 _DETECTOR_WINDOWS = 200
 # Only a guard against a slip of the hand.
@@ -84,7 +83,7 @@ class _FlowHistogramRecorder(Recorder):
     name = "flow-histogram"
 
     def __init__(self, scene: Scene, settings: FlowHistogram) -> None:
-        samples = _HISTOGRAM_SAMPLES if scene.sites < _LONG_ROAD_SITES else _HISTOGRAM_SAMPLES_ON_LONG_ROADS
+        samples = _HISTOGRAM_SAMPLES if scene.sites < LONG_ROAD_SITES else _HISTOGRAM_SAMPLES_ON_LONG_ROADS
         super().__init__(scene, settings.every, samples)
         self.histogram = Histogram(self)
         self.total_flow = InstantFlow(scene)

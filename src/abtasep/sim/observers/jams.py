@@ -9,7 +9,7 @@ import numpy as np
 
 from abtasep._support.types import Floats, Integers, NumberLike
 from abtasep.models.lattices.patterns import jams
-from abtasep.sim.observers.recording import Findings, Observer, Recorder
+from abtasep.sim.observers.recording import LONG_ROAD_SITES, Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.observers.time_bins import Histogram
 from abtasep.sim.statistics import Estimate, estimate, series_mean
@@ -17,7 +17,6 @@ from abtasep.sim.statistics import Estimate, estimate, series_mean
 # More samples lower the noise, and each costs a pass over the road. A long road has many jams in each, and needs fewer.
 _JAM_SIZE_SAMPLES = 20_000
 _JAM_SIZE_SAMPLES_ON_LONG_ROADS = 500
-_LONG_ROAD_SITES = 20_000
 # Enough points for a curve.
 _LARGEST_JAM_SAMPLES = 1_000
 # For each sample of a replica: the length, and the copies made for its mean.
@@ -83,7 +82,7 @@ class _JamSizesRecorder(Recorder):
     name = "jam-sizes"
 
     def __init__(self, scene: Scene, settings: JamSizes) -> None:
-        samples = _JAM_SIZE_SAMPLES if scene.sites < _LONG_ROAD_SITES else _JAM_SIZE_SAMPLES_ON_LONG_ROADS
+        samples = _JAM_SIZE_SAMPLES if scene.sites < LONG_ROAD_SITES else _JAM_SIZE_SAMPLES_ON_LONG_ROADS
         super().__init__(scene, settings.every, samples)
         self.histogram = Histogram(self)
 

@@ -32,6 +32,8 @@ from abtasep.sim.statistics import Estimate
 # These refuse, before the run, a recording that would exhaust a laptop's memory or never finish.
 MAX_BYTES = 1_000_000_000
 MAX_SAMPLES = 10**10
+# From this size on, a histogram takes fewer samples by default, since each costs a pass over the road.
+LONG_ROAD_SITES = 20_000
 # An error bar from fewer intervals between samples would be too uncertain to mean anything.
 _LEAST_INTERVALS = 8
 # The interval that a refusal advises is raised by this factor, so that it still fits once rounded to two digits.

@@ -1,4 +1,4 @@
-"""Averages of samples over a fixed number of stretches of time, so that memory does not grow with the run.
+"""Averages of samples over a fixed number of bins of time, so that memory does not grow with the run.
 
 All replicas share the bins. The averages then form one series, from which `sim.statistics.estimate` gives errors.
 """
