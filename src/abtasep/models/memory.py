@@ -21,7 +21,7 @@ from abtasep.models.lattices.conservation import (
 )
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import MoveSet, moves_of
-from abtasep.models.queues.graph import classes_of_empty_queues
+from abtasep.models.queues.graph import SPARE_LEVELS_PER_PHASE, classes_of_empty_queues
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.queues.ring_states import keeps_phases_apart
@@ -29,10 +29,6 @@ from abtasep.models.sizes import queues_and_clients
 from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
 
 Size: TypeAlias = tuple[int, int]  # the sites and the cars of a finite ring
-
-# A path from one phase of an empty queue to another may climb past the last change in its rules. It is given this
-# many more levels for each phase.
-_SPARE_LEVELS_PER_PHASE = 3
 
 
 @dataclass(frozen=True)
@@ -132,7 +128,7 @@ def _queue_memory(queue: QueueModel) -> Memory | None:
         return None
     try:
         levels = levels_of(queue)
-        blocks = levels.table(levels.threshold + _SPARE_LEVELS_PER_PHASE * size)
+        blocks = levels.table(levels.threshold + SPARE_LEVELS_PER_PHASE * size)
     except InputError:
         return None  # the job that uses these rates says what is wrong with them
     found = classes_of_empty_queues(blocks)

@@ -24,6 +24,12 @@ from abtasep._support.errors import InputError
 from abtasep._support.types import Flags, Integers
 from abtasep.models.queues.levels import LEVEL_STEPS, Blocks
 
+# A queue's graph is infinite, so it is cut off this many levels for each phase past the threshold. A path that visits
+# each phase once climbs at most one level for each, so there is room to reach a phase, go round the others and come
+# back. This is a rule of thumb: a path that climbs by one cycle of phases and falls by another may need as many levels
+# as the product of their lengths.
+SPARE_LEVELS_PER_PHASE = 3
+
 Labels: TypeAlias = NDArray[np.int32]
 # Tables of rates and tables of flags both give a graph: only whether a cell is 0 matters.
 Cell = TypeVar("Cell", bound=np.generic)
@@ -119,8 +125,8 @@ def classes_of_empty_queues(blocks: Blocks[NDArray[Cell]]) -> EmptyQueueClasses:
 def live_states(blocks: Blocks[NDArray[Cell]], phases: tuple[str, ...]) -> Flags:
     """Return which states recur, as flags indexed by [level, phase].
 
-    The highest levels of the tables stand in for all above them, so their flags may be wrong: pass a few levels for
-    each phase more than you need.
+    The highest levels of the tables stand in for all above them, so their flags may be wrong: pass
+    `SPARE_LEVELS_PER_PHASE` levels for each phase more than you need.
 
     Raises
     ------

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from abtasep._support.errors import InputError
 from abtasep._support.types import Flags
 from abtasep.models.queues.graph import (
+    SPARE_LEVELS_PER_PHASE,
     classes_of_empty_queues,
     closed_labels,
     live_states,
@@ -25,9 +26,6 @@ from abtasep.models.queues.graph import (
 from abtasep.models.queues.levels import Blocks, Levels
 from abtasep.models.queues.model import N
 
-# A path through all the phases spans at most one level for each. This many levels for each phase, past the threshold,
-# leave room to reach a phase, to go round the others and to come back.
-_SPARE_LEVELS_PER_PHASE = 3
 # The node of an empty queue in its first phase.
 _START = 0
 
@@ -101,8 +99,8 @@ def ring_states(kinds: Sequence[Levels], queues: int, clients: int) -> list[Ring
 
 
 def _highest_level_that_matters(levels: Levels, clients: int) -> int:
-    """Higher levels have the same transitions as those below this one, and so join no further states."""
-    return min(clients, levels.threshold + _SPARE_LEVELS_PER_PHASE * len(levels.phases))
+    """Higher levels repeat the transitions of those below this one, and are taken to join no further states."""
+    return min(clients, levels.threshold + SPARE_LEVELS_PER_PHASE * len(levels.phases))
 
 
 def _only_queue_has_several_classes(levels: Levels, clients: int) -> bool:
@@ -138,9 +136,7 @@ def acts_as_if_alone(levels: Levels, queues: int, clients: int) -> bool:
         return True
     try:
         # `live_states` needs spare levels of its own, above those that it is asked about.
-        alone = live_states(
-            levels.table(levels.threshold + 2 * _SPARE_LEVELS_PER_PHASE * size), levels.phases
-        )
+        alone = live_states(levels.table(levels.threshold + 2 * SPARE_LEVELS_PER_PHASE * size), levels.phases)
     except InputError:
         return False
     if queues == 1 and _only_queue_has_several_classes(levels, top):

@@ -23,7 +23,7 @@ from abtasep._support.types import Flags, Integers, Real, Reals
 from abtasep.models.asymptotics.drift import excursion_bound
 from abtasep.models.asymptotics.far_levels import FarLevels, far_levels
 from abtasep.models.asymptotics.mean_rate import MeanRate
-from abtasep.models.queues.graph import closed_classes, live_states
+from abtasep.models.queues.graph import SPARE_LEVELS_PER_PHASE, closed_classes, live_states
 from abtasep.models.queues.levels import DEPARTURES, SWITCHES, Blocks, Levels
 from abtasep.models.queues.model import N
 
@@ -129,10 +129,10 @@ def _single_phase_capacity(levels: Levels, arrival_rate: float) -> float:
 def check_stable(levels: Levels, arrival_rate: float) -> None:
     """Refuse an arrival rate that a very long queue cannot serve, or for which that cannot be established."""
     size = len(levels.phases)
-    # A path through all the phases spans at most `size` levels. This level is several such spans away from the
-    # threshold below and from the end of the table above, so that its live phases are those of a long queue.
-    high_level = levels.threshold + 4 * size
-    live = live_states(levels.table(high_level + 3 * size), levels.phases)[high_level]
+    spare = SPARE_LEVELS_PER_PHASE * size
+    # The live phases of a long queue are read at a level that is clear of both the threshold and the table's end.
+    high_level = levels.threshold + spare + size
+    live = live_states(levels.table(high_level + spare), levels.phases)[high_level]
     far = far_levels(levels)
     if size == 1:
         capacity = _single_phase_capacity(levels, arrival_rate)
