@@ -1,1 +1,9 @@
-"""Models: what a user writes down. Nothing here derives or simulates."""
+"""Models: what a user writes down, and what can be told from the rules alone. Nothing here solves or simulates.
+
+- Reading: `files` and `toml_text` load a model; `expressions`, `parser` and `arithmetic` read its formulas.
+- The two kinds of model: `lattices` and `queues`, which share `base`.
+- A model on a road: `system`, with `sizes`.
+- Whether the start matters: `memory`, with `small_rings`; and `composition`, the start that a result is for.
+- Recognising a model: `two_speed`, `jam_queue`, and `mappings` from a lattice to queues.
+- A queue's rates at large lengths: `asymptotics`.
+"""

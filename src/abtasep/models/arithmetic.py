@@ -18,6 +18,7 @@ MAX_BITS = 200_000
 # The exponent of a formula with symbols, which later steps may multiply out.
 MAX_SYMBOLIC_EXPONENT = 64
 # The order of a root times the size of its base. SymPy simplifies a root by factoring, which is slow beyond this.
+# So a larger root is not refused, but written with exp and log.
 MAX_ROOT_BITS = 1_200
 # An argument of a factorial or a binomial; and the largest for which the result is written out as an integer.
 MAX_COUNT = 10**9

@@ -14,7 +14,7 @@ from abtasep._support.types import Configuration, Meta
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
-from abtasep.models.memory import Memory, Size, memory_of, species_of_uniform_start
+from abtasep.models.memory import Memory, SitesAndCars, memory_of, species_of_uniform_start
 from abtasep.models.queues.model import QueueModel
 
 SomeModel = TypeVar("SomeModel", bound=AnyModel)
@@ -37,7 +37,7 @@ def as_started(model: SomeModel) -> SomeModel:
 class Composition:
     """The mixture at the start of a model that remembers it.
 
-    `shares` has each species' share of the "cars" and of the "holes", or each of the "phases"' share of the queues.
+    `shares` maps "cars" and "holes" to each species' share of them; or "phases" to each phase's share of the queues.
     `is_given` says that the user chose it, site by site.
     """
 
@@ -83,7 +83,7 @@ def composition_of(
     *,
     symbolic: bool = False,
     is_alone: bool = False,
-    size: Size | None = None,
+    size: SitesAndCars | None = None,
 ) -> Composition | None:
     """Return the mixture at `start`, or None if the model forgets it. The options are those of `memory_of`."""
     memory = memory_of(model, symbolic=symbolic, is_alone=is_alone, size=size)

@@ -6,7 +6,7 @@ user's queue:
 - mu_a and mu_b are the rates at which a lone fast car and a lone slow car leave;
 - gamma is the rate at which a slow leader turns fast;
 - lambda_a/lambda is the chance that a car which finds the queue empty is fast;
-- after a departure from n = 2, the new leader is fast with that chance times lambda/(lambda + delta).
+- after a fast car leaves at n = 2, the new leader is fast with that chance times lambda/(lambda + delta).
 
 The queue is the jam queue if the built-in one, with these formulas as its parameters, has the same matrices at
 every level. Parameters stay symbols throughout, so that no chance value can hide a difference.
@@ -22,12 +22,13 @@ from abtasep.models.files import load_queue
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
 
-# Operations in all of a queue's formulas. The built-in file has 40; far longer ones could keep SymPy busy for minutes.
+# Operations in all of a queue's formulas. The built-in file has 32; far longer ones could keep SymPy busy for minutes.
 MAX_OPERATIONS = 400
 _FAST, _SLOW = range(2)  # the phases of the built-in file
 
 
 def _unbound(queue: QueueModel) -> Levels:
+    """The queue with every parameter left as a symbol, even those that the user has set."""
     return Levels(queue.phases, queue.entries, tuple(entry.value for entry in queue.entries))
 
 
@@ -57,6 +58,7 @@ def _read_parameters(levels: Levels, order: list[int]) -> dict[str, sp.Expr]:
     _, departures, _ = _transitions(levels, 2, order)
     mu_a = last_departures[_FAST, 0]
     fast_share = first_arrival[_FAST]
+    # The chance that a fast car has not braked while it waited: lambda/(lambda + delta).
     still_fast = departures[_FAST, _FAST] / (mu_a * fast_share)
     formulas = {
         "mu_a": mu_a,

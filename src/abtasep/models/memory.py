@@ -28,7 +28,7 @@ from abtasep.models.queues.ring_states import keeps_phases_apart
 from abtasep.models.sizes import queues_and_clients
 from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
 
-Size: TypeAlias = tuple[int, int]  # the sites and the cars of a finite ring
+SitesAndCars: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _of_counts(conserved: Sequence[str]) -> Memory:
 
 
 def memory_of(
-    model: AnyModel, *, symbolic: bool = False, is_alone: bool = False, size: Size | None = None
+    model: AnyModel, *, symbolic: bool = False, is_alone: bool = False, size: SitesAndCars | None = None
 ) -> Memory | None:
     """Return why the steady state depends on the start, or None if no reason is found.
 
@@ -68,11 +68,12 @@ def memory_of(
     model
         A lattice model, or one queue of a ring.
     symbolic
-        Count the parameters that are left unset as not 0.
+        For a lattice model, count the parameters that the user has not set as not 0. A queue takes their values.
     is_alone
         True for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
     size
-        Of a finite ring. Its clients may be too few to reach a level that joins a queue's phases.
+        The sites and the cars of a finite ring of queues. Its clients may be too few to reach a level that joins
+        a queue's phases.
     """
     if isinstance(model, LatticeModel):
         memory = _lattice_memory(model, symbolic)
@@ -123,19 +124,19 @@ def _spelled(count: Count, names: Sequence[str]) -> str:
 
 def _queue_memory(queue: QueueModel) -> Memory | None:
     """A queue remembers its start if empty queues in two phases lie in two closed classes."""
-    size = len(queue.phases)
-    if size == 1:
+    phases = len(queue.phases)
+    if phases == 1:
         return None
     try:
         levels = levels_of(queue)
-        blocks = levels.table(levels.threshold + SPARE_LEVELS_PER_PHASE * size)
+        blocks = levels.table(levels.threshold + SPARE_LEVELS_PER_PHASE * phases)
     except InputError:
         return None  # the job that uses these rates says what is wrong with them
     found = classes_of_empty_queues(blocks)
     classes = sorted(found.reached + found.apart, key=min)
     if len(classes) < 2:
         return None
-    groups = [sorted(set(states % size)) for states in classes]
+    groups = [sorted(set(states % phases)) for states in classes]
     share_a_phase = sum(map(len, groups)) > len(set().union(*groups))
     if share_a_phase:
         return _OF_SPECIES

@@ -14,6 +14,7 @@ from abtasep.models.queues.model import QueueModel
 # The limits stated in docs/limits.md.
 MAX_SITES = 200_000_000
 MAX_POINTS = 100_000
+# Far more than a machine has cores: it only catches a slip of the hand.
 MAX_WORKERS = 4_096
 # For a count whose real limit depends on the job, and has a message of its own.
 UNLIMITED = 10**18

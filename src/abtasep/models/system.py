@@ -47,7 +47,7 @@ class System(ABC):
     def compositions(self, *, symbolic: bool = False) -> list[Composition]:
         """Return the mixture at the start, for each model whose steady state depends on it.
 
-        If `symbolic`, the parameters that the user has not set count as not 0.
+        If `symbolic`, a lattice model's parameters that the user has not set count as not 0.
         """
 
     def noted(self, meta: Meta, *, symbolic: bool = False) -> Meta:
@@ -79,8 +79,8 @@ class InfiniteRing(System):
 class LatticeSystem(System):
     """A lattice model on a ring or an open road.
 
-    `cars` is their number at the start. It is None if they are not conserved and the user has not given it.
-    `start` is one of `NAMED_STARTS` or a configuration, or None if the user has not chosen one.
+    `cars` is their number at the start. It is None on a ring that does not conserve them, unless it was given.
+    `start` is one of `NAMED_STARTS` or a configuration, or None if none was chosen. There are then no `compositions`.
     """
 
     model: LatticeModel

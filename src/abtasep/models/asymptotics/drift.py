@@ -65,7 +65,7 @@ def _bound_with_phases(least: Floats, most: Floats, z: float) -> float:
     level_factors = np.array([z, 1 / z, 1])[:, None, None]
     rates = least
     for _ in range(_MAX_ROUNDS):
-        # At these rates the drift is z^(n - n0) (generator @ v). Solve for the v that makes the bracket -1.
+        # At these rates the drift is z^(n - n0) (generator @ v). Solve generator @ v = -1.
         generator = (rates * level_factors).sum(axis=0) - np.diag(rates.sum(axis=(0, 2)))
         try:
             v = np.linalg.solve(-generator, np.ones(len(generator)))

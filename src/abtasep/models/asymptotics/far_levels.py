@@ -150,7 +150,7 @@ class FarLevels:
 
     def bounds(self, first: int) -> tuple[Blocks[Reals], Blocks[Reals]]:
         """Return a lower and an upper bound on each cell, for all levels from `first` on."""
-        # `check_every_level` has shown that no cell is negative.
+        # `check_every_level` has shown that no cell is negative, but for `_SLACK`.
         least = self._matrices(lambda formula: max(low(formula_of(formula).bounds(first)), 0))
         most = self._matrices(lambda formula: high(formula_of(formula).bounds(first)))
         return least, most

@@ -96,7 +96,7 @@ class Formula:
     def __init__(self, expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         self.expression = sp.sympify(expression)
         self._comparator = Comparator(values or {})
-        self._may_add_one = True
+        self._may_add_one = True  # see `_plus_one`
         self._known_bounds: dict[tuple[float, float], Interval] = {}
 
     @property
@@ -208,9 +208,10 @@ class Formula:
             return WHOLE_LINE
 
     def first_not_positive(self, first: int, step: int = 1) -> int | None:
-        """Return the first of the levels `first`, `first + step`, ... where the formula is not a positive number.
+        """Return the first of the levels `first`, `first + step`, ... where the formula is not shown positive.
 
-        None means that it is positive at all of them.
+        It is then 0, negative or undefined there, or too close to 0 for the intervals' digits. None means that it is
+        positive at all of them.
         """
         if low(self._plain_bounds(first, math.inf)) > 0:
             return None
@@ -255,7 +256,7 @@ def formula_of(expression: sp.Expr) -> Formula:
 
 
 def first_level_not_positive(pieces: Sequence[sp.Expr], first: int) -> int | None:
-    """Return the lowest level from `first` on where a periodic formula is not positive, or None if there is none.
+    """Return the lowest level from `first` on where a periodic formula is not shown positive, or None.
 
     `pieces` has the formula for each remainder of n, as from `periods.by_remainder`.
     """

@@ -7,7 +7,7 @@ Notation
   these weights, and so has one with partial balance (section 3.2 of the paper).
 - R is the radius of convergence of their sum, as a series in x.
 
-Over one period the weight is multiplied by x^P / (r(n) ... r(n + P - 1)). So by the ratio test, R is the limit of the
+Over one period the weight is multiplied by x^P / (r(n + 1) ... r(n + P)). So by the ratio test, R is the limit of the
 geometric mean of r over a period. Below R every moment of the weights is finite, and above R none is.
 
 At x = R the answer lies in how fast r tends to its limit. There log w falls by loss(n) = log(geometric mean / R) for

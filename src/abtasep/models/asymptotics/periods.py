@@ -2,7 +2,8 @@
 
 For example, 2 + (-1)^n/n is 2 + 1/n at even n, and 2 - 1/n at odd n.
 
-A user's formula can oscillate only through a power b^e(n) whose base is negative or complex. With b = |b| exp(i pi a),
+The oscillation must come from a power b^e(n) whose base is negative or complex. One that is written as exp(i n) is
+left as it is, and `formula` can prove nothing about it. With b = |b| exp(i pi a),
 
     b^e(n) = |b|^e(n) (cos(pi a e(n)) + i sin(pi a e(n))).
 
@@ -107,7 +108,7 @@ def by_remainder(
     for period in range(1, MAX_PERIOD + 1):
         classes = (_ResidueClass(period, remainder, values or {}) for remainder in range(period))
         try:
-            return [[levels.simplified(formula) for formula in formulas] for levels in classes]
+            return [[residues.simplified(formula) for formula in formulas] for residues in classes]
         except (_WrongPeriod, ValueError):  # SymPy raises the second for a min or max of what is not real
             continue
     longest = max(formulas, key=sp.count_ops)

@@ -1,4 +1,4 @@
-"""The lowering for compiled kernels that work on bonds: every move rewritten on exactly two sites of a ring.
+"""Every move rewritten on exactly two sites of a ring, for the compiled kernels that work on bonds.
 
 An open road is first closed into a ring by its `wall`, so the moves of its ends are on the wall's two bonds. Any other
 one-site move becomes a move on the bond to the site's right, once for each species that can stand there.

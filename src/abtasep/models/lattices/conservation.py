@@ -1,6 +1,7 @@
 """What the moves of a lattice model keep, make and use up.
 
 All of it is read from the species that each move needs and leaves, without regard to where on the road they are.
+Here `species` is a set of species, and a `kind` is the number of one.
 """
 
 from collections import defaultdict
@@ -29,8 +30,8 @@ def _cars_and_holes(rules: MoveSet, species: Species) -> tuple[Species, Species]
 def conserved_counts(rules: MoveSet, species: Species) -> list[Count]:
     """Return a basis of the counts that no move among `species` changes.
 
-    These are the null space of the moves' gains. The numbers of cars and of holes are left out, since the size
-    and the density fix them.
+    These are the null space of the moves' gains. The result is empty if they tell no more than the size and the
+    density do. Otherwise only a count that is just the number of cars, or of holes, is left out.
     """
     kinds = sorted(species)
     moves = _moves_among(rules, species)
@@ -38,7 +39,7 @@ def conserved_counts(rules: MoveSet, species: Species) -> list[Count]:
     gains.add((0,) * len(kinds))  # so that the matrix has a row even with no moves
     basis = DomainMatrix.from_list(sorted(gains), sp.QQ).nullspace().rref()[0].to_Matrix()
 
-    # The number of sites is always conserved.
+    # The numbers of cars and of holes; or, if cars come and go, only their sum.
     already_known = 2 if all(rules.keeps_count(move) for move in moves) else 1
     if basis.rows <= already_known:
         return []
@@ -75,7 +76,7 @@ class Offspring:
 
 
 def lasting_species(rules: MoveSet) -> Species:
-    """Return all but the species that are sure to die out on a ring with two or more cars, and as many holes."""
+    """Return all but the species that are sure to die out on a ring with at least two cars and two holes."""
     species = frozenset(range(rules.species))
     while doomed := _doomed(rules, species):
         species -= doomed

@@ -16,10 +16,10 @@ from abtasep._support.types import Configuration, Floats, Integers
 
 @kernel
 def jams(states: Configuration, cars: int, is_open: bool) -> NDArray[np.int32]:
-    """Return every jam: a run of cars with no car next to it. A full ring is one jam.
+    """Return every jam: a run of cars with a hole, or an end of the road, on each side.
 
-    The result has a column for each jam. Its three rows hold the jam's row in `states`, its length, and the species
-    of its leading car.
+    A full ring is one jam. The result has a column for each jam. Its three rows hold the jam's row in `states`, its
+    length, and the species of its leading car.
     """
     rows, sites = states.shape
     most_jams_in_a_row = sites // 2 + 1

@@ -3,7 +3,8 @@
 Notation
 --------
 - A state is (n, phase). The *level* n is the number of clients.
-- lambda is the rate at which clients arrive. In a ring it is the service rate of the queue behind.
+- lambda is the rate of the Poisson arrivals at a queue alone. In a ring, a client arrives when the queue before it
+  serves one.
 - The *threshold* is the level from which on the same entries act, so that one set of formulas in n holds.
 
 A transition changes the level by at most 1, so a queue is a quasi-birth-death process whose rates may depend on the
@@ -16,7 +17,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
+from itertools import combinations
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -35,7 +36,7 @@ from abtasep.models.queues.model import LAMBDA, Entry, N, QueueModel
 MAX_TABLE_CELLS = 40_000_000
 # Probabilities may add up to this much more than 1. It is far above the rounding of their sum.
 _ALLOWED_EXCESS = 1e-12
-# A shortfall from 1 of up to two units of float64's last place is rounding. As a probability it would make a
+# A shortfall from 1 of a few units in float64's last place is rounding. As a probability it would make a
 # transition that the model does not have.
 _ROUNDING_SHORTFALL = 4e-16
 
@@ -92,7 +93,7 @@ class Levels:
     def threshold(self) -> int:
         """The level, at least 1, from which no entry starts or stops acting.
 
-        It is also past the kinks of formulas such as min(n, 3), if they lie below `MAX_THRESHOLD`.
+        It is also past the kinks of a min or max of linear formulas, such as min(n, 3), up to `MAX_THRESHOLD`.
         """
         changes = [entry.when.last_change for entry in self.entries]
         for value in self.values:
@@ -215,7 +216,7 @@ def _acting_levels(entry: Entry, top: int) -> Integers:
 def _kinks(extreme: sp.Expr) -> list[int]:
     """The levels, rounded up, at which two arguments of a min or max cross, if their difference is linear in n."""
     levels = []
-    for first, second in permutations(extreme.args, 2):
+    for first, second in combinations(extreme.args, 2):
         slope = (first - second).diff(N)
         if not slope.is_number or slope == 0:
             continue

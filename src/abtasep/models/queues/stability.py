@@ -62,14 +62,14 @@ def fixed_capacity(blocks: Blocks[Reals], live: Flags, arrival_rate: Real) -> Re
 def far_capacity(
     far: FarLevels, states: Flags, arrival_rate: Real, convert: Callable[[Reals], Reals]
 ) -> Real:
-    """Return the capacity in the limit of long queues. It exceeds the arrival rate just if such a queue shrinks.
+    """Return the capacity in the limit of long queues. Such a queue shrinks if this exceeds the arrival rate.
 
     Parameters
     ----------
     far, states
         The queue, and the states of `far` that can occur.
-    arrival_rate
-        In the kind of number that `convert` turns arrays into.
+    arrival_rate, convert
+        `convert` turns an array of mpmath's numbers into the kind of number that `arrival_rate` is.
 
     Raises
     ------

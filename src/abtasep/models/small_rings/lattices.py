@@ -26,9 +26,11 @@ class Size(NamedTuple):
     holes: int
 
 
-EVEN_SIZES = (Size(3, 3), Size(4, 3), Size(4, 4), Size(5, 4))
-# Six cars are the fewest that can pair up in two ways, as under SS -> FF; and likewise for holes.
-UNEVEN_SIZES = ((Size(6, 3), Size(8, 3)), (Size(3, 6), Size(3, 8)))
+# About as many cars as holes, in growing order. The largest two that can be listed decide.
+BALANCED_SIZES = (Size(3, 3), Size(4, 3), Size(4, 4), Size(5, 4))
+# Some splits need more of one kind. Under SS -> FF, six cars are the fewest with two endings: FFFFFF and FFSFFS.
+# So a smaller and a larger ring with many cars are listed too, and likewise with many holes.
+LOPSIDED_SIZES = ((Size(6, 3), Size(8, 3)), (Size(3, 6), Size(3, 8)))
 
 
 def _arrangements(car_species: range, hole_species: range, size: Size) -> Iterator[Ring]:
@@ -45,13 +47,17 @@ def _census(changes: frozenset[Change], car_species: range, hole_species: range,
     """The census from every arrangement of these species."""
     sites = size.cars + size.holes
     colourings = len(car_species) ** size.cars * len(hole_species) ** size.holes
+    # One state stands for at most `sites` rotations, so here the starts alone are too many.
     if math.comb(sites, size.cars) * colourings > MOST_STATES * sites:
         return None
     return census_of(changes, _arrangements(car_species, hole_species, size))
 
 
 def _censuses(rules: MoveSet, sizes: Sequence[Size], real: Size, *, is_mixed: bool) -> list[Census]:
-    """The deciding ones among `sizes`, each cut down to the `real` size. A start is uniform unless `is_mixed`."""
+    """The deciding censuses of rings of these `sizes`, each cut down to the `real` size, that of the user's ring.
+
+    The starts hold the first species of car and of hole, or any species if `is_mixed`.
+    """
     has_one_car_and_one_hole = rules.species == 2
     if has_one_car_and_one_hole or not rules.holds_its_cars or not (real.cars and real.holes):
         return []
@@ -74,15 +80,15 @@ def small_lattices_split(rules: MoveSet, cars: int = ANY_NUMBER, holes: int = AN
     def split_at(*sizes: Size) -> bool:
         return all_split(_censuses(rules, sizes, Size(cars, holes), is_mixed=False))
 
-    # The larger of two uneven rings is slow to list, so the smaller is first asked alone.
-    return split_at(*EVEN_SIZES) or any(
-        split_at(smaller, smaller) and split_at(smaller, larger) for smaller, larger in UNEVEN_SIZES
+    # The larger of two lopsided rings is slow to list, so the smaller is first asked alone.
+    return split_at(*BALANCED_SIZES) or any(
+        split_at(smaller, smaller) and split_at(smaller, larger) for smaller, larger in LOPSIDED_SIZES
     )
 
 
 def small_mixtures_split(rules: MoveSet) -> bool:
     """Return whether different mixtures of species can end in different closed classes in which cars move."""
-    return all_split(_censuses(rules, EVEN_SIZES, Size(ANY_NUMBER, ANY_NUMBER), is_mixed=True))
+    return all_split(_censuses(rules, BALANCED_SIZES, Size(ANY_NUMBER, ANY_NUMBER), is_mixed=True))
 
 
 def dying_species(rules: MoveSet, cars: int, holes: int) -> frozenset[int]:
@@ -90,7 +96,7 @@ def dying_species(rules: MoveSet, cars: int, holes: int) -> frozenset[int]:
 
     The rings that are listed have no more than these numbers of `cars` and `holes`.
     """
-    censuses = _censuses(rules, EVEN_SIZES, Size(cars, holes), is_mixed=True)
+    censuses = _censuses(rules, BALANCED_SIZES, Size(cars, holes), is_mixed=True)
     if not censuses:
         return frozenset()
     return frozenset(range(rules.species)).difference(*(census.symbols for census in censuses))

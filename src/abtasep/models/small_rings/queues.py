@@ -30,8 +30,8 @@ MOST_KINDS = 6
 MOST_QUEUE_STATES = 100  # of all the kinds together
 
 
-def _last_new_move(kind: Levels, most_clients: int) -> int:
-    """The level from which a queue's possible moves stay the same, whatever their rates do."""
+def _last_change(kind: Levels, most_clients: int) -> int:
+    """The level from which a queue's possible transitions stay the same, whatever their rates do."""
     is_possible = np.stack(kind.table(min(kind.threshold + 1, most_clients)), axis=1) > 0
     differs_from_next = (is_possible[1:] != is_possible[:-1]).any(axis=(1, 2, 3))
     return int(np.flatnonzero(differs_from_next).max(initial=0)) + 1
@@ -75,7 +75,10 @@ class _QueueStates:
         return frozenset(switches + services)
 
     def starts(self, queues: int, clients: int) -> tuple[Ring, ...]:
-        """Return every way to share the clients, each queue brought to its length by arrivals."""
+        """Return every way to share the clients, each queue brought to its length by arrivals.
+
+        Where an arrival can lead to several phases, only the last of them is taken.
+        """
         after_arrival = dict(self._arrivals)
         rings = []
         for chosen_queues in combinations_with_replacement(range(queues), clients):
@@ -94,10 +97,10 @@ def _all_split(
 
 
 def _rings_split(kinds: Sequence[Levels], queues: int, clients: int) -> bool:
-    """Lists two rings of a few queues, of which the second has one client more."""
+    """Whether two rings of a few queues both split. The second has one client more, if the real ring has enough."""
     few_queues = min(len(kinds) * math.ceil(LEAST_QUEUES / len(kinds)), queues)
-    # With this many clients, a queue can reach every level at which it gains or loses a move.
-    enough = max(LEAST_CLIENTS, *(_last_new_move(kind, clients) + 1 for kind in kinds))
+    # With this many clients, a queue can reach every level at which it gains or loses a transition.
+    enough = max(LEAST_CLIENTS, *(_last_change(kind, clients) + 1 for kind in kinds))
     fewer = min(enough, clients)
     more = min(enough + 1, clients)
     phases = max(len(kind.phases) for kind in kinds)
