@@ -127,9 +127,10 @@ class Witnesses:
             return Testimony("proved")
 
         unproved = by_values or Testimony("undecided", "no proof was found")
-        if candidate.is_inequality or len(facts) != len(candidate.expressions):
+        # The facts of a claim's own `proof` imply the claim, but may fail where it holds. So they refute nothing.
+        if self.claim.proof or candidate.is_inequality or len(facts) != len(candidate.expressions):
             return unproved
-        # There is one fact for each value: its difference from the truth. Perhaps that is tiny, but not 0.
+        # Each fact is a claimed value less the derived one. Perhaps that is tiny, but not 0.
         test = partial(check_differences, candidate, [sp.sympify(fact) for fact in facts])
         return self._search(test, self.points, _SHRINK_EXACT_DIFFERENCES, lambda _: unproved)
 
