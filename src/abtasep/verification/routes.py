@@ -61,7 +61,7 @@ _STARTS_TRIED = 4
 # bias, but relaxes more slowly. A variance feels that most, so it gets a smaller ring and a longer run.
 _LEAST_SITES_FOR_FLOW = 150
 _LEAST_SITES_FOR_VARIANCE = 60
-_WORK_FACTOR_FOR_VARIANCE = 6
+_MORE_EVENTS_FOR_VARIANCE = 6
 # A density with a larger denominator would need too large a ring to be met exactly. It is rounded on a fixed one.
 _LARGEST_EXACT_DENOMINATOR = 500
 _SITES_FOR_ROUNDED_DENSITY = 1_000
@@ -202,7 +202,7 @@ def ring_run(
     model: ModelLike | Sequence[ModelLike],
     parameters: Parameters | None,
     rng: int,
-    work: float,
+    events: float,
     *,
     sites: int | None = None,
     cars: int | None = None,
@@ -210,9 +210,9 @@ def ring_run(
     start: str | Sequence[str] | None = None,
     observe: Observer | Sequence[Observer] = (),
 ) -> Simulation:
-    """Simulate about `work` events after a burn-in, whatever the rates. The other arguments are `simulate`'s."""
+    """Simulate about so many `events` after a burn-in, whatever the rates. The other arguments are `simulate`'s."""
     models = load_models(model, parameters)
-    time = _time_for(work, system_to_simulate(models, sites=sites, cars=cars, density=density, start=start))
+    time = _time_for(events, system_to_simulate(models, sites=sites, cars=cars, density=density, start=start))
     return simulate(
         model,
         parameters,
@@ -229,13 +229,13 @@ def ring_run(
 
 
 def run_from_a_jam(
-    model: ModelLike, parameters: Point, sites: int, density: Fraction, rng: int, work: float
+    model: ModelLike, parameters: Point, sites: int, density: Fraction, rng: int, events: float
 ) -> Simulation:
-    """Simulate a ring that starts as one jam, for a burn-in and a run of about `work` events each.
+    """Simulate a ring that starts as one jam, for a burn-in and a run of about so many `events` each.
 
     The time is set by the pace of a uniform start, since hardly anything can move in a jam.
     """
-    time = _time_for(work, system_to_simulate(load_models(model, parameters), sites=sites, density=density))
+    time = _time_for(events, system_to_simulate(load_models(model, parameters), sites=sites, density=density))
     return simulate(
         model,
         parameters,
@@ -271,7 +271,7 @@ def _has_steady_state(run: Simulation) -> bool:
 
 
 def large_ring(
-    model: ModelLike, parameters: Parameters | None, density: Fraction, name: str, rng: int, work: float
+    model: ModelLike, parameters: Parameters | None, density: Fraction, name: str, rng: int, events: float
 ) -> tuple[float, float] | None:
     """Estimate the "flow" or "variance" of an infinite ring, and its error. Return None if a run does not settle.
 
@@ -282,9 +282,9 @@ def large_ring(
         sites = _sites_for(density, _LEAST_SITES_FOR_FLOW)
     else:
         sites = _sites_for(density, _LEAST_SITES_FOR_VARIANCE)
-        work *= _WORK_FACTOR_FOR_VARIANCE
-    small_run = ring_run(model, parameters, rng + 1, work, sites=sites, density=density)
-    large_run = ring_run(model, parameters, rng + 2, 2 * work, sites=2 * sites, density=density)
+        events *= _MORE_EVENTS_FOR_VARIANCE
+    small_run = ring_run(model, parameters, rng + 1, events, sites=sites, density=density)
+    large_run = ring_run(model, parameters, rng + 2, 2 * events, sites=2 * sites, density=density)
     if not (_has_steady_state(small_run) and _has_steady_state(large_run)):
         return None
 

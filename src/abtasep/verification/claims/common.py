@@ -1,7 +1,7 @@
 """What the claims share: rates, ways to make a claim and to write its formulas, and routes that several use.
 
-A route computes a claim's quantity without its formulas, by numerics or by simulation. Throughout the claims, `p` is a
-point of the claim's domain, `rng` is a seed, and the length of a run is proportional to `effort`.
+A route computes a claim's quantity without its formulas, by numerics or by simulation. Throughout the claims, `point`
+is a point of the claim's domain, `rng` is a seed, and the length of a run is proportional to `effort`.
 """
 
 import re
@@ -48,11 +48,11 @@ FIGURE_RATES = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
 SMALL_RINGS = {"sites": range(5, 8), "cars": range(2, 5)}
 
 # The number of events in a usual run. It trades the time that `verify` takes against the error that it can detect.
-WORK = 3e6
+EVENTS_PER_RUN = 3e6
 # Exact solutions have a few digits more than the 20 that a claim compares by default.
 EXACT_DIGITS = 25
 # Several claims read each run of a large TASEP, so it can be longer than usual. A larger cache would only cost memory.
-_LARGE_TASEP_WORK = 3 * WORK
+_LARGE_TASEP_EVENTS = 3 * EVENTS_PER_RUN
 _LARGE_TASEP_RUNS_KEPT = 256
 
 # The only reasons for a claim to have no simulation.
@@ -166,7 +166,7 @@ def derivation(model: str) -> Derivation:
 # Routes
 
 
-def mp(point: Point, names: str) -> list[mpmath.mpf]:
+def mpf_values(point: Point, names: str) -> list[mpmath.mpf]:
     """Return the point's values for `names`, such as "mu_a gamma", at mpmath's current precision."""
     return [to_mpf(point[name]) for name in names.split()]
 
@@ -174,24 +174,32 @@ def mp(point: Point, names: str) -> list[mpmath.mpf]:
 @lru_cache(maxsize=_LARGE_TASEP_RUNS_KEPT)
 def large_tasep(density: Fraction, name: str, rng: int, effort: float) -> tuple[float, float] | None:
     """Return the simulated "flow" or "variance" of an infinite TASEP of rate 1, and its error; see `large_ring`."""
-    return routes.large_ring("tasep", None, density, name, rng, _LARGE_TASEP_WORK * effort)
+    return routes.large_ring("tasep", None, density, name, rng, _LARGE_TASEP_EVENTS * effort)
 
 
-def simulated_busy_chance(busy: int, p: Point, rng: int, effort: float) -> tuple[float, float]:
+def simulated_busy_chance(busy: int, point: Point, rng: int, effort: float) -> tuple[float, float]:
     """Return the chance that exactly `busy` of a ring's M/M/1 queues have clients, and its error.
 
     The queues are the holes of a TASEP, and the clients its cars. Each busy queue lets one car hop. So the flow is in
     proportion to the number of busy queues, and the histogram of the flow has a bin for each number, from 1.
     """
     run = routes.ring_run(
-        "tasep", None, rng, WORK * effort, sites=p.queues + p.clients, cars=p.clients, observe=FlowHistogram()
+        "tasep",
+        None,
+        rng,
+        EVENTS_PER_RUN * effort,
+        sites=point.queues + point.clients,
+        cars=point.clients,
+        observe=FlowHistogram(),
     )
     (histogram,) = run.recordings
     return histogram["probability"][busy - 1], histogram["probability_error"][busy - 1]
 
 
-def carried(function: Callable[[float], float], estimate: Measurement | None) -> tuple[float, float] | None:
-    """Return a smooth function of one estimated value, with the error carried through it by a central difference.
+def propagated(
+    function: Callable[[float], float], estimate: Measurement | None
+) -> tuple[float, float] | None:
+    """Return a smooth function of one estimated value, with the error propagated by a central difference.
 
     The value and its error may each be wrapped in a list. No estimate gives None.
     """
@@ -201,7 +209,7 @@ def carried(function: Callable[[float], float], estimate: Measurement | None) ->
     return function(value), abs(function(value + error) - function(value - error)) / 2
 
 
-class Witnesses(TypedDict):
+class Routes(TypedDict):
     """The two routes of a claim, to be passed to its maker with `**`."""
 
     numeric: PointFunction
@@ -212,14 +220,14 @@ class Witnesses(TypedDict):
 ModelAtPoint: TypeAlias = Callable[[Point], ModelLike | list[QueueModel]]
 
 
-def ring_witnesses(
+def ring_routes(
     model: str | ModelAtPoint,
     names: str,
     rates: Callable[[Point], Parameters] = dict,
     *,
     sites: int | None = None,
     cars: int | None = None,
-) -> Witnesses:
+) -> Routes:
     """Return routes to the quantities `names` of a finite system, such as "flow variance": `exact`, and simulation.
 
     If `model` is a name, its parameters are `rates` of the point without its size. The size is `sites` and `cars`, or
@@ -227,26 +235,37 @@ def ring_witnesses(
     """
     quantities = names.split()
 
-    def model_at(p: Point) -> ModelLike | list[QueueModel]:
-        return model if isinstance(model, str) else model(p)
+    def model_at(point: Point) -> ModelLike | list[QueueModel]:
+        return model if isinstance(model, str) else model(point)
 
-    def parameters_at(p: Point) -> "Parameters | None":
-        return rates(p.only(p.keys() - {"sites", "cars"})) if isinstance(model, str) else None
+    def parameters_at(point: Point) -> "Parameters | None":
+        return rates(point.only(point.keys() - {"sites", "cars"})) if isinstance(model, str) else None
 
-    def sites_at(p: Point) -> int | None:
-        return p.get("sites") if sites is None else sites
+    def sites_at(point: Point) -> int | None:
+        return point.get("sites") if sites is None else sites
 
-    def cars_at(p: Point) -> int | None:
-        return p.get("cars") if cars is None else cars
+    def cars_at(point: Point) -> int | None:
+        return point.get("cars") if cars is None else cars
 
-    def solved(p: Point) -> Values:
-        ring = exact(model_at(p), parameters_at(p), sites=sites_at(p), cars=cars_at(p), digits=EXACT_DIGITS)
+    def solved(point: Point) -> Values:
+        ring = exact(
+            model_at(point),
+            parameters_at(point),
+            sites=sites_at(point),
+            cars=cars_at(point),
+            digits=EXACT_DIGITS,
+        )
         return [getattr(ring, name) for name in quantities]
 
-    def simulated(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+    def simulated(point: Point, rng: int, effort: float) -> routes.Measured[float]:
         run = routes.ring_run(
-            model_at(p), parameters_at(p), rng, WORK * effort, sites=sites_at(p), cars=cars_at(p)
+            model_at(point),
+            parameters_at(point),
+            rng,
+            EVENTS_PER_RUN * effort,
+            sites=sites_at(point),
+            cars=cars_at(point),
         )
         return routes.measured(run, *quantities)
 
-    return Witnesses(numeric=solved, simulate=simulated)
+    return Routes(numeric=solved, simulate=simulated)

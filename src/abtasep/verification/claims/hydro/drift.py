@@ -232,23 +232,25 @@ def _two_speed_model(mu_a: Fraction, mu_b: Fraction, gamma: Fraction, delta: Fra
     return load_lattice("abtasep", {"mu_a": mu_a, "mu_b": mu_b, "gamma": gamma, "delta": delta}, "the drift")
 
 
-def rescaled_model(p: Point, sites: int = 1) -> LatticeModel:
+def rescaled_model(point: Point, sites: int = 1) -> LatticeModel:
     """Return the model with the point's eta, kappa and nu, in which a fast car passes `sites` sites in unit time."""
-    gamma = p.nu * p.eta
-    return _two_speed_model(mu_a=Fraction(sites), mu_b=sites * p.eta, gamma=gamma, delta=p.kappa * gamma)
+    gamma = point.nu * point.eta
+    return _two_speed_model(
+        mu_a=Fraction(sites), mu_b=sites * point.eta, gamma=gamma, delta=point.kappa * gamma
+    )
 
 
-def of_state(p: Point) -> Drift:
+def of_state(point: Point) -> Drift:
     """Return the drift on the road, for the point's v_a, v_b, gamma and delta."""
-    return Drift(_two_speed_model(p.v_a, p.v_b, p.gamma, p.delta))
+    return Drift(_two_speed_model(point.v_a, point.v_b, point.gamma, point.delta))
 
 
 @cache
-def of_wave(p: Point) -> Drift:
+def of_wave(point: Point) -> Drift:
     """Return the drift in the frame of a wave, for the point's eta, kappa, nu and upsilon."""
-    return Drift(rescaled_model(p), p.upsilon)
+    return Drift(rescaled_model(point), point.upsilon)
 
 
-def at_speed(p: Point, speed: NumberLike) -> Drift:
+def at_speed(point: Point, speed: NumberLike) -> Drift:
     """Return `of_wave`, with `speed` for upsilon."""
-    return of_wave(Point({**p, "upsilon": speed}))
+    return of_wave(Point({**point, "upsilon": speed}))

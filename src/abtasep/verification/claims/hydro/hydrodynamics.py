@@ -25,7 +25,15 @@ from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.models.files import load_lattice
 from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.verification import routes
-from abtasep.verification.claims.common import MEAN_FIELD, WORK, later, makers, mp, named, read
+from abtasep.verification.claims.common import (
+    EVENTS_PER_RUN,
+    MEAN_FIELD,
+    later,
+    makers,
+    mpf_values,
+    named,
+    read,
+)
 from abtasep.verification.claims.hydro import drift
 from abtasep.verification.domain import AllowedValues, Point
 
@@ -50,7 +58,7 @@ _DISCRIMINANT = "(v_a*(1 - 2*rho_a - rho_b) - v_b*(1 - rho_a - 2*rho_b))^2 + 4*v
 
 # The simulated ring, and the events of its run. A larger ring has less bias, and needs more events to settle.
 _SITES = 1_000
-_RING_WORK = 3 * WORK
+_RING_EVENTS = 3 * EVENTS_PER_RUN
 _HALF = Fraction(1, 2)
 
 
@@ -73,14 +81,14 @@ def _derived_laws() -> list[sp.Expr]:
     return _in_papers_names([fast_flux, slow_flux, fast_source, slow_source])
 
 
-def _drift_laws(p: Point) -> list[Real]:
-    laws = drift.of_state(p).laws(*mp(p, "rho_a rho_b"))
+def _drift_laws(point: Point) -> list[Real]:
+    laws = drift.of_state(point).laws(*mpf_values(point, "rho_a rho_b"))
     return [*laws.fluxes, *laws.sources]
 
 
-def _drift_matrix(p: Point) -> mpmath.matrix:
+def _drift_matrix(point: Point) -> mpmath.matrix:
     """M, from differences of the drift."""
-    return drift.of_state(p).jacobians(*mp(p, "rho_a rho_b")).of_fluxes
+    return drift.of_state(point).jacobians(*mpf_values(point, "rho_a rho_b")).of_fluxes
 
 
 def _derived_squared_gap() -> sp.Expr:
@@ -89,26 +97,26 @@ def _derived_squared_gap() -> sp.Expr:
     return sp.expand((high - low) ** 2)
 
 
-def _drift_squared_gap(p: Point) -> Real:
-    low, high = mpmath.eig(_drift_matrix(p), right=False)
+def _drift_squared_gap(point: Point) -> Real:
+    low, high = mpmath.eig(_drift_matrix(point), right=False)
     return mpmath.re((high - low) ** 2)
 
 
-def _scaled_rates(p: Point) -> Parameters:
-    return {"mu_a": 1, **p.only(["mu_b", "gamma", "delta"])}
+def _scaled_rates(point: Point) -> Parameters:
+    return {"mu_a": 1, **point.only(["mu_b", "gamma", "delta"])}
 
 
 # Reports print this docstring in place of a formula.
-def _uniform_flow(p: Point) -> float:
+def _uniform_flow(point: Point) -> float:
     """The flow of the uniform state."""
-    (row,) = fundamental_diagram("abtasep", _scaled_rates(p), density=p.density, method="hydro").rows
+    (row,) = fundamental_diagram("abtasep", _scaled_rates(point), density=point.density, method="hydro").rows
     flow: float = row["flow"]
     return flow
 
 
-def _simulated_flow(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+def _simulated_flow(point: Point, rng: int, effort: float) -> routes.Measured[float]:
     run = routes.ring_run(
-        "abtasep", _scaled_rates(p), rng, _RING_WORK * effort, sites=_SITES, density=p.density
+        "abtasep", _scaled_rates(point), rng, _RING_EVENTS * effort, sites=_SITES, density=point.density
     )
     return routes.measured(run, "flow")
 
@@ -129,7 +137,7 @@ def _simulated_frozen_flow(eta: Fraction, u: Fraction, rng: int, effort: float) 
     road = "A" * fast_cars + "B" * (cars - fast_cars) + "O" * (_SITES - cars)
     start = "".join(np.random.default_rng(rng).permutation(list(road)))
     rates = {"mu_a": 1, "mu_b": eta, "gamma": 0, "delta": 0}
-    return routes.measured(routes.ring_run("abtasep", rates, rng, _RING_WORK * effort, start=start), "flow")
+    return routes.measured(routes.ring_run("abtasep", rates, rng, _RING_EVENTS * effort, start=start), "flow")
 
 
 def _no_passing() -> list[sp.Rel]:
@@ -179,7 +187,7 @@ CLAIMS = [
         within=0.04,
         regime="the far end of the paper's scaling, gamma = delta = 0; and eta from 4/5 to 9/10",
         note="The paper claims no accuracy here. The range of eta is ours: see no-passing for eta = 1/2.",
-        simulate=lambda p, rng, effort: _simulated_frozen_flow(p.eta, p.u, rng, effort),
+        simulate=lambda point, rng, effort: _simulated_frozen_flow(point.eta, point.u, rng, effort),
     ),
     ours(
         "no-passing",
@@ -206,7 +214,7 @@ CLAIMS = [
             for sign in "-+"
         ],
         derived=lambda: _in_papers_names(_mean_field().characteristic_speeds),
-        numeric=lambda p: drift.of_state(p).characteristic_speeds(*mp(p, "rho_a rho_b")),
+        numeric=lambda point: drift.of_state(point).characteristic_speeds(*mpf_values(point, "rho_a rho_b")),
     ),
     printed(
         "hyperbolic",

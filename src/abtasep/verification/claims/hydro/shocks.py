@@ -23,7 +23,7 @@ from abtasep._support.types import Real
 from abtasep.methods.waves import Wave, wave
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.hydro.wave import ETA, FLUX, KAPPA, NU, RHO, SPEED, wave_theory
-from abtasep.verification.claims.common import EXACT_DIGITS, MEAN_FIELD, makers, mp, named, read
+from abtasep.verification.claims.common import EXACT_DIGITS, MEAN_FIELD, makers, mpf_values, named, read
 from abtasep.verification.claims.hydro import drift
 from abtasep.verification.claims.hydro.waves import RATIOS, derived_q
 from abtasep.verification.domain import Point
@@ -42,33 +42,33 @@ _QUADRATURE_DIGITS = 18
 
 
 @cache
-def _wave(p: Point) -> Wave:
-    return wave(parameters=p.only(RATIOS), density=p.density, digits=EXACT_DIGITS)
+def _wave(point: Point) -> Wave:
+    return wave(parameters=point.only(RATIOS), density=point.density, digits=EXACT_DIGITS)
 
 
-def _speed(p: Point) -> Real:
-    return to_mpf(_wave(p).speed)
+def _speed(point: Point) -> Real:
+    return to_mpf(_wave(point).speed)
 
 
-def _flux(p: Point) -> Real:
-    return to_mpf(_wave(p).flux)
+def _flux(point: Point) -> Real:
+    return to_mpf(_wave(point).flux)
 
 
-def _rho_min(p: Point) -> Real:
-    return to_mpf(_wave(p).density_min)
+def _rho_min(point: Point) -> Real:
+    return to_mpf(_wave(point).density_min)
 
 
-def _rho_max(p: Point) -> Real:
-    return to_mpf(_wave(p).density_max)
+def _rho_max(point: Point) -> Real:
+    return to_mpf(_wave(point).density_max)
 
 
 _GIVEN = {"upsilon": _speed, "phi": _flux, "rho_min": _rho_min, "rho_max": _rho_max}
 
 
-def _length_and_cars(p: Point, slope: Callable[[Real], Real]) -> list[Real]:
+def _length_and_cars(point: Point, slope: Callable[[Real], Real]) -> list[Real]:
     """The integrals of dx and of rho dx over one period of the wave, given d rho/dx as a function of rho."""
     # At the sonic density P and Q both vanish, and the slope is 0/0. Gauss's rule has no node at an interval's end.
-    ends = [_rho_min(p), to_mpf(_wave(p).sonic_density), _rho_max(p)]
+    ends = [_rho_min(point), to_mpf(_wave(point).sonic_density), _rho_max(point)]
     slope = cache(slope)  # both integrals have the same nodes
     with mpmath.workdps(_QUADRATURE_DIGITS):
         # The density falls along the wave, so dx = -d rho/slope as rho rises.
@@ -91,68 +91,72 @@ def _derived_margins() -> list[sp.Expr]:
     return [FLUX - SPEED, *(mean_speed - FLUX for mean_speed in mean_speeds)]
 
 
-def _derived_root_counts(p: Point) -> list[int]:
+def _derived_root_counts(point: Point) -> list[int]:
     """The numbers of roots of the derived P between 0 and 1, and above 1, by Sturm's theorem."""
     formula, _ = wave_theory().cubics
     # Sturm's theorem needs exact coefficients.
     cubic = sp.Poly(
-        named(formula, **p, upsilon=sp.Rational(str(_speed(p))), phi=sp.Rational(str(_flux(p)))), RHO
+        named(formula, **point, upsilon=sp.Rational(str(_speed(point))), phi=sp.Rational(str(_flux(point)))),
+        RHO,
     )
     return [cubic.count_roots(0, 1), cubic.count_roots(1)]
 
 
-def _derived_integrals(p: Point) -> list[Real]:
+def _derived_integrals(point: Point) -> list[Real]:
     """Quadrature of the derived wave equation between the extreme densities of `abtasep wave`."""
     slope = NumericFunction([RHO, SPEED, FLUX, ETA, KAPPA, NU], wave_theory().slope)
-    constants = (_speed(p), _flux(p), *mp(p, "eta kappa nu"))
-    return _length_and_cars(p, lambda rho: slope.mpmath(rho, *constants))
+    constants = (_speed(point), _flux(point), *mpf_values(point, "eta kappa nu"))
+    return _length_and_cars(point, lambda rho: slope.mpmath(rho, *constants))
 
 
 # Numeric routes
 
 
-def _drift(p: Point) -> drift.Drift:
-    return drift.at_speed(p, _speed(p))
+def _drift(point: Point) -> drift.Drift:
+    return drift.at_speed(point, _speed(point))
 
 
-def _drift_flux(p: Point) -> Real:
+def _drift_flux(point: Point) -> Real:
     """The phi at which the moves carry each species equally through both sides of the shock."""
-    return _drift(p).shock_flux(_rho_min(p), _rho_max(p))
+    return _drift(point).shock_flux(_rho_min(point), _rho_max(point))
 
 
-def _drift_shares(p: Point) -> list[Real]:
+def _drift_shares(point: Point) -> list[Real]:
     """u at rho_min and at rho_max."""
-    flux = _drift_flux(p)
-    return [_drift(p).densities(density, flux).fast / density for density in (_rho_min(p), _rho_max(p))]
+    flux = _drift_flux(point)
+    return [
+        _drift(point).densities(density, flux).fast / density
+        for density in (_rho_min(point), _rho_max(point))
+    ]
 
 
-def _drift_share_jump(p: Point) -> Real:
-    at_rho_min, at_rho_max = _drift_shares(p)
+def _drift_share_jump(point: Point) -> Real:
+    at_rho_min, at_rho_max = _drift_shares(point)
     return at_rho_max - at_rho_min
 
 
-def _drift_margins(p: Point) -> list[Real]:
+def _drift_margins(point: Point) -> list[Real]:
     """The quantities of `_derived_margins`."""
-    flux = _drift_flux(p)
-    mean_speeds = [u + to_mpf(p.eta) * (1 - u) for u in _drift_shares(p)]
-    return [flux - _speed(p), *(mean_speed - flux for mean_speed in mean_speeds)]
+    flux = _drift_flux(point)
+    mean_speeds = [u + to_mpf(point.eta) * (1 - u) for u in _drift_shares(point)]
+    return [flux - _speed(point), *(mean_speed - flux for mean_speed in mean_speeds)]
 
 
-def _drift_q_at_rho_min(p: Point) -> Real:
-    value: Real = mpmath.polyval(_drift(p).cubics(_drift_flux(p)).q, _rho_min(p))
+def _drift_q_at_rho_min(point: Point) -> Real:
+    value: Real = mpmath.polyval(_drift(point).cubics(_drift_flux(point)).q, _rho_min(point))
     return value
 
 
-def _drift_root_counts(p: Point) -> list[int]:
+def _drift_root_counts(point: Point) -> list[int]:
     """The numbers of roots of P between 0 and 1, and above 1, by finding all three."""
-    cubic = _drift(p).cubics(_drift_flux(p)).p
+    cubic = _drift(point).cubics(_drift_flux(point)).p
     roots = mpmath.polyroots(cubic, maxsteps=_ROOT_STEPS, extraprec=drift.ROOT_EXTRA_BITS)
     real_roots = [root.real for root in roots if abs(root.imag) < _NEGLIGIBLE_IMAGINARY_PART]
     return [sum(0 < root < 1 for root in real_roots), sum(root > 1 for root in real_roots)]
 
 
-def _drift_integrals(p: Point) -> list[Real]:
-    return _length_and_cars(p, partial(_drift(p).slope, flux=_drift_flux(p)))
+def _drift_integrals(point: Point) -> list[Real]:
+    return _length_and_cars(point, partial(_drift(point).slope, flux=_drift_flux(point)))
 
 
 _, worded, ours = makers(section="2.5", domain=_WAVES, given=_GIVEN, digits=18, why_not_simulated=MEAN_FIELD)

@@ -21,7 +21,7 @@ from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.symbolic.hydro.wave import wave_theory
-from abtasep.verification.claims.common import MEAN_FIELD, makers, mp
+from abtasep.verification.claims.common import MEAN_FIELD, makers, mpf_values
 from abtasep.verification.claims.hydro import drift
 from abtasep.verification.claims.hydro.waves import ALONG_A_WAVE, RATIOS
 from abtasep.verification.domain import Point
@@ -39,27 +39,29 @@ _RELAXATION_TIMES = 16
 _INTERVALS = 4
 
 
-def _drift_long_wave_growth(p: Point) -> Real:
+def _drift_long_wave_growth(point: Point) -> Real:
     wavenumber = mpmath.mpf(_SMALL_WAVENUMBER)
-    return drift.of_wave(p).growth_rate(to_mpf(p.rho), wavenumber) / wavenumber**2
+    return drift.of_wave(point).growth_rate(to_mpf(point.rho), wavenumber) / wavenumber**2
 
 
 # Reports print this docstring in place of a formula.
-def _eigenvalue_growth(p: Point) -> float:
+def _eigenvalue_growth(point: Point) -> float:
     """The largest real part of an eigenvalue of the linearised equations, for one period on the ring."""
-    state = UniformState(MeanField(drift.rescaled_model(p)))
-    *densities, _flow = state.densities(p.rho)
+    state = UniformState(MeanField(drift.rescaled_model(point)))
+    *densities, _flow = state.densities(point.rho)
     (rate,) = state.growth_rates(densities, wavenumbers=np.array([2 * np.pi])).rates
     return float(rate)
 
 
-def _finite_volume_growth(p: Point) -> float:
+def _finite_volume_growth(point: Point) -> float:
     """The rate at which one period of a small sine grows, as measured on a solution of the full equations."""
-    relaxation_rate = p.nu * p.eta * (1 - p.rho + p.kappa * p.rho)  # gamma (1 - rho) + delta rho
+    relaxation_rate = (
+        point.nu * point.eta * (1 - point.rho + point.kappa * point.rho)
+    )  # gamma (1 - rho) + delta rho
     time = round(_RELAXATION_TIMES / float(relaxation_rate), 2)
     run = solve_pde(
-        drift.rescaled_model(p, _SITES),
-        density=p.rho,
+        drift.rescaled_model(point, _SITES),
+        density=point.rho,
         amplitude=_AMPLITUDE,
         sites=_SITES,
         cells=_CELLS,
@@ -85,7 +87,9 @@ CLAIMS = [
         "Waves of every length grow or decay as the long ones do.",
         domain=ALONG_A_WAVE | {"wavenumber": ("1/10", 40)},
         derived=lambda: sp.sign(wave_theory().instability),
-        numeric=lambda p: mpmath.sign(drift.of_wave(p).growth_rate(*mp(p, "rho wavenumber"))),
+        numeric=lambda point: mpmath.sign(
+            drift.of_wave(point).growth_rate(*mpf_values(point, "rho wavenumber"))
+        ),
     ),
     ours(
         "growth-rate",

@@ -24,7 +24,7 @@ from abtasep._support.types import Real
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.hydro.wave import FLUX, RHO, SPEED, wave_theory
 from abtasep.symbolic.rational import tidy
-from abtasep.verification.claims.common import MEAN_FIELD, later, makers, mp, named, read
+from abtasep.verification.claims.common import MEAN_FIELD, later, makers, mpf_values, named, read
 from abtasep.verification.claims.hydro import drift
 from abtasep.verification.claims.hydro.hydrodynamics import STATE
 from abtasep.verification.domain import AllowedValues, Point
@@ -55,18 +55,21 @@ _WORKING_DIGITS_AT_FULL_JAM = 120
 # Where the paper's assumptions hold
 
 
-def _has_real_roots(p: Point) -> bool:
-    return bool(read(_DISCRIMINANT, **p) > 0)
+def _has_real_roots(point: Point) -> bool:
+    return bool(read(_DISCRIMINANT, **point) > 0)
 
 
-def _is_allowed(p: Point) -> bool:
+def _is_allowed(point: Point) -> bool:
     """Whether a point meets the paper's assumptions, with a shock between two densities and no negative one."""
     # u + eta (1 - u), from equation 8. It is between eta and 1 if u is between 0 and 1.
-    mean_speed = (p.phi - p.upsilon * p.rho) / (p.rho * (1 - p.rho))
+    mean_speed = (point.phi - point.upsilon * point.rho) / (point.rho * (1 - point.rho))
     # rho is one root of the shock's quadratic, whose roots have the product phi/mean_speed. This is the other.
-    other_density = p.phi / (mean_speed * p.rho)
+    other_density = point.phi / (mean_speed * point.rho)
     return bool(
-        p.upsilon < p.phi < mean_speed and p.eta < mean_speed < 1 and other_density < 1 and _has_real_roots(p)
+        point.upsilon < point.phi < mean_speed
+        and point.eta < mean_speed < 1
+        and other_density < 1
+        and _has_real_roots(point)
     )
 
 
@@ -155,37 +158,37 @@ def _quadratic_changes_sign(_: list[sp.Expr]) -> list[sp.Rel]:
 # Numeric routes
 
 
-def _drift_p(p: Point) -> Real:
-    value: Real = mpmath.polyval(drift.of_wave(p).cubics(to_mpf(p.phi)).p, to_mpf(p.rho))
+def _drift_p(point: Point) -> Real:
+    value: Real = mpmath.polyval(drift.of_wave(point).cubics(to_mpf(point.phi)).p, to_mpf(point.rho))
     return value
 
 
-def _drift_q(p: Point) -> Real:
-    value: Real = mpmath.polyval(drift.of_wave(p).cubics(to_mpf(p.phi)).q, to_mpf(p.rho))
+def _drift_q(point: Point) -> Real:
+    value: Real = mpmath.polyval(drift.of_wave(point).cubics(to_mpf(point.phi)).q, to_mpf(point.rho))
     return value
 
 
-def _drift_c(p: Point) -> Real:
+def _drift_c(point: Point) -> Real:
     """The wave equation, solved for C."""
-    slope = drift.of_wave(p).slope(*mp(p, "rho phi"))
-    return -slope * _drift_q(p) / _drift_p(p) / to_mpf(1 - p.rho)
+    slope = drift.of_wave(point).slope(*mpf_values(point, "rho phi"))
+    return -slope * _drift_q(point) / _drift_p(point) / to_mpf(1 - point.rho)
 
 
-def _drift_shock_quadratic(p: Point) -> Real:
-    fluxes = drift.of_wave(p).frame_fluxes(to_mpf(p.rho), to_mpf(p.u * p.rho))
-    return to_mpf(p.phi) - sum(fluxes)
+def _drift_shock_quadratic(point: Point) -> Real:
+    fluxes = drift.of_wave(point).frame_fluxes(to_mpf(point.rho), to_mpf(point.u * point.rho))
+    return to_mpf(point.phi) - sum(fluxes)
 
 
-def _drift_obstacles(p: Point) -> list[Real]:
+def _drift_obstacles(point: Point) -> list[Real]:
     """The quantities of `_derived_obstacles`, with the limits taken just below density 1."""
-    slow_wave = drift.at_speed(p, p.share * p.eta)
-    fast_wave = drift.at_speed(p, p.eta / p.share)
+    slow_wave = drift.at_speed(point, point.share * point.eta)
+    fast_wave = drift.at_speed(point, point.eta / point.share)
     with mpmath.workdps(_WORKING_DIGITS_AT_FULL_JAM):
         density = 1 - mpmath.mpf(10) ** -_DIGITS_FROM_FULL_JAM
         return [
             -slow_wave.densities(density, flux=slow_wave.speed).fast,
             fast_wave.slope(density, flux=fast_wave.speed),
-            slow_wave.full_jam_exit(*mp(p, "rho_a rho_b")),
+            slow_wave.full_jam_exit(*mpf_values(point, "rho_a rho_b")),
         ]
 
 
@@ -198,7 +201,7 @@ CLAIMS = [
         domain=ALONG_A_WAVE | {"rho_a": ("1/20", "9/10")},
         formula="(rho_a + eta*(rho - rho_a))*(1 - rho) + upsilon*rho",
         derived=lambda: named(wave_theory().conserved_flux.rhs, rho_b="rho - rho_a"),
-        numeric=lambda p: sum(drift.of_wave(p).frame_fluxes(*mp(p, "rho rho_a"))),
+        numeric=lambda point: sum(drift.of_wave(point).frame_fluxes(*mpf_values(point, "rho rho_a"))),
     ),
     printed(
         "species-densities",
@@ -209,14 +212,14 @@ CLAIMS = [
             "(phi - rho*upsilon - rho*(1 - rho))/((eta - 1)*(1 - rho))",
         ],
         derived=lambda: [wave_theory().fast_density, RHO - wave_theory().fast_density],
-        numeric=lambda p: list(drift.of_wave(p).densities(*mp(p, "rho phi"))),
+        numeric=lambda point: list(drift.of_wave(point).densities(*mpf_values(point, "rho phi"))),
     ),
     printed(
         "wave-equation",
         "The slope of the density, with C, P and Q as printed.",
         formula=later(f"-{_C}*(1 - rho)*({_P})/({_Q})", rho_1=_RHO_1, **_ROOTS),
         derived=lambda: wave_theory().slope,
-        numeric=lambda p: drift.of_wave(p).slope(*mp(p, "rho phi")),
+        numeric=lambda point: drift.of_wave(point).slope(*mpf_values(point, "rho phi")),
         domain=_ALLOWED,
         where=_is_allowed,
         follows_from=("wave-p", "rho-1"),
@@ -226,7 +229,7 @@ CLAIMS = [
         "The constant C.",
         formula=_C,
         derived=lambda: tidy(-wave_theory().slope * derived_q() / derived_p() / (1 - RHO)),
-        where=lambda p: p.phi != p.upsilon,
+        where=lambda point: point.phi != point.upsilon,
         numeric=_drift_c,
     ),
     printed(
@@ -251,7 +254,7 @@ CLAIMS = [
         "The simple root of Q at phi = upsilon.",
         formula=_RHO_1,
         derived=_derived_rho_1,
-        numeric=lambda p: drift.of_wave(p).rho_1(),
+        numeric=lambda point: drift.of_wave(point).rho_1(),
         domain=_ALLOWED,
         where=_is_allowed,
         note="A factor 1/2 is missing.",
@@ -263,7 +266,7 @@ CLAIMS = [
         formula=list(_ROOTS.values()),
         derived=_derived_roots,
         proof=_same_sum_and_product,
-        numeric=lambda p: drift.of_wave(p).rho_minus_and_plus(),
+        numeric=lambda point: drift.of_wave(point).rho_minus_and_plus(),
     ),
     worded(
         "roots-below",
@@ -272,18 +275,18 @@ CLAIMS = [
         formula=_roots_straddle_one,
         proof=_quadratic_changes_sign,
         derived=lambda: [named(root, upsilon="share*eta") for root in _derived_roots()],
-        numeric=lambda p: drift.at_speed(p, p.share * p.eta).rho_minus_and_plus(),
+        numeric=lambda point: drift.at_speed(point, point.share * point.eta).rho_minus_and_plus(),
         assertion=True,
     ),
     printed(
         "roots-above",
         "For kappa < 1 and upsilon above eta, rho_plus is at most 1.",
-        where=lambda p: p.upsilon > p.eta and _has_real_roots(p),
+        where=lambda point: point.upsilon > point.eta and _has_real_roots(point),
         formula=lambda: read(_ROOTS["rho_plus"]) <= 1,
         # Few free values have real roots. All of these do.
         domain=RATIOS | {"eta": ("4/5", "5/6"), "kappa": ("3/4", "9/10"), "upsilon": ("6/7", "9/10")},
         derived=lambda: _derived_roots()[1],
-        numeric=lambda p: drift.of_wave(p).rho_minus_and_plus()[1],
+        numeric=lambda point: drift.of_wave(point).rho_minus_and_plus()[1],
         assertion=True,
         note="The counterexample has kappa < 1 and a positive discriminant, which is all that the paper assumes "
         "here. Both roots exceed 1 if upsilon is also above 1 - eta kappa. The conclusion drawn from it stands: "
@@ -305,7 +308,7 @@ CLAIMS = [
         formula="upsilon",
         derived=lambda: wave_theory().full_jam_flux,
         domain=ALONG_A_WAVE | {"rho_a": _SHARE},
-        numeric=lambda p: sum(drift.of_wave(p).frame_fluxes(1, to_mpf(p.rho_a))),
+        numeric=lambda point: sum(drift.of_wave(point).frame_fluxes(1, to_mpf(point.rho_a))),
     ),
     worded(
         "full-jam-equation",
@@ -315,14 +318,14 @@ CLAIMS = [
             f"{_C}*(rho_plus - rho)*(rho - rho_minus)/(rho - rho_1)", rho_1=_derived_rho_1, **_ROOTS
         ),
         derived=lambda: tidy(wave_theory().slope.subs(FLUX, SPEED)),
-        numeric=lambda p: drift.of_wave(p).slope(*mp(p, "rho upsilon")),
+        numeric=lambda point: drift.of_wave(point).slope(*mpf_values(point, "rho upsilon")),
     ),
     printed(
         "full-jam-fast-cars",
         "Its density of fast cars.",
         formula="(upsilon - eta*rho)/(1 - eta)",
         derived=lambda: tidy(wave_theory().fast_density.subs(FLUX, SPEED)),
-        numeric=lambda p: drift.of_wave(p).densities(*mp(p, "rho upsilon")).fast,
+        numeric=lambda point: drift.of_wave(point).densities(*mpf_values(point, "rho upsilon")).fast,
     ),
     worded(
         "no-condensation",

@@ -17,7 +17,7 @@ from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.claim_types import Measurement, PointFunction
-from abtasep.verification.claims.common import ALGEBRA, makers, mp, named
+from abtasep.verification.claims.common import ALGEBRA, makers, mpf_values, named
 from abtasep.verification.claims.jam import jam_law
 from abtasep.verification.claims.jam.jam_law import FAST, SLOW, Parts, of_law, of_parts
 from abtasep.verification.claims.jam.notation import derived_next_level, from_theory, written_out
@@ -39,14 +39,14 @@ _PHASE_PARTS = {
 
 def _flux_down_in(law: Floats, point: Point) -> Real:
     """The flux of departures from level n + 1."""
-    mu_a, mu_b = mp(point, "mu_a mu_b")
+    mu_a, mu_b = mpf_values(point, "mu_a mu_b")
     flux: Real = law[point.n + 1, FAST] * mu_a + law[point.n + 1, SLOW] * mu_b
     return flux
 
 
 def _recursion_sides_in(law: Floats, point: Point) -> list[Real]:
     """The left sides of equations 36 and 37."""
-    mu_a, mu_b, gamma, arrival_rate, fast_arrival_rate = mp(point, "mu_a mu_b gamma lambda lambda_a")
+    mu_a, mu_b, gamma, arrival_rate, fast_arrival_rate = mpf_values(point, "mu_a mu_b gamma lambda lambda_a")
     lambda_p = fast_arrival_rate * jam_law.decay(point) ** (point.n + 1)  # lambda p_next
     a_next, b_next = law[point.n + 1]
     fast_to_slow = (arrival_rate - lambda_p) * a_next - (gamma + lambda_p) * b_next
@@ -55,7 +55,9 @@ def _recursion_sides_in(law: Floats, point: Point) -> list[Real]:
 
 def _generating_sides(parts: Parts, point: Point) -> list[Real]:
     """The right sides of the two relations between generating functions."""
-    mu_a, mu_b, gamma, arrival_rate, fast_arrival_rate, z = mp(point, "mu_a mu_b gamma lambda lambda_a z")
+    mu_a, mu_b, gamma, arrival_rate, fast_arrival_rate, z = mpf_values(
+        point, "mu_a mu_b gamma lambda lambda_a z"
+    )
     slow_arrival_rate = arrival_rate - fast_arrival_rate
     pi_0, g_a, g_b = parts
     return [
@@ -133,7 +135,7 @@ def _remainder_ratio_from_solved_law(point: Point) -> Real:
     # The poles do not depend on delta, but the model needs a value.
     rates = jam_law.at_load(Point({**point, "delta": 1}))
     tail = jam_law.solved_long_queues(rates)
-    mu_a, mu_b, arrival_rate = mp(rates, "mu_a mu_b lambda")
+    mu_a, mu_b, arrival_rate = mpf_values(rates, "mu_a mu_b lambda")
     u = to_mpf(point.share) * (mu_a - mu_b) / arrival_rate
     return u / (tail.z_minus * tail.z_plus)
 

@@ -31,7 +31,14 @@ from abtasep.symbolic.queues.ensemble import S
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, Values
-from abtasep.verification.claims.common import FIGURE_RATES, WORK, derivation, makers, mp, named
+from abtasep.verification.claims.common import (
+    EVENTS_PER_RUN,
+    FIGURE_RATES,
+    derivation,
+    makers,
+    mpf_values,
+    named,
+)
 from abtasep.verification.claims.queues import large_rings
 from abtasep.verification.claims.queues.large_rings import log_partition, tilted
 from abtasep.verification.domain import Point
@@ -95,7 +102,7 @@ def _simulated_law(point: Point, rng: int, effort: float) -> Measurement:
     """The jams of two cars for each hole, in a simulated TASEP."""
     sites = point.queues + point.clients
     run = routes.ring_run(
-        "tasep", None, rng, WORK * effort, sites=sites, cars=point.clients, observe=JamSizes()
+        "tasep", None, rng, EVENTS_PER_RUN * effort, sites=sites, cars=point.clients, observe=JamSizes()
     )
     return _jams_per_hole(run.recordings[0], sites / point.queues, [_LENGTH])
 
@@ -141,7 +148,7 @@ def _derived_exponent() -> sp.Expr:
 
 def _counted_exponent(point: Point) -> Real:
     """By counting the arrangements of a very large ring."""
-    d, x = mp(point, "d x")
+    d, x = mpf_values(point, "d x")
     queues = mpmath.mpf(_QUEUES_COUNTED)
     load = to_mpf(_LOAD)
     log_others = log_partition(queues - 1, queues * (d - x) / (1 - d), load)

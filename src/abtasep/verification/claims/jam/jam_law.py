@@ -17,7 +17,7 @@ from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification import routes
 from abtasep.verification.claim_types import PointFunction, SimulatedRoute, Values
-from abtasep.verification.claims.common import RATES, Witnesses, mp, named
+from abtasep.verification.claims.common import RATES, Routes, mpf_values, named
 from abtasep.verification.claims.queues.one_queue import OfLaw, routes_from_law, simulated_route
 from abtasep.verification.domain import DomainByName, Point
 
@@ -41,7 +41,7 @@ def queue(point: Point) -> routes.Alone:
     return routes.alone("jam-queue", point.only(QUEUE))
 
 
-def of_law(read: OfLaw) -> Witnesses:
+def of_law(read: OfLaw) -> Routes:
     """Return both routes to `read(law, point)`."""
     return routes_from_law(queue, read)
 
@@ -54,7 +54,7 @@ def pi_0(point: Point) -> Real:
 
 def decay(point: Point) -> Real:
     """Return r: the chance that a fast car in a jam does not brake before the next car arrives."""
-    arrival_rate, delta = mp(point, "lambda delta")
+    arrival_rate, delta = mpf_values(point, "lambda delta")
     return arrival_rate / (arrival_rate + delta)
 
 
@@ -113,7 +113,7 @@ def _solved_parts(point: Point) -> Parts:
     h = queue(point).cumulants(mpmath.log(to_mpf(point.z)))
     g = mpmath.exp(h.h)
     empty = pi_0(point)
-    g_a, g_b = mpmath.lu_solve(mpmath.matrix([[1, 1], mp(point, "mu_a mu_b")]), [g - empty, g * h.t])
+    g_a, g_b = mpmath.lu_solve(mpmath.matrix([[1, 1], mpf_values(point, "mu_a mu_b")]), [g - empty, g * h.t])
     return Parts(empty, g_a, g_b)
 
 
@@ -127,9 +127,9 @@ def simulated_parts(read: Callable[[Parts, Point], Values]) -> SimulatedRoute:
     return simulated_route(queue, from_law)
 
 
-def of_parts(read: Callable[[Parts, Point], Values]) -> Witnesses:
+def of_parts(read: Callable[[Parts, Point], Values]) -> Routes:
     """Return both routes to `read(parts, point)`."""
-    return Witnesses(numeric=lambda point: read(_solved_parts(point), point), simulate=simulated_parts(read))
+    return Routes(numeric=lambda point: read(_solved_parts(point), point), simulate=simulated_parts(read))
 
 
 # Long queues. There p_n is 0, so one constant matrix takes the row of a level's weights to that of the next level.
@@ -161,7 +161,7 @@ def _long_queues_from(step: Reals, point: Point) -> LongQueues:
         z_minus=1 / eigenvalues[larger],
         z_plus=1 / eigenvalues[smaller],
         eta=shares[FAST] / shares[SLOW],
-        service_rate=mpmath.fdot(shares, mp(point, "mu_a mu_b")),
+        service_rate=mpmath.fdot(shares, mpf_values(point, "mu_a mu_b")),
     )
 
 
@@ -173,7 +173,7 @@ def solved_long_queues(point: Point) -> LongQueues:
     return _long_queues_from(law.tail.step * to_mpf(point["lambda"]) / law.scale, point)
 
 
-def of_long_queues(read: Callable[[LongQueues], Values]) -> Witnesses:
+def of_long_queues(read: Callable[[LongQueues], Values]) -> Routes:
     """Return both routes to `read` of the behaviour of long queues."""
 
     def from_law(law: Floats, _lengths: Integers, _rates: Floats, point: Point) -> Values:
@@ -183,7 +183,7 @@ def of_long_queues(read: Callable[[LongQueues], Values]) -> Witnesses:
         images = np.array([law[1], law[2:].sum(axis=0)])
         return read(_long_queues_from(np.linalg.solve(rows, images), point))
 
-    return Witnesses(
+    return Routes(
         numeric=lambda point: read(solved_long_queues(point)),
         simulate=simulated_route(_queue_without_fast_arrivals, from_law),
     )

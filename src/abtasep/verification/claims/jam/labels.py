@@ -23,7 +23,7 @@ from abtasep.sim.kernels.labelled_jam import sample_labels
 from abtasep.sim.random import stream
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.claim_types import Measurement, SimulatedRoute
-from abtasep.verification.claims.common import mp
+from abtasep.verification.claims.common import mpf_values
 from abtasep.verification.domain import DomainByName, Point
 
 # The numbers below suit these rates, with z <= 1/2 and places up to 5.
@@ -70,7 +70,7 @@ _SLOPES_KEPT = 32
 
 def _last_is_fast(point: Point, time: Real) -> Real:
     """p_1: there has been no arrival and no braking, either since time 0 or since a fast car arrived."""
-    arrival_rate, fast_arrival_rate, delta, c = mp(point, "lambda lambda_a delta c")
+    arrival_rate, fast_arrival_rate, delta, c = mpf_values(point, "lambda lambda_a delta c")
     rate = arrival_rate + delta
     chance: Real = c * mpmath.exp(-rate * time) - fast_arrival_rate * mpmath.expm1(-rate * time) / rate
     return chance
@@ -82,7 +82,7 @@ def _all_fast(point: Point, time: Real, cars: int, place: int) -> Real:
     If fewer than i cars have arrived, the car at place i and those ahead of it were there at time 0. Otherwise it
     arrived some time ago, its age, and exactly i - 1 cars have arrived since. In both cases none may have braked.
     """
-    arrival_rate, fast_arrival_rate, delta, c = mp(point, "lambda lambda_a delta c")
+    arrival_rate, fast_arrival_rate, delta, c = mpf_values(point, "lambda lambda_a delta c")
 
     def density_of_age(age: Real) -> Real:
         # The Poisson chance of i - 1 arrivals, times the chance exp(-cars delta age) of no braking.

@@ -23,7 +23,15 @@ from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.queues.ensemble import S
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, PointFunction, Values
-from abtasep.verification.claims.common import FIGURE_RATES, RATES, WORK, Witnesses, makers, mp, named
+from abtasep.verification.claims.common import (
+    EVENTS_PER_RUN,
+    FIGURE_RATES,
+    RATES,
+    Routes,
+    makers,
+    mpf_values,
+    named,
+)
 from abtasep.verification.claims.jam import jam_law
 from abtasep.verification.claims.jam.jam_law import FAST
 from abtasep.verification.claims.jam.notation import derived_first_level, derived_step_to, symbolic_levels
@@ -42,7 +50,7 @@ _CLOSURE_DIGITS = 30
 _FIGURE_SITES = 1_000
 _DENSITIES = ("0.1", "0.2", "0.35", "0.5", "0.8")
 # So large a ring needs more events than usual to form its jams. This trades time against the noise in the flow.
-_FIGURE_WORK = 10 * WORK
+_FIGURE_EVENTS = 10 * EVENTS_PER_RUN
 
 
 # Partial balance (equation 11) in the state of one fast car: the departures that lead to it, over the arrivals that
@@ -119,7 +127,7 @@ def _derived_hessian(row: int, column: int) -> sp.Expr:
     return sp.expand(jam_theory().hessian[row, column].subs(in_s)).subs(Z, sp.exp(-S))
 
 
-def _hessian_routes(entry: str) -> Witnesses:
+def _hessian_routes(entry: str) -> Routes:
     """The routes to the entry "ss", "st" or "tt": a covariance under the law tilted by exp(-s n)."""
 
     def from_law(law: Floats, lengths: Integers, rates: Floats, point: Point) -> float:
@@ -127,7 +135,7 @@ def _hessian_routes(entry: str) -> Witnesses:
         h_ss, h_st, h_tt = routes.covariances(tilted / tilted.sum(), lengths, rates)
         return {"ss": h_ss, "st": h_st, "tt": h_tt}[entry]
 
-    return Witnesses(
+    return Routes(
         numeric=lambda point: getattr(jam_law.queue(point).cumulants(-point.s), entry),
         simulate=simulated_route(jam_law.queue, from_law),
     )
@@ -145,7 +153,12 @@ def _simulated_flows(_: Point, rng: int, effort: float) -> Measurement:
     """The flows of the lattice, from one run at each density."""
     runs = [
         routes.ring_run(
-            "abtasep", FIGURE_RATES, rng + index, _FIGURE_WORK * effort, sites=_FIGURE_SITES, density=density
+            "abtasep",
+            FIGURE_RATES,
+            rng + index,
+            _FIGURE_EVENTS * effort,
+            sites=_FIGURE_SITES,
+            density=density,
         )
         for index, density in enumerate(_DENSITIES)
     ]
@@ -191,7 +204,7 @@ def _closure_from_moments(
     point: Point, pi_0: Real, mean_length: Real, mean_rate: Real, covariances: list[Real]
 ) -> _Closure:
     """The same four quantities from the moments of the queue's law. The variance is that of equation 29."""
-    mu_a, mu_b, density = mp(point, "mu_a mu_b density")
+    mu_a, mu_b, density = mpf_values(point, "mu_a mu_b density")
     h_ss, h_st, h_tt = covariances
     # The chances of a fast and a slow leader add up to 1 - pi_0. Weighted by mu_a and mu_b, they give the mean rate.
     fast_flux = mu_a * (mean_rate - mu_b * (1 - pi_0)) / (mu_a - mu_b)
@@ -220,9 +233,9 @@ def _derived_z_minus() -> sp.Expr:
     return named(jam_theory().z_minus, **{"lambda": sp.Symbol("load") * jam_theory().capacity})
 
 
-def _z_minus_routes() -> Witnesses:
+def _z_minus_routes() -> Routes:
     at_given_lambda = jam_law.of_long_queues(lambda tail: tail.z_minus)
-    return Witnesses(
+    return Routes(
         numeric=lambda point: at_given_lambda["numeric"](jam_law.at_load(point)),
         simulate=lambda point, rng, effort: at_given_lambda["simulate"](jam_law.at_load(point), rng, effort),
     )

@@ -29,15 +29,15 @@ from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.verification import routes
 from abtasep.verification.claims.common import (
     ALGEBRA,
+    EVENTS_PER_RUN,
     EXACT_DIGITS,
     FIGURE_RATES,
     RATES,
-    WORK,
     later,
     makers,
-    mp,
+    mpf_values,
     named,
-    ring_witnesses,
+    ring_routes,
 )
 from abtasep.verification.domain import Point
 
@@ -84,49 +84,51 @@ def _derived_mixed_chance() -> sp.Expr:
     return sp.sympify(_mixed_chance(exact(sites=_TOUCHING_SITES, cars=_TOUCHING_CARS, symbolic=True)))
 
 
-def _solved_mixed_chance(p: Point) -> Value:
-    return _mixed_chance(exact(parameters=p, sites=_TOUCHING_SITES, cars=_TOUCHING_CARS, digits=EXACT_DIGITS))
+def _solved_mixed_chance(point: Point) -> Value:
+    return _mixed_chance(
+        exact(parameters=point, sites=_TOUCHING_SITES, cars=_TOUCHING_CARS, digits=EXACT_DIGITS)
+    )
 
 
-def _simulated_mixed_chance(p: Point, rng: int, effort: float) -> Estimate:
+def _simulated_mixed_chance(point: Point, rng: int, effort: float) -> Estimate:
     """The share of samples in which the speeds of the two cars add up to mu_a + mu_b."""
     run = routes.ring_run(
         "abtasep",
-        p,
+        point,
         rng,
-        WORK * effort,
+        EVENTS_PER_RUN * effort,
         sites=_TOUCHING_SITES,
         cars=_TOUCHING_CARS,
         observe=Hysteresis(every=1),
     )
     # The free flow is the sum of the cars' speeds, per site.
     summed_speeds = _TOUCHING_SITES * run.recordings[0]["free_flow"]
-    is_mixed = np.isclose(summed_speeds, float(p.mu_a + p.mu_b))
+    is_mixed = np.isclose(summed_speeds, float(point.mu_a + point.mu_b))
     return series_mean(is_mixed.astype(float))
 
 
-def _kernel_rates(p: Point) -> Floats:
+def _kernel_rates(point: Point) -> Floats:
     """mu_a, mu_b, gamma and delta, as the kernels of a labelled jam take them."""
-    return np.array([p[name] for name in RATES], float)
+    return np.array([point[name] for name in RATES], float)
 
 
-def _leading_time(p: Point) -> Real:
+def _leading_time(point: Point) -> Real:
     """The mean time that a slow leader takes to hop, by quadrature.
 
     It is still slow, and still there, with the chance exp(-(mu_b + gamma) time). In each such moment dt it may also
     accelerate, with the chance gamma dt, and then stays for a further 1/mu_a on average.
     """
-    mu_a, mu_b, gamma = mp(p, "mu_a mu_b gamma")
+    mu_a, mu_b, gamma = mpf_values(point, "mu_a mu_b gamma")
     mean: Real = mpmath.quad(
         lambda time: mpmath.exp(-(mu_b + gamma) * time) * (1 + gamma / mu_a), [0, mpmath.inf]
     )
     return mean
 
 
-def _simulated_leading_time(p: Point, rng: int, effort: float) -> Estimate:
+def _simulated_leading_time(point: Point, rng: int, effort: float) -> Estimate:
     """The mean time that slow cars spend in a jam of which each is the only car."""
     time_in_jam, _ = open_jam(
-        _kernel_rates(p),
+        _kernel_rates(point),
         arrival_rate=_RARE_ARRIVALS,
         fast_share=0.0,
         bins=BINS,
@@ -136,16 +138,16 @@ def _simulated_leading_time(p: Point, rng: int, effort: float) -> Estimate:
     return estimate(time_in_jam[None])
 
 
-def _simulated_drain_rate(p: Point, rng: int, effort: float) -> Estimate:
+def _simulated_drain_rate(point: Point, rng: int, effort: float) -> Estimate:
     """The inverse of the simulated leading time. In a long-lived jam, every car is slow by the time that it leads."""
-    time, error = _simulated_leading_time(p, rng, effort)
+    time, error = _simulated_leading_time(point, rng, effort)
     return Estimate(1 / time, error / time**2)
 
 
-def _self_consistent_time(p: Point) -> Real:
+def _self_consistent_time(point: Point) -> Real:
     """The root t of the paper's equation, by the secant method, starting from the time of a jam of slow cars."""
-    size, mu_a, delta = mp(p, "s mu_a delta")
-    slow_time = _leading_time(p)
+    size, mu_a, delta = mpf_values(point, "s mu_a delta")
+    slow_time = _leading_time(point)
 
     def mismatch(time: Real) -> Real:
         still_fast = mpmath.exp(-delta * time)
@@ -155,10 +157,10 @@ def _self_consistent_time(p: Point) -> Real:
     return root
 
 
-def _simulated_waiting_time(p: Point, rng: int, effort: float) -> Estimate:
+def _simulated_waiting_time(point: Point, rng: int, effort: float) -> Estimate:
     """The mean time from joining a jam that is kept at s cars to leaving it."""
     cars_per_bin = int(_WAITING_CARS_PER_BIN * effort)
-    return estimate(waiting_times(_kernel_rates(p), p.s, BINS, cars_per_bin, stream(rng))[None])
+    return estimate(waiting_times(_kernel_rates(point), point.s, BINS, cars_per_bin, stream(rng))[None])
 
 
 printed, worded, ours = makers(domain=RATES)
@@ -169,7 +171,7 @@ CLAIMS = [
         section="2.2",
         formula="mu_a/3",
         derived=lambda: named(_small_ring_flow("abtasep"), mu_b="mu_a"),
-        **ring_witnesses("abtasep", "flow", _with_equal_speeds, sites=_SMALL_SITES, cars=_SMALL_CARS),
+        **ring_routes("abtasep", "flow", _with_equal_speeds, sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     worded(
         "cars-as-queues",
@@ -177,7 +179,7 @@ CLAIMS = [
         section="2.3",
         formula=lambda: _small_ring_flow("car-queue"),
         derived=lambda: _small_ring_flow("abtasep"),
-        **ring_witnesses("abtasep", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
+        **ring_routes("abtasep", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     worded(
         "mixed-clusters",
@@ -195,7 +197,7 @@ CLAIMS = [
         equation="5",
         formula=lambda: _small_ring_flow("hole-queue"),
         derived=lambda: _small_ring_flow("hole-speeds"),
-        **ring_witnesses("hole-speeds", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
+        **ring_routes("hole-speeds", "flow", sites=_SMALL_SITES, cars=_SMALL_CARS),
     ),
     printed(
         "leading-time",
@@ -235,7 +237,7 @@ CLAIMS = [
         section="2.4",
         formula="mu_a*(mu_b + gamma)/(mu_a + gamma)",
         derived=lambda: jam_theory().capacity,
-        numeric=lambda p: 1 / _leading_time(p),
+        numeric=lambda point: 1 / _leading_time(point),
         simulate=_simulated_drain_rate,
     ),
 ]

@@ -16,7 +16,7 @@ from abtasep.sim.observers.flows import Hysteresis
 from abtasep.sim.observers.jams import LargestJam
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes
-from abtasep.verification.claims.common import FIGURE_RATES, WORK, makers
+from abtasep.verification.claims.common import EVENTS_PER_RUN, FIGURE_RATES, makers
 from abtasep.verification.domain import Point
 
 
@@ -49,22 +49,22 @@ _LOOP_BURN_IN = 200  # four times the 1/(enter + leave) in which the density rel
 _LOOP_SAMPLE_INTERVAL = "1/2"
 
 
-def _symmetric_flow(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+def _symmetric_flow(point: Point, rng: int, effort: float) -> routes.Measured[float]:
     """The simulated flow at delta = gamma, on a large ring that has exactly the point's density."""
-    rates = FIGURE_RATES | {"gamma": p.gamma, "delta": p.gamma}
-    sites = p.density.denominator * math.ceil(_LEAST_SITES_FOR_LIMITS / p.density.denominator)
-    run = routes.ring_run("abtasep", rates, rng, WORK * effort, sites=sites, density=p.density)
+    rates = FIGURE_RATES | {"gamma": point.gamma, "delta": point.gamma}
+    sites = point.density.denominator * math.ceil(_LEAST_SITES_FOR_LIMITS / point.density.denominator)
+    run = routes.ring_run("abtasep", rates, rng, EVENTS_PER_RUN * effort, sites=sites, density=point.density)
     return routes.measured(run, "flow")
 
 
-def _largest_jam_shares(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+def _largest_jam_shares(point: Point, rng: int, effort: float) -> routes.Measured[float]:
     """The mean share of the cars that are in the largest jam, simulated at each of `_JAM_SETTINGS`."""
     shares = routes.Measured[float]([], [])
     for index, setting in enumerate(_JAM_SETTINGS.values()):
         run = simulate(
             "abtasep",
             setting.rates,
-            sites=p.sites,
+            sites=point.sites,
             density=setting.density,
             time=_JAM_TIME * effort,
             burn_in=_JAM_TIME * effort,

@@ -19,7 +19,7 @@ from abtasep.sim.random import stream
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.claim_types import Measurement
-from abtasep.verification.claims.common import ALGEBRA, makers, mp, named, read
+from abtasep.verification.claims.common import ALGEBRA, makers, mpf_values, named, read
 from abtasep.verification.claims.queues.large_rings import log_binomial
 from abtasep.verification.domain import DomainByName, Point
 
@@ -89,8 +89,8 @@ def _differenced_dual_hessian(point: Point) -> list[Real]:
     A change k in the multipliers scales each y_j by exp(k . column j of C). So C y is the gradient in k of the sum
     of the y_j, and the dual Hessian is the Hessian of that sum.
     """
-    shares = mp(point, "y_1 y_2")
-    columns = [mp(point, "c_11 c_21"), mp(point, "c_12 c_22")]
+    shares = mpf_values(point, "y_1 y_2")
+    columns = [mpf_values(point, "c_11 c_21"), mpf_values(point, "c_12 c_22")]
 
     def total(*multipliers: Real) -> Real:
         return sum(y * mpmath.exp(mpmath.fdot(multipliers, column)) for y, column in zip(shares, columns))
@@ -114,8 +114,8 @@ def _sampled_dual_hessian(point: Point, rng: int, effort: float) -> Measurement:
 def _determinant_near_limit(point: Point) -> Real:
     """L alpha det(H_alpha)/det(H) at a tiny L alpha, with H differentiated numerically."""
     l_alpha = mpmath.mpf(10) ** _LOG10_SMALL_ALPHA
-    constraint = mpmath.matrix([mp(point, "c_11 c_12")])
-    hessian = mpmath.diag([mpmath.diff(_y_log_y, y, 2) for y in mp(point, "y_1 y_2")])
+    constraint = mpmath.matrix([mpf_values(point, "c_11 c_12")])
+    hessian = mpmath.diag([mpmath.diff(_y_log_y, y, 2) for y in mpf_values(point, "y_1 y_2")])
     ratio: Real = l_alpha * mpmath.det(hessian + constraint.T * constraint / l_alpha) / mpmath.det(hessian)
     return ratio
 

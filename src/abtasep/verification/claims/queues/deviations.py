@@ -22,7 +22,7 @@ from abtasep.methods.deviations import large_deviations, tilted_law
 from abtasep.methods.exact.solution import exact
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification.claim_types import Measurement, PointFunction
-from abtasep.verification.claims.common import EXACT_DIGITS, carried, later, makers, simulated_busy_chance
+from abtasep.verification.claims.common import EXACT_DIGITS, later, makers, propagated, simulated_busy_chance
 from abtasep.verification.claims.queues import large_rings
 from abtasep.verification.claims.queues.large_rings import by_tilting, counted_k, counted_rate
 from abtasep.verification.claims.queues.multipliers import (
@@ -99,7 +99,9 @@ def _listed_arrangements(point: Point) -> int:
 def _simulated_arrangements(point: Point, rng: int, effort: float) -> Measurement | None:
     """The number of arrangements with two busy queues, from their simulated chance. All are equally likely."""
     all_arrangements = math.comb(point.queues + point.clients - 1, point.clients)
-    return carried(lambda chance: chance * all_arrangements, simulated_busy_chance(_BUSY, point, rng, effort))
+    return propagated(
+        lambda chance: chance * all_arrangements, simulated_busy_chance(_BUSY, point, rng, effort)
+    )
 
 
 # Large rings.

@@ -23,7 +23,7 @@ from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Values
-from abtasep.verification.claims.common import Witnesses, derivation, later, makers, mp
+from abtasep.verification.claims.common import Routes, derivation, later, makers, mpf_values
 from abtasep.verification.claims.queues.one_queue import OfLaw, routes_from_law
 from abtasep.verification.domain import DomainByName, Point
 
@@ -101,7 +101,7 @@ def _queue(point: Point) -> routes.Alone:
     return routes.alone("example1", Point({**point.only(_RATES), "p": p}))
 
 
-def _of_law(read: OfLaw) -> Witnesses:
+def _of_law(read: OfLaw) -> Routes:
     return routes_from_law(_queue, read)
 
 
@@ -121,7 +121,7 @@ def _labels_in(law: Floats, point: Point) -> Values:
 
 def _right_sides_in(law: Floats, point: Point) -> Values:
     """The right sides of the four printed relations, over pi_0."""
-    mu_1, mu_2, mu_3, q12, q21 = mp(point, "mu_1 mu_2 mu_3 q12 q21")
+    mu_1, mu_2, mu_3, q12, q21 = mpf_values(point, "mu_1 mu_2 mu_3 q12 q21")
     pi_1, pi_2, pi_3 = _weights_in(law, _STATE_1, _STATE_2, _STATE_3)
     p = q21 / (mu_1 + q12 + q21)
     return [mu_1 * pi_1 + mu_2 * pi_2, mu_3 * p * pi_3, (q12 + mu_1) * pi_1, mu_3 * (1 - p) * pi_3]

@@ -15,7 +15,7 @@ from abtasep._support.types import Real
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.symbolic.queues.ensemble import ensemble, flow_density
 from abtasep.verification.claim_types import Measurement
-from abtasep.verification.claims.common import carried, large_tasep, later, makers, named
+from abtasep.verification.claims.common import large_tasep, later, makers, named, propagated
 from abtasep.verification.claims.queues.large_rings import (
     QUEUES_FOR_PREFACTORS,
     by_tilting,
@@ -86,7 +86,7 @@ def _simulated_curvature(point: Point, rng: int, effort: float) -> Measurement |
     The flow has the variance 1/(L K''). The run reports that times the L/(1 - d) sites.
     """
     variance = large_tasep(point.d, "variance", rng, effort)
-    return carried(lambda value: 1 / value / float(1 - point.d), variance)
+    return propagated(lambda value: 1 / value / float(1 - point.d), variance)
 
 
 def _derived_curvature() -> sp.Expr:

@@ -23,7 +23,7 @@ from abtasep._support.types import Floats, Integers, Real
 from abtasep.symbolic.codegen import to_mpf
 from abtasep.verification import routes
 from abtasep.verification.claim_types import SimulatedRoute
-from abtasep.verification.claims.common import mp
+from abtasep.verification.claims.common import mpf_values
 from abtasep.verification.claims.queues.one_queue import simulated_route
 from abtasep.verification.domain import Point
 
@@ -54,7 +54,7 @@ def log_partition(queues: Real, clients: Real, load: Real, busy: "Real | None" =
 
 def log_partition_at(point: Point, queues: int, flow: SupportsFloat | None = None) -> Real:
     """Return `log_partition` at the point's d and lambda, and at a flow phi if one is given."""
-    d, load = mp(point, "d lambda")
+    d, load = mpf_values(point, "d lambda")
     busy = None if flow is None else queues * to_mpf(flow) / (1 - d)
     return log_partition(queues, queues * d / (1 - d), load, busy)
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from abtasep._support.types import Floats, Integers
 from abtasep.verification.claim_types import Measurement, SimulatedRoute, Values
-from abtasep.verification.claims.common import Witnesses
+from abtasep.verification.claims.common import Routes
 from abtasep.verification.domain import Point
 from abtasep.verification.routes import Alone
 
@@ -32,9 +32,9 @@ def simulated_route(queue_at: QueueAt, read: OfStates) -> SimulatedRoute:
     return simulate
 
 
-def routes_from_law(queue_at: QueueAt, read: OfLaw) -> Witnesses:
+def routes_from_law(queue_at: QueueAt, read: OfLaw) -> Routes:
     """Return both routes to `read` of the queue's law. It must use only the lowest dozen levels."""
-    return Witnesses(
+    return Routes(
         numeric=lambda point: read(queue_at(point).probabilities, point),
         simulate=simulated_route(queue_at, lambda law, _lengths, _rates, point: read(law, point)),
     )

@@ -23,7 +23,13 @@ from abtasep.models.system import read_system
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.verification import routes, strategies
 from abtasep.verification.claim_types import Measurement, Values
-from abtasep.verification.claims.common import EXACT_DIGITS, WORK, Witnesses, makers, simulated_busy_chance
+from abtasep.verification.claims.common import (
+    EVENTS_PER_RUN,
+    EXACT_DIGITS,
+    Routes,
+    makers,
+    simulated_busy_chance,
+)
 from abtasep.verification.claims.queues.one_queue import QueueAt, routes_from_law
 from abtasep.verification.domain import Point
 
@@ -61,7 +67,9 @@ def _from_whole_chain(point: Point) -> Values:
 
 def _from_simulation(point: Point, rng: int, effort: float) -> Measurement:
     """The flow and variance of the simulated ring."""
-    run = routes.ring_run(_ring(point), None, rng, WORK * effort, sites=_sites(point), cars=point.clients)
+    run = routes.ring_run(
+        _ring(point), None, rng, EVENTS_PER_RUN * effort, sites=_sites(point), cars=point.clients
+    )
     return routes.measured(run, "flow", "variance")
 
 
@@ -100,7 +108,7 @@ def _lone_jam_from_chain(point: Point) -> Values:
 # Partial balance in one queue.
 
 
-def balance_routes(queue_at: QueueAt) -> Witnesses:
+def balance_routes(queue_at: QueueAt) -> Routes:
     """Return the routes to equation 11 in a queue's own law: its left side over its right, for each phase of level n.
 
     The left side is the flux into a state by departures. The right side is the flux out of it by arrivals.

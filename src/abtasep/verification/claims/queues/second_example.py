@@ -23,7 +23,15 @@ from abtasep.symbolic.queues.balance import outflow_matrix
 from abtasep.symbolic.rational import tidy
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, Values
-from abtasep.verification.claims.common import WORK, carried, derivation, later, makers, named, ring_witnesses
+from abtasep.verification.claims.common import (
+    EVENTS_PER_RUN,
+    derivation,
+    later,
+    makers,
+    named,
+    propagated,
+    ring_routes,
+)
 from abtasep.verification.claims.queues.one_queue import routes_from_law
 from abtasep.verification.claims.queues.product_form import BALANCE_DIGITS, balance_routes, proved_balance
 from abtasep.verification.domain import DomainByName, Point
@@ -100,8 +108,8 @@ def _from_lone_car(
 ) -> Measurement | None:
     """`read` of the rate at which a lone car hops, by simulating the cascade on a ring with so many holes."""
     sites = holes + 1
-    run = routes.ring_run("cascade", point.only(_STAGES), rng, WORK * effort, sites=sites, cars=1)
-    return carried(lambda flow: read(flow * sites), routes.measured(run, "flow"))
+    run = routes.ring_run("cascade", point.only(_STAGES), rng, EVENTS_PER_RUN * effort, sites=sites, cars=1)
+    return propagated(lambda flow: read(flow * sites), routes.measured(run, "flow"))
 
 
 def _simulated_p(point: Point, rng: int, effort: float) -> Measurement | None:
@@ -137,7 +145,7 @@ CLAIMS = [
         domain=_STAGES,
         formula=lambda: _flow_formula("example2"),
         derived=lambda: _flow_formula("cascade"),
-        **ring_witnesses("cascade", "flow", sites=_SITES, cars=_CARS),
+        **ring_routes("cascade", "flow", sites=_SITES, cars=_CARS),
     ),
     printed(
         "example-2-split",

@@ -26,14 +26,14 @@ from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, SimulatedRoute, Values
 from abtasep.verification.claims.common import (
     ALGEBRA,
-    WORK,
-    Witnesses,
-    carried,
+    EVENTS_PER_RUN,
+    Routes,
     derivation,
     large_tasep,
     later,
     makers,
     named,
+    propagated,
     read,
 )
 from abtasep.verification.claims.queues.large_rings import log_binomial
@@ -75,7 +75,7 @@ def _queue(point: Point) -> routes.Alone:
     return routes.alone("mm1", Point({"mu": point.mu, "lambda": point.d * point.mu}))
 
 
-def _h_routes(sign: int) -> Witnesses:
+def _h_routes(sign: int) -> Routes:
     """The routes to log E exp(sign (s n + t rate)).
 
     A claim's domain must make the exponent negative. Otherwise long queues, which a run seldom sees, would dominate.
@@ -86,7 +86,7 @@ def _h_routes(sign: int) -> Witnesses:
         t = sign * float(point.t)
         return float(np.log((law * np.exp(s * lengths + t * rates)).sum()))
 
-    return Witnesses(
+    return Routes(
         numeric=lambda point: _queue(point).cumulants(sign * point.s, sign * point.t).h,
         simulate=simulated_route(_queue, from_law),
     )
@@ -96,7 +96,7 @@ def _h_routes(sign: int) -> Witnesses:
 _OfHessian: TypeAlias = Callable[[Point, float, float, float], Values]
 
 
-def _hessian_routes(quantity: _OfHessian) -> Witnesses:
+def _hessian_routes(quantity: _OfHessian) -> Routes:
     """The routes to a function of the covariances of one queue."""
 
     def numeric(point: Point) -> Values:
@@ -110,7 +110,7 @@ def _hessian_routes(quantity: _OfHessian) -> Witnesses:
 
         return _queue(point).simulated(from_law, rng, _EFFORT_FOR_COVARIANCES * effort)
 
-    return Witnesses(numeric=numeric, simulate=simulate)
+    return Routes(numeric=numeric, simulate=simulate)
 
 
 def _canonical_variance(point: Point) -> Values:
@@ -135,7 +135,7 @@ def _from_large_ring(name: str, power_of_mu: int) -> SimulatedRoute:
 
     def simulate(point: Point, rng: int, effort: float) -> Measurement | None:
         scale = float(point.mu) ** power_of_mu
-        return carried(lambda value: value * scale, large_tasep(point.d, name, rng, effort))
+        return propagated(lambda value: value * scale, large_tasep(point.d, name, rng, effort))
 
     return simulate
 
@@ -146,7 +146,7 @@ def _from_large_ring(name: str, power_of_mu: int) -> SimulatedRoute:
 _OfRing: TypeAlias = Callable[[int, float | Fraction, float | Fraction], float | Fraction]
 
 
-def _ring_routes(quantity: _OfRing) -> Witnesses:
+def _moment_routes(quantity: _OfRing) -> Routes:
     """The routes to a function of the flow's moments on a finite ring: its whole chain, and its simulation.
 
     The `variance` that both report is multiplied by the number of sites.
@@ -161,7 +161,7 @@ def _ring_routes(quantity: _OfRing) -> Witnesses:
 
     def simulate(point: Point, rng: int, effort: float) -> Measurement:
         sites = point.N + point.L
-        run = routes.ring_run("tasep", None, rng, WORK * effort, sites=sites, cars=point.N)
+        run = routes.ring_run("tasep", None, rng, EVENTS_PER_RUN * effort, sites=sites, cars=point.N)
 
         def value_at(flow: float, variance: float) -> float:
             return float(quantity(sites, flow, variance / sites))
@@ -172,7 +172,7 @@ def _ring_routes(quantity: _OfRing) -> Witnesses:
         # The two errors may be correlated, so they are added outright.
         return value, abs(with_flow_moved - value) + abs(with_variance_moved - value)
 
-    return Witnesses(numeric=numeric, simulate=simulate)
+    return Routes(numeric=numeric, simulate=simulate)
 
 
 def _four_from_moments(sites: int, mean: float | Fraction, variance: float | Fraction) -> float | Fraction:
@@ -293,7 +293,7 @@ CLAIMS = [
             "(L + N)*(L + N - 3)/(L + N)^2*four + pair/(L + N) - pair^2/(L + N)^2", pair=_PAIR, four=_FOUR
         ),
         derived=flow_variance,
-        **_ring_routes(lambda sites, mean, variance: variance),
+        **_moment_routes(lambda sites, mean, variance: variance),
         note="The last term should not be divided by (L + N)^2. The limit drawn from it is right: see direct-limit.",
     ),
     printed(
@@ -302,7 +302,7 @@ CLAIMS = [
         domain=_RING,
         formula=_PAIR,
         derived=lambda: free_cars_chance(1),
-        **_ring_routes(lambda sites, mean, variance: mean),
+        **_moment_routes(lambda sites, mean, variance: mean),
     ),
     worded(
         "pair-expansion",
@@ -318,7 +318,7 @@ CLAIMS = [
         domain=_RING,
         formula=_FOUR,
         derived=lambda: free_cars_chance(2),
-        **_ring_routes(_four_from_moments),
+        **_moment_routes(_four_from_moments),
     ),
     worded(
         "four-expansion",

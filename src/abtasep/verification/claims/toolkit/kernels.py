@@ -20,7 +20,7 @@ from abtasep.sim.simulation import simulate
 from abtasep.verification import routes, strategies
 from abtasep.verification.claim import Claim
 from abtasep.verification.claim_types import Values
-from abtasep.verification.claims.common import RATES, SMALL_RINGS, WORK, makers, ring_witnesses
+from abtasep.verification.claims.common import EVENTS_PER_RUN, RATES, SMALL_RINGS, makers, ring_routes
 from abtasep.verification.domain import Point
 
 # A kernel's run is cut into windows, in which hops are counted. Longer windows lower the bias of the current variance,
@@ -36,12 +36,12 @@ _CAR_QUEUE_BURN_IN = 1e3
 
 
 @cache
-def _dividing_flow(p: Point) -> float:
+def _dividing_flow(point: Point) -> float:
     """A flow that parts the exact law of the flow into low and high values, both likely.
 
     It is in the middle of a wide gap between two possible flows, so that no bin of a histogram straddles it.
     """
-    law = exact(p.model, sites=p.sites, cars=p.cars).flow_law()
+    law = exact(point.model, sites=point.sites, cars=point.cars).flow_law()
     flows = np.array(law.column("flow"))
     if len(flows) == 1:
         return float(flows[0] + 1)  # any flow above the only one
@@ -51,22 +51,24 @@ def _dividing_flow(p: Point) -> float:
     return float(flows[gap] + flows[gap + 1]) / 2
 
 
-def _exact_moments(p: Point) -> list[Values]:
+def _exact_moments(point: Point) -> list[Values]:
     """The exact flow, variance and current variance, and the chance of a low instantaneous flow."""
-    ring = exact(p.model, sites=p.sites, cars=p.cars, current=True)
+    ring = exact(point.model, sites=point.sites, cars=point.cars, current=True)
     assert ring.current_variance is not None
-    low_chance = sum(row["probability"] for row in ring.flow_law().rows if row["flow"] < _dividing_flow(p))
+    low_chance = sum(
+        row["probability"] for row in ring.flow_law().rows if row["flow"] < _dividing_flow(point)
+    )
     return [ring.flow, ring.variance, ring.current_variance, low_chance]
 
 
-def _simulated_moments(kernel: str, p: Point, rng: int, effort: float) -> routes.Measured[float]:
+def _simulated_moments(kernel: str, point: Point, rng: int, effort: float) -> routes.Measured[float]:
     """The quantities of `_exact_moments`, from one run of `kernel`."""
     window = _WINDOW_TIME * effort**0.5
     windows = _WINDOWS * effort**0.5
     run = simulate(
-        p.model,
-        sites=p.sites,
-        cars=p.cars,
+        point.model,
+        sites=point.sites,
+        cars=point.cars,
         time=round(window * windows),
         burn_in=_KERNEL_BURN_IN,
         kernel=kernel,
@@ -77,12 +79,12 @@ def _simulated_moments(kernel: str, p: Point, rng: int, effort: float) -> routes
     moments = routes.measured(run, "flow", "variance")
 
     # The detector's space flow is the number of hops in a window, over (window × sites).
-    to_current_variance = window * p.sites**2
+    to_current_variance = window * point.sites**2
     moments.values.append(detector["space_flow_variance"] * to_current_variance)
     moments.errors.append(detector["space_flow_variance_error"] * to_current_variance)
 
     # The sum of the bins' errors bounds the error of their sum, however they are correlated.
-    is_low = histogram["flow"] < _dividing_flow(p)
+    is_low = histogram["flow"] < _dividing_flow(point)
     moments.values.append(histogram["probability"][is_low].sum())
     moments.errors.append(histogram["probability_error"][is_low].sum())
     return moments
@@ -99,21 +101,21 @@ def _kernel_claim(kernel: str, *, sees_only_room: bool) -> Claim:
     )
 
 
-def _car_queue_theory(p: Point) -> list[float]:
+def _car_queue_theory(point: Point) -> list[float]:
     """The mean length that the density asks for, and the flow and variance of `fd --method car-queue`."""
-    (row,) = fundamental_diagram("abtasep", p.only(RATES), density=p.density, method="car-queue").rows
-    holes_per_car = (1 - p.density) / p.density
+    (row,) = fundamental_diagram("abtasep", point.only(RATES), density=point.density, method="car-queue").rows
+    holes_per_car = (1 - point.density) / point.density
     return [holes_per_car, row["flow"], row["variance"]]
 
 
-def _simulated_car_queue(p: Point, rng: int, effort: float) -> routes.Measured[float]:
+def _simulated_car_queue(point: Point, rng: int, effort: float) -> routes.Measured[float]:
     """The quantities of `_car_queue_theory`, from one queue that is fed at the theory's rate of hops per car."""
-    density = float(p.density)
-    _, flow, _ = _car_queue_theory(p)
+    density = float(point.density)
+    _, flow, _ = _car_queue_theory(point)
     arrival_rate = flow / density
     run = simulate_alone(
         "car-queue",
-        {**p.only(RATES), "lambda": arrival_rate},
+        {**point.only(RATES), "lambda": arrival_rate},
         time=_CAR_QUEUE_ARRIVALS * effort / arrival_rate,
         burn_in=_CAR_QUEUE_BURN_IN,
         rng=rng,
@@ -133,21 +135,25 @@ def _simulated_car_queue(p: Point, rng: int, effort: float) -> routes.Measured[f
     )
 
 
-def _exact_queue_ring(p: Point) -> list[Values]:
+def _exact_queue_ring(point: Point) -> list[Values]:
     """The flow and variance that `exact` gives."""
-    ring = exact(p.queue, sites=p.sites, cars=p.cars)
+    ring = exact(point.queue, sites=point.sites, cars=point.cars)
     return [ring.flow, ring.variance]
 
 
-def _zero_range_flow(p: Point) -> float:
+def _zero_range_flow(point: Point) -> float:
     """The flow of `fd --method product-form`."""
-    (row,) = fundamental_diagram("zero-range", {"b": p.b}, density=p.density, method="product-form").rows
+    (row,) = fundamental_diagram(
+        "zero-range", {"b": point.b}, density=point.density, method="product-form"
+    ).rows
     flow: float = row["flow"]
     return flow
 
 
-def _simulated_zero_range_flow(p: Point, rng: int, effort: float) -> tuple[float, float] | None:
-    return routes.large_ring("zero-range", {"b": p.b}, p.density, "flow", rng, WORK * effort)
+def _simulated_zero_range_flow(point: Point, rng: int, effort: float) -> tuple[float, float] | None:
+    return routes.large_ring(
+        "zero-range", {"b": point.b}, point.density, "flow", rng, EVENTS_PER_RUN * effort
+    )
 
 
 ours = makers(section="toolkit").ours
@@ -160,7 +166,7 @@ CLAIMS = [
         "Rings of random queues, with or without a product form, simulate as they solve.",
         domain={"queue": strategies.any_queues(), **SMALL_RINGS},
         derived=_exact_queue_ring,
-        simulate=ring_witnesses(lambda p: p.queue, "flow variance")["simulate"],
+        simulate=ring_routes(lambda point: point.queue, "flow variance")["simulate"],
     ),
     ours(
         "zero-range-diagram",
@@ -181,7 +187,7 @@ CLAIMS = [
         "The open TASEP with all rates 1 has the flow found by Derrida, Evans, Hakim and Pasquier.",
         domain={"sites": range(2, 9)},
         formula="(sites + 2)/(2*(2*sites + 1))",
-        derived=lambda p: exact("open-tasep", sites=p.sites, rational=True).flow,
-        simulate=ring_witnesses("open-tasep", "flow")["simulate"],
+        derived=lambda point: exact("open-tasep", sites=point.sites, rational=True).flow,
+        simulate=ring_routes("open-tasep", "flow")["simulate"],
     ),
 ]

@@ -42,13 +42,13 @@ _FILLING_SITES = 4_000
 _FILLING_REPLICAS = 40
 
 
-def _record(observer: Observer, model: str, p: Point, rng: int, effort: float) -> Recording:
+def _record(observer: Observer, model: str, point: Point, rng: int, effort: float) -> Recording:
     """What `observer` sees in a run of `model`, with the rates and the size of the point."""
     run = simulate(
         model,
-        p.only(p.keys() - {"sites", "cars"}),
-        sites=p.sites,
-        cars=p.get("cars"),
+        point.only(point.keys() - {"sites", "cars"}),
+        sites=point.sites,
+        cars=point.get("cars"),
         time=_TIME * effort,
         burn_in=_BURN_IN,
         observe=observer,
@@ -61,27 +61,27 @@ def _record(observer: Observer, model: str, p: Point, rng: int, effort: float) -
 def _observed(observer: Observer, *names: str) -> SimulatedRoute:
     """The route that reads `names` from what `observer` sees on a ring of the two-speed model."""
 
-    def simulated(p: Point, rng: int, effort: float) -> Measurement:
-        return routes.measured(_record(observer, "abtasep", p, rng, effort), *names)
+    def simulated(point: Point, rng: int, effort: float) -> Measurement:
+        return routes.measured(_record(observer, "abtasep", point, rng, effort), *names)
 
     return simulated
 
 
-def _simulated_profile(p: Point, rng: int, effort: float) -> Measurement:
-    profile = _record(Profile(every=1), "open-tasep", p, rng, effort)
+def _simulated_profile(point: Point, rng: int, effort: float) -> Measurement:
+    profile = _record(Profile(every=1), "open-tasep", point, rng, effort)
     return profile["density"][:_PROFILE_SITES], profile["density_error"][:_PROFILE_SITES]
 
 
 # A small ring of the two-speed model
 
 
-def _ring(p: Point) -> ExactSolution:
-    return exact("abtasep", p.only(RATES), sites=p.sites, cars=p.cars)
+def _ring(point: Point) -> ExactSolution:
+    return exact("abtasep", point.only(RATES), sites=point.sites, cars=point.cars)
 
 
-def _exact_jams(p: Point) -> list[float]:
+def _exact_jams(point: Point) -> list[float]:
     """The exact mean length of a jam, and the share led by a fast car."""
-    jams = _ring(p).jams().rows
+    jams = _ring(point).jams().rows
     mean_length = sum(jam["probability"] * jam["length"] for jam in jams)
     fast_share = sum(jam["probability"] for jam in jams if jam["leader"] == "A")
     return [mean_length, fast_share]
@@ -92,22 +92,22 @@ def _largest_jam_in(configuration: str) -> int:
     return max(len(jam) for jam in (configuration * 2).split("O"))
 
 
-def _exact_largest_jam(p: Point) -> float:
+def _exact_largest_jam(point: Point) -> float:
     """The exact mean of the largest jam."""
     return float(
-        sum(row["probability"] * _largest_jam_in(row["configuration"]) for row in _ring(p).law().rows)
+        sum(row["probability"] * _largest_jam_in(row["configuration"]) for row in _ring(point).law().rows)
     )
 
 
-def _exact_path_means(p: Point) -> list[float]:
+def _exact_path_means(point: Point) -> list[float]:
     """The exact means of Phi_1 and Phi_2 per site."""
-    ring = _ring(p)
+    ring = _ring(point)
     fast_density, slow_density, _ = ring.species().column("density")
-    return [float(ring.flow), float(p.mu_a) * fast_density + float(p.mu_b) * slow_density]
+    return [float(ring.flow), float(point.mu_a) * fast_density + float(point.mu_b) * slow_density]
 
 
-def _simulated_path_means(p: Point, rng: int, effort: float) -> Measurement:
-    paths = _record(Hysteresis(every=1), "abtasep", p, rng, effort)
+def _simulated_path_means(point: Point, rng: int, effort: float) -> Measurement:
+    paths = _record(Hysteresis(every=1), "abtasep", point, rng, effort)
     flow = series_mean(paths["flow"])
     free_flow = series_mean(paths["free_flow"])
     return [flow.value, free_flow.value], [flow.error, free_flow.error]
@@ -116,17 +116,17 @@ def _simulated_path_means(p: Point, rng: int, effort: float) -> Measurement:
 # The open TASEP on two sites
 
 
-def _exact_area(p: Point) -> float:
+def _exact_area(point: Point) -> float:
     """The area swept per unit of time between samples 1/4 apart, from the exponential of the generator."""
     # The states are OO, AO, OA and AA. Only in AO can a car cross the one bond.
     density = np.array([0, 0.5, 0.5, 1])
     flow = np.array([0, 1, 0, 0])
     rates = np.array(
         [
-            [0, p.alpha, 0, 0],
+            [0, point.alpha, 0, 0],
             [0, 0, 1, 0],
-            [p.beta, 0, 0, p.alpha],
-            [0, p.beta, 0, 0],
+            [point.beta, 0, 0, point.alpha],
+            [0, point.beta, 0, 0],
         ],
         float,
     )
@@ -139,10 +139,10 @@ def _exact_area(p: Point) -> float:
     return float(area_per_step / interval)
 
 
-def _simulated_area(p: Point, rng: int, effort: float) -> Measurement:
+def _simulated_area(point: Point, rng: int, effort: float) -> Measurement:
     run = simulate(
         "open-tasep",
-        p,
+        point,
         sites=2,
         time=_AREA_TIME * effort**0.5,  # slower than the effort, since every sample is kept in memory
         burn_in=_BURN_IN,
@@ -155,16 +155,18 @@ def _simulated_area(p: Point, rng: int, effort: float) -> Measurement:
 # A ring that fills from empty. Hops keep the density uniform, so that it follows the law of one site by itself.
 
 
-def _exact_filling(p: Point) -> list[float]:
+def _exact_filling(point: Point) -> list[float]:
     """The chance that a site holds a car at times 1/2 and 1, from the exponential of its generator."""
-    generator = np.array([[-p.enter, p.enter], [p.leave, -p.leave]], float)  # on the states (empty, full)
+    generator = np.array(
+        [[-point.enter, point.enter], [point.leave, -point.leave]], float
+    )  # on the states (empty, full)
     return [scipy.linalg.expm(generator * time)[0, 1] for time in (0.5, 1)]
 
 
-def _simulated_filling(p: Point, rng: int, effort: float) -> Measurement:
+def _simulated_filling(point: Point, rng: int, effort: float) -> Measurement:
     run = simulate(
         "ramps",
-        {"mu_a": 1, "mu_b": 1, **p},
+        {"mu_a": 1, "mu_b": 1, **point},
         sites=_FILLING_SITES,
         cars=0,
         time=1,
@@ -184,8 +186,8 @@ CLAIMS = [
         "observe-profile",
         "The observed density along an open road is the exact one.",
         domain=_ROADS,
-        derived=lambda p: (
-            exact("open-tasep", p.only(_END_RATES), sites=p.sites)
+        derived=lambda point: (
+            exact("open-tasep", point.only(_END_RATES), sites=point.sites)
             .profile()
             .column("density")[:_PROFILE_SITES]
         ),
@@ -206,7 +208,7 @@ CLAIMS = [
     ours(
         "observe-loop-detector",
         "A detector counts the space average's flow, as section 4.1 assumes, and is occupied as often as any site.",
-        derived=lambda p: [_ring(p).flow, _ring(p).flow, Fraction(p.cars, p.sites)],
+        derived=lambda point: [_ring(point).flow, _ring(point).flow, Fraction(point.cars, point.sites)],
         simulate=_observed(LoopDetector(_DETECTOR_WINDOW), "mean_flow", "mean_space_flow", "mean_occupancy"),
     ),
     ours(

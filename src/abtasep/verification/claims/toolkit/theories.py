@@ -16,13 +16,13 @@ from abtasep.methods.evolution import solve_pde
 from abtasep.sim.observers.recording import Recording
 from abtasep.verification import routes
 from abtasep.verification.claim_types import Measurement, PointFunction, SimulatedRoute
-from abtasep.verification.claims.common import RATES, WORK, makers
+from abtasep.verification.claims.common import EVENTS_PER_RUN, RATES, makers
 from abtasep.verification.domain import Point
 
 # A multiple of every number up to 10, so that most of the densities that are drawn give a whole number of cars.
 _LONG_RING_SITES = 2_520
 # So long a ring settles slowly, and needs more events than usual.
-_LONG_RING_WORK = 10 * WORK
+_LONG_RING_EVENTS = 10 * EVENTS_PER_RUN
 
 # The sine that the PDE evolves. It would break into a shock at the time sites/(4 pi amplitude), about 800.
 _SINE_SITES = 2_000
@@ -33,12 +33,12 @@ _SINE_CELLS = 200
 _SINE_REPLICAS = 150
 
 
-def _rates_of(p: Point) -> Point:
-    return p.only(p.keys() - {"density"})
+def _rates_of(point: Point) -> Point:
+    return point.only(point.keys() - {"density"})
 
 
-def _with_equal_speeds(p: Point) -> Parameters:
-    return {**_rates_of(p), "mu_b": p.mu_a}
+def _with_equal_speeds(point: Point) -> Parameters:
+    return {**_rates_of(point), "mu_b": point.mu_a}
 
 
 def _refined_flow(model: str, rates: Parameters, density: Fraction) -> float:
@@ -51,9 +51,9 @@ def _refined(model: str) -> PointFunction:
     """The refined theory's flow for `model`, as a function of the point."""
 
     # Reports print this docstring in place of a formula.
-    def flow(p: Point) -> float:
+    def flow(point: Point) -> float:
         """The flow of `fd --method refined`."""
-        return _refined_flow(model, _rates_of(p), p.density)
+        return _refined_flow(model, _rates_of(point), point.density)
 
     return flow
 
@@ -61,25 +61,32 @@ def _refined(model: str) -> PointFunction:
 def _long_ring(model: str) -> SimulatedRoute:
     """The route that simulates the flow of `model` on one long ring."""
 
-    def simulated(p: Point, rng: int, effort: float) -> Measurement:
+    def simulated(point: Point, rng: int, effort: float) -> Measurement:
         run = routes.ring_run(
-            model, _rates_of(p), rng, _LONG_RING_WORK * effort, sites=_LONG_RING_SITES, density=p.density
+            model,
+            _rates_of(point),
+            rng,
+            _LONG_RING_EVENTS * effort,
+            sites=_LONG_RING_SITES,
+            density=point.density,
         )
         return routes.measured(run, "flow")
 
     return simulated
 
 
-def _simulated_equal_speeds(p: Point, rng: int, effort: float) -> Measurement | None:
+def _simulated_equal_speeds(point: Point, rng: int, effort: float) -> Measurement | None:
     """The flow at mu_b = mu_a, extrapolated to an infinite ring."""
-    return routes.large_ring("abtasep", _with_equal_speeds(p), p.density, "flow", rng, WORK * effort)
+    return routes.large_ring(
+        "abtasep", _with_equal_speeds(point), point.density, "flow", rng, EVENTS_PER_RUN * effort
+    )
 
 
-def _evolve_sine(p: Point, replicas: int | None = None, rng: int = 0) -> Recording:
+def _evolve_sine(point: Point, replicas: int | None = None, rng: int = 0) -> Recording:
     """Solve the TASEP's PDE from a sine about the point's density, and simulate so many `replicas` beside it."""
     return solve_pde(
         "tasep",
-        density=p.density,
+        density=point.density,
         amplitude=_SINE_AMPLITUDE,
         sites=_SINE_SITES,
         cells=_SINE_CELLS,
@@ -96,9 +103,9 @@ def _final_quarters(by_time_and_cell: Floats) -> Floats:
     return final.reshape(4, -1)
 
 
-def _simulated_quarters(p: Point, rng: int, effort: float) -> Measurement:
+def _simulated_quarters(point: Point, rng: int, effort: float) -> Measurement:
     """The particles' final density in each quarter. The errors of its cells are taken to be independent."""
-    run = _evolve_sine(p, int(_SINE_REPLICAS * effort), rng)
+    run = _evolve_sine(point, int(_SINE_REPLICAS * effort), rng)
     densities = _final_quarters(run["simulated"])
     errors = _final_quarters(run["simulated_error"])
     cells_per_quarter = errors.shape[1]
@@ -112,7 +119,7 @@ CLAIMS = [
         "Where the two speeds are equal, the refined theory is exact.",
         domain={name: RATES[name] for name in ("mu_a", "gamma", "delta")} | {"density": ("1/10", "9/10")},
         formula="mu_a*density*(1 - density)",
-        derived=lambda p: _refined_flow("abtasep", _with_equal_speeds(p), p.density),
+        derived=lambda point: _refined_flow("abtasep", _with_equal_speeds(point), point.density),
         digits=10,
         simulate=_simulated_equal_speeds,
     ),
@@ -140,7 +147,7 @@ CLAIMS = [
         "pde-tasep",
         "For the TASEP the PDE is the particles' limit: each quarter of a ring of 2,000 sites, from a sine.",
         domain={"density": ("3/10", "7/10")},
-        derived=lambda p: _final_quarters(_evolve_sine(p)["density"]).mean(axis=1),
+        derived=lambda point: _final_quarters(_evolve_sine(point)["density"]).mean(axis=1),
         simulate=_simulated_quarters,
     ),
 ]
