@@ -77,8 +77,5 @@ def check(
     subject = subject_of(loaded, statement, Size(sites, cars, density))
     settings = read_settings(rng, depth, timeout)
     claim = claim_of(subject, plain(str(statement)))
-    decision = Decision(
-        subject, claim, settings.seed, settings.depth, settings.timeout, is_patient=timeout is not None
-    )
-    finding = decision.finding()
+    finding = Decision(subject, claim, settings, is_patient=timeout is not None).finding()
     return replace(finding, meta=loaded._meta() | finding.meta | {"sites": sites, "cars": cars})

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import SupportsFloat, TypeAlias, TypeGuard, cast
+from typing import SupportsFloat, TypeAlias, TypeGuard, TypeVar, cast
 
 import mpmath
 import sympy as sp
@@ -23,6 +23,8 @@ SOURCES = ("paper", "toolkit", "user")  # in the order of a report
 Numbers: TypeAlias = list[mpmath.mpf | mpmath.mpc]
 # A side of a claim as a report gives it: expressions, or words.
 ShownSide: TypeAlias = list[sp.Basic | str]
+
+_Symbolic = TypeVar("_Symbolic", bound=sp.Basic)
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Claim:
         ``numeric(point)`` computes the quantity without the formulas, or returns None where it cannot.
     simulate : callable, optional
         ``simulate(point, rng, effort)`` returns an estimate and its standard error, or None if it has none. `rng`
-        is a seed. Make the length of the run proportional to `effort`, which is 1 at first.
+        is a seed. Make the run's length proportional to `effort`: the depth, or 4 times that to confirm a miss.
     why_not_simulated : str
         The reason, for reports, if `simulate` is left out.
     digits : int
@@ -212,12 +214,12 @@ def numbers(values: Values) -> Numbers:
     return [to_mpf(cast(SupportsFloat, values))]
 
 
-def with_plain_symbols(formula: sp.Basic) -> sp.Basic:
+def with_plain_symbols(formula: _Symbolic) -> _Symbolic:
     """Return `formula` with symbols that are equal whenever their names are.
 
     SymPy tells apart the dummy symbols of derivations, and those with assumptions, from plain ones of the same name.
     """
-    plain: sp.Basic = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
+    plain: _Symbolic = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
     return plain
 
 
@@ -234,8 +236,7 @@ class Candidate:
     """Something offered as the value of a claim's quantity, ready to be evaluated at points.
 
     It is one of the claim's sides (`formula` or `derived`), its `numeric` function, or a formula that a test has made
-    wrong on purpose.
-    `is_computed` says that it is a function of the point, and so has no expressions.
+    wrong on purpose. `is_computed` says that it is a function of the point, and so has no expressions.
     """
 
     def __init__(self, claim: Claim, side: Side) -> None:
@@ -266,8 +267,8 @@ class Candidate:
     @property
     def shown(self) -> ShownSide:
         """Its expressions, or else words. This never starts a derivation, which may have run out of time before."""
-        is_derived = "expressions" in vars(self)  # where `cached_property` keeps its value
-        if not self.is_computed and not is_derived:
+        is_built = "expressions" in vars(self)  # where `cached_property` keeps its value
+        if not self.is_computed and not is_built:
             return ["not derived in time"]
         if self.expressions:
             return list(self.expressions)

@@ -40,7 +40,7 @@ class Finding(Result):
     detects : float or None
         The smallest relative error that the simulation would have caught, if it refuted nothing.
     false_alarm_rate : float
-        The chance that the simulation would refute this claim if it were true.
+        The chance that the simulation would refute this claim if it were true, summed over the values compared.
     printed, claimed : str or None
         The formula as text. It is `printed` if its author wrote it so, and `claimed` if it is our rendering of a
         statement. The other is None.

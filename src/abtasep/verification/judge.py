@@ -29,7 +29,6 @@ from abtasep.verification.witnesses import (
 )
 from abtasep.verification.witnesses.testimony import at_points
 
-# `Finding` is imported from here too, as the result of `judge`.
 # The time that a witness gets at depth 1. A longer one would settle more, and keep the user waiting on what it cannot.
 _DEFAULT_SECONDS = 120.0
 # These only catch mistakes in typing: no one would wait for either.

@@ -1,6 +1,9 @@
 """Symbolic proofs that an expression vanishes, or that an inequality holds on a claim's domain.
 
-Each step is sound, so True is a proof. False only means that none was found.
+False only means that no proof was found. True is a proof, with two reservations:
+
+- An inequality is proved inside the domain. At the end of an interval, a strict one may become an equality.
+- Logarithms are taken to be real. If an argument is negative, an identity may be off by a multiple of 2 pi i.
 
 The main tool is `symbolic.rational.Field`, which writes a formula as a ratio of polynomials with whole coefficients.
 It treats each root, logarithm and the like as one more variable. So if the numerator is 0 the formula vanishes, but
@@ -58,7 +61,7 @@ def _vanishes(formula: sp.Expr, box: Box) -> bool:
 
 
 def _with_known_signs(formula: sp.Expr, box: Box) -> sp.Expr:
-    """In symbols that SymPy knows to be real, and to be positive where their whole interval is."""
+    """The formula in symbols that SymPy knows to be real, and to be positive if their whole interval is."""
     signed = {
         symbol: sp.Dummy(positive=True if bounds.low > 0 else None, real=True)
         for symbol, bounds in box.items()

@@ -99,18 +99,21 @@ class Alone:
         return True
 
     @cached_property
-    def law(self) -> Law:
+    def weights(self) -> Law:
         """The stationary weights, solved numerically. They are not normalised."""
         with working_digits(DIGITS) as arithmetic:
             return lone_law.LoneQueue(self.levels, arithmetic).stable_law(to_mpf(self.arrivals))
 
     def cumulants(self, s: SupportsFloat = 0, t: SupportsFloat = 0) -> Cumulants:
         """Return h(s, t), and its first and second derivatives."""
-        # `law` holds the weights at the arrival rate `scale`. Tilting by exp(shift n) brings them to ours.
-        shift = mpmath.log(to_mpf(self.arrivals) / self.law.scale)
-        tilted = self.law.cumulants(shift + to_mpf(s), to_mpf(t))
-        log_total_weight = self.law.cumulants(shift, 0).h
-        return tilted._replace(h=tilted.h - log_total_weight)
+        tilted = self._unnormalised_cumulants(s, t)
+        return tilted._replace(h=tilted.h - self._unnormalised_cumulants().h)
+
+    def _unnormalised_cumulants(self, s: SupportsFloat = 0, t: SupportsFloat = 0) -> Cumulants:
+        """The same for the weights. At s = t = 0, h is the logarithm of their total."""
+        # The weights are held at the arrival rate `scale`. Tilting by exp(shift n) brings them to ours.
+        shift = mpmath.log(to_mpf(self.arrivals) / self.weights.scale)
+        return self.weights.cumulants(shift + to_mpf(s), to_mpf(t))
 
     @cached_property
     def probabilities(self) -> Reals:
@@ -123,8 +126,7 @@ class Alone:
             arrival_rate = to_mpf(self.arrivals)
             solver = lone_law.LoneQueue(self.levels, arithmetic)
             phase_shares, _, mean_rates = solver.weights(arrival_rate, _TOP_LEVEL)
-            shift = mpmath.log(arrival_rate / self.law.scale)
-            chance_of_empty = mpmath.exp(-self.law.cumulants(shift, 0).h)
+            chance_of_empty = mpmath.exp(-self._unnormalised_cumulants().h)
             level_chances = np.cumprod([chance_of_empty, *(arrival_rate / mean_rates[1:])])
             probabilities: Reals = phase_shares * level_chances[:, None]
             return probabilities
@@ -259,11 +261,16 @@ def measured(run: Simulation | Recording, *names: str) -> Measured[float] | Meas
     return Measured([read(name) for name in names], [read(f"{name}_error") for name in names])
 
 
+def size_for_share(share: Fraction, least: int) -> int:
+    """Return the smallest whole number from `least` on of which `share` is whole too, such as sites for a density."""
+    return share.denominator * math.ceil(least / share.denominator)
+
+
 def _sites_for(density: Fraction, least: int) -> int:
     """The smallest ring of `least` sites or more that has exactly this density, unless that is too large."""
     if density.denominator > _LARGEST_EXACT_DENOMINATOR:
         return _SITES_FOR_ROUNDED_DENSITY
-    return density.denominator * math.ceil(least / density.denominator)
+    return size_for_share(density, least)
 
 
 def _has_steady_state(run: Simulation) -> bool:

@@ -1,7 +1,7 @@
 """Search a space for a point on each branch of a formula and a model.
 
-A branch is known by the signs of all the switches (see `switches`). Signs cost far less than a true value, so
-thousands of places can be visited. The search is made in the coordinates of `space`.
+A branch is known by the signs of all the `switches`, such as a - b for min(a, b). Signs cost far less than a true
+value, so thousands of places can be visited. A *place* is a point given by its coordinates (see `space`).
 
 1. From the start, walk along each axis in fixed steps. Halve every step across which the signs change, which closes
    in on the threshold and shows any thin branch that lies there.
@@ -203,9 +203,8 @@ class Branches:
 
         start = np.array(self._start)
         for size in _SIMPLEX_SIZES:
-            corners = start + size * np.eye(
-                len(start) + 1, len(start)
-            )  # a step along each axis, and the start
+            # A step along each axis, and last the start itself.
+            corners = start + size * np.eye(len(start) + 1, len(start))
             lowest = minimize(
                 height,
                 start,

@@ -6,7 +6,7 @@ Each part of a cover is aimed at one way in which a wrong formula can look right
   point. Whole numbers have no such generic value, so all of them are taken up to an extent `top`.
 - `past_the_thresholds`: it is right on one branch only, or up to some size.
 - `ends`: its error is tiny at usual values, and shows only in a limit.
-- `spots`: it is right for all small sizes, for no reason that can be read off the formula.
+- `spots`: it is right at all small sizes and wrong at large ones, with no threshold to be read off the formula.
 
 All parts draw from one random stream. The same seed gives the same points if they are asked for in the same order.
 """
@@ -30,9 +30,7 @@ _GENERIC_POINTS = 8
 _GENERIC_POINTS_WITH_SIZES = 2
 _SIZES_PAST_A_THRESHOLD = 2
 _SIZES_AT_THE_ENDS = 15  # the smallest ones
-_HALVINGS_TO_AN_EDGE = (
-    7  # which stop within 1/128 of the way from where the model ceases to be valid or cheap
-)
+_HALVINGS_TO_AN_EDGE = 7  # they find where the model ceases to be valid or cheap, to 1/128 of the way
 _TRIES_AT_AN_END = 3  # each half as far out as the last
 
 _JITTER = 0.01  # in the coordinate of an end, which would otherwise be a round value, such as 100
@@ -50,10 +48,11 @@ class _Outing(NamedTuple):
 
 
 def _most_roots(formula: sp.Expr, wholes: Collection[str]) -> int:
-    """A bound on the number of roots of the polynomials written in `formula`, in the variables `wholes`.
+    """An estimate of the number of roots of the polynomials in `formula`, in the variables `wholes`.
 
-    A wrong factor 1 + (n - 1)(n - 2)...(n - 8) is unseen at 8 values of n, and so shows at one of any 9. The bound
-    is the degree, except that a power has only the roots of its base, and a divisor has none.
+    A wrong factor 1 + (n - 1)(n - 2)...(n - 8) is unseen at 8 values of n, and so shows at one of any 9. The count
+    is the degree, except that a power counts as its base does, and a divisor not at all. So it is too low for a
+    polynomial that is multiplied out: n^2 - 3 n + 2 counts as 1.
     """
     if isinstance(formula, sp.Symbol):
         return 1 if formula.name in wholes else 0

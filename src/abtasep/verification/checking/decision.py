@@ -30,12 +30,13 @@ from abtasep.verification.checking.evaluation import Number, can_evaluate, value
 from abtasep.verification.checking.identities import reduced, vanishes
 from abtasep.verification.checking.report import Report, refutation
 from abtasep.verification.checking.shrinking import ever_simpler
-from abtasep.verification.checking.simulation import Simulation
+from abtasep.verification.checking.simulation import SimulationWitness
 from abtasep.verification.checking.space import ROUND_DIGITS, OneSign, changed
 from abtasep.verification.checking.subjects.subject import AnySubject, NoExactValue
 from abtasep.verification.claim import Claim
 from abtasep.verification.domain import AllowedValues, Point
 from abtasep.verification.finding import Finding
+from abtasep.verification.judge import Settings
 from abtasep.verification.verdicts import Ruling
 from abtasep.verification.witnesses import OutOfTime, Testimony, time_limit
 
@@ -119,21 +120,17 @@ def _heard_within(seconds: float, witness: Callable[[], Report]) -> Report:
 class Decision:
     """The judging of the formula of `subject`, which `claim` states. Call `finding` once.
 
-    Each witness gets `seconds`. The proof of a formula that exact values have confirmed gets only a few of them,
-    unless `is_patient`.
+    Each witness gets the timeout of `settings`. The proof of a formula that exact values have confirmed gets only a
+    few seconds, unless `is_patient`.
     """
 
-    def __init__(
-        self, subject: AnySubject, claim: Claim, seed: int, depth: int, seconds: float, is_patient: bool
-    ) -> None:
+    def __init__(self, subject: AnySubject, claim: Claim, settings: Settings, is_patient: bool) -> None:
         self._subject = subject
         self._claim = claim
-        self._seed = seed
-        self._depth = depth
-        self._seconds = seconds
+        self._settings = settings
         self._is_patient = is_patient
-        self._cover = _cover_of(subject, seed, depth)
-        self._simulation = Simulation(subject, claim, self._cover, seed, depth)
+        self._cover = _cover_of(subject, settings.seed, settings.depth)
+        self._simulation = SimulationWitness(subject, claim, self._cover, settings.seed, settings.depth)
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -141,7 +138,7 @@ class Decision:
         return Comparison(self._subject, self._cover)
 
     def _briefly(self, seconds_at_depth_one: float) -> float:
-        return min(seconds_at_depth_one * self._depth, self._seconds)
+        return min(seconds_at_depth_one * self._settings.depth, self._settings.timeout)
 
     def finding(self) -> Finding:
         """Hear the witnesses, and return the verdict with what it rests on."""
@@ -159,7 +156,7 @@ class Decision:
 
         is_confirmed = symbolic.testimony.outcome == "proved" or numeric.testimony.outcome == "agrees"
         simulation = _heard_within(
-            self._seconds, lambda: self._simulation.run(self._comparison, is_confirmed)
+            self._settings.timeout, lambda: self._simulation.run(self._comparison, is_confirmed)
         )
         return self._finding(self._ruling(numeric, symbolic, simulation), numeric, symbolic, simulation)
 
@@ -168,12 +165,12 @@ class Decision:
     def _numeric(self) -> Report:
         start = self._cover.start
         try:
-            with time_limit(self._seconds):
+            with time_limit(self._settings.timeout):
                 if reason := self._subject.ruled_out(start):
                     return refutation(f"{place(start)}{reason}")
                 mismatch = self._comparison.run()
         except OutOfTime:
-            return _out_of_time(self._seconds)
+            return _out_of_time(self._settings.timeout)
         if mismatch:
             return refutation(str(self._shrunk(mismatch)))
 
@@ -190,7 +187,7 @@ class Decision:
             return self._comparison.mismatch_at(point) is not None
 
         with suppress(OutOfTime), time_limit(self._briefly(_SECONDS_TO_SHRINK)):
-            for point in ever_simpler(self._cover.space, mismatch.point, is_wrong, self._seed):
+            for point in ever_simpler(self._cover.space, mismatch.point, is_wrong, self._settings.seed):
                 mismatch = self._comparison.mismatch_at(point) or mismatch
         return mismatch
 
@@ -207,10 +204,10 @@ class Decision:
 
     def _seconds_to_prove(self, numeric: Report) -> float:
         """A long search is wasted on a formula that is confirmed already, or that has no value in places."""
-        is_worth_little = numeric.testimony.outcome == "agrees" or bool(self._comparison.record.holes())
+        is_worth_little = numeric.testimony.outcome == "agrees" or bool(self._comparison.record.unexcused())
         if is_worth_little and not self._is_patient:
             return self._briefly(_SECONDS_TO_PROVE)
-        return self._seconds
+        return self._settings.timeout
 
     def _symbolic(self) -> Report:
         identities = self._subject.identities()
@@ -299,5 +296,5 @@ class Decision:
             detects=self._simulation.detects if simulation.testimony.outcome == "not refuted" else None,
             false_alarm_rate=self._simulation.false_alarm_rate,
             sides=([self._subject.formula], []),
-            meta={"seed": self._seed, "depth": self._depth, "timeout": self._seconds},
+            meta=self._settings._asdict(),
         )

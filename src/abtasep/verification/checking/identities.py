@@ -1,6 +1,7 @@
 """Prove that an expression vanishes on a whole space, wherever it is defined.
 
-No step rounds or samples, so True is a proof. False only means that none was found. The steps, cheapest first:
+No step rounds or samples, so True is a proof, except that step 4 takes logarithms to be real. False only means that
+none was found. The steps, cheapest first:
 
 1. Cancel it as a rational function, in which each root, logarithm and the like is one more variable. What vanishes
    for all values of those variables vanishes for the values that they really take.
@@ -20,6 +21,7 @@ from sympy.polys.polyerrors import BasePolynomialError
 from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import tidy
 from abtasep.verification.checking.space import Between, OneSign, Real, Space
+from abtasep.verification.claim import with_plain_symbols
 from abtasep.verification.proofs import proved
 
 # `proved` takes a domain. For an identity it reads only whether an interval is positive, so this one stands for all
@@ -28,7 +30,7 @@ _ANY_POSITIVE = (1, 2)
 
 
 def _spanning(axis: Real) -> sp.Expr:
-    """An expression that takes every value of the axis, in a symbol whose sign SymPy knows."""
+    """An expression that takes every value of the axis and no other, in a symbol whose sign SymPy knows."""
     if isinstance(axis, OneSign):
         size = sp.Symbol(axis.name, positive=True)
         return size if axis.centre > 0 else -size
@@ -87,7 +89,7 @@ def _has_only_zero_coefficients(formula: sp.Expr) -> bool:
 
 def reduced(formula: sp.Expr) -> sp.Expr:
     """Return `formula` in plain symbols, and cancelled as a rational function unless it is too large for that."""
-    plain = formula.xreplace({symbol: sp.Symbol(symbol.name) for symbol in formula.free_symbols})
+    plain = with_plain_symbols(formula)
     with suppress(InputError):
         return tidy(plain)
     return plain

@@ -6,7 +6,7 @@ from abtasep.verification.witnesses import Testimony
 
 
 class Report(NamedTuple):
-    """A witness's testimony, and in words at most one of the other three."""
+    """A witness's testimony. At most one of the other fields is set, to the sentence that the user will see."""
 
     testimony: Testimony
     counterexample: str | None = None

@@ -27,7 +27,7 @@ class _Shrinker:
     def _is_counterexample(self, other: Point) -> bool:
         if other == self.point:
             return True
-        is_inside = all(axis.holds(other[axis.name]) for axis in self._space.reals)
+        is_inside = all(axis.contains(other[axis.name]) for axis in self._space.reals)
         return is_inside and self._space.is_usual(other) and self._is_wrong(other)
 
     def _take_first_counterexample(self, others: Iterable[Point]) -> None:

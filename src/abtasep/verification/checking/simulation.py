@@ -25,7 +25,7 @@ from abtasep.verification.witnesses import FALSE_ALARM, Counterexample, Testimon
 _SIMULATED_POINTS = 3
 
 
-class Simulation:
+class SimulationWitness:
     """The runs that test the formula of `subject`, which `claim` states, near the generic points of `cover`."""
 
     def __init__(self, subject: AnySubject, claim: Claim, cover: Cover, seed: int, depth: int) -> None:

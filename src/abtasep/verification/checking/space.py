@@ -68,7 +68,7 @@ class Real(ABC):
     def at(self, coordinate: float, digits: int) -> Fraction:
         """Return the value at `coordinate`, rounded to `digits` digits."""
 
-    def holds(self, value: Fraction) -> bool:
+    def contains(self, value: Fraction) -> bool:
         """Return whether `value` lies on this axis."""
         return True
 
@@ -89,7 +89,7 @@ class OneSign(Real):
         """Return centre * exp(coordinate), rounded."""
         return decimal(self.centre * math.exp(coordinate), digits)
 
-    def holds(self, value: Fraction) -> bool:
+    def contains(self, value: Fraction) -> bool:
         """Return whether `value` has the sign of the centre."""
         return value * self.centre > 0
 
@@ -122,7 +122,7 @@ class Between(Real):
         margin = (self.high - self.low) * decimal(1 / (1 + math.exp(abs(coordinate))), digits)
         return self.low + margin if coordinate < 0 else self.high - margin
 
-    def holds(self, value: Fraction) -> bool:
+    def contains(self, value: Fraction) -> bool:
         """Return whether `value` is strictly inside the interval."""
         return self.low < value < self.high
 

@@ -1,7 +1,8 @@
 """Read off a formula where it can change branch.
 
 A *switch* is an expression whose sign picks a branch, such as a - b for min(a, b). Where no switch changes sign, the
-formula is one smooth expression. (A floor has no end of steps, and is followed only in part.)
+formula is one smooth expression. (A floor has infinitely many steps, and only some are followed.) It has nothing to do
+with a queue's switches of phase.
 
 A switch is split into its factors. sqrt((x - 1)^2) has a kink at x = 1, which the sign of (x - 1)^2 does not show,
 but that of x - 1 does. A needless switch costs only time.
@@ -103,9 +104,8 @@ def switches_of_operation(part: sp.Expr, wholes: Collection[str], start: Values)
         return _factors_of(part.args[0] + 1)  # its poles start at -1
     if isinstance(part, sp.binomial):
         top, bottom = part.args
-        return _factors_of(
-            bottom + 1, top - bottom + 1
-        )  # it vanishes at the poles of the factorials that divide it
+        # It vanishes at the poles of the factorials that divide it.
+        return _factors_of(bottom + 1, top - bottom + 1)
     if isinstance(part, sp.floor):
         return _switches_of_floor(part.args[0], wholes, start)
     if isinstance(part, sp.Pow):

@@ -1,4 +1,8 @@
-"""Every claim, in the paper's order. Printed formulas keep their mistakes."""
+"""Every built-in claim, in the paper's order. Each module has those of one topic, and `common` what they share.
+
+A printed formula keeps the paper's mistakes. Where a claim's `formula` or `derived` is a function of the point,
+reports and docs/errata.md show that function's docstring in place of a formula.
+"""
 
 from abtasep.verification.claims.hydro import hydrodynamics, shocks, stability, waves
 from abtasep.verification.claims.jam import appendix_b, clusters, interior, queue, ring

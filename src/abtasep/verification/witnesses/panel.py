@@ -39,9 +39,7 @@ from abtasep.verification.witnesses.testimony import NO_POINT_JUDGED, Counterexa
 _POINTS = 4
 _SIMULATED_POINTS = 3
 _POINTS_FOR_INEQUALITY = 300  # it may fail in only a small part of the domain
-_POINTS_FROM_STRATEGY = (
-    12  # what a Hypothesis strategy draws cannot be covered, so it is drawn from more often
-)
+_POINTS_FROM_STRATEGY = 12  # what a Hypothesis strategy draws cannot be covered
 
 # How many more tests may be spent on shrinking a counterexample. The slower a test is, the fewer.
 _SHRINK_CLOSED_FORMS = 300
@@ -111,16 +109,16 @@ class Witnesses:
 
     # The symbolic witness
 
-    def symbolic(self, candidate: Candidate, truth: Candidate | None) -> Testimony:
-        """Prove that `candidate` equals the derived side `truth`, or that its inequalities hold.
+    def symbolic(self, candidate: Candidate, derived: Candidate | None) -> Testimony:
+        """Prove that `candidate` equals the `derived` side, or that its inequalities hold.
 
         Values are tried first, since they refute far more quickly than a proof fails. If no proof is found, their
         agreement is what is reported.
         """
-        by_values = self._by_values(candidate, truth, self.points)
+        by_values = self._by_values(candidate, derived, self.points)
         if by_values and by_values.outcome == "refuted":
             return by_values
-        facts = self._facts_to_prove(candidate, truth)
+        facts = self._facts_to_prove(candidate, derived)
         if not facts:
             return by_values or Testimony("absent", "nothing is derived in closed form")
         if proved(facts, self.claim.domain):
@@ -134,23 +132,23 @@ class Witnesses:
         test = partial(check_differences, candidate, [sp.sympify(fact) for fact in facts])
         return self._search(test, self.points, _SHRINK_EXACT_DIFFERENCES, lambda _: unproved)
 
-    def _facts_to_prove(self, candidate: Candidate, truth: Candidate | None) -> Sequence[Fact]:
+    def _facts_to_prove(self, candidate: Candidate, derived: Candidate | None) -> Sequence[Fact]:
         """What the claim's own `proof` asks for; or else its inequalities, or the differences between its sides."""
         claimed = cast(list[sp.Expr], candidate.expressions)
         if self.claim.proof:
             return self.claim.proof(claimed)
         if candidate.is_inequality:
             return candidate.expressions
-        if truth is None:
+        if derived is None:
             return []
-        derived = cast(list[sp.Expr], truth.expressions)
-        return [claimed_part - derived_part for claimed_part, derived_part in zip(claimed, derived)]
+        true = cast(list[sp.Expr], derived.expressions)
+        return [claimed_part - true_part for claimed_part, true_part in zip(claimed, true)]
 
     def _by_values(
-        self, candidate: Candidate, truth: Candidate | None, points: list[Point]
+        self, candidate: Candidate, derived: Candidate | None, points: list[Point]
     ) -> Testimony | None:
         """Evaluate an inequality, or a formula beside the derived side. None if there is nothing to compare with."""
-        is_quick = _is_closed_form(candidate) and (truth is None or _is_closed_form(truth))
+        is_quick = _is_closed_form(candidate) and (derived is None or _is_closed_form(derived))
         budget = _SHRINK_CLOSED_FORMS if is_quick else _SHRINK_COMPUTED_SIDES
         if candidate.is_inequality:
             more_points = self._domain.draw(_POINTS_FOR_INEQUALITY * self.depth) if is_quick else []
@@ -160,10 +158,10 @@ class Witnesses:
                 budget,
                 lambda count: Testimony("agrees", f"{at_points(count)}; not proved"),
             )
-        if truth is None:
+        if derived is None:
             return None
         return self._search(
-            partial(compare_digits, candidate, truth),
+            partial(compare_digits, candidate, derived),
             points,
             budget,
             lambda count: Testimony("agrees", f"{self._to_digits(count)}; not proved"),
@@ -195,10 +193,10 @@ class Witnesses:
 
     # Those two again, on a cover
 
-    def symbolic_on_a_cover(self, candidate: Candidate, truth: Candidate | None) -> Testimony:
+    def symbolic_on_a_cover(self, candidate: Candidate, derived: Candidate | None) -> Testimony:
         """Repeat, on a cover, the comparison of values that `symbolic` made."""
-        cover = self._cover([candidate] if truth is None else [candidate, truth])
-        testimony = self._by_values(candidate, truth, cover.points)
+        cover = self._cover([candidate] if derived is None else [candidate, derived])
+        testimony = self._by_values(candidate, derived, cover.points)
         assert testimony is not None
         return _with_what_was_covered(testimony, cover)
 

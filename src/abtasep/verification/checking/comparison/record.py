@@ -1,16 +1,16 @@
 """What came of each point of a cover that did not refute the formula, and the sentences that report it.
 
 A formula may have no value at a few sizes for a harmless reason: a variance with the divisor sites - 2 says nothing
-of two sites. Such sizes are *skipped*, and named in the evidence. Any other point without a value is a *hole*, and
-keeps the formula from being confirmed.
+of two sites. Such sizes are *skipped*, and named in the evidence. Any other point without a value is *unexcused*,
+and keeps the formula from being confirmed.
 """
 
 from abtasep.verification.checking.comparison.mismatch import place, shown
 from abtasep.verification.checking.cover import Cover
 from abtasep.verification.domain import Point
 
-# Of all the sizes tested. A larger share would confirm formulas that say little, and a smaller one would refuse a
-# pole or two in a short range.
+# At most this share of the sizes tested may be skipped. A larger share would confirm formulas that say little, and a
+# smaller one would refuse a pole or two in a short range.
 _MOST_SKIPPED_SHARE = 1 / 3
 
 
@@ -55,7 +55,7 @@ class Record:
         has_value_at_top = any(self._space.extent(size) == self._cover.top for size in judged)
         return never_judged if are_few and has_value_at_top else []
 
-    def holes(self) -> list[Point]:
+    def unexcused(self) -> list[Point]:
         """Return the points at which the formula has no value, other than at skipped sizes."""
         skipped = self._skipped_sizes()
         return [point for point in self.undefined if self._size_of(point) not in skipped]
@@ -68,8 +68,8 @@ class Record:
             # If the truth is known nowhere, it would mislead to name one point.
             gaps.append(f"{place(point)}{reason}" if self.agreed else reason)
         gaps += self._cover.gaps
-        if holes := self.holes():
-            gaps.append(f"{place(holes[0])}the formula has no value")
+        if unexcused := self.unexcused():
+            gaps.append(f"{place(unexcused[0])}the formula has no value")
         return gaps
 
     def covered(self) -> str:

@@ -55,9 +55,9 @@ def _eigenvalue_growth(point: Point) -> float:
 
 def _finite_volume_growth(point: Point) -> float:
     """The rate at which one period of a small sine grows, as measured on a solution of the full equations."""
-    relaxation_rate = (
-        point.nu * point.eta * (1 - point.rho + point.kappa * point.rho)
-    )  # gamma (1 - rho) + delta rho
+    gamma = point.nu * point.eta
+    delta = point.kappa * gamma
+    relaxation_rate = gamma * (1 - point.rho) + delta * point.rho
     time = round(_RELAXATION_TIMES / float(relaxation_rate), 2)
     run = solve_pde(
         drift.rescaled_model(point, _SITES),

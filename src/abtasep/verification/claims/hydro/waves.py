@@ -32,7 +32,8 @@ from abtasep.verification.domain import AllowedValues, Point
 _SHARE = ("1/10", "9/10")
 RATIOS: dict[str, AllowedValues] = {"eta": _SHARE, "kappa": _SHARE, "nu": (1, 10)}
 ALONG_A_WAVE: dict[str, AllowedValues] = RATIOS | {"upsilon": ("1/20", 1), "phi": ("1/20", 1), "rho": _SHARE}
-# A wrong formula is refuted only here, and where `_is_allowed`, so that its counterexample meets the paper's terms.
+# Misprints are judged on this narrower domain, and where `_is_allowed`, so that their counterexamples meet the paper's
+# own assumptions.
 _ALLOWED = ALONG_A_WAVE | {"upsilon": ("1/5", "1/3"), "phi": ("1/4", "2/5"), "rho": ("1/3", "2/3")}
 
 # As printed, mistakes included.

@@ -167,10 +167,10 @@ def _long_queues_from(step: Reals, point: Point) -> LongQueues:
 
 def solved_long_queues(point: Point) -> LongQueues:
     """Return the behaviour of long queues, from the matrix-geometric tail of the solved law."""
-    law = _queue_without_fast_arrivals(point).law
-    assert law.tail is not None
-    # The law is held at the arrival rate `scale`, and the step is proportional to the arrival rate.
-    return _long_queues_from(law.tail.step * to_mpf(point["lambda"]) / law.scale, point)
+    weights = _queue_without_fast_arrivals(point).weights
+    assert weights.tail is not None
+    # The weights are held at the arrival rate `scale`, and the step is proportional to the arrival rate.
+    return _long_queues_from(weights.tail.step * to_mpf(point["lambda"]) / weights.scale, point)
 
 
 def of_long_queues(read: Callable[[LongQueues], Values]) -> Routes:

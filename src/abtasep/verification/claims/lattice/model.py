@@ -51,7 +51,7 @@ _LASTING_JAMS = {name: (rate, rate) for name, rate in FIGURE_RATES.items()} | {
     "s": range(5, 41),
 }
 
-# The ring on which the mappings are tested, and one on which two cars always touch. The statements name these sizes.
+# The ring on which the mappings are tested, whose size the statements quote; and one on which two cars always touch.
 _SMALL_SITES = 4
 _SMALL_CARS = 2
 _TOUCHING_SITES = 3

@@ -7,7 +7,6 @@
 Only simulation can test these claims. Their statements and notes quote the settings below, and must change with them.
 """
 
-import math
 from typing import NamedTuple
 
 import sympy as sp
@@ -52,7 +51,7 @@ _LOOP_SAMPLE_INTERVAL = "1/2"
 def _symmetric_flow(point: Point, rng: int, effort: float) -> routes.Measured[float]:
     """The simulated flow at delta = gamma, on a large ring that has exactly the point's density."""
     rates = FIGURE_RATES | {"gamma": point.gamma, "delta": point.gamma}
-    sites = point.density.denominator * math.ceil(_LEAST_SITES_FOR_LIMITS / point.density.denominator)
+    sites = routes.size_for_share(point.density, _LEAST_SITES_FOR_LIMITS)
     run = routes.ring_run("abtasep", rates, rng, EVENTS_PER_RUN * effort, sites=sites, density=point.density)
     return routes.measured(run, "flow")
 

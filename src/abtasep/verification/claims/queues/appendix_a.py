@@ -1,6 +1,6 @@
 """Appendix A: the Gaussian estimate of a constrained partition function, tried on two kinds of state.
 
-- y = (y_1, y_2) holds the shares of the queues in each state, and pi_0 and pi_1 are the states' own probabilities.
+- y = (y_1, y_2) holds the shares of the queues in each state, and pi_1 and pi_2 are the states' own probabilities.
 - F(y) = sum of y log(y/pi) is the free energy of equation 22. Its Hessian H is diag(1/y).
 - C has a row for each of two linear constraints, C y = V. k_1 and k_2 are their multipliers, the paper's Lambda.
 - The dual Hessian is the derivative of C y in the multipliers, where y minimises F - k . C y.
@@ -22,6 +22,7 @@ from abtasep.verification.claim_types import Measurement
 from abtasep.verification.claims.common import ALGEBRA, makers, mpf_values, named, read
 from abtasep.verification.claims.queues.large_rings import log_binomial
 from abtasep.verification.domain import DomainByName, Point
+from abtasep.verification.routes import size_for_share
 
 _Y = sp.symbols("y_1 y_2")
 _MULTIPLIERS = sp.symbols("k_1 k_2")
@@ -45,7 +46,7 @@ _LEAST_COINS_TOSSED = 500
 
 
 def _free_energy() -> sp.Expr:
-    return sp.Add(*(y * sp.log(y / sp.Symbol(f"pi_{index}")) for index, y in enumerate(_Y)))
+    return sp.Add(*(y * sp.log(y / sp.Symbol(f"pi_{index}")) for index, y in enumerate(_Y, start=1)))
 
 
 def _hessian() -> sp.Matrix:
@@ -138,7 +139,7 @@ def _sampled_prefactor(point: Point, rng: int, effort: float) -> Measurement:
     These give V L heads exactly exp(L F) times as often as fair coins do, so the event is not rare.
     """
     heads: Fraction = point.V
-    coins = heads.denominator * math.ceil(_LEAST_COINS_TOSSED / heads.denominator)  # so that V L is whole
+    coins = size_for_share(heads, _LEAST_COINS_TOSSED)  # so that V L is whole
     samples = int(_COIN_SAMPLES * effort)
     hits = np.count_nonzero(stream(rng).binomial(coins, float(heads), samples) == int(heads * coins))
     return hits / samples * math.sqrt(coins), math.sqrt(hits) / samples * math.sqrt(coins)

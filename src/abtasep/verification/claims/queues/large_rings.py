@@ -78,14 +78,14 @@ def queue(point: Point) -> routes.Alone:
     return routes.alone("mm1", Point({"mu": 1, "lambda": point["lambda"]}))
 
 
-class Tilt(NamedTuple):
-    """Of a tilted law: its entropy relative to the weights that were tilted, and its variance of n."""
+class TiltedLaw(NamedTuple):
+    """Its entropy relative to the weights that were tilted, and its variance of n."""
 
     entropy: float
     variance: float
 
 
-def tilted(weights: Floats, mean: float) -> Tilt:
+def tilted(weights: Floats, mean: float) -> TiltedLaw:
     """Tilt the weights of the lengths n = 0, 1, 2, ... by exp(s n), with the s that gives this mean length.
 
     Of all laws with that mean, the tilted one has the least relative entropy. That entropy is the rate function.
@@ -98,7 +98,7 @@ def tilted(weights: Floats, mean: float) -> Tilt:
         return law
 
     s = brentq(lambda s: float(law_at(s) @ lengths) - mean, -_LARGEST_TILT, _LARGEST_TILT)
-    return Tilt(
+    return TiltedLaw(
         entropy=s * mean - np.log(weights @ np.exp(s * lengths)),
         variance=float(law_at(s) @ (lengths - mean) ** 2),
     )

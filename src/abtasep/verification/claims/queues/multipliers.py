@@ -22,6 +22,7 @@ from abtasep.verification.claim_types import PointFunction
 from abtasep.verification.claims.common import derivation, named
 from abtasep.verification.domain import DomainByName, Point
 
+# Densities, flows and loads. Each flow is possible at each density, since phi < min(d, 1 - d).
 PLANE: DomainByName = {"d": ("1/4", "3/4"), "phi": ("1/20", "1/5"), "lambda": ("1/4", "3/4")}
 # Where a simulated queue often visits the lengths that the tilted law favours.
 WELL_SAMPLED: DomainByName = {"d": ("3/10", "2/5"), "phi": ("1/8", "3/20"), "lambda": ("7/10", "3/4")}

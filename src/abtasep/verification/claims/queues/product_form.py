@@ -39,7 +39,7 @@ _ARRIVAL_RATE = "2/5"
 BALANCE_DIGITS = 12
 
 
-# A ring of three unequal queues.
+# A ring of three queues, of two kinds.
 
 
 def _ring(point: Point) -> list[QueueModel]:

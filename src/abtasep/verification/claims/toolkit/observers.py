@@ -157,9 +157,8 @@ def _simulated_area(point: Point, rng: int, effort: float) -> Measurement:
 
 def _exact_filling(point: Point) -> list[float]:
     """The chance that a site holds a car at times 1/2 and 1, from the exponential of its generator."""
-    generator = np.array(
-        [[-point.enter, point.enter], [point.leave, -point.leave]], float
-    )  # on the states (empty, full)
+    # The states are empty and full.
+    generator = np.array([[-point.enter, point.enter], [point.leave, -point.leave]], float)
     return [scipy.linalg.expm(generator * time)[0, 1] for time in (0.5, 1)]
 
 
