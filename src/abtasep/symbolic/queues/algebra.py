@@ -15,7 +15,7 @@ import sympy as sp
 
 from abtasep._support import linear
 from abtasep._support.types import Flags, Objects
-from abtasep.models.queues.graph import live_states
+from abtasep.models.queues.graph import SPARE_LEVELS_PER_PHASE, live_states
 from abtasep.models.queues.levels import Blocks, Levels
 from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.rational import Field
@@ -25,9 +25,6 @@ Level: TypeAlias = int | sp.Expr
 # `live` answers for integer levels up to this many past `tail_start + size`. That must cover the levels that
 # `partial_balance` tests (its EXTRA_LEVELS, and one more) and the 20 that a state graph may show.
 _FURTHER_LEVELS = 30
-# `live_states` cuts the queue off at a highest level, which distorts the levels near it. It gets this many more for
-# each phase.
-_SPARE_LEVELS_PER_PHASE = 3
 
 
 def reached_from(starts: Flags, edges: Flags) -> Flags:
@@ -83,7 +80,7 @@ class QueueAlgebra:
         """Flags by (level, phase)."""
         # Up to here each level is looked at, since a formula in n may be 0 at one level. Beyond, the tail's serves.
         last_own = self.tail_start + self.size
-        count = last_own + _FURTHER_LEVELS + _SPARE_LEVELS_PER_PHASE * self.size
+        count = last_own + _FURTHER_LEVELS + SPARE_LEVELS_PER_PHASE * self.size
         by_level = [self.at(level if level <= last_own else N) for level in range(count)]
         transitions = Blocks(*(np.array(stack).astype(bool) for stack in zip(*by_level)))
         return live_states(transitions, self.levels.phases)
@@ -91,7 +88,7 @@ class QueueAlgebra:
     def live(self, level: Level) -> Flags:
         """Return which phases are live at a level. For a formula in n: at some level from `tail_start` on."""
         if not isinstance(level, int):
-            undistorted = self._live_by_level[self.tail_start : -_SPARE_LEVELS_PER_PHASE * self.size]
+            undistorted = self._live_by_level[self.tail_start : -SPARE_LEVELS_PER_PHASE * self.size]
             return np.asarray(undistorted.any(axis=0))
         phases: Flags = self._live_by_level[level]
         return phases
