@@ -77,7 +77,7 @@ class Table(Result):
     Examples
     --------
     >>> table = ab.fundamental_diagram("tasep", density="1/4,1/2", method="product-form")
-    >>> table.column("flow")
+    >>> [round(flow, 6) for flow in table.column("flow")]
     [0.1875, 0.25]
     >>> len(table.where(density=0.5).rows)
     1

@@ -167,8 +167,8 @@ def sweep(
     Examples
     --------
     >>> table = ab.sweep("tasep", {"mu": [1, 2]}, density=0.5, method="jam", workers=1)
-    >>> table.column("mu"), table.column("flow")
-    ([1.0, 2.0], [0.25, 0.5])
+    >>> [(row["mu"], round(row["flow"], 6)) for row in table.rows]
+    [(1.0, 0.25), (2.0, 0.5)]
     """
     grid = read_grid(model, parameters, density, method, sites)
     settings = read_settings(digits, order, time, burn_in, replicas)

@@ -25,7 +25,7 @@ import sympy as sp
 from scipy.optimize import minimize
 
 from abtasep._support.types import Floats
-from abtasep.verification.checking.evaluation import Evaluation, Undefined, Values, as_number, sign_of
+from abtasep.verification.checking.evaluation import Evaluation, Undefined, Variables, as_number, sign_of
 from abtasep.verification.checking.space import (
     ALL_DIGITS,
     FARTHEST,
@@ -69,7 +69,7 @@ _SIDESTEPS = (1, 3, 9, 27)  # distances in the coordinates, to look around a bra
 _RANDOM_SIDESTEPS = 6  # of each distance
 
 
-def switches_of(formulas: Sequence[sp.Expr], wholes: Collection[str], start: Values) -> list[sp.Expr]:
+def switches_of(formulas: Sequence[sp.Expr], wholes: Collection[str], start: Variables) -> list[sp.Expr]:
     """Return each switch in `formulas` once. `wholes` names the whole variables, and `start` is a usual point."""
     parts = dict.fromkeys(part for formula in formulas for part in sp.preorder_traversal(formula))
     found = dict.fromkeys(switch for part in parts for switch in switches_of_operation(part, wholes, start))
@@ -105,7 +105,9 @@ class Branches:
     `fixed` gives the values of those variables of the switches that are not axes of `space`.
     """
 
-    def __init__(self, space: Space, switches: Sequence[sp.Expr], fixed: Values, start: Coordinates) -> None:
+    def __init__(
+        self, space: Space, switches: Sequence[sp.Expr], fixed: Variables, start: Coordinates
+    ) -> None:
         self._space = space
         self._switches = switches
         self._fixed = fixed

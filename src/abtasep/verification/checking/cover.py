@@ -20,7 +20,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep.verification.checking.branches import MAX_BRANCHES, Branches, switches_of
-from abtasep.verification.checking.evaluation import Values
+from abtasep.verification.checking.evaluation import Variables
 from abtasep.verification.checking.space import GENERIC_DIGITS, Coordinates, Sizes, Space, changed, moved
 from abtasep.verification.domain import Point
 
@@ -99,7 +99,7 @@ class Cover:
         space: Space,
         formula: sp.Expr,
         of_the_model: Sequence[sp.Expr],
-        fixed: Values,
+        fixed: Variables,
         seed: int,
         depth: int,
     ) -> None:

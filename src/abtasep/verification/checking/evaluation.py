@@ -25,7 +25,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq, fmpz
 
 Enclosure: TypeAlias = fmpq | acb  # an exact fraction, or a ball that holds the value
-Values: TypeAlias = Mapping[str, Fraction | int]  # of a formula's variables, by name
+Variables: TypeAlias = Mapping[str, Fraction | int]  # the value of each, by name
 Number: TypeAlias = mpmath.mpf | mpmath.mpc
 
 # The limits below trade time against the formulas that can be handled.
@@ -195,7 +195,7 @@ class Evaluation:
         The value of every formula, and of every part of one, that has been met.
     """
 
-    def __init__(self, values: Values, bits: int = _ROUGH_BITS) -> None:
+    def __init__(self, values: Variables, bits: int = _ROUGH_BITS) -> None:
         self._values = values
         self._bits = bits
         self.parts: dict[sp.Basic, Enclosure] = {}
@@ -249,7 +249,7 @@ def _rising_precisions(first: int) -> list[int]:
     return precisions
 
 
-def value_at(formula: sp.Basic, values: Values, digits: int) -> Number | None:
+def value_at(formula: sp.Basic, values: Variables, digits: int) -> Number | None:
     """Return the value of `formula` to `digits` digits or more, or None if it has none.
 
     The result is rounded to mpmath's current precision, which the caller must set high enough.
@@ -283,7 +283,7 @@ class Magnitudes:
         lengths = (math.log10(max(abs(number.p), number.q)) for number in formula.atoms(sp.Rational))
         self._longest_constant = max(lengths, default=0)
 
-    def see(self, points: Iterable[Values]) -> None:
+    def see(self, points: Iterable[Variables]) -> None:
         """Note the size of each part at `points`, at which the formula is going to be tested."""
         for point in points:
             evaluation = Evaluation(point)

@@ -22,7 +22,7 @@ from abtasep.models.mappings import queue_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import MAX_SITES, read_density, ring_size
 from abtasep.symbolic.queues.ensemble import DENSITY
-from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteSystem
+from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteRoad
 from abtasep.verification.checking.subjects.large_rings import LimitOfRings
 from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
 from abtasep.verification.checking.subjects.subject import AnySubject
@@ -110,23 +110,23 @@ def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Si
         )
     if size.sites is not None:
         sites = whole_number(size.sites, "sites", 2, MAX_SITES)
-        return FiniteSystem(model, quantity, formula, fixed={"sites": sites})
+        return FiniteRoad(model, quantity, formula, fixed={"sites": sites})
     if not formula.has(SITES):
         raise InputError(
             f"an open road needs its size: give {argument('sites')}, or use sites in the formula"
         )
-    return FiniteSystem(model, quantity, formula, fixed={})
+    return FiniteRoad(model, quantity, formula, fixed={})
 
 
 def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> AnySubject:
     formula = substitute(formula, {DENSITY: CARS / SITES})
     if not size.is_given:
-        return FiniteSystem(model, quantity, formula, fixed={})
+        return FiniteRoad(model, quantity, formula, fixed={})
     if size.sites is None:
         raise InputError(f"a finite ring needs {argument('sites')} as well")
     sites, cars = ring_size(size.sites, size.cars, size.density)
     is_rounded = size.density is not None and read_density(size.density) * sites != cars
-    return FiniteSystem(model, quantity, formula, {"sites": sites, "cars": cars}, is_rounded)
+    return FiniteRoad(model, quantity, formula, {"sites": sites, "cars": cars}, is_rounded)
 
 
 def subject_of(model: AnyModel, statement: str, size: Size) -> AnySubject:

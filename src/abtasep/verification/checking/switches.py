@@ -19,7 +19,7 @@ import sympy as sp
 
 from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import tidy
-from abtasep.verification.checking.evaluation import Evaluation, Undefined, Values, as_number
+from abtasep.verification.checking.evaluation import Evaluation, Undefined, Variables, as_number
 
 # The steps of a floor that are followed, counted from its value at the start: the one below, and the next two.
 _NEAREST_STEPS = (0, 1, 2)
@@ -53,7 +53,7 @@ def _is_whole(formula: sp.Expr, wholes: Collection[str]) -> bool:
     return has_whole_symbols and all(number.is_Integer for number in formula.atoms(sp.Number))
 
 
-def _switches_of_floor(argument: sp.Expr, wholes: Collection[str], start: Values) -> list[sp.Expr]:
+def _switches_of_floor(argument: sp.Expr, wholes: Collection[str], start: Variables) -> list[sp.Expr]:
     """The steps next to the start, and the first ones that break the pattern of the early steps.
 
     A term c n, with n whole, can break the pattern late in two ways.
@@ -92,7 +92,7 @@ def _switches_of_power(power: sp.Pow, wholes: Collection[str]) -> list[sp.Expr]:
     return _factors_of(power.base)
 
 
-def switches_of_operation(part: sp.Expr, wholes: Collection[str], start: Values) -> list[sp.Expr]:
+def switches_of_operation(part: sp.Expr, wholes: Collection[str], start: Variables) -> list[sp.Expr]:
     """Return the switches of the outermost operation of `part`, and not those within its arguments."""
     if isinstance(part, sp.Min | sp.Max):
         return _factors_of(*(first - second for first, second in combinations(part.args, 2)))

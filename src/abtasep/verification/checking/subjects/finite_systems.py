@@ -30,7 +30,7 @@ from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.system import QueueSystem, read_system
 from abtasep.verification import routes
-from abtasep.verification.checking.evaluation import Number, Values
+from abtasep.verification.checking.evaluation import Number, Variables
 from abtasep.verification.checking.space import Real, Space, Whole, changed
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
@@ -93,7 +93,7 @@ def decades_of_rates(rules: MoveSet) -> float:
     return math.log10(max(rates) / min(rates)) if rates else 0
 
 
-class FiniteSystem(Subject[AnyModel]):
+class FiniteRoad(Subject[AnyModel]):
     """The "flow", "variance" or "current_variance" of a finite ring or an open road.
 
     `fixed` holds the `sites`, and a ring's `cars`; or is empty, for every size. `is_rounded` says that the user's
@@ -101,7 +101,7 @@ class FiniteSystem(Subject[AnyModel]):
     """
 
     def __init__(
-        self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values, is_rounded: bool = False
+        self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Variables, is_rounded: bool = False
     ) -> None:
         super().__init__(model, quantity, formula, fixed)
         self._is_rounded = is_rounded

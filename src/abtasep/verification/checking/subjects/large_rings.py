@@ -24,7 +24,7 @@ from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.symbolic.queues.product_form import X
 from abtasep.verification import routes
-from abtasep.verification.checking.evaluation import Number, Values, value_at
+from abtasep.verification.checking.evaluation import Number, Variables, value_at
 from abtasep.verification.checking.space import GENERIC_DIGITS, Between, Space, changed, decimal
 from abtasep.verification.checking.subjects.condensation import (
     Regime,
@@ -106,7 +106,7 @@ class LimitOfRings(Subject[AnyModel]):
     )
     refutation_by_runs = f"refuted by simulation, on rings of up to {_JAMMED_SITES:,} sites"
 
-    def __init__(self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
+    def __init__(self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Variables) -> None:
         super().__init__(model, quantity, formula, fixed)
         self._reduced = _reduced(model, quantity)
         self._queues = queues_of(self._reduced.model)

@@ -32,7 +32,7 @@ from abtasep.numeric.queues.lone_law import LoneQueue
 from abtasep.numeric.queues.product_law import product_law
 from abtasep.numeric.queues.queue_law import Law
 from abtasep.verification import routes
-from abtasep.verification.checking.evaluation import Number, Values
+from abtasep.verification.checking.evaluation import Number, Variables
 from abtasep.verification.checking.space import (
     GENERIC_DIGITS,
     AnySign,
@@ -86,7 +86,7 @@ def _why_unstable(levels: Levels, arrival_rate: float) -> InputError | None:
 class OneQueue(Subject[QueueModel]):
     """A quantity of one queue with Poisson arrivals. This class knows lambda's axis, and where the queue is stable."""
 
-    def __init__(self, model: QueueModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
+    def __init__(self, model: QueueModel, quantity: str, formula: sp.Expr, fixed: Variables) -> None:
         super().__init__(model, quantity, formula, fixed)
         self._is_lambda_set = "lambda" in model._chosen
         self._levels_of = cache(levels_of)

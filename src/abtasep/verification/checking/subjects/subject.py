@@ -26,7 +26,7 @@ from abtasep.models.files import AnyModel
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import N, QueueModel
-from abtasep.verification.checking.evaluation import Magnitudes, Number, Values, can_evaluate, value_at
+from abtasep.verification.checking.evaluation import Magnitudes, Number, Variables, can_evaluate, value_at
 from abtasep.verification.checking.space import OneSign, Real, Space
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
@@ -71,7 +71,7 @@ class Subject(ABC, Generic[SomeModel]):
     refutation_by_runs = "refuted by simulation"
     why_not_simulated = ""  # empty if the quantity can be simulated
 
-    def __init__(self, model: SomeModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
+    def __init__(self, model: SomeModel, quantity: str, formula: sp.Expr, fixed: Variables) -> None:
         self.model = model
         self.quantity = quantity
         self.fixed = fixed
@@ -139,7 +139,7 @@ class Subject(ABC, Generic[SomeModel]):
 
     def digits_hidden_in_rates(self, point: Point) -> int:
         """Return how many digits the small parts of a rate can hide on short queues, as in 1 + exp(n - 50)."""
-        short_queues: list[Values] = [
+        short_queues: list[Variables] = [
             {"lambda": 1, **self.values(point), "n": length} for length in _SHORT_LENGTHS
         ]
         most_hidden = 0
@@ -199,7 +199,7 @@ class Subject(ABC, Generic[SomeModel]):
 
     # Tools for the answers above.
 
-    def values(self, point: Point) -> Values:
+    def values(self, point: Point) -> Variables:
         """Return the values of all variables: the fixed ones, and those of `point`."""
         return {**self.fixed, **point}
 

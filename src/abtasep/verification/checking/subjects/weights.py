@@ -31,7 +31,7 @@ from abtasep.models.queues.model import LAMBDA, N, QueueModel
 from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues.level_weights import has_product_form, product_weights
 from abtasep.numeric.queues.lone_law import LoneQueue
-from abtasep.verification.checking.evaluation import Number, Values, value_at
+from abtasep.verification.checking.evaluation import Number, Variables, value_at
 from abtasep.verification.checking.space import Space, Whole, changed
 from abtasep.verification.checking.subjects.one_queue import CHEAP_LOAD, HIGHEST_LEVEL, OneQueue
 from abtasep.verification.checking.subjects.reduction import product_form_of
@@ -61,7 +61,7 @@ _LEAST_WEIGHT_IN_ERRORS = 10
 class Weight(OneQueue):
     """The quantity "weight" of a whole level, from n = 0; or "weight_PHASE" of one of its phases, from n = 1."""
 
-    def __init__(self, model: QueueModel, quantity: str, formula: sp.Expr, fixed: Values) -> None:
+    def __init__(self, model: QueueModel, quantity: str, formula: sp.Expr, fixed: Variables) -> None:
         super().__init__(model, quantity, formula, fixed)
         self._names_lambda = formula.has(LAMBDA)  # `self.formula` has lost it, if the user has set it
         self._is_whole_level = quantity == "weight"
