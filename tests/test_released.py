@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and work that it saved resumes."""
 
 import json
+import pickle
 import shutil
 
 import pytest
@@ -121,3 +122,22 @@ def test_a_half_done_sweep_of_the_release_resumes(tmp_path, saved_epochs):
     assert min(saved_epochs) == 3
     assert table.column("seed") == unbroken.column("seed")
     assert table.column("flow") == pytest.approx(unbroken.column("flow"), rel=1e-12)
+
+
+def test_models_and_plain_results_that_the_release_pickled_still_load():
+    found = pickle.loads((FORMAT_1 / "objects.pickle").read_bytes())
+    assert found["table"].column("flow") == [0.25]
+    assert found["simulation"].recordings[0]["density"].sum() == 6
+    assert found["simulation"].configuration.count("A") == 2
+    assert found["queue simulation"].table().rows[0]["events"] > 0
+    assert repr(found["derivation"]) == repr(ab.derive("mm1"))
+    for kind, model in (
+        ("lattice", ab.load_model("abtasep", {"delta": 2})),
+        ("queue", ab.load_model("example1")),
+    ):
+        assert ab.exact(found[kind], sites=5, cars=2).flow == ab.exact(model, sites=5, cars=2).flow
+
+
+def test_a_diagram_ignores_the_settings_of_methods_that_it_does_not_run():
+    table = ab.fundamental_diagram("tasep", density=0.5, method="jam", replicas=None, time=-1, order="0")
+    assert (table.column("flow"), table.meta["order"]) == ([pytest.approx(0.25)], "0")

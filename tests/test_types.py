@@ -25,7 +25,9 @@ rates = {"mu_a": 50, "delta": "1/3"}
 run = ab.simulate(model, sites=100, density=Fraction(1, 5), observe=ab.JamSizes(), rng=np.random.default_rng(1))
 table = ab.fundamental_diagram(Path("mine.toml"), rates, density=np.linspace(0, 1, 5), method=["jam"])
 ab.save_plot(ab.plot_diagram(table), "fd.png")
-error: float = run.flow_error + table.rows[0]["flow"] + float(ab.exact(sites=4, cars=2).flow)
+error: float = run.flow_error + table.rows[0]["flow"] + 1.5 * ab.exact(sites=4, cars=2).flow
+whole: int = ab.exact(sites=4, cars=2, rational=True).flow.numerator
+speed: float = np.sqrt(ab.wave(density=0.7).speed) + float(ab.wave(density=0.7, digits=20).flux.sqrt())
 results: list[ab.Result] = [run, table, run.recordings[0], ab.derive("mm1"), ab.verify("A"), ab.jam_theory()]
 
 ab.simulat(sites=3)  # wrong
@@ -34,7 +36,9 @@ ab.simulate(sites=[3])  # wrong
 run.flux  # wrong
 ab.exact(sites=4, cars=2).laws()  # wrong
 ab.check("tasep", "flow = 1").verdikt  # wrong
-ab.wave().sped  # wrong
+ab.wave(density=0.7).sped  # wrong
+ab.exact(sites=4, cars=2, digits=20).flow + 0.5  # wrong
+ab.exact(sitez=4)  # wrong
 ab.jam_theory().capasity  # wrong
 ab.plot_diagram(run)  # wrong
 text: str = run.flow  # wrong

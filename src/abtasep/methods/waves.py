@@ -6,8 +6,9 @@ This module reads and checks the arguments. The method is explained in `numeric.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar, overload
 
 import sympy as sp
 
@@ -23,6 +24,8 @@ from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.hydro.wave import WaveSearch
 from abtasep.numeric.precision import read_digits
 
+Number = TypeVar("Number", bound=Rounded, covariant=True)  # a Decimal if digits were asked for
+
 # The ring of the paper's fundamental diagrams.
 _DEFAULT_SITES = 1_000
 # Limits on time. Each point of a profile is a search in mpmath, and each decade of a parameter needs more digits.
@@ -32,7 +35,7 @@ _LARGEST_SCALE = 1e9
 
 
 @dataclass(frozen=True, repr=False)
-class Wave(Result):
+class Wave(Result, Generic[Number]):
     """A periodic wave rho(x + speed t) of the mean field, in which the density falls smoothly and jumps back up.
 
     The ring has length 1 and the fast cars speed 1: multiply `speed` and `flux` by mu_a for the lattice's units.
@@ -64,11 +67,11 @@ class Wave(Result):
     [0.9022, 0.5854]
     """
 
-    speed: Rounded
-    flux: Rounded
-    density_min: Rounded
-    density_max: Rounded
-    sonic_density: Rounded
+    speed: Number
+    flux: Number
+    density_min: Number
+    density_max: Number
+    sonic_density: Number
     density: float
     meta: Meta
     _search: WaveSearch = field(compare=False)
@@ -158,6 +161,24 @@ def _check_ranges(ratios: _ExactRatios, density: Fraction) -> None:
         raise InputError("eta, 1 - eta, kappa, nu and 1 - density must be from 1e-9 to 1e9")
 
 
+@overload
+def wave(
+    model: ModelLike = ...,
+    parameters: Parameters | None = ...,
+    *,
+    density: NumberLike,
+    sites: int | None = ...,
+    digits: None = ...,
+) -> Wave[float]: ...
+@overload
+def wave(
+    model: ModelLike = ...,
+    parameters: Parameters | None = ...,
+    *,
+    density: NumberLike,
+    sites: int | None = ...,
+    digits: int,
+) -> Wave[Decimal]: ...
 def wave(
     model: ModelLike = "abtasep",
     parameters: Parameters | None = None,
@@ -165,7 +186,7 @@ def wave(
     density: NumberLike,
     sites: int | None = None,
     digits: int | None = None,
-) -> Wave:
+) -> Wave[Rounded]:
     """Find the mean field's periodic wave with one shock that fills a ring at a given mean density (section 2.5).
 
     Parameters

@@ -72,7 +72,7 @@ def plot_table(table: Table, ax: Axes | None = None) -> Axes:
     'rate, per unit of time'
     """
     try:
-        return _draw(table, ax)
+        return _draw(table.table(), ax)
     except InputError:
         raise
     except (KeyError, ValueError, TypeError, IndexError) as error:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from abtasep._support.results import Table
+from abtasep._support.types import Rounded
 from abtasep.methods.waves import Wave
 from abtasep.plot.canvas import COLOURS, axes, finish, title_of
 from abtasep.plot.columns import floats
@@ -21,7 +22,7 @@ def plot_wave_profile(profile: Table, ax: Axes | None = None) -> Axes:
     return finish(ax, "x", "density", title_of(profile.meta))
 
 
-def plot_wave(wave: Wave, ax: Axes | None = None) -> Axes:
+def plot_wave(wave: Wave[Rounded], ax: Axes | None = None) -> Axes:
     """Draw one period of a travelling wave, with its shock a quarter of the way along.
 
     Parameters

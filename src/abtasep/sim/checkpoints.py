@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from abtasep._support.errors import InputError
 from abtasep._support.storage import Store
 from abtasep._support.types import Meta, NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.expressions import fraction
 from abtasep.sim.run import Position, Run
 
@@ -26,9 +27,9 @@ def read_interval(seconds: NumberLike | None) -> float:
     """Return the user's time between checkpoints, or the default for None. Raises InputError if it is negative."""
     if seconds is None:
         return float(DEFAULT_INTERVAL)
-    interval = float(fraction(seconds, "the time between checkpoints"))
+    interval = float(fraction(seconds, argument("checkpoint_every")))
     if interval < 0:
-        raise InputError(f"the time between checkpoints must not be negative, got {seconds}")
+        raise InputError(f"{argument('checkpoint_every')} must not be negative, got {seconds}")
     return interval
 
 

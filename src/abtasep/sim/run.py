@@ -18,6 +18,7 @@ import numpy as np
 
 from abtasep._support.errors import InputError
 from abtasep._support.types import Floats, NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.expressions import fraction
 from abtasep.sim.engine import HOPS, NO_PAUSES, STRETCH_WORK, Engine, Process, State
 from abtasep.sim.random import stream
@@ -53,14 +54,15 @@ def _read_time(value: NumberLike | None, what: str, *, may_be_zero: bool) -> flo
     time = fraction(value, what)
     if _SHORTEST_TIME < time < _LONGEST_TIME or (may_be_zero and time == 0):
         return float(time)
-    raise InputError(f"the {what} must be positive and below 1e200, got {value}")
+    least = "0 or more" if may_be_zero else "positive"
+    raise InputError(f"{what} must be {least}, and below 1e200; got {value}")
 
 
 def read_times(time: NumberLike | None, burn_in: NumberLike | None) -> GivenTimes:
     """Return the user's times as floats, or raise InputError. Only the burn-in may be 0."""
     return GivenTimes(
-        time=_read_time(time, "time", may_be_zero=False),
-        burn_in=_read_time(burn_in, "burn-in", may_be_zero=True),
+        time=_read_time(time, argument("time"), may_be_zero=False),
+        burn_in=_read_time(burn_in, argument("burn_in"), may_be_zero=True),
     )
 
 

@@ -22,6 +22,7 @@ from abtasep.methods.diagram.planner import (
     read_settings,
     row_of,
 )
+from abtasep.methods.diagram.theories import Refined
 from abtasep.models.files import AnyModel, ModelLike, load_model
 from abtasep.models.sizes import cars_at, read_densities, read_sites, read_workers
 from abtasep.models.system import InfiniteRing, System
@@ -156,7 +157,11 @@ def fundamental_diagram(
     threads = read_workers(workers)
     methods = read_methods(method, loaded)
     ring_sites = read_sites(default_sites(methods) if sites is None else sites)
-    settings = replace(read_settings(digits, order, time, burn_in, replicas), effort=_EFFORT)
+    is_random = any(METHODS[name].is_random for name in methods)
+    # Settings are read only if a method will use them.
+    of_runs = (time, burn_in, replicas) if is_random else (None, None, 1)
+    settings = read_settings(digits, order if Refined.name in methods else None, *of_runs)
+    settings = replace(settings, effort=_EFFORT)
     runner = Runner(loaded, methods, settings)
 
     by_density = [plan(methods, each, ring_sites, keeps_density=True) for each in densities]
@@ -166,7 +171,6 @@ def fundamental_diagram(
         dict.fromkeys([line.shown for line in lines] + [task for line in lines for task in line.tasks])
     )
     # Drawing a seed would advance the user's generator, so none is drawn for theories alone.
-    is_random = any(METHODS[name].is_random for name in methods)
     seed = read_seed(rng) if is_random else 0
     points = _finished({task: runner.start(task, _seed_of(task, seed)) for task in tasks}, threads, progress)
 
@@ -174,7 +178,7 @@ def fundamental_diagram(
         "methods": methods,
         "sites": ring_sites,
         "digits": settings.digits,
-        "order": settings.order,
+        "order": order,
     }
     if is_random:
         meta |= {"seed": seed, "runs": [point.run for point in points.values() if point.run]}

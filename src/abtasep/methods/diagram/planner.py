@@ -6,7 +6,7 @@ half as long by default, and only `fd` shows a theory at the very density asked 
 seeds and checkpoints rest on those three choices.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -47,7 +47,8 @@ def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[s
     """Return the names that the user gave, each once; or else those that suit `model`."""
     if methods is None:
         return [*default_theories(model), Simulated.name]
-    listed = methods.split(",") if isinstance(methods, str) else methods
+    is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
+    listed = methods if is_list else str(methods).split(",")
     names = [str(name).strip() for name in listed] or [""]
     for name in names:
         if name not in METHODS:

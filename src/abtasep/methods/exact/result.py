@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Generic, TypeVar
 
 from abtasep._support.errors import InputError
 from abtasep._support.results import Result, Table, make_table
-from abtasep._support.types import Meta, NumbersLike, Row, Value
+from abtasep._support.types import Meta, NumbersLike, Row
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.observables import ChainObservables
@@ -17,12 +18,14 @@ from abtasep.models.sizes import read_values
 from abtasep.models.system import QueueSystem
 from abtasep.numeric.chains.spectrum import Spectrum
 
+Number = TypeVar("Number", covariant=True)  # the kind that was asked for
+
 # The tilted rates of a hop forward and a hop back then differ by e^60, which is already far past float64's digits.
 MAX_THETA = 30
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class ExactSolution(Result):
+class ExactSolution(Result, Generic[Number]):
     """The result of `exact`: the steady state of a finite system.
 
     Values are floats, Decimals, Fractions or SymPy formulas, as asked; so are those in the methods' tables. A method
@@ -61,15 +64,15 @@ class ExactSolution(Result):
 
     sites: int
     cars: int | None
-    density: Value
-    flow: Value
-    variance: Value
-    current_variance: Value | None = None
+    density: float | Number
+    flow: Number
+    variance: Number
+    current_variance: Number | None = None
     states: int | None = None
     residual: float | None = None
-    throughput: Value | None = None
-    partition_function: Value | None = None
-    log_partition_function: Value | None = None
+    throughput: Number | None = None
+    partition_function: Number | None = None
+    log_partition_function: Number | None = None
     meta: Meta
     _problem: ExactChain = field(compare=False)
     _source: ChainObservables | ProductObservables | None = field(compare=False)  # of the values above

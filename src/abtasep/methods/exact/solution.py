@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from typing import Any, Literal, TypedDict, Unpack, overload
+
+import sympy as sp
 
 from abtasep._support.errors import InputError
-from abtasep._support.types import Meta, NumberLike, Parameters, Row
+from abtasep._support.types import Meta, NumberLike, Parameters, Row, Value
 from abtasep._support.wording import argument
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
@@ -59,7 +63,7 @@ def _meta(system: FiniteSystem, numbers: Numbers) -> Meta:
 
 def solve(
     system: FiniteSystem, numbers: Numbers, *, current: bool = False, progress: bool = False
-) -> ExactSolution:
+) -> ExactSolution[Value]:
     """Return the steady state of `system`. The options are those of `exact`."""
     problem = ExactChain(_without_absent_species(system, numbers), numbers, current, progress=progress)
     source = _source_of_values(problem)
@@ -76,6 +80,67 @@ def solve(
     )
 
 
+class _Others(TypedDict, total=False):
+    """The keywords of `exact` that have no say in the kind of number."""
+
+    sites: NumberLike | None
+    cars: NumberLike | None
+    density: NumberLike | None
+    start: str | Sequence[str] | None
+    current: bool
+    progress: bool
+
+
+# These tell a type checker which kind of number the result holds.
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    sites: NumberLike | None = ...,
+    cars: NumberLike | None = ...,
+    density: NumberLike | None = ...,
+    start: str | Sequence[str] | None = ...,
+    digits: None = ...,
+    rational: Literal[False] = ...,
+    symbolic: Literal[False] = ...,
+    current: bool = ...,
+    progress: bool = ...,
+) -> ExactSolution[float]: ...
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    digits: NumberLike,
+    **others: Unpack[_Others],
+) -> ExactSolution[Decimal]: ...
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    rational: Literal[True],
+    **others: Unpack[_Others],
+) -> ExactSolution[Fraction]: ...
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    symbolic: Literal[True],
+    **others: Unpack[_Others],
+) -> ExactSolution[sp.Expr]: ...
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    digits: NumberLike | None = ...,
+    rational: bool = ...,
+    symbolic: bool = ...,
+    **others: Unpack[_Others],
+) -> ExactSolution[Any]: ...
 def exact(
     model: ModelLike | Sequence[ModelLike] = "abtasep",
     parameters: Parameters | None = None,
@@ -89,7 +154,7 @@ def exact(
     symbolic: bool = False,
     current: bool = False,
     progress: bool = False,
-) -> ExactSolution:
+) -> ExactSolution[Any]:
     """Solve a finite ring, an open road or a ring of queues, with no approximation.
 
     Parameters

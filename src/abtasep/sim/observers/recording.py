@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 from abtasep._support.errors import InputError, LimitError, quoted, unknown
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Floats, Integers, Meta, NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.expressions import fraction
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.statistics import Estimate
@@ -170,7 +171,8 @@ class Recorder(ABC):
         self.every = scene.time / default_samples if every is None else float(fraction(every, "every"))
         if not 0 < self.every <= scene.time * (1 + _ROUNDING):
             raise InputError(
-                f"the sampling interval must be positive and at most the time ({scene.time:g}), got {every}"
+                f"the sampling interval ({argument('every')}) must be positive and at most the time "
+                f"({scene.time:g}), got {every}"
             )
         self._require_room(bytes_per_sample)
         self.last = int(scene.time / self.every * (1 + _ROUNDING))

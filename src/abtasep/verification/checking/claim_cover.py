@@ -3,6 +3,9 @@
 An interval of the domain becomes a real axis, and a range with step 1 a whole axis. `cover` then chooses points as it
 does for `check`. Any other name, such as a model that a Hypothesis strategy draws, cannot be covered. It takes its
 values in turn from points that were drawn beforehand.
+
+The whole axes are covered in full up to a `top`, which is the largest value that any of them takes. `spots` are a few
+larger values, tested besides.
 """
 
 import math

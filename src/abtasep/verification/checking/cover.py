@@ -28,8 +28,8 @@ from abtasep.verification.domain import Point
 # How many generic real points are drawn at depth 1. Fewer will do if each is tested at every size.
 _GENERIC_POINTS = 8
 _GENERIC_POINTS_WITH_SIZES = 2
-_SIZES_PAST_A_THRESHOLD = 2
-_SIZES_AT_THE_ENDS = 15  # the smallest ones
+_SIZES_PAST_A_THRESHOLD = 2  # how far the whole numbers are covered beyond the last change of branch
+_SIZES_AT_THE_ENDS = 15  # at the ends of the real axes, only this many of the smallest sizes are tested
 _HALVINGS_TO_AN_EDGE = 7  # they find where the model ceases to be valid or cheap, to 1/128 of the way
 _TRIES_AT_AN_END = 3  # each half as far out as the last
 

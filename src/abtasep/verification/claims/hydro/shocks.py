@@ -14,6 +14,7 @@ densities, to know where to look. They find phi for themselves, from `drift`.
 from __future__ import annotations
 
 from collections.abc import Callable
+from decimal import Decimal
 from functools import cache, partial
 
 import mpmath
@@ -42,7 +43,7 @@ _QUADRATURE_DIGITS = 18
 
 
 @cache
-def _wave(point: Point) -> Wave:
+def _wave(point: Point) -> Wave[Decimal]:
     return wave(parameters=point.only(RATIOS), density=point.density, digits=EXACT_DIGITS)
 
 

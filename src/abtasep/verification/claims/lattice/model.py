@@ -73,7 +73,7 @@ def _with_equal_speeds(rates: Point) -> Parameters:
     return {**rates, "mu_b": rates.mu_a}
 
 
-def _mixed_chance(ring: ExactSolution) -> Value:
+def _mixed_chance(ring: ExactSolution[Value]) -> Value:
     """The chance that one of the ring's two cars is fast, and the other slow."""
     rows = ring.law().rows
     chance: Value = sum(row["probability"] for row in rows if set(row["configuration"]) == {"A", "B", "O"})

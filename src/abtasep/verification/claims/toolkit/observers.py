@@ -14,6 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from abtasep._support import linear
+from abtasep._support.types import Value
 from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
 from abtasep.sim.observers.flows import Hysteresis, LoopDetector
@@ -75,7 +76,7 @@ def _simulated_profile(point: Point, rng: int, effort: float) -> Measurement:
 # A small ring of the two-speed model
 
 
-def _ring(point: Point) -> ExactSolution:
+def _ring(point: Point) -> ExactSolution[Value]:
     return exact("abtasep", point.only(RATES), sites=point.sites, cars=point.cars)
 
 
