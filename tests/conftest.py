@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -7,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from abtasep.cli import main
+
+# The workers inherit this. They already fill the cores, and BLAS threads that compete make `refined` twice as slow.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

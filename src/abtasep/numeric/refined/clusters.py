@@ -57,9 +57,11 @@ def _placed(matrix: Floats, species: int, before: int, after: int) -> sparse.csr
 
 def _marginal(species: int, sites: int, left: int, right: int) -> sparse.csr_array:
     """Sums out the `left` first and the `right` last sites of a law, which leaves one on `sites` sites."""
-    without_right = _placed(np.ones((1, species**right)), species, left + sites, 0)
-    without_left = _placed(np.ones((1, species**left)), species, 0, sites)
-    return sparse.csr_array(without_left @ without_right)
+    # By index, since two Kronecker products and their product would take most of the set-up's time.
+    patterns = np.arange(species ** (left + sites + right))
+    middles = patterns // species**right % species**sites
+    shape = (species**sites, len(patterns))
+    return sparse.csr_array((np.ones(len(patterns)), (middles, patterns)), shape)
 
 
 def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats]:
