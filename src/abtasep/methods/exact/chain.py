@@ -14,8 +14,9 @@ from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.graph import closed_labels, reached_from
 from abtasep.models.system import FiniteSystem
 from abtasep.numeric.chains.cell_ring import Word
+from abtasep.numeric.chains.iterative_solvers import FloatSolver, RefinedSolver
 from abtasep.numeric.chains.reached_states import reached_chain
-from abtasep.numeric.chains.solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
+from abtasep.numeric.chains.solvers import RoundedSolver, Solver, SymbolicSolver
 from abtasep.numeric.chains.states import Chain, build_chain
 
 Found = TypeVar("Found")

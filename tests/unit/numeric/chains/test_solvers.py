@@ -8,8 +8,9 @@ import sympy as sp
 from small_chains import HOP, LEAP, cycle, generator_of, whole_chain
 
 import abtasep as ab
-from abtasep.numeric.chains import solvers
-from abtasep.numeric.chains.solvers import FloatSolver, RefinedSolver, RoundedSolver, Solver, SymbolicSolver
+from abtasep.numeric.chains import iterative_solvers
+from abtasep.numeric.chains.iterative_solvers import FloatSolver, RefinedSolver
+from abtasep.numeric.chains.solvers import RoundedSolver, Solver, SymbolicSolver
 
 every_solver = pytest.mark.parametrize(
     "solve",
@@ -90,8 +91,8 @@ def test_floats_that_differ_by_rounding_have_no_variance():
 def test_a_refinement_that_does_not_settle_is_refused(monkeypatch):
     chain = whole_chain([HOP, LEAP], 8, 3, is_merged=True)
     settled = [FloatSolver(chain), RefinedSolver(chain, 200)]
-    monkeypatch.setattr(solvers, "MAX_ROUNDS", 1)
-    monkeypatch.setattr(solvers, "_LEAST_DIGITS_PER_ROUND", 100)
+    monkeypatch.setattr(iterative_solvers, "MAX_ROUNDS", 1)
+    monkeypatch.setattr(iterative_solvers, "_LEAST_DIGITS_PER_ROUND", 100)
     with pytest.raises(ab.ConvergenceError):
         FloatSolver(chain)
     for solver in settled:
