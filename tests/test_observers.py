@@ -7,6 +7,7 @@ import sympy as sp
 import abtasep as ab
 from abtasep.cli.grammar import OBSERVERS
 from abtasep.models.lattices.moves import Move, MoveSet, Sites
+from abtasep.models.system import LatticeSystem
 from abtasep.sim.observers.recording import start_recorders
 from abtasep.sim.observers.scene import Batch, Scene
 
@@ -95,8 +96,12 @@ JUMP = Move((CAR, HOLE, HOLE), (HOLE, HOLE, CAR), sp.Rational(5, 4), 2)
 def recording_of(observer, moves, states, hops=None, is_open=False):
     """Of a run made by hand, with one state for each unit of time."""
     states = np.array(states, np.uint8)
-    rules = MoveSet(2, 1, is_open, tuple(moves))
-    scene = Scene(ab.load_model("tasep"), rules, states.shape[1] - is_open, 1, len(states) - 1, 1)
+
+    class WithTheseMoves(LatticeSystem):
+        rules = MoveSet(2, 1, is_open, tuple(moves))
+
+    model = ab.load_model("open-tasep" if is_open else "tasep")
+    scene = Scene(WithTheseMoves(model, states.shape[1] - is_open, 1), len(states) - 1, 1)
     (recorder,) = start_recorders([observer], scene)
     numbers = np.arange(len(states))
     recorder.record(Batch(0, numbers, states, numbers * 0 if hops is None else np.array(hops)))

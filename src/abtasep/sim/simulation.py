@@ -85,9 +85,7 @@ def _run_observed(experiment: Experiment, observers: Sequence[Observer], progres
     if not isinstance(system, LatticeSystem):
         alone = worded(python="simulate_alone", command="--alone")
         raise InputError(f"observers watch lattice models; for a ring of queues see `exact`, or {alone}")
-    scene = Scene(
-        system.model, system.rules, system.sites, system.cars or 0, replicas.schedule.time, replicas.count
-    )
+    scene = Scene(system, replicas.schedule.time, replicas.count)
     recorders = start_recorders(observers, scene)
     for run in replicas.runs:
         run.watcher = Sampler(recorders, scene, run.index)

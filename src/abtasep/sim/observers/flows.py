@@ -17,6 +17,7 @@ from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.moves import Move, MoveSet
 from abtasep.models.lattices.patterns import car_sums
 from abtasep.models.lattices.wall import is_at_left_end, is_at_right_end
+from abtasep.models.system import LatticeSystem
 from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
 from abtasep.sim.observers.recording import LONG_ROAD_SITES, Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
@@ -83,7 +84,8 @@ class _FlowHistogramRecorder(Recorder):
     name = "flow-histogram"
 
     def __init__(self, scene: Scene, settings: FlowHistogram) -> None:
-        samples = _HISTOGRAM_SAMPLES if scene.sites < LONG_ROAD_SITES else _HISTOGRAM_SAMPLES_ON_LONG_ROADS
+        is_long = scene.system.sites >= LONG_ROAD_SITES
+        samples = _HISTOGRAM_SAMPLES_ON_LONG_ROADS if is_long else _HISTOGRAM_SAMPLES
         super().__init__(scene, settings.every, samples)
         self.histogram = Histogram(self)
         self.total_flow = InstantFlow(scene)
@@ -95,7 +97,7 @@ class _FlowHistogramRecorder(Recorder):
 
     def findings(self) -> Findings:
         steps, shares = self.histogram.counts()
-        width = self.step / self.scene.bonds
+        width = self.step / self.scene.system.bonds
         return Findings(
             data={
                 "flow": steps * width,
@@ -149,10 +151,10 @@ class _HysteresisRecorder(Recorder):
     def __init__(self, scene: Scene, settings: Hysteresis) -> None:
         super().__init__(scene, settings.every, _HYSTERESIS_SAMPLES, _BYTES_PER_POINT * scene.replicas)
         self.require_enough_for_errors(self.last)
-        self.flow_per_bond = InstantFlow(scene, divisor=scene.bonds)
+        self.flow_per_bond = InstantFlow(scene, divisor=scene.system.bonds)
         # What one car of each species adds.
-        self.density_of_car = np.ones(scene.rules.cars) / scene.sites
-        self.free_flow_of_car = free_speeds(scene) / scene.sites
+        self.density_of_car = np.ones(scene.system.rules.cars) / scene.system.sites
+        self.free_flow_of_car = free_speeds(scene) / scene.system.sites
         shape = (scene.replicas, self.samples)
         self.density = np.zeros(shape)
         self.flow = np.zeros(shape)
@@ -251,16 +253,16 @@ class _PassageCounter:
       passed the detector are those that have so left, and those that are still beyond it.
     """
 
-    def __init__(self, scene: Scene, site: int) -> None:
-        self._scene = scene
-        sites = np.arange(scene.sites)
-        self._positions = sites if scene.rules.is_open else (sites - site - 1) % scene.sites
+    def __init__(self, system: LatticeSystem, site: int) -> None:
+        self._system = system
+        sites = np.arange(system.sites)
+        self._positions = sites if system.rules.is_open else (sites - site - 1) % system.sites
         self._is_beyond = (sites > site).astype(np.int64)
 
     def passed(self, states: Configuration, hops: Integers) -> Integers:
         """Return the net number of cars that have passed by the time of each state, plus a constant."""
-        rules = self._scene.rules
-        passed: Integers = (hops - car_sums(states, rules.cars, self._positions)) // self._scene.bonds
+        rules = self._system.rules
+        passed: Integers = (hops - car_sums(states, rules.cars, self._positions)) // self._system.bonds
         if rules.is_open:
             passed += car_sums(states, rules.cars, self._is_beyond)
         return passed
@@ -280,16 +282,16 @@ class _LoopDetectorRecorder(Recorder):
         self.windows = self.last // self.looks
         self.require_enough_for_errors(self.windows, "windows")
 
-        rules = scene.rules
+        rules = scene.system.rules
         if not all(rules.keeps_count(move) or _is_entry_or_exit(move, rules) for move in rules.moves):
             raise InputError(
                 "a loop detector needs a road that cars enter and leave only at its ends, or a ring"
             )
         if settings.site is None:
-            self.site = (scene.sites - 1) // 2
+            self.site = (scene.system.sites - 1) // 2
         else:
-            self.site = whole_number(settings.site, "site", 0, scene.bonds - 1)
-        self.counter = _PassageCounter(scene, self.site)
+            self.site = whole_number(settings.site, "site", 0, scene.system.bonds - 1)
+        self.counter = _PassageCounter(scene.system, self.site)
 
         # Running totals by replica, at the start and at the end of each window.
         self.passed = np.zeros((scene.replicas, self.windows + 1))
@@ -301,14 +303,14 @@ class _LoopDetectorRecorder(Recorder):
         # A window has the look at its end, and not that at its start. Looks after the last whole window are dropped.
         window_of_look = (batch.numbers - 1) // self.looks
         is_in_a_window = (window_of_look >= 0) & (window_of_look < self.windows)
-        sees_a_car = batch.states[:, self.site] < self.scene.rules.cars
+        sees_a_car = batch.states[:, self.site] < self.scene.system.rules.cars
         np.add.at(self.occupied[batch.replica], window_of_look[is_in_a_window & sees_a_car], 1)
 
         is_boundary = batch.numbers % self.looks == 0
         boundaries = (batch.replica, batch.numbers[is_boundary] // self.looks)
         hops = batch.hops[is_boundary]
         self.passed[boundaries] = self.counter.passed(batch.states[is_boundary], hops)
-        self.hops_per_bond[boundaries] = hops / self.scene.bonds
+        self.hops_per_bond[boundaries] = hops / self.scene.system.bonds
 
     def findings(self) -> Findings:
         flow = np.diff(self.passed) / self.window

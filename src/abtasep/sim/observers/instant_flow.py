@@ -21,17 +21,18 @@ def _flow_of(move: Move) -> float:
 
 def _empty_table(scene: Scene) -> Floats:
     """Zeros by the contents of two neighbouring cells, which may be the wall of an open road."""
-    kinds = scene.rules.species + 1
+    kinds = scene.system.rules.species + 1
     return np.zeros((kinds, kinds))
 
 
 def _occurrences(move: Move, states: Configuration, scene: Scene) -> Integers:
     """For each state, the number of places where `move` can happen."""
+    sites = scene.system.sites
     if move.sites == EVERYWHERE:
         # Patterns wrap round a ring. On an open road they cannot, since the wall matches no species.
-        starts = np.arange(scene.sites if move.width <= scene.sites else 0)
+        starts = np.arange(sites if move.width <= sites else 0)
     else:
-        starts = np.arange(move.sites.first % scene.sites, move.sites.last % scene.sites - move.width + 2)
+        starts = np.arange(move.sites.first % sites, move.sites.last % sites - move.width + 2)
     is_match = np.ones((len(states), len(starts)), bool)
     for offset, species in enumerate(move.before):
         is_match &= states[:, (starts + offset) % scene.cells] == species
@@ -48,7 +49,7 @@ class InstantFlow:
         # A compiled loop sums the usual hops, from a table by pair of neighbours. The others are matched one by one.
         by_pair = _empty_table(scene)
         self._other_hops = []
-        for move in scene.rules.moves:
+        for move in scene.system.rules.moves:
             if move.width == 2 and move.sites == EVERYWHERE:
                 by_pair[move.before] += _flow_of(move)
             elif move.displacement:
@@ -73,9 +74,9 @@ def free_speeds(scene: Scene) -> Floats:
 
     A move that shifts several cars is credited to the rearmost of those that leave their sites.
     """
-    cars = scene.rules.cars
+    cars = scene.system.rules.cars
     flows: dict[tuple[int, Pattern, Sites], float] = defaultdict(float)
-    for move in scene.rules.moves:
+    for move in scene.system.rules.moves:
         if move.displacement:
             driver = next(old for old, new in zip(move.before, move.after) if old < cars <= new)
             flows[driver, move.before, move.sites] += _flow_of(move)
@@ -89,6 +90,6 @@ def sum_over_cars(states: Configuration, by_species: Floats, scene: Scene) -> Fl
     """Return, for each row of `states`, the sum over its cars of a value that depends on their species."""
     # The compiled sum over pairs of neighbours does this, if its table ignores the second of each pair.
     by_pair = _empty_table(scene)
-    by_pair[: scene.rules.cars] = by_species[:, None]
+    by_pair[: scene.system.rules.cars] = by_species[:, None]
     sums: Floats = bond_sums(states, by_pair)
     return sums

@@ -33,7 +33,7 @@ class _Jams(NamedTuple):
 
 def _jams_in(batch: Batch, scene: Scene) -> _Jams:
     # An open road can be read as a ring: its wall is no car, so it ends a jam as a hole does.
-    return _Jams(*jams(batch.states, scene.rules.cars, is_open=False))
+    return _Jams(*jams(batch.states, scene.system.rules.cars, is_open=False))
 
 
 def _ratio_of_means(numerator: Floats, denominator: Floats) -> Estimate:
@@ -82,21 +82,22 @@ class _JamSizesRecorder(Recorder):
     name = "jam-sizes"
 
     def __init__(self, scene: Scene, settings: JamSizes) -> None:
-        samples = _JAM_SIZE_SAMPLES if scene.sites < LONG_ROAD_SITES else _JAM_SIZE_SAMPLES_ON_LONG_ROADS
+        is_long = scene.system.sites >= LONG_ROAD_SITES
+        samples = _JAM_SIZE_SAMPLES_ON_LONG_ROADS if is_long else _JAM_SIZE_SAMPLES
         super().__init__(scene, settings.every, samples)
         self.histogram = Histogram(self)
 
     def record(self, batch: Batch) -> None:
         found = _jams_in(batch, self.scene)
         # One key holds both the length and the leader.
-        keys = found.lengths * self.scene.rules.cars + found.leaders
+        keys = found.lengths * self.scene.system.rules.cars + found.leaders
         self.histogram.add(batch, keys, found.rows)
 
     def findings(self) -> Findings:
         keys, counts = self.histogram.counts()
-        lengths, leaders = np.divmod(keys, self.scene.rules.cars)
+        lengths, leaders = np.divmod(keys, self.scene.system.rules.cars)
         all_jams = counts.sum(axis=1)
-        names = self.scene.model.cars
+        names = self.scene.system.model.cars
         summary = {"mean_length": _ratio_of_means(counts @ lengths, all_jams)}
         for species, name in enumerate(names):
             summary[f"led_by_{name}"] = _ratio_of_means(counts @ (leaders == species), all_jams)
@@ -104,7 +105,7 @@ class _JamSizesRecorder(Recorder):
             data={
                 "length": lengths,
                 "leader": np.array(names)[leaders],
-                "per_site": estimate(counts[None] / self.scene.sites),
+                "per_site": estimate(counts[None] / self.scene.system.sites),
                 "probability": _ratio_of_means(counts, all_jams),
             },
             summary=summary,

@@ -3,29 +3,21 @@
 from typing import NamedTuple
 
 from abtasep._support.types import Configuration, Integers
-from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import MoveSet
+from abtasep.models.system import LatticeSystem
 
 
 class Scene(NamedTuple):
-    """The set-up of an observed run. `cars` is their number at the start, and `time` the measured time of a replica."""
+    """The set-up of an observed run. `time` is the measured time of each replica."""
 
-    model: LatticeModel
-    rules: MoveSet
-    sites: int
-    cars: int
+    system: LatticeSystem
     time: float
     replicas: int
 
     @property
-    def bonds(self) -> int:
-        """The number of pairs of neighbouring sites."""
-        return self.sites - 1 if self.rules.is_open else self.sites
-
-    @property
     def cells(self) -> int:
         """The length of a state."""
-        return self.sites + 1 if self.rules.is_open else self.sites
+        sites = self.system.sites
+        return sites + 1 if self.system.rules.is_open else sites
 
 
 class Batch(NamedTuple):

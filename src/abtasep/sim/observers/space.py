@@ -30,12 +30,13 @@ class _Blocks:
     """The road cut into nearly equal blocks of sites, and the densities that are measured in each."""
 
     def __init__(self, scene: Scene, columns: int, most_columns: int) -> None:
-        count = min(whole_number(columns, "columns", 1, most_columns), scene.sites)
-        self._car_species = scene.rules.cars
-        self._edges = np.arange(count + 1) * scene.sites // count
+        system = scene.system
+        count = min(whole_number(columns, "columns", 1, most_columns), system.sites)
+        self._car_species = system.rules.cars
+        self._edges = np.arange(count + 1) * system.sites // count
         self.widths = np.diff(self._edges)
         self.centres = (self._edges[1:] + self._edges[:-1] - 1) / 2
-        self.names = ["density", *(f"density_{name}" for name in scene.model.cars)]
+        self.names = ["density", *(f"density_{name}" for name in system.model.cars)]
         self.shape = (count, len(self.names))
 
     def densities(self, batch: Batch) -> Floats:
@@ -151,7 +152,7 @@ class _ProfileRecorder(Recorder):
 
     def __init__(self, scene: Scene, settings: Profile) -> None:
         super().__init__(scene, settings.every, _PROFILE_SAMPLES)
-        self.blocks = _Blocks(scene, settings.columns, _MOST_PROFILE_DENSITIES // scene.rules.cars)
+        self.blocks = _Blocks(scene, settings.columns, _MOST_PROFILE_DENSITIES // scene.system.rules.cars)
         self.bins = TimeBins(self)
         # By (time bin, block, kind of density).
         self.sums = np.zeros((self.bins.count, *self.blocks.shape))
@@ -164,5 +165,5 @@ class _ProfileRecorder(Recorder):
         means = self.bins.per_sample(self.sums)[None]
         series = {name: means[..., index] for index, name in enumerate(self.blocks.names)}
         densities = {name: estimate(values) for name, values in series.items()}
-        mean_density = estimate(series["density"] @ self.blocks.widths / self.scene.sites)
+        mean_density = estimate(series["density"] @ self.blocks.widths / self.scene.system.sites)
         return Findings({"site": self.blocks.centres, **densities}, summary={"mean_density": mean_density})
