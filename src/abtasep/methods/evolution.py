@@ -21,7 +21,7 @@ from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import ModelLike, load_lattice
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
-from abtasep.models.sizes import MAX_SITES
+from abtasep.models.sizes import read_sites
 from abtasep.numeric.hydro.finite_volumes import FiniteVolumes
 from abtasep.sim.observers.recording import MAX_BYTES, Recording
 from abtasep.sim.observers.space import SpaceTime
@@ -238,7 +238,7 @@ def solve_pde(
     0.5
     """
     loaded = load_lattice(model, parameters, "the PDE")
-    sites = whole_number(sites, "sites", 2, MAX_SITES)
+    sites = read_sites(sites)
     if loaded.is_open:
         raise InputError(f"the PDE is solved on a ring, and {quoted(loaded.name)} is an open road")
     grid = _read_grid(sites, cells, samples, time)

@@ -19,7 +19,7 @@ from abtasep._support.wording import argument
 from abtasep.models.base import table_of
 from abtasep.models.expressions import number, spelled, whole_number
 from abtasep.models.files import ModelLike, load_model
-from abtasep.models.sizes import MAX_SITES, read_density
+from abtasep.models.sizes import read_density, read_sites
 from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.hydro.wave import WaveSearch
 from abtasep.numeric.precision import read_digits
@@ -135,7 +135,7 @@ def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | N
         raise InputError(
             "a wave needs positive mu_a, mu_b and gamma, since eta, kappa and nu are ratios to them"
         )
-    length = whole_number(_DEFAULT_SITES if sites is None else sites, "sites", 2, MAX_SITES)
+    length = read_sites(_DEFAULT_SITES if sites is None else sites)
     return _ExactRatios(eta=mu_b / mu_a, kappa=delta / gamma, nu=gamma * length / mu_b)
 
 

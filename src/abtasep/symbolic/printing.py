@@ -6,6 +6,7 @@ The printer here sets such names as words.
 
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
@@ -124,16 +125,16 @@ def _table_cell(statement: Statement, *, latex: bool) -> str | list[str]:
     return spelled(statement)
 
 
-class FormulasByName(Result):
+class FormulasByName(Result, ABC):
     """A result whose parts are formulas and remarks, read as in ``result["flow"]``."""
 
+    @abstractmethod
     def _names(self) -> Collection[str]:
         """The names of the parts, in the order in which they are shown."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _statement(self, name: str) -> Statement:
         """The part that has one of those names."""
-        raise NotImplementedError
 
     # Each name has a type of its own, which the caller knows and a type checker cannot.
     def __getitem__(self, name: str) -> Any:

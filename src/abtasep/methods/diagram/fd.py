@@ -36,6 +36,8 @@ _DENSITY_WITH_MOST_STATES = Fraction(2, 3)
 
 def _seed_of(task: Task, seed: int) -> int:
     """A point's seed depends on its number of cars, and not on which other points run with it."""
+    if not METHODS[task.method].is_random:
+        return 0
     return read_seed(stream(seed, cars_at(task.density, task.sites or 0)))
 
 

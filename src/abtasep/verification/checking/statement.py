@@ -14,13 +14,13 @@ from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.types import NumberLike
 from abtasep._support.wording import argument
 from abtasep.models.arithmetic import substitute
-from abtasep.models.expressions import claimed_formula, plain, whole_number
+from abtasep.models.expressions import claimed_formula, plain
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import queue_of
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.sizes import MAX_SITES, read_density, ring_size
+from abtasep.models.sizes import read_density, read_sites, ring_size
 from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteRoad
 from abtasep.verification.checking.subjects.large_rings import LimitOfRings
@@ -109,7 +109,7 @@ def _of_open_road(model: LatticeModel, quantity: str, formula: sp.Expr, size: Si
             f"an open road finds its own density: use only {argument('sites')}, and sites in the formula"
         )
     if size.sites is not None:
-        sites = whole_number(size.sites, "sites", 2, MAX_SITES)
+        sites = read_sites(size.sites)
         return FiniteRoad(model, quantity, formula, fixed={"sites": sites})
     if not formula.has(SITES):
         raise InputError(
