@@ -15,7 +15,7 @@ import sympy as sp
 
 from abtasep.verification.checking.cover import Cover, NoValidPoint
 from abtasep.verification.checking.evaluation import Magnitudes, can_evaluate
-from abtasep.verification.checking.space import Between, Space, Whole, changed
+from abtasep.verification.checking.space import Between, Space, WholeAxis, changed
 from abtasep.verification.claim import Claim
 from abtasep.verification.domain import DomainByName, Point, has_bounds, interval
 
@@ -37,15 +37,15 @@ def _real_axes(domain: DomainByName) -> list[Between]:
     return axes
 
 
-def _whole_axes(domain: DomainByName) -> list[Whole]:
+def _whole_axes(domain: DomainByName) -> list[WholeAxis]:
     return [
-        Whole(name, low=allowed[0], high=allowed[-1])
+        WholeAxis(name, low=allowed[0], high=allowed[-1])
         for name, allowed in domain.items()
         if isinstance(allowed, range) and allowed.step == 1
     ]
 
 
-def _top_with(most_choices: int, wholes: Sequence[Whole]) -> int:
+def _top_with(most_choices: int, wholes: Sequence[WholeAxis]) -> int:
     """The largest extent up to which the whole numbers can be chosen in no more than so many ways."""
 
     def choices_up_to(top: int) -> float:

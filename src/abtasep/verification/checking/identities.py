@@ -20,7 +20,7 @@ from sympy.polys.polyerrors import BasePolynomialError
 
 from abtasep._support.errors import InputError
 from abtasep.symbolic.rational import tidy
-from abtasep.verification.checking.space import Between, OneSign, Real, Space
+from abtasep.verification.checking.space import Between, OneSign, RealAxis, Space
 from abtasep.verification.claim import with_plain_symbols
 from abtasep.verification.proofs import proved
 
@@ -29,7 +29,7 @@ from abtasep.verification.proofs import proved
 _ANY_POSITIVE = (1, 2)
 
 
-def _spanning(axis: Real) -> sp.Expr:
+def _spanning(axis: RealAxis) -> sp.Expr:
     """An expression that takes every value of the axis and no other, in a symbol whose sign SymPy knows."""
     if isinstance(axis, OneSign):
         size = sp.Symbol(axis.name, positive=True)

@@ -6,7 +6,7 @@ real value, then a simple fraction in place of each.
 
 from collections.abc import Iterable, Iterator
 
-from abtasep.verification.checking.space import ALL_DIGITS, Real, Space, changed, decimal
+from abtasep.verification.checking.space import ALL_DIGITS, RealAxis, Space, changed, decimal
 from abtasep.verification.domain import Condition, Domain, Point
 
 # Each try costs a true value. More could give a simpler counterexample, but never another verdict.
@@ -38,12 +38,12 @@ class _Shrinker:
         sizes = self._space.sizes_up_to(top)[:_SIZES_TRIED]
         self._take_first_counterexample(changed(self.point, size) for size in sizes)
 
-    def try_fewer_digits(self, axis: Real) -> None:
+    def try_fewer_digits(self, axis: RealAxis) -> None:
         value = float(self.point[axis.name])
         roundings = [decimal(value, digits) for digits in range(1, ALL_DIGITS)]
         self._take_first_counterexample(changed(self.point, {axis.name: rounded}) for rounded in roundings)
 
-    def try_simple_fractions(self, axis: Real) -> None:
+    def try_simple_fractions(self, axis: RealAxis) -> None:
         """Let Hypothesis search the usual range of this one axis, and shrink what it finds."""
 
         def fails_with(value: Point) -> bool:

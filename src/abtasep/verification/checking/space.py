@@ -5,7 +5,7 @@ Each variable is an *axis*. A coordinate u runs over all real numbers along it, 
 - `OneSign`, such as a rate: centre * exp(u);
 - `AnySign`, such as a tilt: scale * sinh(u);
 - `Between`, such as a density: low + (high - low) / (1 + exp(-u));
-- `Whole`, such as a number of sites: low + floor(exp(u)).
+- `WholeAxis`, such as a number of sites: low + floor(exp(u)).
 
 So u near 0 gives the usual values, and a large |u| nears an end of the domain without leaving it. A search can move
 freely in the coordinates, and covers many orders of magnitude in a few steps.
@@ -53,7 +53,7 @@ def decimal(value: float, digits: int) -> Fraction:
 
 
 @dataclass(frozen=True)
-class Real(ABC):
+class RealAxis(ABC):
     """The axis of a real variable.
 
     Generic values have coordinates within `usual` of 0, and the ends are tested at the coordinates -`end` and `end`.
@@ -80,7 +80,7 @@ class Real(ABC):
 
 
 @dataclass(frozen=True)
-class OneSign(Real):
+class OneSign(RealAxis):
     """All numbers with the sign of `centre`."""
 
     centre: float
@@ -95,7 +95,7 @@ class OneSign(Real):
 
 
 @dataclass(frozen=True)
-class AnySign(Real):
+class AnySign(RealAxis):
     """All real numbers. The usual ones are of the size of `scale`."""
 
     scale: float
@@ -106,7 +106,7 @@ class AnySign(Real):
 
 
 @dataclass(frozen=True)
-class Between(Real):
+class Between(RealAxis):
     """The numbers strictly between `low` and `high`.
 
     Generic values lie from 5% to 95% of the way (odds of 19 to 1), and the ends are tested at 0.1% and 99.9%.
@@ -128,10 +128,10 @@ class Between(Real):
 
 
 @dataclass(frozen=True)
-class Whole:
+class WholeAxis:
     """The axis of the whole numbers from `low` to `high`.
 
-    If `above` names an earlier axis, `low` counts from the value of that one. So `Whole("sites", 1, above="cars")`
+    If `above` names an earlier axis, `low` counts from the value of that one. So `WholeAxis("sites", 1, above="cars")`
     starts at cars + 1.
     """
 
@@ -172,8 +172,8 @@ class Space:
         A few larger sizes that happen to be cheap, and are tested too.
     """
 
-    reals: Sequence[Real]
-    wholes: Sequence[Whole]
+    reals: Sequence[RealAxis]
+    wholes: Sequence[WholeAxis]
     is_valid: Callable[[Point], bool]
     is_cheap: Callable[[Point], bool] = lambda _: True
     usual_top: int = 0

@@ -31,7 +31,7 @@ from abtasep.models.queues.model import QueueModel
 from abtasep.models.system import QueueSystem, read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables
-from abtasep.verification.checking.space import Real, Space, Whole, changed
+from abtasep.verification.checking.space import RealAxis, Space, WholeAxis, changed
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
     product_form_of,
@@ -149,12 +149,12 @@ class FiniteRoad(Subject[AnyModel]):
         reals = self.parameter_axes()
         return Space(reals, [], self.is_valid) if self.fixed else self._space_of_every_size(reals)
 
-    def _space_of_every_size(self, reals: list[Real]) -> Space:
+    def _space_of_every_size(self, reals: list[RealAxis]) -> Space:
         highest = self._most_sites_within(_AFFORDABLE_STATES)
         usual = max(self._most_sites_within(_USUAL_STATES), _FEWEST_USUAL_SITES)
         usual = min(usual, _MOST_USUAL_SITES, highest)
         if self._is_open:
-            return Space(reals, [Whole("sites", 2)], self.is_valid, usual_top=usual, highest_top=highest)
+            return Space(reals, [WholeAxis("sites", 2)], self.is_valid, usual_top=usual, highest_top=highest)
 
         if product_form_of(self._queues) is None:
             cheap_rings = [size for size in _LARGER_RINGS if self._states(size) <= _USUAL_STATES]
@@ -162,7 +162,7 @@ class FiniteRoad(Subject[AnyModel]):
             cheap_rings = list(_LARGER_RINGS)
             usual = _MOST_USUAL_SITES
             highest = _AFFORDABLE_SITES_WITH_PRODUCT_FORM
-        wholes = [Whole("cars", 1), Whole("sites", 1, above="cars")]
+        wholes = [WholeAxis("cars", 1), WholeAxis("sites", 1, above="cars")]
         spots = [{"cars": cars, "sites": sites} for sites, cars in cheap_rings if cars is not None]
         return Space(reals, wholes, self.is_valid, usual_top=usual, highest_top=highest, spots=spots)
 

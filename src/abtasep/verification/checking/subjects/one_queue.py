@@ -19,9 +19,8 @@ from functools import cache, cached_property
 import numpy as np
 import sympy as sp
 
-from abtasep._support import types
 from abtasep._support.errors import InputError, LimitError
-from abtasep._support.types import Floats, Integers
+from abtasep._support.types import Floats, Integers, Real
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
@@ -37,7 +36,7 @@ from abtasep.verification.checking.space import (
     GENERIC_DIGITS,
     AnySign,
     OneSign,
-    Real,
+    RealAxis,
     Space,
     changed,
     decimal,
@@ -101,7 +100,7 @@ class OneQueue(Subject[QueueModel]):
         fastest = service_rates(levels, levels.threshold + _LEVELS_FOR_TYPICAL_RATE).max()
         return float(f"{fastest or 1:.1g}")
 
-    def parameter_axes(self) -> list[Real]:
+    def parameter_axes(self) -> list[RealAxis]:
         """Return the axes of the parameters left unset. That of lambda comes last, even if no formula names it."""
         axes = [axis for axis in super().parameter_axes() if axis.name != "lambda"]
         if not self._is_lambda_set:
@@ -236,7 +235,7 @@ class GeneratingFunction(OneQueue):
     def _law(self, point: Point, arithmetic: Arithmetic) -> Law:
         """The queue's weights: by their product form if they have one, and else by solving the queue."""
         levels = self._levels(point)
-        law: Law | types.Real | None
+        law: Law | Real | None
         if has_product_form(levels):
             law = product_law(levels, arithmetic)
         else:
@@ -253,7 +252,7 @@ class GeneratingFunction(OneQueue):
             # Such a law is solved only on the levels that matter without a tilt.
             raise NoExactValue("without partial balance, h is computed only for tilts against long queues")
 
-        def compute(arithmetic: Arithmetic) -> list[types.Real]:
+        def compute(arithmetic: Arithmetic) -> list[Real]:
             law = self._law(point, arithmetic)
             number = arithmetic.number
             # A `Law` holds the weights at the arrival rate `scale`. Tilting by exp(shift n) brings them to ours.

@@ -27,7 +27,7 @@ from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import N, QueueModel
 from abtasep.verification.checking.evaluation import Magnitudes, Number, Variables, can_evaluate, value_at
-from abtasep.verification.checking.space import OneSign, Real, Space
+from abtasep.verification.checking.space import OneSign, RealAxis, Space
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
@@ -223,7 +223,7 @@ class Subject(ABC, Generic[SomeModel]):
             return list(levels_of(model, symbolic=True).values)
         return [model._bound(rule.rate, symbolic=True) for rule in model.rules]
 
-    def parameter_axes(self) -> list[Real]:
+    def parameter_axes(self) -> list[RealAxis]:
         """Return an axis for each unset parameter that the formula or a rate uses: all values of its default's sign."""
         used = {symbol.name for formula in (self.formula, *self.rates) for symbol in formula.free_symbols}
         return [

@@ -16,7 +16,7 @@ from abtasep._support.types import Floats
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N
 from abtasep.verification.checking.branches import Branches, switches_of
-from abtasep.verification.checking.space import SMALLEST, Space, Whole
+from abtasep.verification.checking.space import SMALLEST, Space, WholeAxis
 
 # A farther threshold counts as infinitely faint. Raising this would cost a longer table of rates.
 _FARTHEST_WEIGHED_LEVEL = 100_000
@@ -43,7 +43,7 @@ def last_threshold(levels: Levels) -> int:
     branches that is applied to a user's formula.
     """
     rates = [rate for rate in levels.values if not rate.has(LAMBDA)]
-    lengths = Space(reals=[], wholes=[Whole("n", 1)], is_valid=lambda _: True)
+    lengths = Space(reals=[], wholes=[WholeAxis("n", 1)], is_valid=lambda _: True)
     switches = switches_of(rates, ["n"], {"n": 1})
     points_by_branch = Branches(lengths, switches, {}, (SMALLEST,)).points(Random(0))
     first_levels: list[int] = [min(point.n for point in points) for points in points_by_branch]

@@ -32,7 +32,7 @@ from abtasep.numeric.precision import working_digits
 from abtasep.numeric.queues.level_weights import has_product_form, product_weights
 from abtasep.numeric.queues.lone_law import LoneQueue
 from abtasep.verification.checking.evaluation import Number, Variables, value_at
-from abtasep.verification.checking.space import Space, Whole, changed
+from abtasep.verification.checking.space import Space, WholeAxis, changed
 from abtasep.verification.checking.subjects.one_queue import CHEAP_LOAD, HIGHEST_LEVEL, OneQueue
 from abtasep.verification.checking.subjects.reduction import product_form_of
 from abtasep.verification.checking.subjects.subject import NoExactValue
@@ -78,7 +78,7 @@ class Weight(OneQueue):
         """The parameters left unset, and the level n."""
         return Space(
             self.parameter_axes(),
-            [Whole("n", 0 if self._is_whole_level else 1)],
+            [WholeAxis("n", 0 if self._is_whole_level else 1)],
             self.is_valid,
             self._is_cheap,
             usual_top=_USUAL_LENGTH,
