@@ -73,3 +73,38 @@ def test_a_time_limit_outlives_code_that_swallows_its_exception():
 
     with pytest.raises(OutOfTime), time_limit(0.1):
         stubborn()
+
+
+def queue_with(*entries):
+    return ab.QueueModel(departures=[{"rate": rate, "when": when} for rate, when in entries])
+
+
+# Each formula is exact for the queue without its last entry.
+@pytest.mark.parametrize(
+    ("entries", "formula", "size"),
+    [
+        # Off by 3e-92: the fast first level lowers the arrival rate, and with it the weight of long queues.
+        ([(2, "n == 1"), (1, "n >= 2"), (1, "n >= 400")], "1 - sqrt(2)/2", {"density": "1/2"}),
+        # Off by 1e-177: one queue must hold every client, which is far rarer than 300 of them on a large ring.
+        ([(1, "n >= 1"), (1, "n >= 300")], "150/599", {"sites": 600, "cars": 300}),
+        # Off by 1e-42: queues are seldom as short as the threshold.
+        ([("n", "n >= 1"), (1, "n == 1")], "100/101", {"density": "100/101"}),
+    ],
+    ids=["falling-rate", "few-clients", "below-the-mean"],
+)
+def test_a_threshold_that_queues_seldom_see_is_not_overlooked(entries, formula, size):
+    assert ab.check(queue_with(*entries[:-1]), f"flow = {formula}", **size).verdict == "holds"
+    assert ab.check(queue_with(*entries), f"flow = {formula}", **size).verdict == "false"
+
+
+def test_a_rate_matters_only_at_lengths_that_the_ring_can_reach():
+    queue = queue_with(("20 - n", "n >= 1"))
+    assert ab.check(queue, "flow = 19/6", sites=6, cars=1).verdict == "holds"
+    with pytest.raises(ab.InputError, match="negative .* at n = 21"):
+        ab.check(queue, "flow = 19/6", sites=30, cars=25)
+
+
+def test_a_ring_that_never_moves_is_undecided_and_not_refused():
+    finding = ab.check("tasep", "flow = 0", {"mu": 0}, sites=4, cars=2)
+    assert finding.verdict == "undecided"
+    assert "depends on the start" in str(finding)

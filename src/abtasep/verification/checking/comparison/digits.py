@@ -32,9 +32,9 @@ class DigitsNeeded:
         self._subject = subject
         self._of_formula = Magnitudes(subject.formula)
         self._is_slow = subject.is_slow(start)
-        faint = max(subject.faint_digits(start), subject.digits_hidden_in_rates(start))
+        hidden = max(subject.digits_hidden_by_setting(start), subject.digits_hidden_in_rates(start))
         # It may be infinite, and any number beyond the limit has the same effect.
-        self._hidden_by_model = math.ceil(min(faint, 2 * MOST_HIDDEN_DIGITS))
+        self._hidden_by_model = math.ceil(min(hidden, 2 * MOST_HIDDEN_DIGITS))
 
     def see(self, points: Iterable[Point]) -> None:
         """Take account of the sizes of the formula's parts at `points`, which are about to be tested."""

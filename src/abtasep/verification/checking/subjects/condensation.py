@@ -5,8 +5,8 @@ lambda times the queues per site. lambda rises with the clients per queue, but c
 the queue's weights. If the mean length stays finite there, further clients *condense* in one queue (see `LargeRing`).
 
 So the *condensed flow*, the radius times the queues per site, is the flow of a condensed ring, and a strict upper
-bound for any other. The true flow can come within 1e-44 of that bound, which is why the side is read from the
-densities and not from the flows.
+bound for any other. The true flow can be exponentially close to that bound: within 1e-44 of it for the rate 1 + 2/n at
+density 0.99. So the side is read from the densities, and not from the flows.
 """
 
 from enum import Enum, auto
@@ -40,7 +40,8 @@ class Regime(Enum):
 
 def may_condense_unseen(ring: LargeRing) -> bool:
     """Return whether the ring may condense although no critical density was found."""
-    return ring.critical_density() is None and product_tail(ring.levels).condenses is not False
+    is_ruled_out = product_tail(ring.levels).condenses is False  # None would mean that it is not known
+    return ring.critical_density() is None and not is_ruled_out
 
 
 def regime_of(ring: LargeRing, density: Fraction) -> Regime:
@@ -71,7 +72,7 @@ def condensed_flow(ring: LargeRing, density: Fraction, digits: int) -> Real:
     def highest_arrival_rate(arithmetic: Arithmetic) -> list[Real]:
         law = product_law(ring.levels, arithmetic)
         assert law is not None  # a ring that condenses has a flow
-        return [law.scale]
+        return [law.scale]  # the radius of convergence
 
     (arrival_rate,) = to_digits(highest_arrival_rate, digits)
     return to_mpf(ring.shares(density).queues_per_site) * as_mpf(arrival_rate)

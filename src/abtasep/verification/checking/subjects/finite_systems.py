@@ -22,16 +22,17 @@ from abtasep._support.errors import LimitError
 from abtasep.methods.exact.chain import ExactChain, SeveralClasses
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import exact
-from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import MoveSet, Pattern, Sites
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.sizes import queues_and_clients
 from abtasep.models.system import QueueSystem, read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables
 from abtasep.verification.checking.space import RealAxis, Space, WholeAxis, changed
+from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
     product_form_of,
@@ -39,7 +40,6 @@ from abtasep.verification.checking.subjects.reduction import (
     without_labels,
 )
 from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
-from abtasep.verification.checking.subjects.thresholds import digits_down_to_threshold, last_threshold
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
@@ -63,7 +63,7 @@ _MOST_USUAL_SITES = 12
 _AFFORDABLE_STATES = 5_000
 _AFFORDABLE_SITES_WITH_PRODUCT_FORM = 48
 # A few rings far beyond the range are judged too, if they are cheap: under product form, or because so few cars or
-# holes make a small chain.
+# holes make a small chain. The sizes are primes, so that no ratio of cars to sites is a simple one.
 _LARGER_RINGS = (
     _Size(sites=23, cars=2),
     _Size(sites=41, cars=2),
@@ -74,14 +74,16 @@ _LARGER_RINGS = (
     _Size(sites=101, cars=67),
 )
 
-# If the size is given, the truth counts as slow past the first two of these, and is not sought past the others. They
-# trade the time of a check against its digits and its reach.
+# If the size is given, the truth counts as slow beyond these. Higher ones would compare more digits, and take longer.
 _SLOW_STATES = 2_000
 _SLOW_SITES = 5_000
+# Beyond these the truth is not sought, since it would take too long.
 _MOST_STATES = 120_000
 _MOST_SITES_WITH_PRODUCT_FORM = 2_000_000
 # The most digits that a lattice's finite size adds to a comparison. More would slow every solve.
-_MOST_FAINT_DIGITS = 100
+_MOST_DIGITS_FOR_SIZE = 100
+# With no size given, a run has so many sites at most. So small a system relaxes at once.
+_SIMULATED_SITES = 6
 
 
 def decades_of_rates(rules: MoveSet) -> float:
@@ -150,6 +152,7 @@ class FiniteRoad(Subject[AnyModel]):
         return Space(reals, [], self.is_valid) if self.fixed else self._space_of_every_size(reals)
 
     def _space_of_every_size(self, reals: list[RealAxis]) -> Space:
+        """Every size up to `usual` sites is judged, and up to `highest` if a threshold calls for it."""
         highest = self._most_sites_within(_AFFORDABLE_STATES)
         usual = max(self._most_sites_within(_USUAL_STATES), _FEWEST_USUAL_SITES)
         usual = min(usual, _MOST_USUAL_SITES, highest)
@@ -165,6 +168,13 @@ class FiniteRoad(Subject[AnyModel]):
         wholes = [WholeAxis("cars", 1), WholeAxis("sites", 1, above="cars")]
         spots = [{"cars": cars, "sites": sites} for sites, cars in cheap_rings if cars is not None]
         return Space(reals, wholes, self.is_valid, usual_top=usual, highest_top=highest, spots=spots)
+
+    @property
+    def _longest_queue(self) -> float:
+        if not self.fixed or not isinstance(self.model, QueueModel):
+            return math.inf
+        _, clients = queues_and_clients(self.model, int(self.fixed["sites"]), int(self.fixed["cars"]))
+        return clients
 
     def branching(self) -> list[sp.Expr]:
         """Return the rates of a queue that holds all of the ring's clients, which is the longest that can occur."""
@@ -187,6 +197,7 @@ class FiniteRoad(Subject[AnyModel]):
         sites, cars = self._size(point)
         if sites > _MOST_SITES_WITH_PRODUCT_FORM:
             return None
+        # Without labels there are two species: the car and the hole.
         has_labels = isinstance(self._unlabelled, LatticeModel) and len(self._unlabelled.species) > 2
         if has_labels and cars in (1, sites - 1):
             # A lone car or hole never meets another, and so may keep a species that dies out on any other ring.
@@ -201,6 +212,7 @@ class FiniteRoad(Subject[AnyModel]):
         return queue or self._unlabelled.with_parameters(self.parameters_at(point))
 
     def _states_to_solve(self, point: Point) -> float:
+        """The states of the chain; or 0 under product form, which needs no chain."""
         return 0 if self._queue_with_product_form(point) else self._states(self._size(point))
 
     def truth(self, point: Point, digits: int | None) -> Number:
@@ -224,7 +236,7 @@ class FiniteRoad(Subject[AnyModel]):
             return False
         return self._size(point).sites > _SLOW_SITES or self._states_to_solve(point) > _SLOW_STATES
 
-    def faint_digits(self, point: Point) -> float:
+    def digits_hidden_by_setting(self, point: Point) -> float:
         """Return how many digits down the given size may first show, or a threshold of the queues."""
         if not self.fixed:
             return 0
@@ -232,14 +244,14 @@ class FiniteRoad(Subject[AnyModel]):
         system = read_system([self.model_at(point)], sites=sites, cars=cars)
         if isinstance(system, QueueSystem):
             (levels,) = system.levels
-            if system.clients < last_threshold(levels):
-                return 0  # no queue ever gets that long
-            return digits_down_to_threshold(levels, Fraction(system.clients, max(system.queues, 1)))
+            queues = max(system.queues, 1)
+            return digits_down_to_thresholds(levels, Fraction(system.clients, queues), queues)
         if sites > _SLOW_SITES:
-            # So long a ring is solved only with product form or few cars, and its size then shows in powers of 1/sites.
+            # So long a ring is within reach only with product form or few cars. The cars that it conserves then
+            # correct its flow by terms in 1/sites, which the base digits show.
             return 0
         # The size may change a lattice's result by as little as a ratio of its rates to the power of its sites.
-        return min(sites * decades_of_rates(system.rules), _MOST_FAINT_DIGITS)
+        return min(sites * decades_of_rates(system.rules), _MOST_DIGITS_FOR_SIZE)
 
     def remark(self) -> str:
         """Return how the user's density was rounded, if it was."""
@@ -258,17 +270,14 @@ class FiniteRoad(Subject[AnyModel]):
         if not self.fixed:
             return None
         sites, cars = self._size(Point({}))
-        solution = exact(self._unlabelled, sites=sites, cars=cars, symbolic=True, current=self._is_of_current)
+        try:
+            solution = exact(
+                self._unlabelled, sites=sites, cars=cars, symbolic=True, current=self._is_of_current
+            )
+        except SeveralClasses:
+            return None  # `truth` gives the reason
         true_formula: sp.Expr | None = getattr(solution, self.quantity)
         return true_formula
-
-    def identities(self) -> list[sp.Expr] | None:
-        """Return the formula at the given size, less the true one."""
-        true_formula = self.closed_form()
-        if true_formula is None:
-            return None
-        size = {sp.Symbol(name): sp.Integer(int(value)) for name, value in self.fixed.items()}
-        return [substitute(self.formula, size) - true_formula]
 
     # Simulation.
 
@@ -276,7 +285,7 @@ class FiniteRoad(Subject[AnyModel]):
         """Return the point on a short road or a small half-filled ring, unless the size is given."""
         if self.fixed:
             return point
-        sites = min(_FEWEST_USUAL_SITES, self.space.usual_top)
+        sites = min(_SIMULATED_SITES, self.space.usual_top)
         return changed(point, {"sites": sites} if self._is_open else {"cars": sites // 2, "sites": sites})
 
     def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
@@ -290,7 +299,8 @@ class FiniteRoad(Subject[AnyModel]):
         return value, error
 
     def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
-        """Return a doubt if the start may matter. If a chain within reach gave no exact value, that was the reason."""
+        """Return a doubt if the steady state may depend on the start, for then a run refutes nothing."""
+        # Runs decide only where there is no exact value. If the chain was small enough, the start was the reason.
         if self._states_to_solve(point) <= _MOST_STATES or memory_of(self.model_at(point)):
             return "a run shows one steady state, which depends on its start"
         return None

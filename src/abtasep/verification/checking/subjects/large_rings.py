@@ -21,7 +21,6 @@ from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel, load_model
 from abtasep.models.memory import Memory, memory_of
 from abtasep.numeric.queues.rings.large_ring import LargeRing
-from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.symbolic.queues.product_form import X
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables, value_at
@@ -33,6 +32,7 @@ from abtasep.verification.checking.subjects.condensation import (
     may_condense_unseen,
     regime_of,
 )
+from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
     hop_rates,
@@ -42,8 +42,7 @@ from abtasep.verification.checking.subjects.reduction import (
 )
 from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
 from abtasep.verification.checking.subjects.thresholds import (
-    digits_down_to_threshold,
-    is_homogeneous,
+    has_constant_tail,
     last_threshold,
 )
 from abtasep.verification.claim_types import Measurement
@@ -63,7 +62,8 @@ _ACROSS_CONDENSATION = (0.7, 1.4)
 _NEARLY_CONDENSED = 1e-7
 # Beside an exact value a run decides nothing, so it gets only this share of the usual work.
 _WORK_BESIDE_AN_EXACT_VALUE = 1 / 3
-# The ring that must bear out a miss by small rings, and its events: enough for a jam that cannot last to dissolve.
+# If small rings miss the formula, a ring of this size must miss it too. It starts as one jam, and runs for enough
+# events for a jam that cannot last to dissolve.
 _JAMMED_SITES = 4_000
 _JAMMED_EVENTS = 5e7
 
@@ -125,7 +125,7 @@ class LimitOfRings(Subject[AnyModel]):
     def _float_ring(self, point: Point) -> LargeRing | None:
         """The reduced model's ring of queues, in float64; or None if it has none with partial balance."""
         queue = self._balanced_queue(self._reduced_parameters(point))
-        return None if queue is None else self._ring_of(queue, None)
+        return None if queue is None else self._ring_of(queue, digits=None)
 
     # Where the formula must hold.
 
@@ -141,7 +141,7 @@ class LimitOfRings(Subject[AnyModel]):
         if self.fixed:
             return True  # there is no other density to prefer
         ring = self._float_ring(point)
-        if ring is None or is_homogeneous(ring.levels):
+        if ring is None or has_constant_tail(ring.levels):
             return True
         mean_length = ring.shares(self._density(point)).clients_per_queue
         return _SHORTEST_CHEAP_LENGTH <= mean_length <= _LONGEST_CHEAP_LENGTH
@@ -181,30 +181,31 @@ class LimitOfRings(Subject[AnyModel]):
         density = self._density(point)
         factor = value_at(self._reduced.factor, point, digits or _FLOAT_DIGITS)
         assert factor is not None  # it is made of rates, which are finite at a valid point
-        is_a_flow = self.quantity == "flow" and not self._is_empty_or_full(point)
-        if digits and is_a_flow and regime_of(ring, density) is Regime.CONDENSED:
+        may_be_condensed_flow = self.quantity == "flow" and not self._is_empty_or_full(point)
+        if digits and may_be_condensed_flow and regime_of(ring, density) is Regime.CONDENSED:
             reduced_value = condensed_flow(ring, density, digits)
         else:
-            reduced_value = as_mpf(self._ring_of(ring.queue, digits).diagram(density)[self.quantity])
+            reduced_value = as_mpf(self._ring_of(ring.queue, digits=digits).diagram(density)[self.quantity])
         return mpmath.mpf(factor * reduced_value)
 
     def is_slow(self, point: Point) -> bool:
         """Return whether the rates keep depending on n, so that the weights must be summed term by term."""
         ring = self._float_ring(point)
-        return ring is not None and not is_homogeneous(ring.levels)
+        return ring is not None and not has_constant_tail(ring.levels)
 
-    def faint_digits(self, point: Point) -> float:
-        """Return how many digits down the queues' last threshold shows, if the density is given."""
+    def digits_hidden_by_setting(self, point: Point) -> float:
+        """Return how many digits down the queues' thresholds show, if the density is given."""
         ring = self._float_ring(point)
         if ring is None or not self.fixed or self._is_empty_or_full(point):
             return 0
-        return digits_down_to_threshold(ring.levels, ring.shares(self._density(point)).clients_per_queue)
+        return digits_down_to_thresholds(ring.levels, ring.shares(self._density(point)).clients_per_queue)
 
     def _ring_that_may_near_condensation(self, point: Point) -> LargeRing | None:
         """The ring, if the density is given and the rates keep depending on n, as condensation needs."""
-        if self.fixed and not self._is_empty_or_full(point) and self.is_slow(point):
-            return self._float_ring(point)
-        return None
+        if not self.fixed or self._is_empty_or_full(point):
+            return None
+        ring = self._float_ring(point)
+        return None if ring is None or has_constant_tail(ring.levels) else ring
 
     def ruled_out(self, point: Point) -> str | None:
         """Return why the formula is wrong, if it is exactly the condensed flow and the ring has not condensed."""
@@ -235,9 +236,9 @@ class LimitOfRings(Subject[AnyModel]):
     # Proof.
 
     def closed_form(self) -> sp.Expr | None:
-        """Return the true formula, if the queue's fugacity x can be solved for in terms of the density.
+        """Return the true formula, if each queue's arrival rate x can be solved for in terms of the density.
 
-        Such a formula knows nothing of condensation. But only slow tails condense, and they have no closed form.
+        Such a formula knows nothing of condensation. But only slow tails condense, and for them x has no formula.
         """
         form = product_form_of(self._queues)
         if form is None:
@@ -249,16 +250,6 @@ class LimitOfRings(Subject[AnyModel]):
         in_terms_of_x = formulas[self.quantity]
         assert isinstance(in_terms_of_x, sp.Expr)
         return self._reduced.factor * in_terms_of_x.subs(X, x_at_density)
-
-    def identities(self) -> list[sp.Expr] | None:
-        """Return the formula less the true one, at the density if that is given."""
-        true_formula = self.closed_form()
-        if true_formula is None:
-            return None
-        density: dict[sp.Symbol, sp.Expr] = {}
-        if self.fixed:
-            density[DENSITY] = sp.Rational(self.fixed["density"])
-        return [substitute(self.formula, density) - true_formula.subs(density)]
 
     # Simulation.
 
@@ -287,8 +278,9 @@ class LimitOfRings(Subject[AnyModel]):
         shift = jammed - found
         is_towards_the_claim = shift * (claimed - found) > 0
         # The limit may lie as far beyond the large ring as that lies from the small ones.
-        is_out_of_reach = abs(claimed - jammed) > SIGMAS * error + abs(shift)
-        if is_out_of_reach or not is_towards_the_claim:
+        is_within_reach = abs(claimed - jammed) <= SIGMAS * error + abs(shift)
+        may_be_finite_size = is_towards_the_claim and is_within_reach
+        if not may_be_finite_size:
             return None
         return (
             "the cause may be finite size: those rings have a few hundred sites, and one of "

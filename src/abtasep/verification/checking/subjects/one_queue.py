@@ -7,7 +7,8 @@ Notation (section 4 of the paper):
 - load: lambda over the rate at which a very long queue serves. The queue is stable if its load is below 1.
 - h(s, t) = log E exp(s n + t rate). The pair (s, t) is a *tilt*, which multiplies each weight by exp(s n + t rate).
 
-A formula must hold wherever the queue is stable, and its quantity finite.
+A formula must hold wherever the queue is stable, and s leaves h finite. If the rates grow with n, a large t can make h
+infinite too. Such a point stays in the domain, and has no exact value.
 """
 
 from __future__ import annotations
@@ -43,7 +44,7 @@ from abtasep.verification.checking.space import (
 )
 from abtasep.verification.checking.subjects.reduction import product_form_of
 from abtasep.verification.checking.subjects.subject import NoExactValue, Subject, as_mpf
-from abtasep.verification.checking.subjects.thresholds import is_homogeneous, last_threshold, service_rates
+from abtasep.verification.checking.subjects.thresholds import has_constant_tail, last_threshold, service_rates
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
@@ -60,7 +61,8 @@ _LEVELS_FOR_TYPICAL_RATE = 3
 
 # So many levels past the threshold stand for a long queue. More would be nearer the limit, and slow every point.
 _FAR_LEVELS = 200
-# The ends of the tilts' axes: sinh(2.2) is about 4.5, in units of the queue's own scale.
+# The ends of the tilts' axes. sinh(2.2) is about 4.5, so each client's weight is changed by a factor of about 100, as a
+# rate is at the ends of its axis.
 _TILT_END = 2.2
 # A larger s is left out of the domain, so that exp(s) stays far from overflow.
 _LARGEST_TILT = 200
@@ -137,7 +139,10 @@ class OneQueue(Subject[QueueModel]):
             raise NoExactValue(str(doubt))
 
     def require_valid(self, point: Point) -> None:
-        """Refuse an unstable point. One in doubt stays in the domain, so that nothing is confirmed without it."""
+        """Refuse an unstable point, or one with invalid rates, which the test of stability meets first.
+
+        A point whose stability is not known stays in the domain, so that nothing is confirmed without it.
+        """
         if error := self._sure_overload(point):
             raise error
 
@@ -178,34 +183,37 @@ class GeneratingFunction(OneQueue):
         """Whether the weights can still be summed, once each client has multiplied them by exp(s)."""
         levels = self._levels(point)
         factor_per_client = math.exp(max(point.s, 0))
-        if is_homogeneous(levels) and not has_product_form(levels):
-            # The tail is geometric, with the ratio lambda/scale. That ratio is not proportional to lambda here.
+        if has_constant_tail(levels) and not has_product_form(levels):
+            # The tail is geometric, with the ratio lambda/scale, which defines the law's `scale`. That ratio is not
+            # proportional to lambda here.
             scale = self._law(point, FLOAT64).scale
             return float(self._arrival_rate(point)) * factor_per_client < scale * (1 - _MARGIN_OF_FINITE_H)
-        # Under partial balance the weights go as lambda^n, so the tilt acts as a higher load. Where the rates keep
-        # depending on n without it, the same test stands in, and `truth` declines a tilt towards long queues.
-        return self._sure_overload(point, 1 / factor_per_client) is None
+        # Under partial balance the weights go as lambda^n, so h is finite if the queue is stable at lambda exp(s).
+        # Without it this test is only approximate, and `truth` declines every tilt towards long queues.
+        return self._sure_overload(point, load=1 / factor_per_client) is None
+
+    def _far_rates(self, point: Point) -> Floats:
+        """The service rates by (level, phase), up to a level that stands for a long queue."""
+        levels = self._levels(point)
+        return service_rates(levels, levels.threshold + _FAR_LEVELS)
 
     def _tilt_per_level(self, point: Point) -> float:
         """The logarithm of the factor by which the tilt raises a long queue's weight over that of one client fewer."""
-        levels = self._levels(point)
-        far_level = levels.threshold + _FAR_LEVELS
-        rates = service_rates(levels, far_level)
-        rise_by_phase = rates[far_level] - rates[far_level - 1]
+        rates = self._far_rates(point)
+        rise_by_phase = rates[-1] - rates[-2]
         return float(point.s + max(float(point.t) * rise_by_phase))
 
     def _is_cheap(self, point: Point) -> bool:
         """Whether the tail is geometric, or else the tilted weights fall quickly enough to be summed one by one."""
         levels = self._levels(point)
-        if is_homogeneous(levels):
+        if has_constant_tail(levels):
             return True
         tilt = self._tilt_per_level(point)
         if tilt > 0 and not has_product_form(levels):
             return False
         cheap_load = CHEAP_LOAD * math.exp(-max(tilt, 0))
         # The load is a limit, which slowly rising rates are still far from. So it is tested at a finite level too.
-        far_level = levels.threshold + _FAR_LEVELS
-        far_rate = service_rates(levels, far_level)[far_level].max()
+        far_rate = self._far_rates(point)[-1].max()
         if float(self._arrival_rate(point)) >= cheap_load * far_rate:
             return False
         return self._has_load_below(point, cheap_load)
@@ -248,7 +256,7 @@ class GeneratingFunction(OneQueue):
         """Return h: the logarithm of the sum of the tilted weights, less that of the plain ones."""
         self._require_known_stability(point)
         levels = self._levels(point)
-        if not is_homogeneous(levels) and not has_product_form(levels) and self._tilt_per_level(point) > 0:
+        if not has_constant_tail(levels) and not has_product_form(levels) and self._tilt_per_level(point) > 0:
             # Such a law is solved only on the levels that matter without a tilt.
             raise NoExactValue("without partial balance, h is computed only for tilts against long queues")
 
@@ -259,6 +267,7 @@ class GeneratingFunction(OneQueue):
             shift = arithmetic.log(number(self._arrival_rate(point)) / law.scale)
             log_tilted_sum = law.cumulants(shift + number(point.s), number(point.t)).h
             log_plain_sum = law.cumulants(shift, number(0)).h
+            # A difference that is only the rounding of the two sums is set to 0.
             return [arithmetic.denoised(log_tilted_sum - log_plain_sum, log_plain_sum)]
 
         (h,) = float_or_digits(compute, digits)
@@ -266,7 +275,7 @@ class GeneratingFunction(OneQueue):
 
     def is_slow(self, point: Point) -> bool:
         """Return whether the rates keep depending on n, so that the weights must be summed term by term."""
-        return not is_homogeneous(self._levels(point))
+        return not has_constant_tail(self._levels(point))
 
     def closed_form(self) -> sp.Expr | None:
         """Return h from the queue's product form, if it has one and its series can be summed."""

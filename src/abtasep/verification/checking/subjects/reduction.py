@@ -40,7 +40,7 @@ class HopRates(NamedTuple):
 
 
 def _occupied(pattern: Pattern, rules: MoveSet) -> list[bool]:
-    """For each site of `pattern`, whether it holds a car."""
+    """For each site of `pattern`, whether it holds a car. The first `rules.cars` species are the cars."""
     return [species < rules.cars for species in pattern]
 
 
@@ -55,7 +55,7 @@ def simple_hop_rates(rules: MoveSet) -> HopRates | None:
         return None
     rate_of_pair: dict[Pattern, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for move in rules.moves:
-        # The displacement would not tell: two cars that hop in opposite directions give 0 too.
+        # Skip a move of labels alone. A displacement of 0 is no test of that, since opposite hops cancel.
         if _occupied(move.before, rules) == _occupied(move.after, rules):
             continue
         if move.width != 2 or move.sites != EVERYWHERE:
@@ -111,7 +111,7 @@ def balanced_queue(queues: Sequence[QueueModel], parameters: Point) -> QueueMode
     Its rates must not depend on the arrival rate, which a ring does not have.
     """
     for queue in [queue.with_parameters(parameters) for queue in queues]:
-        levels = levels_of(queue, free_arrivals=True)
+        levels = levels_of(queue, free_arrivals=True)  # lambda stays a symbol, so that it can be seen
         if LAMBDA not in levels.symbols and has_product_form(levels):
             return queue
     return None
@@ -120,10 +120,12 @@ def balanced_queue(queues: Sequence[QueueModel], parameters: Point) -> QueueMode
 def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
     """Return the formulas of the first queue that has partial balance for all values of the parameters left unset.
 
-    Return None if there is no such queue, or if its weights have no formulas.
+    This is the symbolic counterpart of `balanced_queue`. Return None if there is no such queue, or if its weights have
+    no formulas.
     """
     for queue in queues:
         defaults = {sp.Symbol(name): value for name, value in queue.parameters.items()}
+        # A parameter keeps the sign of its default, and a default of 0 counts as positive.
         positive = frozenset(symbol for symbol, value in defaults.items() if value >= 0)
         with suppress(InputError):
             levels = levels_of(queue, symbolic=True, free_arrivals=True)

@@ -7,12 +7,13 @@
 3. Can a proof be had? The `identities` that would be one.
 4. What does a simulation give, and can its miss be trusted?
 
-Only `space`, `truth` and `simulated` must be written for a new subject. The other answers have defaults that say
-"nothing special here".
+Only `space`, `truth` and `simulated` must be written for a new subject. The other answers have defaults, which suit
+a quantity with no special features.
 """
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cache, cached_property
 from typing import Generic, TypeAlias, TypeVar, cast
@@ -22,6 +23,7 @@ import sympy as sp
 
 from abtasep._support.errors import InputError
 from abtasep._support.types import Value
+from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.levels import levels_of
@@ -66,7 +68,7 @@ class Subject(ABC, Generic[SomeModel]):
         Says whether the model has a meaning at a point. It is `require_valid` as a test, with a cache.
     """
 
-    # Words for the finding, which a subject may replace.
+    # Text for the report, which a subject may replace. The first is the likely cause if a run misses an exact value.
     clash_cause = "a run that is too short for the model's slowest changes"
     refutation_by_runs = "refuted by simulation"
     why_not_simulated = ""  # empty if the quantity can be simulated
@@ -92,7 +94,12 @@ class Subject(ABC, Generic[SomeModel]):
         """Raise an InputError that says why the model has no meaning at `point`, if it has none."""
         model: AnyModel = self.model_at(point)  # refuses a lattice's invalid rates
         if isinstance(model, QueueModel):
-            levels_of(model).table(_CHECKED_LEVELS)
+            levels_of(model).table(int(min(_CHECKED_LEVELS, self._longest_queue)))
+
+    @property
+    def _longest_queue(self) -> float:
+        """The most clients that a queue can hold at any point."""
+        return math.inf
 
     def _is_valid(self, point: Point) -> bool:
         try:
@@ -102,11 +109,11 @@ class Subject(ABC, Generic[SomeModel]):
         return True
 
     def memory(self, point: Point) -> Memory | None:
-        """Return why the quantity may depend on the mixture of species at the start, which no statement gives."""
+        """Return why the quantity may depend on the mixture of species at the start; or None if it cannot."""
         return memory_of(self.model_at(point))
 
     def branching(self) -> list[sp.Expr]:
-        """Return formulas in the variables that change branch (at a min, say) wherever the model does."""
+        """Return formulas whose min, max and abs mark where the model changes its form. Each side gets a point."""
         return self.rates
 
     def across_transitions(self, point: Point) -> list[Point]:
@@ -124,14 +131,18 @@ class Subject(ABC, Generic[SomeModel]):
 
     @abstractmethod
     def truth(self, point: Point, digits: int | None) -> Number:
-        """Return the exact value to `digits` digits, or in float64 if that is None. May raise `NoExactValue`."""
+        """Return the exact value to `digits` digits, or in float64 if that is None.
+
+        mpmath's precision must be at least `digits`. Where there is no value, this raises `NoExactValue`, or lets a
+        solver's own error pass.
+        """
 
     def is_slow(self, point: Point) -> bool:
-        """Return whether the truth takes seconds to any more digits than float64 has."""
+        """Return whether it takes seconds to compute the truth to more digits than float64 has."""
         return False
 
-    def faint_digits(self, point: Point) -> float:
-        """Return how many digits down a feature of the model may first show, given what the user has fixed.
+    def digits_hidden_by_setting(self, point: Point) -> float:
+        """Return how many digits down a feature of the model may first show, at the user's size or density.
 
         A formula that overlooks the feature agrees with the truth to about that many digits.
         """
@@ -139,6 +150,7 @@ class Subject(ABC, Generic[SomeModel]):
 
     def digits_hidden_in_rates(self, point: Point) -> int:
         """Return how many digits the small parts of a rate can hide on short queues, as in 1 + exp(n - 50)."""
+        # A rate may name lambda even where the point has none. Any value will do to compare the sizes of its parts.
         short_queues: list[Variables] = [
             {"lambda": 1, **self.values(point), "n": length} for length in _SHORT_LENGTHS
         ]
@@ -174,11 +186,14 @@ class Subject(ABC, Generic[SomeModel]):
     def identities(self) -> list[sp.Expr] | None:
         """Return expressions whose vanishing proves the formula, or None if there are none.
 
-        Each whole number in them runs from 0. A single identity must be the formula less the true one, since a point
-        at which it is not 0 is reported as a counterexample.
+        Their whole variables range over 0, 1, 2, ... If the list has one entry, it must be the formula less the true
+        one, since a point at which it is not 0 is reported as a counterexample.
         """
         true_formula = self.closed_form()
-        return None if true_formula is None else [self.formula - true_formula]
+        if true_formula is None:
+            return None
+        fixed = {sp.Symbol(name): sp.Rational(value) for name, value in self.fixed.items()}
+        return [substitute(self.formula, fixed) - true_formula.subs(fixed)]
 
     # 4. Simulation.
 
@@ -239,7 +254,7 @@ class Subject(ABC, Generic[SomeModel]):
         formulas = [rate.xreplace({N: length}) for rate in self.rates]
         threshold = levels_of(self.model, symbolic=True).threshold
         if threshold > 1:
-            # An entry's condition, such as n >= 20, is in no rate. This kink just below the last one stands for it.
+            # A condition such as n >= 20 is in no rate. An artificial kink at 19.5 puts a point on each side of it.
             formulas.append(sp.Abs(length - threshold + sp.S.Half, evaluate=False))
         return formulas
 

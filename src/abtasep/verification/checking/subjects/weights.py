@@ -11,8 +11,19 @@ As many clients cross from level n - 1 up to n as cross back, so W(n) = W(n - 1)
 W(n) share(n), but for two conventions that meet the ways in which weights are usually written:
 
 - "weight" is fixed only up to a constant, so the truth is scaled to agree with f(0).
-- A formula that does not name lambda is taken to be for lambda = 1. Under partial balance r(n) and share(n) do not
+- A formula that does not name lambda is usually meant for lambda = 1. Under partial balance r(n) and share(n) do not
   depend on lambda, so this is the same as dividing by lambda^n, which has a meaning even if lambda = 1 is unstable.
+
+The second convention has these cases (see `weight_of` and `Weight._is_divided`):
+
+================  =============  ===================================================================================
+f names lambda    lambda is set  the truth
+================  =============  ===================================================================================
+yes               either         as it is
+no                yes            divided by lambda^n if that makes f(1) right, and otherwise as it is
+no                no             divided by lambda^n, for every lambda. But if that would still depend on lambda, and
+                                 the queue can be stable at lambda = 1, the truth is taken there.
+================  =============  ===================================================================================
 """
 
 from __future__ import annotations
@@ -36,7 +47,7 @@ from abtasep.verification.checking.space import Space, WholeAxis, changed
 from abtasep.verification.checking.subjects.one_queue import CHEAP_LOAD, HIGHEST_LEVEL, OneQueue
 from abtasep.verification.checking.subjects.reduction import product_form_of
 from abtasep.verification.checking.subjects.subject import NoExactValue
-from abtasep.verification.checking.subjects.thresholds import is_homogeneous
+from abtasep.verification.checking.subjects.thresholds import has_constant_tail
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
@@ -47,9 +58,10 @@ _AFFORDABLE_LENGTH = 1_100
 _LARGER_LENGTHS = (97, 211)
 # Weights are computed in tables of this many levels, doubled as often as needed. The first holds the usual lengths.
 _SHORTEST_TABLE = 64
-# Digits kept in hand against rounding, which adds up over the levels. They are also the precision, a little over that
-# of float64, where none is asked for.
-_SPARE_DIGITS = 20
+# Digits kept in hand against rounding, which adds up over the levels.
+_GUARD_DIGITS = 20
+# The precision where none is asked for: a little over that of float64.
+_PLAIN_DIGITS = 20
 # Two conventions differ by a factor lambda. Agreement to half of the digits computed is enough to choose one.
 _TOLERANCE_OF_CONVENTION = 1e-10
 # A run measures this level: low enough to be visited often, and past the first step, which may be special.
@@ -88,7 +100,9 @@ class Weight(OneQueue):
 
     def _is_cheap(self, point: Point) -> bool:
         levels = self._levels(point)
-        return is_homogeneous(levels) or has_product_form(levels) or self._has_load_below(point, CHEAP_LOAD)
+        return (
+            has_constant_tail(levels) or has_product_form(levels) or self._has_load_below(point, CHEAP_LOAD)
+        )
 
     def branching(self) -> list[sp.Expr]:
         """Return the rates at the level n."""
@@ -99,7 +113,7 @@ class Weight(OneQueue):
     def _compute_table(self, queue: QueueModel, top: int, digits: int) -> list[Real]:
         """W(n) share(n), for n from 0 to `top`."""
         levels = self._levels_of(queue)
-        with working_digits(digits + _SPARE_DIGITS) as arithmetic:
+        with working_digits(digits + _GUARD_DIGITS) as arithmetic:
             arrival_rate = arithmetic.number(queue.parameters["lambda"])
             if has_product_form(levels):
                 shares, _, mean_rates = product_weights(levels, top, arithmetic)
@@ -112,7 +126,7 @@ class Weight(OneQueue):
         """W(n) share(n). A geometric tail is continued from its first levels, and so reaches any n."""
         level: int = point.n
         levels = self._levels(point)
-        is_geometric = len(levels.phases) == 1 and is_homogeneous(levels)
+        is_geometric = len(levels.phases) == 1 and has_constant_tail(levels)
         if level > HIGHEST_LEVEL and not is_geometric:
             raise NoExactValue(f"weights are computed up to n = {HIGHEST_LEVEL:,}")
         needed_top = min(level, levels.threshold + 1) if is_geometric else level
@@ -144,18 +158,20 @@ class Weight(OneQueue):
             return False
         if not self._is_lambda_set:
             return True
-        coordinates = self.space.draw(Random(0))
-        point = changed(self.space.point(coordinates or ()), {"n": 1})
-        with working_digits(_SPARE_DIGITS):
-            undivided = self._constant(point, _SPARE_DIGITS) * self._relative_weight(point, _SPARE_DIGITS)
-            claimed = self.claimed(point, _SPARE_DIGITS) or 0
+        # Any valid point will do. If this seed finds none, the parameters keep their defaults.
+        coordinates = self.space.draw(Random(0)) or ()
+        point = changed(self.space.point(coordinates), {"n": 1})
+        with working_digits(_PLAIN_DIGITS):
+            undivided = self._constant(point, _PLAIN_DIGITS) * self._relative_weight(point, _PLAIN_DIGITS)
+            claimed = self.claimed(point, _PLAIN_DIGITS) or 0
+            # At n = 1 the divided weight is undivided/lambda.
             miss = claimed * float(self._arrival_rate(point)) - undivided
             return bool(abs(miss) < _TOLERANCE_OF_CONVENTION * abs(undivided))
 
     def _scale(self, point: Point, digits: int) -> complex:
         """The factor that takes W(n) share(n) to the formula's conventions. It is real unless f(0) is not."""
         level: int = point.n
-        divisor = value_at(self._arrival_rate(point), {}, digits + _SPARE_DIGITS) if self._is_divided else 1
+        divisor = value_at(self._arrival_rate(point), {}, digits + _GUARD_DIGITS) if self._is_divided else 1
         return self._constant(point, digits) / mpmath.mpf(divisor) ** level
 
     def remark(self) -> str:
@@ -170,7 +186,7 @@ class Weight(OneQueue):
         return f"the true weight is {' and '.join(notes)}" if notes else ""
 
     def convention(self) -> str:
-        """Return a warning if the formula holds at lambda = 1, and the user has set another lambda."""
+        """Return a warning if the formula holds only after division by lambda^n, though the user has set lambda."""
         if self._is_divided and self._is_lambda_set and self._lambda_in_formulas != 1:
             return "only as the true weight divided by lambda^n, and not at the lambda that you set"
         return ""
@@ -180,7 +196,7 @@ class Weight(OneQueue):
     def truth(self, point: Point, digits: int | None) -> Number:
         """Return the weight, in the formula's conventions."""
         self._require_known_stability(point)
-        digits = digits or _SPARE_DIGITS
+        digits = digits or _PLAIN_DIGITS
         weight: Number = mpmath.fmul(self._scale(point, digits), self._relative_weight(point, digits))
         return weight
 
@@ -193,8 +209,9 @@ class Weight(OneQueue):
     def identities(self) -> list[sp.Expr] | None:
         """Return a proof by induction, if the queue has a product form with formulas for share(n) and r(n).
 
-        The levels up to the start of the tail are compared one by one. From there on f/share must obey the recursion
-        of W, which without denominators is f(m + 1) share(m) r(m + 1) = lambda f(m) share(m + 1).
+        The levels up to `form.start`, the first of the tail, are compared one by one. From there on the phases have
+        the shares `form.direction`, and f/share must obey the recursion of W. Without denominators that is
+        f(m + 1) share(m) r(m + 1) = lambda f(m) share(m + 1).
         """
         form = product_form_of([self.model])
         if form is None or form.direction is None:
@@ -206,6 +223,8 @@ class Weight(OneQueue):
         constant: sp.Expr = sp.S.One
         if self._is_whole_level and not self._formula_at(0).has(sp.nan, sp.zoo):
             constant = self._formula_at(0)
+        if constant == 0:
+            return None  # scaled by 0, any weights would satisfy the identities
 
         base_cases = [
             self._formula_at(level)
@@ -231,7 +250,7 @@ class Weight(OneQueue):
         if measurement is None:
             return None
         weight, error = measurement
-        scale = float(self._scale(point, _SPARE_DIGITS).real)
+        scale = float(self._scale(point, _PLAIN_DIGITS).real)
         if error < weight / _LEAST_WEIGHT_IN_ERRORS:
             return scale * weight, abs(scale) * error
         return None
