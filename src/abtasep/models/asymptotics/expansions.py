@@ -29,7 +29,7 @@ import sympy as sp
 from mpmath import mpf
 
 from abtasep.models.asymptotics import intervals
-from abtasep.models.asymptotics.growth import LINEAR, ONE, Comparator, Order, Unknown, as_order
+from abtasep.models.asymptotics.growth import LINEAR, ONE, Comparator, Order, Unknown, as_order, log_in_primes
 from abtasep.models.asymptotics.intervals import INFINITY, Interval, between, high, low, point
 from abtasep.models.queues.model import N
 
@@ -292,8 +292,7 @@ class Expander:
 
         def coefficient(k: int) -> sp.Expr:
             if k == 0:
-                # With log 4 written as 2 log 2, equal constants cancel.
-                return sp.expand_log(sp.log(leading.coefficient), factor=True)
+                return log_in_primes(leading.coefficient)
             return sp.Rational((-1) ** (k + 1), k)
 
         series = self._taylor_series(small, coefficient, lambda t: (1 + t) ** -self.length)

@@ -32,6 +32,8 @@ from abtasep.models.asymptotics.intervals import INFINITY, Interval, between, hi
 
 # SymPy writes out exp(c log 2) as 2^c. Below this size of the argument, that has at most 435 digits.
 _LARGEST_WRITTEN_EXPONENT = 1000
+# Prime factors are sought up to this size. To factor a number of 60 digits in full can take hours.
+_LARGEST_PRIME_SOUGHT = 2**16
 
 Part: TypeAlias = "Order | int"
 
@@ -95,6 +97,18 @@ def as_order(part: Part) -> Order:
 
 ONE = Order()
 LINEAR = _iterated_log(0)
+
+
+def log_in_primes(constant: sp.Expr) -> sp.Expr:
+    """Return the logarithm of a positive constant, with log 12 written as 2 log 2 + log 3 so that it can cancel."""
+    expanded = sp.expand_log(sp.log(constant))
+    in_primes = {}
+    for logarithm in expanded.atoms(sp.log):
+        (argument,) = logarithm.args
+        if argument.is_Rational and argument > 0:
+            powers = sp.factorrat(argument, limit=_LARGEST_PRIME_SOUGHT)
+            in_primes[logarithm] = sp.Add(*(power * sp.log(factor) for factor, power in powers.items()))
+    return expanded.xreplace(in_primes)
 
 
 class Comparator:

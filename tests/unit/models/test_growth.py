@@ -1,0 +1,13 @@
+import sympy as sp
+
+from abtasep.models.asymptotics.growth import log_in_primes
+
+
+def test_equal_logarithms_cancel():
+    assert log_in_primes(sp.Rational(12, 35)) == 2 * sp.log(2) + sp.log(3) - sp.log(5) - sp.log(7)
+    assert log_in_primes(sp.sqrt(6)) == (sp.log(2) + sp.log(3)) / 2
+
+
+def test_a_product_of_large_primes_is_left_whole():
+    product = sp.nextprime(10**40) * sp.nextprime(10**45)
+    assert log_in_primes(sp.Integer(4 * product)) == 2 * sp.log(2) + sp.log(product)
