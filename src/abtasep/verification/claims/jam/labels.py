@@ -9,6 +9,7 @@
 The numeric route integrates over the time at which a car arrived. The other route samples many independent jams.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
@@ -68,14 +69,6 @@ _SLOPES_KEPT = 32
 # The numeric route.
 
 
-def _last_is_fast(point: Point, time: Real) -> Real:
-    """p_1: there has been no arrival and no braking, either since time 0 or since a fast car arrived."""
-    arrival_rate, fast_arrival_rate, delta, c = mpf_values(point, "lambda lambda_a delta c")
-    rate = arrival_rate + delta
-    chance: Real = c * mpmath.exp(-rate * time) - fast_arrival_rate * mpmath.expm1(-rate * time) / rate
-    return chance
-
-
 def _all_fast(point: Point, time: Real, cars: int, place: int) -> Real:
     """The chance that one car, or two neighbours, from `place` on are fast: p_i or q_i at i = `place`.
 
@@ -83,13 +76,21 @@ def _all_fast(point: Point, time: Real, cars: int, place: int) -> Real:
     arrived some time ago, its age, and exactly i - 1 cars have arrived since. In both cases none may have braked.
     """
     arrival_rate, fast_arrival_rate, delta, c = mpf_values(point, "lambda lambda_a delta c")
+    orderings = math.factorial(place - 1)
+
+    def last_is_fast(at: Real) -> Real:
+        # p_1: there has been no arrival and no braking, either since time 0 or since a fast car arrived.
+        rate = arrival_rate + delta
+        undisturbed = mpmath.exp(-rate * at)
+        chance: Real = c * undisturbed + fast_arrival_rate * (1 - undisturbed) / rate
+        return chance
 
     def density_of_age(age: Real) -> Real:
         # The Poisson chance of i - 1 arrivals, times the chance exp(-cars delta age) of no braking.
         undisturbed = mpmath.exp(-(arrival_rate + cars * delta) * age)
-        kept_at_place: Real = (arrival_rate * age) ** (place - 1) * undisturbed / mpmath.factorial(place - 1)
+        kept_at_place: Real = (arrival_rate * age) ** (place - 1) * undisturbed / orderings
         # The second car of a pair was the last one of the jam when the first arrived.
-        neighbour_was_fast = _last_is_fast(point, time - age) if cars == 2 else 1
+        neighbour_was_fast = last_is_fast(time - age) if cars == 2 else 1
         return fast_arrival_rate * kept_at_place * neighbour_was_fast
 
     too_few_arrivals: Real = mpmath.gammainc(place, arrival_rate * time, regularized=True)

@@ -11,12 +11,11 @@ from fractions import Fraction
 from functools import cache, partial
 
 from abtasep._support.types import Floats, Value
-from abtasep.methods.derivation import derive
+from abtasep.methods.derivation import Derivation, derive
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.observables import ChainObservables
 from abtasep.methods.exact.solution import exact
-from abtasep.models.files import ModelLike
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.system import read_system
@@ -123,9 +122,9 @@ def balance_routes(queue_at: QueueAt) -> Routes:
     return routes_from_law(queue_at, ratios)
 
 
-def proved_balance(model: ModelLike) -> list[bool]:
-    """Return, for each of two phases, whether `derive` proves partial balance. True counts as the ratio 1."""
-    is_proved = derive(model).partial_balance == "holds"
+def proved_balance(derived: Derivation) -> list[bool]:
+    """Return, for each of two phases, whether `derive` has proved partial balance. True counts as the ratio 1."""
+    is_proved = derived.partial_balance == "holds"
     return [is_proved, is_proved]
 
 
@@ -134,9 +133,10 @@ def _reversible_queue(point: Point) -> routes.Alone:
     return routes.Alone(point.queue.with_parameters({"lambda": _ARRIVAL_RATE}))
 
 
+@cache
 def _has_balance(point: Point) -> list[bool]:
     """1 if `derive` proves both conditions for all n."""
-    return proved_balance(point.queue)
+    return proved_balance(derive(point.queue))
 
 
 _, worded, _ = makers(section="3.2")

@@ -81,7 +81,7 @@ def _derived_measure() -> sp.Matrix:
 
 def _has_balance(_: Point) -> list[bool]:
     """1 if `derive` proves both conditions for all n."""
-    return proved_balance("example2")
+    return proved_balance(derivation("example2"))
 
 
 # The routes.
