@@ -111,3 +111,25 @@ def test_refusals(refused, text, message):
 def test_the_current_is_drawn(command, tmp_path):
     assert command("exact --sites 6 --cars 3 --current --plot c.png --json").rows[0]["current_variance"] > 0
     assert (tmp_path / "c.png").exists()
+
+
+def test_the_profile_of_an_open_road():
+    # From the matrix product of Derrida, Evans, Hakim and Pasquier (1993), with all rates 1.
+    profile = ab.exact("open-tasep", sites=3, rational=True).profile()
+    assert profile.column("density") == [Fraction(9, 14), Fraction(1, 2), Fraction(5, 14)]
+
+
+def test_the_lengths_of_unequal_queues():
+    fast, slow = (ab.QueueModel(departures=[{"rate": rate}]) for rate in (2, 1))
+    solution = ab.exact([fast, slow], cars=2, rational=True)
+    # With n clients in the fast queue, the weight is (1/2)^n.
+    assert solution.queue_law().column("probability") == [Fraction(4, 7), Fraction(2, 7), Fraction(1, 7)]
+    assert solution.mean_lengths().column("mean_length") == [Fraction(4, 7), Fraction(10, 7)]
+
+
+def test_the_lengths_of_queues_without_product_form_hold_every_client():
+    solution = ab.exact("hole-queue", sites=7, cars=3, rational=True)  # 3 clients in 4 queues
+    law = solution.queue_law().rows
+    assert sum(row["probability"] for row in law) == 1
+    assert sum(row["n"] * row["probability"] for row in law) == Fraction(3, 4)
+    assert solution.mean_lengths().column("mean_length") == [Fraction(3, 4)]

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import abtasep as ab
-from abtasep.models.files import model_from_dict, model_text
+from abtasep.models.files import MAX_FILE_BYTES, model_from_dict, model_text
 from abtasep.models.lattices.moves import Move, moves_of
 from abtasep.models.queues.levels import levels_of
 
@@ -57,12 +57,35 @@ def test_files_read_the_same_however_saved(tmp_path, content):
         ("BO -> AO", "BO -> A", "both sides"),
         ("BO -> AO", "BO -> XO", "unknown species"),
         ("holes =", "hole =", "Did you mean 'holes'"),
+        ('= "gamma"', "= “gamma”", "curly quotes"),
+        ('= "gamma"', "= gamma", "need quotes"),
+        ('kind = "lattice"', "", '"kind" is missing'),
+        ('kind = "lattice"', 'kind = "latice"', "Did you mean 'lattice'"),
+        ('cars = ["A", "B"]', "", "'cars' is missing"),
     ],
     ids=lambda text: text[:20],
 )
 def test_bad_files_name_the_cause(tmp_path, old, new, message):
     with pytest.raises(ab.InputError, match=message):
         load(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_file_that_cannot_be_read_is_named(tmp_path):
+    with pytest.raises(ab.InputError, match="does not exist"):
+        ab.load_model(tmp_path / "absent.toml")
+    with pytest.raises(ab.InputError, match="cannot read"):
+        ab.load_model(tmp_path)
+    with pytest.raises(ab.InputError, match="larger than"):
+        load(tmp_path, "#" * (MAX_FILE_BYTES + 1))
+    with pytest.raises(ab.InputError, match="unknown encoding"):
+        load(tmp_path, TEXT.replace("gamma", "gammé").encode("cp1252"))
+
+
+def test_probabilities_above_one_name_their_entries():
+    arrivals = [{"from": "a", "to": "b", "probability": "n/3"}]
+    queue = ab.QueueModel(phases=["a", "b"], departures=[{"rate": 1, "to": "a"}], arrivals=arrivals)
+    with pytest.raises(ab.InputError, match="arrivals entry 1.*n = 4|n = 4.*arrivals entry 1"):
+        levels_of(queue).table(10)
 
 
 def test_any_identifier_names_a_parameter_and_numbers_are_exact():

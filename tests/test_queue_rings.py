@@ -99,3 +99,12 @@ def test_the_plane_is_tabulated_and_drawn(command, tmp_path):
     rows = command("deviations example1 --density 0.2,0.5 --flow 0.1,0.3,2 --plot k.png --json").rows
     assert [row["K"] == "inf" for row in rows] == [False, False, True] * 2
     assert (tmp_path / "k.png").exists()
+
+
+def test_the_default_flows_surround_the_typical_one():
+    table = ab.large_deviations("mm1", density=0.5)
+    flows = table.column("flow")
+    assert min(flows) < 0.05
+    assert max(flows) > 0.45
+    cheapest = min(table.rows, key=lambda row: row["K"])
+    assert cheapest["flow"] == pytest.approx(0.25, abs=flows[1] - flows[0])
