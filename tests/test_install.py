@@ -16,7 +16,8 @@ PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 def main_job(site, folder, **more):
     code = "import abtasep.cli as cli, sys; assert cli.__file__.startswith(sys.argv.pop(1)); cli.run()"
     options = ["fd", "--density", "0.1", "--sites", "100", "--time", "20", "--json", "--plot", "fd.png"]
-    env = os.environ | {"PYTHONPATH": str(site)} | more
+    # Every kernel is compiled anew here, for one short run. To optimise them would take longer than it saves.
+    env = os.environ | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"} | more
     rows = json.loads(
         subprocess.check_output([sys.executable, "-c", code, str(site), *options], cwd=folder, env=env)
     )["rows"]
@@ -42,7 +43,6 @@ def test_a_wheel_installed_where_nothing_can_be_written(tmp_path):
 
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="needs a git checkout")
 def test_from_a_git_url(tmp_path):
-    subprocess.run(
-        [*PIP, "install", "--no-deps", "-t", tmp_path / "site", f"git+{ROOT.as_uri()}"], check=True
-    )
+    url = f"git+{ROOT.as_uri()}"
+    subprocess.run([*PIP, "install", "--no-deps", "--no-compile", "-t", tmp_path / "site", url], check=True)
     assert main_job(tmp_path / "site", tmp_path).keys() == {"jam", "refined", "simulation"}
