@@ -30,6 +30,12 @@ whole: int = ab.exact(sites=4, cars=2, rational=True).flow.numerator
 speed: float = np.sqrt(ab.wave(density=0.7).speed) + float(ab.wave(density=0.7, digits=20).flux.sqrt())
 results: list[ab.Result] = [run, table, run.recordings[0], ab.derive("mm1"), ab.verify("A"), ab.jam_theory()]
 
+
+def speed_over_flow(solution: ab.ExactSolution, wave: ab.Wave) -> float:
+    return wave.speed / solution.flow
+
+
+ab.exact(sites=4, cars=2, rational=bool(error)).flow.nonsense  # wrong
 ab.simulat(sites=3)  # wrong
 ab.simulate(sitez=3)  # wrong
 ab.simulate(sites=[3])  # wrong

@@ -8,9 +8,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Generic, NamedTuple, TypeVar, overload
+from typing import Generic, NamedTuple, overload
 
 import sympy as sp
+from typing_extensions import TypeVar
 
 from abtasep._support.errors import InputError, unknown
 from abtasep._support.results import Result, Table, make_table
@@ -24,7 +25,8 @@ from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.hydro.wave import WaveSearch
 from abtasep.numeric.precision import read_digits
 
-Number = TypeVar("Number", bound=Rounded, covariant=True)  # a Decimal if digits were asked for
+# A Decimal if digits were asked for.
+Number = TypeVar("Number", bound=Rounded, covariant=True, default=float)
 
 # The ring of the paper's fundamental diagrams.
 _DEFAULT_SITES = 1_000

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Generic, TypeVar
+from typing import Generic
+
+from typing_extensions import TypeVar
 
 from abtasep._support.errors import InputError
 from abtasep._support.results import Result, Table, make_table
@@ -18,7 +20,8 @@ from abtasep.models.sizes import read_values
 from abtasep.models.system import QueueSystem
 from abtasep.numeric.chains.spectrum import Spectrum
 
-Number = TypeVar("Number", covariant=True)  # the kind that was asked for
+# The kind that was asked for.
+Number = TypeVar("Number", covariant=True, default=float)
 
 # The tilted rates of a hop forward and a hop back then differ by e^60, which is already far past float64's digits.
 MAX_THETA = 30

@@ -36,7 +36,9 @@ def _without_absent_species(system: FiniteSystem, numbers: Numbers) -> FiniteSys
 
 
 def _standstill(numbers: Numbers, current: bool) -> Row:
-    zero = Fraction(0) if numbers.rational or numbers.symbolic else rounded(0, numbers.digits)
+    zero: Value = sp.S.Zero
+    if not numbers.symbolic:
+        zero = Fraction(0) if numbers.rational else rounded(0, numbers.digits)
     return {"flow": zero, "variance": zero, "current_variance": zero if current else None}
 
 
@@ -131,6 +133,15 @@ def exact(
     symbolic: Literal[True],
     **others: Unpack[_Others],
 ) -> ExactSolution[sp.Expr]: ...
+@overload
+def exact(
+    model: ModelLike | Sequence[ModelLike] = ...,
+    parameters: Parameters | None = ...,
+    *,
+    digits: NumberLike | None = ...,
+    rational: bool = ...,
+    **others: Unpack[_Others],
+) -> ExactSolution[float | Decimal | Fraction]: ...
 @overload
 def exact(
     model: ModelLike | Sequence[ModelLike] = ...,
