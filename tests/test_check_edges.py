@@ -97,6 +97,35 @@ def test_a_threshold_that_queues_seldom_see_is_not_overlooked(entries, formula, 
     assert ab.check(queue_with(*entries), f"flow = {formula}", **size).verdict == "false"
 
 
+@pytest.mark.parametrize(
+    "last_entry", [("1e-45", "n >= 40"), ("exp(-100)", "n >= 40"), ("1e-45*max(n - 40, 0)", "n >= 1")]
+)
+def test_a_small_change_at_a_rare_threshold_is_not_overlooked(last_entry):
+    assert ab.check(queue_with((1, "n >= 1"), last_entry), "flow = 0.09", density="0.1").verdict == "false"
+
+
+def test_a_fast_phase_that_only_the_threshold_leads_to_does_not_hide_it():
+    queue = ab.QueueModel(
+        phases=["a", "b"],
+        departures=[{"from": "a", "rate": "n"}, {"from": "b", "rate": 1000}],
+        switches=[
+            {"from": "a", "to": "b", "rate": 1, "when": "n >= 150"},
+            {"from": "b", "to": "a", "rate": 1},
+        ],
+    )
+    assert ab.check(queue, "flow = cars/sites", sites=152, cars=150).verdict == "false"
+
+
+def test_a_rate_that_outgrows_floats_can_still_refute():
+    queue = queue_with(("2^n", "n >= 1"), (1, "n == 2"))
+    assert ab.check(queue, "flow = 1", density="0.99").verdict == "false"
+
+
+def test_a_ring_with_no_queues_has_no_flow():
+    assert ab.exact("mm1", sites=6, cars=6, symbolic=True).flow.free_symbols == set()
+    assert ab.check("mm1", "flow = 0", sites=6, cars=6).evidence == "proved"
+
+
 def test_a_rate_matters_only_at_lengths_that_the_ring_can_reach():
     queue = queue_with(("20 - n", "n >= 1"))
     assert ab.check(queue, "flow = 19/6", sites=6, cars=1).verdict == "holds"

@@ -1,7 +1,7 @@
 """How many digits down a threshold of a queue's rates can first show in the flow of a ring.
 
-A formula that overlooks a threshold is wrong by about the chance that a queue has that length. This file estimates the
-chance, to within a few digits, so that `check` can compare enough of them.
+A formula that overlooks a threshold is wrong by about the chance that a queue has that length, times the relative
+change of the rates there. This file estimates both, so that `check` can compare enough digits.
 
 Notation (section 4 of the paper):
 
@@ -11,20 +11,24 @@ Notation (section 4 of the paper):
   w(n) Z(L - 1, N - n) / Z(L, N). That can be far smaller: the other queues may have few clients left to give.
 - By the saddle point, Z(L, N) is G(x)^L / x^N for the x of m = N/L, up to a power of N that costs few digits.
 
-Without partial balance there are no such weights, and the fastest phase's rate stands in for r.
+Without partial balance there are no such weights. Each phase's rate is then tried as r, and the worst case is taken.
+That is no bound: a threshold in a phase that is itself very rare can lie deeper.
 """
 
 import math
 from fractions import Fraction
 
 import numpy as np
+import sympy as sp
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
+from abtasep._support.errors import InputError
 from abtasep._support.types import Floats
 from abtasep.models.queues.levels import Levels
 from abtasep.numeric.precision import FLOAT64
 from abtasep.numeric.queues.level_weights import has_product_form, product_weights
+from abtasep.verification.checking.evaluation import Magnitudes, can_evaluate
 from abtasep.verification.checking.subjects.thresholds import service_rates, thresholds_of
 
 # A farther threshold counts as infinitely faint, and a longer mean length as this one. Raising it would cost a longer
@@ -49,9 +53,8 @@ class _Weights:
     def _log_fugacity(self, mean: Fraction) -> float:
         """log x, for the x that gives this positive mean length."""
         mean = min(mean, Fraction(self._lengths[-1] - _BELOW_THE_TOP))
-        log_mean = math.log(mean.numerator) - math.log(
-            mean.denominator
-        )  # the mean may be too small for a float
+        # The mean may be too small for a float.
+        log_mean = math.log(mean.numerator) - math.log(mean.denominator)
 
         def excess(log_x: float) -> float:
             terms = self._logs + log_x * self._lengths
@@ -79,18 +82,53 @@ class _Weights:
         return queues * float(logsumexp(self._logs + log_x * self._lengths)) - clients * log_x
 
 
-def _mean_rates(levels: Levels, top: int) -> Floats:
-    """r(n) for n from 0 to `top`. It is 0 on the empty level, and on any other that does not serve."""
-    fastest: Floats = service_rates(levels, top).max(axis=1)
+def _possible_mean_rates(levels: Levels, top: int) -> list[Floats]:
+    """Rows that may be r(n), for n from 0 to `top`. Each is 0 just on the levels at which no phase serves.
+
+    Under partial balance there is one, which is exact. Otherwise the queue may spend its time in the fastest phase, or
+    in any single one.
+    """
+    by_phase = service_rates(levels, top)
+    fastest: Floats = by_phase.max(axis=1)
     if fastest[1:].all() and has_product_form(levels):
-        return np.concatenate([[0], product_weights(levels, top, FLOAT64).mean_rates[1:]])
-    return fastest
+        return [np.concatenate([[0], product_weights(levels, top, FLOAT64).mean_rates[1:]])]
+    return [fastest, *(np.where(rates > 0, rates, fastest) for rates in by_phase.T)]
+
+
+def _digits_of_rarest(rates: Floats, lengths: set[int], mean_length: Fraction, queues: int | None) -> float:
+    """About -log10 of the least chance among `lengths`, if r(n) = rates[n]."""
+    # A queue never falls below a level that does not serve. So from here on, lengths count from the last such level.
+    bottom = int(np.flatnonzero(rates == 0)[-1])
+    if mean_length <= bottom:
+        return 0  # all clients get stuck, so the flow is 0 whatever the rates are
+    mean_length -= bottom
+    above_bottom = [length - bottom for length in lengths if bottom <= length < len(rates)]
+
+    weights = _Weights(rates[bottom + 1 :])
+    if queues is None:
+        log_chances = list(weights.log_law(mean_length)[above_bottom])
+    else:
+        clients = int(mean_length * queues)
+        log_chances = [weights.log_chance(n, queues, clients) for n in above_bottom if n <= clients]
+    return float(-min(log_chances, default=0) / math.log(10))
+
+
+def _digits_of_change(levels: Levels, threshold: int) -> int:
+    """How many digits down the rates may change at `threshold`, by the sizes of the entries that act beside it."""
+    acting = [
+        value
+        for entry, value in zip(levels.entries, levels.values)
+        if entry.when(threshold - 1) or entry.when(threshold)
+    ]
+    magnitudes = Magnitudes(sp.Add(*filter(can_evaluate, acting), evaluate=False))
+    magnitudes.see({"n": length} for length in (threshold - 1, threshold, threshold + 1))
+    return magnitudes.hidden_digits
 
 
 def digits_down_to_thresholds(levels: Levels, mean_length: Fraction, queues: int | None = None) -> float:
-    """Return about -log10 of the chance of the rarest level that is at a threshold or beside one.
+    """Return about how many digits of the flow stay right if one of the queue's thresholds is overlooked.
 
-    The ring has so many `queues`, or is large if that is None. The rarest level may be a low one, if queues are long.
+    The ring has so many `queues`, or is large if that is None. Infinity says that no number could be established.
     """
     longest = math.inf if queues is None else int(mean_length * queues)
     thresholds = [level for level in thresholds_of(levels) if level <= longest]
@@ -100,20 +138,13 @@ def digits_down_to_thresholds(levels: Levels, mean_length: Fraction, queues: int
         return math.inf
     mean_length = min(mean_length, Fraction(_FARTHEST_WEIGHED_LEVEL))
     top = int(min(thresholds[-1] + 1 + math.ceil(_MEAN_LENGTHS_KEPT * mean_length), longest))
-    rates = _mean_rates(levels, top)
+    try:
+        possible_rates = _possible_mean_rates(levels, top)
+    except InputError:  # a rate such as 2^n outgrows the table
+        return math.inf
 
-    # A queue never falls below a level that does not serve. So from here on, lengths count from the last such level.
-    bottom = int(np.flatnonzero(rates == 0)[-1])
-    if mean_length <= bottom:
-        return 0
-    mean_length -= bottom
-    weights = _Weights(rates[bottom + 1 :])
-    lengths = {level + step - bottom for level in thresholds for step in (-1, 0, 1)}
-    lengths &= set(range(top - bottom + 1))
-
-    if queues is None:
-        log_chances = list(weights.log_law(mean_length)[list(lengths)])
-    else:
-        clients = int(mean_length * queues)
-        log_chances = [weights.log_chance(length, queues, clients) for length in lengths if length <= clients]
-    return float(-min(log_chances, default=0) / math.log(10))
+    # The rarest of these may be a low level, if queues are long.
+    lengths = {level + step for level in thresholds for step in (-1, 0, 1)}
+    of_chance = max(_digits_of_rarest(rates, lengths, mean_length, queues) for rates in possible_rates)
+    of_change = max(_digits_of_change(levels, level) for level in thresholds)
+    return of_chance + of_change

@@ -32,12 +32,12 @@ def service_rates(levels: Levels, top: int) -> Floats:
 
 @lru_cache(maxsize=_QUEUES_KEPT)
 def thresholds_of(levels: Levels) -> tuple[int, ...]:
-    """Return each level above 1 at which a condition, a min or a max changes its choice, in rising order.
+    """Return each level above 1 at which a condition, min, max or abs changes its choice, in rising order.
 
     The rates are searched as a user's formula is (see `branches`), for the first n of each stretch on which every min,
     max and abs makes one choice.
     """
-    found = {levels.threshold}
+    found = {levels.threshold}  # where the tail starts
     for condition in (entry.when for entry in levels.entries):
         found.update(n for n in range(1, condition.last_change + 1) if condition(n) != condition(n - 1))
     # The kink of a rate that depends on lambda moves with it. It is met as a branch along lambda's axis.

@@ -13,8 +13,9 @@ def levels_with(*entries):
     return levels_of(ab.QueueModel(departures=[{"rate": rate, "when": when} for rate, when in entries]))
 
 
-# A threshold at 300 that barely changes the geometric law.
+# A threshold at 300 that barely changes the geometric law: in the sixth digit of the rate.
 LATE = levels_with((1, "n >= 1"), ("1e-6", "n >= 300"))
+SMALL_CHANGE = 6
 
 
 def test_every_condition_and_kink_is_a_threshold():
@@ -27,13 +28,13 @@ def test_every_condition_and_kink_is_a_threshold():
 @pytest.mark.parametrize("mean", [Fraction(1), Fraction(1, 10**400)])
 def test_a_large_ring_has_the_geometric_law(mean):
     log_ratio = math.log10(mean.numerator) - math.log10(mean.numerator + mean.denominator)
-    assert digits_down_to_thresholds(LATE, mean) == pytest.approx(-301 * log_ratio, abs=1)
+    assert digits_down_to_thresholds(LATE, mean) == pytest.approx(SMALL_CHANGE - 301 * log_ratio, abs=1)
 
 
 def test_a_low_threshold_is_faint_where_queues_are_long():
     poisson = levels_with(("n", "n >= 1"), ("1e-6", "n == 1"))
     assert digits_down_to_thresholds(poisson, Fraction(200)) == pytest.approx(
-        -math.log10(200 * math.exp(-200)), abs=0.1
+        SMALL_CHANGE - math.log10(200 * math.exp(-200)), abs=0.1
     )
 
 
@@ -44,7 +45,9 @@ def test_a_finite_ring_counts_the_arrangements_of_the_other_clients(queues, clie
         math.comb(queues - 2 + clients - length, queues - 2), math.comb(queues - 1 + clients, clients)
     )
     exact = math.log10(chance.denominator) - math.log10(chance.numerator)
-    assert digits_down_to_thresholds(LATE, Fraction(clients, queues), queues) == pytest.approx(exact, abs=3)
+    assert digits_down_to_thresholds(LATE, Fraction(clients, queues), queues) == pytest.approx(
+        SMALL_CHANGE + exact, abs=3
+    )
 
 
 def test_clients_that_can_never_leave_are_not_counted():
@@ -52,7 +55,7 @@ def test_clients_that_can_never_leave_are_not_counted():
     assert digits_down_to_thresholds(stuck, Fraction(3)) == pytest.approx(
         digits_down_to_thresholds(LATE, Fraction(1))
     )
-    assert digits_down_to_thresholds(stuck, Fraction(2)) == 0
+    assert digits_down_to_thresholds(stuck, Fraction(2)) <= SMALL_CHANGE
 
 
 def test_a_threshold_that_no_queue_can_reach_hides_nothing():
