@@ -48,10 +48,11 @@ def outflow(switches: NDArray[Entry], departures: NDArray[Entry]) -> NDArray[Ent
 
     Both departures and switches count as flux out. With no departures, M is minus the generator of the switches.
     """
+    is_diagonal = np.eye(switches.shape[-1], dtype=int)
     # A switch to the same phase would be added and then subtracted, which costs small rates their digits.
-    between_phases: NDArray[Entry] = switches * (1 - np.eye(switches.shape[-1], dtype=int))
+    between_phases: NDArray[Entry] = switches * (1 - is_diagonal)
     leaving = between_phases.sum(axis=-1) + departures.sum(axis=-1)
-    balance: NDArray[Entry] = identity_like(between_phases) * leaving[..., None] - between_phases
+    balance: NDArray[Entry] = leaving[..., None] * is_diagonal - between_phases
     return balance
 
 

@@ -129,4 +129,6 @@ def time_until_exit(switches: Reals, exits: Reals, live: Flags) -> Reals:
     row of the identity, so that T exists.
     """
     leaving = linear.outflow(switches, exits)
-    return linear.inverse(np.where(live[..., None], leaving, linear.identity_like(leaving)))
+    if not live.all():
+        leaving = np.where(live[..., None], leaving, linear.identity_like(leaving))
+    return linear.inverse(leaving)
