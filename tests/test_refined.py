@@ -22,8 +22,9 @@ def refined(model, density, parameters=None, **settings):
     return ab.fundamental_diagram(model, parameters, density=density, method="refined", **settings).rows[0]
 
 
-def test_reference_flows(reference_flows):
-    points = reference_flows[1::3]  # each takes seconds; benchmarks/accuracy.py has them all
+@pytest.mark.parametrize("first", range(3))
+def test_reference_flows(reference_flows, first):
+    points = reference_flows[first::3]
     rows = [refined("abtasep", density, parameters) for parameters, density, *_ in points]
     misses = [abs(row["flow"] / point[2] - 1) for row, point in zip(rows, points)]
     assert max(misses) < 0.05
