@@ -121,7 +121,7 @@ def test_one_constant_limits_the_width_of_a_rule(monkeypatch):
     ],
 )
 def test_a_condition_reads_as_in_python(when, levels):
-    queue = ab.QueueModel(departures=[{"rate": 1}], arrivals=[{"when": when}])
+    queue = ab.QueueModel(phases=["a", "b"], departures=[{"rate": 1}], arrivals=[{"to": "b", "when": when}])
     assert [level for level in range(6) if queue.entries[0].when(level)] == levels
 
 

@@ -3,6 +3,7 @@
 from ._support.errors import AbtasepError as AbtasepError
 from ._support.errors import ConvergenceError as ConvergenceError
 from ._support.errors import InputError as InputError
+from ._support.errors import InputWarning as InputWarning
 from ._support.errors import LimitError as LimitError
 from ._support.errors import StorageError as StorageError
 from ._support.results import Result as Result

@@ -1,7 +1,9 @@
-"""The exceptions that this package raises, and the wording that they share."""
+"""The exceptions and the warning that this package raises, and the wording that they share."""
 
 import difflib
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Callable, Iterable
 
 _LONGEST_QUOTE = 80  # characters, so that a message stays near one line
 _LONGEST_COMPARED = 100  # characters; comparing names takes time that grows as the square of their length
@@ -72,6 +74,29 @@ class ConvergenceError(AbtasepError, ArithmeticError):
     """
 
 
+class InputWarning(UserWarning):
+    """The input was accepted, but may not say what was meant. The command prints it as a warning, and goes on.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     queue = ab.QueueModel(departures=[{"rate": 1}, {"rate": 2, "when": "n > 3 and n < 2"}])
+    >>> print(caught[0].message)
+    departures entry 2 (rate 2) can have no effect: no n has n > 3 and n < 2
+    """
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning`, on the line of the user's program that led to it."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("abtasep."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
 def quoted(text: object) -> str:
     """Return a user's text for a message: in quotes, on one line, and short."""
     shown = str(text)
@@ -80,11 +105,13 @@ def quoted(text: object) -> str:
     return repr(shown)
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown(
+    kind: str, name: object, known: Iterable[str], compared_as: Callable[[str], str] = str
+) -> InputError:
     """Return the error for a `name` that is not among those `known`, with the nearest one suggested."""
     names = list(known)
-    by_folded = {candidate.casefold(): candidate for candidate in names}
-    typed = str(name)[:_LONGEST_COMPARED].casefold()
+    by_folded = {compared_as(candidate).casefold(): candidate for candidate in names}
+    typed = compared_as(str(name)[:_LONGEST_COMPARED]).casefold()
     nearest = difflib.get_close_matches(typed, by_folded, n=1, cutoff=_LEAST_LIKENESS)
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {quoted(name)}.{hint} Known: {', '.join(names) or 'none'}.")

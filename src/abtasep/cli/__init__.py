@@ -9,14 +9,14 @@ from abtasep._support.errors import AbtasepError, InputError
 from abtasep._support.wording import worded_for
 from abtasep.cli.commands import HANDLERS
 from abtasep.cli.parser import parse
-from abtasep.cli.showing import Status
+from abtasep.cli.showing import Status, printed_warnings
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = parse(arguments)
     try:
-        with worded_for(command=True):
+        with worded_for(command=True), printed_warnings():
             return HANDLERS[options.command](options)
     except AbtasepError as error:
         print(f"abtasep: {error}", file=sys.stderr)

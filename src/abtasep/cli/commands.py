@@ -7,6 +7,7 @@ from functools import cache
 import abtasep
 from abtasep._support.output import PLOT_SUFFIXES, check_output
 from abtasep._support.results import Table, make_table
+from abtasep._support.words import read_word
 from abtasep.cli.grammar import OBSERVERS
 from abtasep.cli.options import (
     check_outputs,
@@ -24,7 +25,7 @@ _RUN = ("time", "burn_in", "replicas", "seed", "workers")
 _DIAGRAM = ("density", "sites", "digits", "order", *_RUN)
 _SYSTEM = ("sites", "cars", "density", "start")
 _SHOWN_OF_A_FINDING = (
-    *("statement", "verdict", "evidence", "counterexample"),
+    *("statement", "understood", "verdict", "evidence", "counterexample"),
     *("symbolic", "numeric", "simulation", "clash"),
 )
 _LISTED_OF_A_CLAIM = ("id", "section", "equation", "source", "statement")
@@ -66,9 +67,10 @@ def _is_one_queue_alone(options: Namespace) -> bool:
     """A queue with an arrival rate and no size is taken to stand alone, even without --alone."""
     if options.alone:
         return True
-    if "lambda" not in parameters_of(options) or given(options, *_SYSTEM) or len(options.model) != 1:
+    if given(options, *_SYSTEM) or len(options.model) != 1:
         return False
-    return isinstance(abtasep.load_model(options.model[0]), abtasep.QueueModel)
+    model = abtasep.load_model(options.model[0], parameters_of(options))
+    return isinstance(model, abtasep.QueueModel) and "lambda" in model._chosen
 
 
 def _simulate_alone(options: Namespace) -> None:
@@ -253,12 +255,13 @@ def _figure(options: Namespace) -> Status:
     elif options.source:
         print(figures.source(options.name), end="")
     else:
-        script = figures.script(options.name)
-        path = options.out or f"{options.name}.png"
+        name = read_word("figure", options.name, names)
+        script = figures.script(name)
+        path = options.out or f"{name}.png"
         check_output(path, PLOT_SUFFIXES)
         abtasep.save_plot(script.draw(), path)
         options.out = None  # it named the picture, and is no file for the table below
-        show(options, make_table([{"figure": options.name, "file": path}]))
+        show(options, make_table([{"figure": name, "file": path}]))
     return Status.DONE
 
 

@@ -59,6 +59,7 @@ SHARED_OPTIONS: dict[str, Option] = {
     "--json": {"action": "store_true", "help": 'print {"rows": [...], "meta": {...}} instead of a table'},
     "--out": {"metavar": "FILE", "help": "also write the rows as CSV or JSON"},
 }
+SHORT_FLAGS = {"-p": "--parameter"}
 _RUN = "--time --burn-in --replicas --seed --workers"
 _FIXED_SEED: Option = {"help": "of the points and the simulations (default 0)"}
 _SAVING = "--checkpoint --checkpoint-every"
@@ -129,7 +130,7 @@ COMMANDS = {
             "--rational": _flag("give exact fractions"),
             "--symbolic": _flag("give formulas in the parameters left unset"),
             "--current": _flag("add current_variance; --plot draws the current's large deviations"),
-            "--theta": {"default": "-1:1:21", "help": "tilts of the current, as --theta=START:STOP:COUNT"},
+            "--theta": {"default": "-1:1:21", "help": "tilts of the current, as a list or START:STOP:COUNT"},
             "--show": {
                 "choices": _EXACT_TABLES.split(),
                 "metavar": "TABLE",
@@ -227,3 +228,11 @@ COMMANDS = {
         {"model": {"nargs": "?", "metavar": "MODEL", "help": "print this model's file"}},
     ),
 }
+
+
+def options_of(command: Command) -> dict[str, Option]:
+    """Return all the arguments and flags of a command, its own first."""
+    options = dict(command.own)
+    for flag in [*command.shared.split(), "--json", "--out"]:
+        options.setdefault(flag, SHARED_OPTIONS[flag])
+    return options

@@ -1,15 +1,17 @@
 """Read a command line by the `grammar`. A mistake gets one line, with the nearest word that would do."""
 
 import argparse
+import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 from abtasep._support.errors import unknown
+from abtasep._support.words import find_word
 from abtasep._version import __version__
-from abtasep.cli.grammar import COMMANDS, SHARED_OPTIONS, Command
+from abtasep.cli.grammar import COMMANDS, SHORT_FLAGS, Command, options_of
 from abtasep.cli.showing import Status
-
-_SHORT_FLAGS = {"--parameter": ["-p"]}
+from abtasep.cli.spellings import respelled
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,12 +24,16 @@ class _Parser(argparse.ArgumentParser):
             self.error(str(unknown(action.dest, value, action.choices)))
 
 
+def _choice(choices: list[str], typed: str) -> str:
+    return find_word(typed, choices) or typed
+
+
 def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
-    options = dict(command.own)
-    for flag in [*command.shared.split(), "--json", "--out"]:
-        options.setdefault(flag, SHARED_OPTIONS[flag])
-    for flag, option in options.items():
-        parser.add_argument(*_SHORT_FLAGS.get(flag, []), flag, **option)
+    for flag, option in options_of(command).items():
+        short_flags = [short for short, long in SHORT_FLAGS.items() if long == flag]
+        action = parser.add_argument(*short_flags, flag, **option)
+        if "choices" in option:
+            action.type = partial(_choice, option["choices"])
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -41,7 +47,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
             name, help=command.summary, description=command.summary, allow_abbrev=False
         )
         _add_options(subparser, command)
-    options, unrecognised = parser.parse_known_args(arguments)
+    options, unrecognised = parser.parse_known_args(
+        respelled(sys.argv[1:] if arguments is None else arguments)
+    )
     if options.command is None:
         parser.print_help()
         parser.exit(Status.BAD_INPUT)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 import abtasep
+from abtasep._support.errors import InputWarning
 from abtasep._support.results import Table
 
 if TYPE_CHECKING:
@@ -31,6 +34,31 @@ class Status(IntEnum):
 def wrote(path: str) -> None:
     """Tell the user of a new file."""
     print(f"wrote {path}", file=sys.stderr)
+
+
+@contextmanager
+def printed_warnings() -> Iterator[None]:
+    """Print each `InputWarning` of the block at once, as a plain line, and only once though a file is read twice."""
+    printed = set()
+    show_other = warnings.showwarning
+
+    def show_warning(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if category is not InputWarning:
+            show_other(message, category, filename, lineno, file, line)
+        elif str(message) not in printed:
+            printed.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show_warning
+        yield
 
 
 def show(

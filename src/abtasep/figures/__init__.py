@@ -9,7 +9,7 @@ import pkgutil
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from abtasep._support.errors import unknown
+from abtasep._support.words import read_word
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,8 +33,7 @@ def figure_names() -> list[str]:
 
 def script(name: str) -> ModuleType:
     """Return the module that draws a figure."""
-    if name not in figure_names():
-        raise unknown("figure", name, figure_names())
+    name = read_word("figure", name, figure_names())
     return importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abtasep._support.errors import InputError
+from abtasep._support.errors import InputError, unknown
 from abtasep._support.types import Floats, NumberLike, NumbersLike
 from abtasep.models.base import table_of
 from abtasep.models.composition import as_started
@@ -71,7 +71,9 @@ def _mixture(model: LatticeModel, density: Fraction) -> Floats:
 def _from_each_species(model: LatticeModel, profiles: object, places: Floats) -> Floats:
     """Species that have no profile are absent, except for the last kind of hole, which fills what is left."""
     state = np.zeros((len(model.species), len(places)))
-    for name, profile in table_of(profiles, "density", model.species[:-1]).items():
+    for name, profile in table_of(profiles, "density").items():
+        if name not in model.species[:-1]:
+            raise unknown("key in density:", name, model.species[:-1])
         what = f"the initial density of {name}"
         values = _values_at(places, profile, what)
         _check_range(values, what)

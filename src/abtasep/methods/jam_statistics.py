@@ -15,7 +15,7 @@ from abtasep._support.types import NumberLike, NumbersLike, Parameters, Row
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
-from abtasep.models.sizes import read_values, ring_size
+from abtasep.models.sizes import read_list, ring_size
 from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.jam.diagram import effective_rates, jam_point
 from abtasep.numeric.jam.lengths import JamLengths
@@ -170,8 +170,9 @@ def jam_waiting_time(
     formula = NumericFunction([SIZE, *RATES], jam_interior().waiting_time)
 
     rows = []
-    for value in read_values(size, "size"):
-        cars = whole_number(value, "the size of a jam", 1, _MAX_JAM_SIZE)
+    for cars in read_list(
+        size, "size", lambda value: whole_number(value, "the size of a jam", 1, _MAX_JAM_SIZE)
+    ):
         cars_per_bin = max(_LEAST_CARS_PER_BIN, _RENEWALS_PER_BIN * cars)
         bin_means = waiting_times(np.array(rates, float), cars, BINS, cars_per_bin, stream(seed, cars))
         simulated, error = map(float, estimate(bin_means[np.newaxis]))

@@ -13,13 +13,14 @@ from typing import Generic, NamedTuple, overload
 import sympy as sp
 from typing_extensions import TypeVar
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta, NumberLike, Parameters, Rounded
 from abtasep._support.wording import argument
-from abtasep.models.base import table_of
+from abtasep.models.base import parameters_among
 from abtasep.models.expressions import number, spelled, whole_number
 from abtasep.models.files import ModelLike, load_model
+from abtasep.models.reading.names import Names
 from abtasep.models.sizes import read_density, read_sites
 from abtasep.models.two_speed import two_speeds
 from abtasep.numeric.hydro.wave import WaveSearch
@@ -116,12 +117,8 @@ class _ExactRatios(NamedTuple):
 
 def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | None) -> _ExactRatios:
     """As the user gave them, or from the model's rates and the size of the ring."""
-    given = table_of(parameters, "parameters")
     loaded = load_model(model)
-    known = [*_ExactRatios._fields, *loaded.parameters]
-    for name in given:
-        if name not in known:
-            raise unknown("parameter", name, known)
+    given = parameters_among(Names(loaded.parameters, own=_ExactRatios._fields), parameters)
 
     rates = {name: value for name, value in given.items() if name in loaded.parameters}
     has_ratios = len(rates) < len(given)

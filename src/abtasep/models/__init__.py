@@ -1,6 +1,6 @@
 """Models: what a user writes down, and what can be told from the rules alone. Nothing here solves or simulates.
 
-- Reading: `files` and `toml_text` load a model; `expressions`, `parser` and `arithmetic` read its formulas.
+- Reading: `files` loads a model, and `expressions` reads its formulas, with `reading` and `arithmetic`.
 - The two kinds of model: `lattices` and `queues`, which share `base`.
 - A model on a road: `system`, with `sizes`.
 - Whether the start matters: `memory`, with `small_rings`; and `composition`, the start that a result is for.

@@ -9,16 +9,21 @@ A model's methods with a leading underscore are hidden from users, but the rest 
 import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import MappingProxyType
 from typing import Self
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, warn
 from abtasep._support.types import Meta, NumberLike, Parameters
+from abtasep._support.words import read_word
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
+from abtasep.models.reading.characters import plain
+from abtasep.models.reading.names import Names
 
 # A product of three rates then stays within the range of float64.
 SMALLEST_RATE = 1e-100
@@ -30,11 +35,24 @@ _SPECIES_OR_PHASE_NAME = re.compile(r"\w{1,40}")
 _PARAMETER_NAME = re.compile(r"[^\W\d]\w*")
 
 
+_is_users_model = ContextVar("is_users_model", default=True)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Build models in this block without warning of their idle entries: the user has not just written them."""
+    token = _is_users_model.set(False)
+    try:
+        yield
+    finally:
+        _is_users_model.reset(token)
+
+
 def names_of(items: object, what: str, limit: int) -> tuple[str, ...]:
     """Return a user's list of species or phases, which must hold 1 to `limit` distinct words."""
     if isinstance(items, str) or not isinstance(items, Sequence) or not 1 <= len(items) <= limit:
         raise InputError(f'{what} must be a list of 1 to {limit} names, such as ["A", "B"]')
-    names = tuple(expressions.plain(item) if isinstance(item, str) else item for item in items)
+    names = tuple(plain(item) if isinstance(item, str) else item for item in items)
     for name in names:
         if not isinstance(name, str) or not _SPECIES_OR_PHASE_NAME.fullmatch(name):
             raise InputError(f"{what}: {quoted(name)} must be quoted text of letters, digits and underscores")
@@ -43,8 +61,8 @@ def names_of(items: object, what: str, limit: int) -> tuple[str, ...]:
     return names
 
 
-def table_of(table: object, what: str, keys: Collection[str] | None = None) -> dict[str, object]:
-    """Return a user's mapping with plain text as its keys, which must be among `keys` if those are given.
+def table_of(table: object, what: str, key_of: Callable[[str], str] = str) -> dict[str, object]:
+    """Return a user's mapping with plain text as its keys. `key_of` may check each, and give its usual spelling.
 
     None counts as an empty mapping. The values are not checked.
     """
@@ -54,13 +72,21 @@ def table_of(table: object, what: str, keys: Collection[str] | None = None) -> d
         raise InputError(f"{what} must be a table of name = value, got {quoted(table)}")
     by_name: dict[str, object] = {}
     for key, value in table.items():
-        name = expressions.plain(str(key))
-        if keys is not None and name not in keys:
-            raise unknown(f"key in {what}:", name, keys)
+        name = key_of(plain(str(key)))
         if name in by_name:
             raise InputError(f"{what}: {quoted(name)} is given twice")
         by_name[name] = value
     return by_name
+
+
+def fields_of(table: object, what: str, keys: Collection[str]) -> dict[str, object]:
+    """Return `table_of` a mapping whose `keys` are the program's own words, in any letter case."""
+    return table_of(table, what, lambda key: read_word(f"key in {what}:", key, keys))
+
+
+def parameters_among(names: Names, values: object) -> dict[str, object]:
+    """Return `table_of` a user's parameters, each under its usual spelling among `names`."""
+    return table_of(values, "parameters", lambda key: names.name_of(key, "parameter"))
 
 
 def check_rate(rate: sp.Expr, what: str) -> None:
@@ -98,7 +124,7 @@ class Model(ABC):
         Parameters
         ----------
         values : mapping, optional
-            New values by name or by SymPy symbol: numbers, or text such as "1/3".
+            New values by name or by SymPy symbol: numbers, or text such as "1/3". A Greek letter stands for its name.
         **more
             Further values, as keywords. They override those in `values`.
 
@@ -117,12 +143,10 @@ class Model(ABC):
         >>> ab.load_model("abtasep").with_parameters(gamma=0.1).parameters["gamma"]
         1/10
         """
-        given = table_of(values, "parameters") | table_of(more, "parameters")
+        given = parameters_among(self._settable(), values) | parameters_among(self._settable(), more)
         changed = copy.copy(self)
         changed._values = dict(self._values)
         for key, value in given.items():
-            if key not in self._settable():
-                raise unknown("parameter", key, self._settable())
             changed._values[key] = expressions.number(value, f"parameter {key}")
         changed._chosen = self._chosen.union(given)
         changed._check_values()
@@ -136,9 +160,22 @@ class Model(ABC):
     def _check_values(self) -> None:
         """Refuse parameter values that make a rate meaningless."""
 
-    def _settable(self) -> Collection[str]:
+    @abstractmethod
+    def _doubts(self) -> Iterable[str]:
+        """A sentence on each thing that is valid but is probably a mistake, such as an entry with no effect."""
+
+    def _warn_of_doubts(self) -> None:
+        if _is_users_model.get():
+            for doubt in self._doubts():
+                warn(doubt)
+
+    def _unused_parameters(self, formulas: Iterable[sp.Expr]) -> list[str]:
+        used = {str(symbol) for formula in formulas for symbol in formula.free_symbols}
+        return [name for name in self._values if name not in used]
+
+    def _settable(self) -> Names:
         """The names that `with_parameters` accepts."""
-        return self._values.keys()
+        return Names(self._values)
 
     def _without(self, name: str) -> Self:
         """A copy in which the parameter `name` has no value, and so stays a symbol."""

@@ -10,7 +10,6 @@ They take any object, since checking it is their job, and raise `InputError` if 
 """
 
 import numbers
-import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
@@ -18,52 +17,45 @@ from fractions import Fraction
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted
 from abtasep.models import arithmetic
-from abtasep.models.parser import exact_decimal, parse
+from abtasep.models.reading.characters import plain
+from abtasep.models.reading.names import Names
+from abtasep.models.reading.numerals import exact_ratio
+from abtasep.models.reading.parser import parse
 
 # Characters in a formula: more than anyone types, and few enough to bound the time that SymPy takes to build it.
 MAX_LENGTH = 4_000
 
 # Finite-size results need these. A rate must do without them, as its limit for long queues has to be found.
 _NOT_IN_RATES = (sp.binomial, sp.factorial, sp.Abs, sp.floor)
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "µ": "μ"})
 
 
-def plain(text: str) -> str:
-    """Return `text` stripped, with one spelling for characters that look alike, such as the micro sign and mu."""
-    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).strip()
-
-
-def _to_formula(value: object, names: Collection[str]) -> sp.Expr:
+def _to_formula(value: object, names: Names) -> sp.Expr:
     if isinstance(value, str):
         if len(value) > MAX_LENGTH:
             raise InputError(f"the expression is longer than {MAX_LENGTH} characters")
-        return parse(plain(value), names)
+        return parse(value, names)
     if isinstance(value, sp.Expr):
         return arithmetic.rebuild(value, lambda atom: _as_if_parsed(atom, names))
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"expected a number or a formula, got {quoted(value)}")
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
-    return exact_decimal(str(value))
+    return sp.Rational(*exact_ratio(str(value)))
 
 
-def _as_if_parsed(atom: sp.Expr, names: Collection[str]) -> sp.Expr:
+def _as_if_parsed(atom: sp.Expr, names: Names) -> sp.Expr:
     """A user's SymPy symbol without its assumptions, such as `positive`; or a float as an exact fraction."""
     if isinstance(atom, sp.Symbol):
-        name = plain(atom.name)
-        if name not in names:
-            raise unknown("symbol", atom.name, names)
-        return sp.Symbol(name)
-    return exact_decimal(str(atom)) if atom.is_Float else atom
+        return sp.Symbol(names.name_of(plain(atom.name), "symbol"))
+    return sp.Rational(*exact_ratio(str(atom))) if atom.is_Float else atom
 
 
-def claimed_formula(value: object, names: Collection[str], what: str) -> sp.Expr:
+def claimed_formula(value: object, names: Names | Collection[str], what: str) -> sp.Expr:
     """Return a formula in the symbols `names`, to be checked against a model. It may use every function."""
-    distinct_names = list(dict.fromkeys(names))
     try:
-        formula = _to_formula(value, distinct_names)
+        formula = _to_formula(value, names if isinstance(names, Names) else Names(names))
         if formula.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             raise InputError(f"{quoted(value)} is not finite")
     except InputError as error:
@@ -71,7 +63,7 @@ def claimed_formula(value: object, names: Collection[str], what: str) -> sp.Expr
     return formula
 
 
-def expression(value: object, names: Collection[str], what: str) -> sp.Expr:
+def expression(value: object, names: Names | Collection[str], what: str) -> sp.Expr:
     """Return a formula in the symbols `names`, with only the functions that a model may use."""
     formula = claimed_formula(value, names, what)
     for function in _NOT_IN_RATES:
@@ -100,9 +92,10 @@ def fraction(value: object, what: str) -> Fraction:
 
 
 def whole_number(value: object, what: str, low: int, high: int) -> int:
-    """Return an integer from `low` to `high` inclusive, from a value such as 1000, 1e3 or "10^3"."""
+    """Return an integer from `low` to `high` inclusive, from a value such as 1000, "1_000" or "10^3"."""
     result = fraction(value, what)
-    if result.denominator != 1 or not low <= result <= high:
+    is_share = isinstance(value, str) and "%" in plain(value)  # 100% of the sites is not one car
+    if result.denominator != 1 or is_share or not low <= result <= high:
         raise InputError(f"{what} must be a whole number from {low:,} to {high:,}, got {quoted(value)}")
     return int(result)
 
@@ -117,6 +110,9 @@ class _FilePrinter(StrPrinter):
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
+
+    def _print_Abs(self, formula: sp.Expr) -> str:
+        return f"abs({self._print(formula.args[0])})"
 
     def _print_Min(self, formula: sp.Expr) -> str:
         return f"min({self._sorted_arguments(formula)})"

@@ -6,12 +6,13 @@ from importlib import resources
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, quoted, unknown, warn
 from abtasep._support.types import Meta, Parameters, PathLike
-from abtasep.models.base import table_of
+from abtasep._support.words import find_word, read_word
+from abtasep.models.base import fields_of, without_warnings
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.toml_text import decode, parse_toml
+from abtasep.models.reading.toml_text import decode, parse_toml
 
 AnyModel: TypeAlias = LatticeModel | QueueModel
 ModelLike: TypeAlias = AnyModel | PathLike
@@ -56,10 +57,18 @@ def builtin_models() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in file_names if name.endswith(".toml"))
 
 
+def _builtin_name(source: PathLike) -> str | None:
+    """The built-in model that is meant, if any. Its exact name wins over a file's, but TASEP may be a user's file."""
+    if not isinstance(source, str):
+        return None
+    name = find_word(source, builtin_models())
+    return name if name == source or not os.path.isfile(source) else None
+
+
 def model_text(source: PathLike) -> str:
     """Return the text of a built-in model or a file. A built-in name wins: write ./tasep for a file of that name."""
-    if isinstance(source, str) and source in builtin_models():
-        return (_BUILTIN_FOLDER / f"{source}.toml").read_text("utf-8")
+    if name := _builtin_name(source):
+        return (_BUILTIN_FOLDER / f"{name}.toml").read_text("utf-8")
     try:
         with open(source, "rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -73,26 +82,35 @@ def model_text(source: PathLike) -> str:
         raise InputError(f"cannot read the model file {quoted(source)}: {reason}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"the model file {quoted(source)} is larger than {MAX_FILE_BYTES:,} bytes")
-    return decode(raw)
+    try:
+        text, guessed_encoding = decode(raw)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if guessed_encoding:
+        warn(
+            f"{source} is not valid UTF-8. Its description was read as {guessed_encoding}, and may be garbled; "
+            "save the file as UTF-8"
+        )
+    return text
 
 
 def model_from_dict(table: Mapping[str, object], name: str) -> AnyModel:
     """Return the model that a file's table describes. This is the inverse of a model's `to_dict`."""
-    if "kind" not in table:
+    kind_key = next((key for key in table if find_word(key, ["kind"])), None)
+    if kind_key is None:
         raise InputError('the key "kind" is missing: start the file with kind = "lattice" or kind = "queue"')
-    kind_name = str(table["kind"]).strip()
-    if kind_name not in _KINDS:
-        raise unknown("kind", kind_name, _KINDS)
+    kind_name = read_word("kind", table[kind_key], _KINDS)
     kind = _KINDS[kind_name]
     # The model's class checks the type of each value.
-    fields: Meta = table_of(table, "the model", _COMMON_KEYS + kind.required + kind.optional)
+    fields: Meta = fields_of(table, "the model", _COMMON_KEYS + kind.required + kind.optional)
     for key in kind.required:
         if key not in fields:
             raise InputError(
                 f"the key {key!r} is missing; a {kind_name} model needs {', '.join(kind.required)}"
             )
     del fields["kind"]
-    return kind.model_class(name=name, **fields)
+    with without_warnings():
+        return kind.model_class(name=name, **fields)
 
 
 def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> AnyModel:
@@ -117,6 +135,11 @@ def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> Any
     InputError
         If the file cannot be read or is not a valid model, or a parameter is unknown or has an invalid value.
 
+    Warns
+    -----
+    InputWarning
+        If an entry can have no effect, or the description is in a guessed encoding.
+
     Examples
     --------
     >>> ab.load_model("mm1", {"mu": "1/3"})
@@ -129,9 +152,11 @@ def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> Any
     elif isinstance(source, str | os.PathLike):
         text = model_text(source)
         try:
-            model = model_from_dict(parse_toml(text), Path(source).stem)
+            model = model_from_dict(parse_toml(text), _builtin_name(source) or Path(source).stem)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+        for doubt in model._doubts():
+            warn(f"{source}: {doubt}")
     else:
         raise InputError(f"expected a model, a built-in name or a path, got {quoted(source)}")
     return model.with_parameters(parameters) if parameters else model

@@ -14,7 +14,9 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError
+from abtasep._support.words import read_word
+from abtasep.models.base import without_warnings
 from abtasep.models.files import AnyModel, ModelLike, load_lattice
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import Move, moves_of
@@ -136,12 +138,13 @@ def as_queue(model: ModelLike, servers: str | None = None) -> QueueModel:
     (('A', 'B'), 'holes')
     """
     lattice = load_lattice(model, None, "a mapping to queues")
-    if servers is not None and servers not in SERVERS:
-        raise unknown("kind of servers", servers, SERVERS)
+    if servers is not None:
+        servers = read_word("kind of servers", servers, SERVERS)
     reasons = []
     for choice in [servers] if servers else SERVERS:
         try:
-            return _Mapping(lattice, choice).queue()
+            with without_warnings():
+                return _Mapping(lattice, choice).queue()
         except InputError as error:
             reasons.append(str(error))
     raise InputError("; ".join(reasons))

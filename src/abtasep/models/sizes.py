@@ -1,15 +1,22 @@
 """Sizes, densities and lists of values, as users give them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from fractions import Fraction
+from functools import partial
+from typing import TypeVar
 
-from abtasep._support.errors import InputError, quoted
+from abtasep._support.errors import InputError, quoted, warn
 from abtasep._support.types import NumberLike
 from abtasep._support.wording import argument
 from abtasep._support.workers import available_cores
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.reading.lists import items_of
+from abtasep.models.reading.numerals import comma_problem, readings_as_one_number
+
+Number = TypeVar("Number")
 
 # The limits stated in docs/limits.md.
 MAX_SITES = 200_000_000
@@ -49,30 +56,55 @@ def _read_range(text: str, what: str) -> list[Fraction]:
     return [start + step * index for index in range(count)]
 
 
-def read_values(values: object, what: str) -> list[Fraction]:
-    """Return one number or several, exactly. Text is a list such as "0.1,1/5", or "START:STOP:COUNT"."""
-    items: list[object]
+def _items(values: object, what: str) -> list[object]:
     if not isinstance(values, str):
-        items = list(values) if isinstance(values, Iterable) else [values]
-    elif ":" in values:
-        return _read_range(values, what)
-    else:
-        items = list(values.split(","))
+        return list(values) if isinstance(values, Iterable) else [values]
+    return list(_read_range(values, what) if ":" in values else items_of(values, what))
+
+
+def _warn_of_other_readings(text: str, what: str, read_one: Callable[[object], object]) -> None:
+    """A comma separates values. But 1,5 may be meant as one number, if that number would do."""
+    for number, role in readings_as_one_number(text).items():
+        with suppress(InputError):
+            read_one(number)
+            warn(
+                f"{what}: {quoted(text)} is read as a list, and not as {number} with {role}. "
+                f"Write {number}, or {quoted(text.replace(',', '; '))}, to say which"
+            )
+            return
+
+
+def read_list(values: object, what: str, read_one: Callable[[object], Number]) -> list[Number]:
+    """Return one number or several, each as `read_one` reads it. Text is a list, or "START:STOP:COUNT"."""
+    items = _items(values, what)
     if not 1 <= len(items) <= MAX_POINTS:
         raise InputError(f"{what} needs 1 to {MAX_POINTS:,} values")
-    return [fraction(item, what) for item in items]
+    text = values.strip() if isinstance(values, str) and len(items) > 1 else ""
+    try:
+        numbers = [read_one(item) for item in items]
+    except InputError as error:
+        if readings_as_one_number(text):
+            raise InputError(f"{error}. {comma_problem(text)}") from None
+        raise
+    _warn_of_other_readings(text, what, read_one)
+    return numbers
+
+
+def read_values(values: object, what: str) -> list[Fraction]:
+    """Return one rational number or several, given as for `read_list`."""
+    return read_list(values, what, partial(fraction, what=what))
 
 
 def read_densities(values: object) -> list[Fraction]:
-    """Return one density or several, given as for `read_values`."""
-    densities = read_values(values, "density")
-    has_comma = isinstance(values, str) and "," in values
-    if has_comma and any(density > 1 and density.denominator == 1 for density in densities):
-        raise InputError(
-            f"density must be from 0 to 1, got {quoted(values)}. A comma separates densities; "
-            "for a decimal comma write a point, as in 0.5"
-        )
-    return [read_density(density) for density in densities]
+    """Return one density or several, given as for `read_list`."""
+    return read_list(values, "density", read_density)
+
+
+def is_list(values: object, what: str) -> bool:
+    """Return whether `values` is written as a list or a range, rather than as one number."""
+    if not isinstance(values, str):
+        return isinstance(values, Iterable)
+    return ":" in values or len(items_of(values, what)) > 1 or values.lstrip().startswith("[")
 
 
 def cars_at(density: Fraction, sites: int) -> int:

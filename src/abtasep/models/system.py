@@ -15,6 +15,7 @@ from functools import cached_property
 from abtasep._support.errors import InputError
 from abtasep._support.types import Configuration, Meta
 from abtasep._support.wording import argument
+from abtasep._support.words import find_word
 from abtasep.models.base import models_meta
 from abtasep.models.composition import Composition, Start, composition_of, with_compositions
 from abtasep.models.expressions import whole_number
@@ -186,9 +187,13 @@ def system_meta(system: FiniteSystem) -> Meta:
     return models_meta(system.models) | {"sites": system.sites, "cars": system.cars}
 
 
-def is_named(start: object, names: Collection[str] = NAMED_STARTS) -> bool:
-    """Return whether a user's `start` is one of `names`, rather than a configuration."""
-    return isinstance(start, str) and start in names
+def start_name(model: AnyModel, start: object, names: Collection[str] = NAMED_STARTS) -> str | None:
+    """Return the one of `names` that a user's `start` is, or None if it is rather a configuration."""
+    if not isinstance(start, str):
+        return None
+    # With the species J, A and M, "JAM" is a road of three sites.
+    is_configuration = isinstance(model, LatticeModel) and set(start.strip()) <= set(model.species)
+    return None if is_configuration and start not in names else find_word(start, names)
 
 
 def _require_agreement(what: str, found: int, wanted: int) -> None:
@@ -279,8 +284,8 @@ def read_system(
         )
     if start is None:
         return _from_size(model, None, sites, cars, density)
-    if is_named(start, start_names):
-        return _from_size(model, str(start), sites, cars, density)
+    if name := start_name(model, start, start_names):
+        return _from_size(model, name, sites, cars, density)
     return _from_configuration(model, start, sites, cars, density)
 
 

@@ -12,6 +12,7 @@ from matplotlib.image import AxesImage
 from abtasep._support.errors import InputError
 from abtasep._support.results import Table
 from abtasep._support.types import Floats, Integers
+from abtasep._support.words import find_word
 from abtasep.plot.canvas import COLOURS, axes, finish, literal, panels, title_of
 from abtasep.plot.columns import floats
 
@@ -112,6 +113,8 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
     """
     swept = _axes_left(table)
     check_axes(swept)
+    if value not in table.columns:
+        value = find_word(value, table.columns) or value
     every_method = {method: table.where(method=method) for method in dict.fromkeys(table.column("method"))}
     by_method = {
         method: rows

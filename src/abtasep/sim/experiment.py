@@ -16,6 +16,7 @@ import numpy as np
 from abtasep._support.errors import InputError
 from abtasep._support.results import Result
 from abtasep._support.types import Configuration, Meta
+from abtasep._support.words import find_word
 from abtasep.models.lattices.configurations import spell_configuration
 from abtasep.models.system import FiniteSystem, LatticeSystem, system_meta
 from abtasep.sim.diagnostics.convergence import Convergence, lifetimes_to_settle
@@ -100,7 +101,7 @@ def process_of(system: FiniteSystem, kernel: str = "auto") -> Process:
     """Return `system` in the form that the run loop takes."""
     if isinstance(system, LatticeSystem):
         return Road(system, kernel)
-    if kernel != "auto":
+    if not find_word(kernel, ["auto"]):
         raise InputError("a kernel can be chosen for lattice models only")
     return QueueRing(system.levels, system.queues, system.clients)
 

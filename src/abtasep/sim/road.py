@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError
+from abtasep._support.words import read_word
 from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.wall import wall_of
 from abtasep.models.small_rings import dying_species, small_lattices_split
@@ -34,8 +35,7 @@ class Road:
     tally_size = TALLY_SIZE
 
     def __init__(self, system: LatticeSystem, kernel: str = "auto") -> None:
-        if kernel not in KERNELS:
-            raise unknown("kernel", kernel, KERNELS)
+        kernel = read_word("kernel", kernel, KERNELS)
         self.system = system
         self.kernel = kernel
         self.size = system.sites

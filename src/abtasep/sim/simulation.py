@@ -9,12 +9,13 @@ from abtasep._support.errors import InputError
 from abtasep._support.storage import Store, digest
 from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
 from abtasep._support.wording import argument, worded
+from abtasep._support.words import find_word
 from abtasep._support.workers import run_steps
 from abtasep.models.base import models_meta
 from abtasep.models.files import AnyModel, ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.sizes import read_workers
-from abtasep.models.system import FiniteSystem, LatticeSystem, is_named, read_system
+from abtasep.models.system import FiniteSystem, LatticeSystem, read_system, start_name
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
 from abtasep.sim.experiment import Experiment, Simulation, process_of, start_of
 from abtasep.sim.observers.recording import Observer, Recorder, start_recorders
@@ -22,6 +23,7 @@ from abtasep.sim.observers.sampler import Sampler
 from abtasep.sim.observers.scene import Scene
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.replicas import Replicas
+from abtasep.sim.road import KERNELS
 from abtasep.sim.run import read_times
 
 DEFAULT_SITES = 1_000
@@ -38,7 +40,7 @@ def system_to_simulate(
 ) -> FiniteSystem:
     """Return the system that `read_system` does, with a simulation's defaults for what is left out."""
     model = models[0]
-    if len(models) == 1 and (start is None or is_named(start)):
+    if len(models) == 1 and (start is None or start_name(models[0], start)):
         is_open = isinstance(model, LatticeModel) and model.is_open
         if sites is None:
             sites = DEFAULT_SITES
@@ -72,7 +74,7 @@ def _checkpoint_settings(
         "sites": system.sites,
         "cars": system.cars,
         "start": digest(start_of(system)),
-        "kernel": kernel,
+        "kernel": find_word(kernel, KERNELS),
         "time": measured_time,
         "burn_in": burn_in_time,
         "replicas": str(replicas),

@@ -5,7 +5,6 @@ The printer here sets such names as words.
 """
 
 import re
-import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -18,6 +17,7 @@ from sympy.printing.str import StrPrinter
 from abtasep._support.errors import unknown
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta
+from abtasep.models.reading.characters import NAME_OF_GREEK_LETTER
 
 # An expression, an equation, an inequality or a matrix.
 Formula: TypeAlias = sp.Basic | sp.Matrix
@@ -33,11 +33,6 @@ _LATEX_COMMANDS = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
 }
-# Unicode calls λ "GREEK SMALL LETTER LAMDA".
-_NAME_OF_GREEK_LETTER = {
-    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"
-}
 # Letters, followed by a subscript as in mu_a or by digits as in q12.
 _SUBSCRIPTED_NAME = re.compile(r"(?P<stem>[^\W\d_]+)(?:_(?P<subscript>\w+)|(?P<digits>\d+))")
 
@@ -49,7 +44,7 @@ def escaped(words: str) -> str:
 
 def _latex_word(word: str) -> str:
     """A Greek letter as such, one character or a number as it is, and anything longer upright."""
-    word = _NAME_OF_GREEK_LETTER.get(word, word)
+    word = NAME_OF_GREEK_LETTER.get(word, word) if word.islower() else word
     if word in greek_letters_set:
         return sp.latex(sp.Symbol(word))
     if len(word) == 1 or word.isdigit():

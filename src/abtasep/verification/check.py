@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from abtasep._support.types import NumberLike, Parameters
-from abtasep.models.expressions import plain
 from abtasep.models.files import ModelLike, load_model
 from abtasep.sim.random import Seed
 from abtasep.verification.checking.decision import Decision, claim_of
+from abtasep.verification.checking.notation import as_typed, read_statement
 from abtasep.verification.checking.statement import Size, subject_of
 from abtasep.verification.finding import Finding
 from abtasep.verification.judge import read_settings
@@ -34,11 +34,14 @@ def check(
     model : str, path, LatticeModel or QueueModel
         A built-in name, a file or a model.
     statement : str
-        "QUANTITY = FORMULA". The formula is parsed, and never run. Besides the model's parameters it may use:
+        "QUANTITY = FORMULA", in plain text, Unicode or LaTeX. The formula is parsed, and never run. The finding's
+        `understood` shows how it was read. Besides the model's parameters it may use:
 
         - `density`, `sites` and `cars`, for the `flow`, `variance` or `current_variance` of a ring or a road;
         - `s`, `t` and `lambda`, for `h` = log E exp(s n + t rate) of one queue with n clients;
         - `n` and `lambda`, for the `weight` of n clients in one queue, or `weight_PHASE` in one of its phases.
+
+        J, j, φ and current stand for `flow`, and ρ and d for `density`, unless they are the model's parameters.
     parameters : dict, optional
         Values to set. The formula must hold for all values of the others that have their default's sign.
     sites, cars : int, optional
@@ -74,8 +77,11 @@ def check(
     'claimed 0.25, found 0.33333333...'
     """
     loaded = load_model(model, parameters)
-    subject = subject_of(loaded, statement, Size(sites, cars, density))
+    text = as_typed(loaded, statement)
+    understood = read_statement(loaded, text)
+    subject = subject_of(loaded, understood, Size(sites, cars, density))
     settings = read_settings(rng, depth, timeout)
-    claim = claim_of(subject, plain(str(statement)))
+    claim = claim_of(subject, text)
     finding = Decision(subject, claim, settings, is_patient=timeout is not None).finding()
-    return replace(finding, meta=loaded._meta() | finding.meta | {"sites": sites, "cars": cars})
+    meta = loaded._meta() | finding.meta | {"sites": sites, "cars": cars}
+    return replace(finding, understood=str(understood), meta=meta)

@@ -11,6 +11,7 @@ import mpmath
 import sympy as sp
 
 from abtasep._support.errors import InputError, unknown
+from abtasep._support.words import read_word
 from abtasep.models.expressions import claimed_formula
 from abtasep.symbolic.codegen import NumericFunction, to_mpf
 from abtasep.verification.checking.evaluation import can_evaluate, value_at
@@ -152,6 +153,7 @@ class Claim:
     clash_cause: str = "finite size, if the value is that of a limit; or else a run that is too short"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "source", read_word("source", self.source, SOURCES))
         self._check_that_fields_agree()
         self._check_domains()
         for side in (self.formula, self.derived):
@@ -161,8 +163,6 @@ class Claim:
     def _check_that_fields_agree(self) -> None:
         if self.formula is None and self.derived is None:
             raise InputError(f"the claim {self.id!r} has neither a formula nor a derivation")
-        if self.source not in SOURCES:
-            raise unknown("source", self.source, SOURCES)
         if self.is_printed and (self.source != "paper" or self.formula is None):
             raise InputError(
                 f"the claim {self.id!r} is printed, so it needs a formula and the source 'paper'"

@@ -44,6 +44,8 @@ class Finding(Result):
     printed, claimed : str or None
         The formula as text. It is `printed` if its author wrote it so, and `claimed` if it is our rendering of a
         statement. The other is None.
+    understood : str or None
+        From `check`: the statement as it was read, in plain text and under the usual names.
     derived : str or None
         The derived formula as text.
     sides : tuple of two lists
@@ -77,6 +79,7 @@ class Finding(Result):
     sides: tuple[ShownSide, ShownSide]
     meta: Meta
     clash: str | None = None
+    understood: str | None = None
 
     _columns = (
         "id",
@@ -96,6 +99,7 @@ class Finding(Result):
         "simulation",
         "detects",
         "clash",
+        "understood",
     )
 
     @property

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
 
-from abtasep._support.errors import LimitError, unknown
+from abtasep._support.errors import LimitError
 from abtasep._support.types import Parameters, Row
 from abtasep.methods.diagram.planner import COLUMNS, Line, default_sites, plan, read_methods
-from abtasep.models.base import table_of
+from abtasep.models.base import parameters_among
 from abtasep.models.files import AnyModel, ModelLike, load_model
-from abtasep.models.sizes import MAX_POINTS, read_densities, read_sites, read_values
+from abtasep.models.sizes import MAX_POINTS, is_list, read_densities, read_list, read_sites, read_values
 
 # A parameter with one of these names gets a prefix in the table.
 _TAKEN_COLUMNS = {*COLUMNS, "sites", "converged", "stable", "order", "seed", "error", "warning"}
@@ -21,13 +21,6 @@ _TAKEN_COLUMNS = {*COLUMNS, "sites", "converged", "stable", "order", "seed", "er
 
 def _column_of(parameter: str) -> str:
     return f"parameter_{parameter}" if parameter in _TAKEN_COLUMNS else parameter
-
-
-def _is_swept(value: object) -> bool:
-    if not isinstance(value, str):
-        return isinstance(value, Iterable)
-    is_formula = "(" in value  # as in min(1, 2), whose comma makes no list
-    return not is_formula and ("," in value or ":" in value)
 
 
 @dataclass(frozen=True)
@@ -74,19 +67,15 @@ def read_grid(
     loaded = load_model(model)
     fixed = {}
     swept = {}
-    for name, value in table_of(parameters, "parameters").items():
-        if name not in loaded._settable():
-            raise unknown("parameter", name, loaded._settable())
-        if _is_swept(value):
+    for name, value in parameters_among(loaded._settable(), parameters).items():
+        if is_list(value, f"parameter {name}"):
             swept[name] = list(dict.fromkeys(read_values(value, f"parameter {name}")))
         else:
             fixed[name] = value
     loaded = loaded.with_parameters(fixed)
     methods = read_methods(method, loaded)
     densities = read_densities(density)
-    sizes = [
-        read_sites(size) for size in read_values(default_sites(methods) if sites is None else sites, "sites")
-    ]
+    sizes = read_list(default_sites(methods) if sites is None else sites, "sites", read_sites)
     if math.prod(map(len, swept.values())) * len(sizes) * len(densities) * len(methods) > MAX_POINTS:
         raise LimitError(f"the grid has more than {MAX_POINTS:,} points; sweep it in parts")
     return Grid(loaded, swept, sizes, densities, methods)

@@ -6,12 +6,14 @@ half as long by default, and only `fd` shows a theory at the very density asked 
 seeds and checkpoints rest on those three choices.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError
 from abtasep._support.types import NumberLike, Row
+from abtasep._support.words import read_word
 from abtasep.methods.diagram.method import Checkpoints, DiagramPoint, Method, Settings, Work
 from abtasep.methods.diagram.simulated import Simulated
 from abtasep.methods.diagram.theories import (
@@ -48,11 +50,8 @@ def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[s
     if methods is None:
         return [*default_theories(model), Simulated.name]
     is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
-    listed = methods if is_list else str(methods).split(",")
-    names = [str(name).strip() for name in listed] or [""]
-    for name in names:
-        if name not in METHODS:
-            raise unknown("method", name, METHODS)
+    listed = methods if is_list else re.findall(r"[^\s,;]+", str(methods))
+    names = [read_word("method", name, METHODS) for name in list(listed) or [""]]
     return list(dict.fromkeys(names))
 
 

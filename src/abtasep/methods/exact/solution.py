@@ -22,7 +22,14 @@ from abtasep.methods.exact.result import ExactSolution
 from abtasep.models.composition import as_started
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem, is_named, read_system, system_meta
+from abtasep.models.system import (
+    FiniteSystem,
+    LatticeSystem,
+    QueueSystem,
+    read_system,
+    start_name,
+    system_meta,
+)
 from abtasep.numeric.precision import read_digits, rounded
 
 _START_NAMES = ("uniform",)
@@ -215,7 +222,7 @@ def exact(
     """
     models = load_models(model, parameters)
     numbers = Numbers(read_digits(digits), rational, symbolic)
-    has_configuration = start is not None and not is_named(start, _START_NAMES)
+    has_configuration = start is not None and not start_name(models[0], start, _START_NAMES)
     if isinstance(models[0], LatticeModel) and sites is None and not has_configuration:
         raise InputError(f"exact needs the size: give {argument('sites')}, and {argument('cars')} for a ring")
     system = read_system(

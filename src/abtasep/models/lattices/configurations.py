@@ -6,8 +6,8 @@ import numpy as np
 
 from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.types import Configuration
-from abtasep.models.expressions import plain
 from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.reading.characters import plain
 
 FEWEST_SITES = 2
 

@@ -5,7 +5,7 @@ This module reads and checks what the user wrote. `moves.py` turns the rules int
 
 import copy
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -120,6 +120,7 @@ class LatticeModel(Model):
             raise InputError('the model has no rules; add one such as "AO -> OA" = 1')
         _refuse_repeats(self.rules)
         self._check_values()
+        self._warn_of_doubts()
 
     def _read_table(self, table: str, rates: Mapping[str, object] | None) -> list[Rule]:
         return [self._read_rule(text, rate, table) for text, rate in table_of(rates, table).items()]
@@ -138,7 +139,7 @@ class LatticeModel(Model):
                 raise InputError("it changes nothing")
         except InputError as error:
             raise InputError(f"rule {quoted(text)}: {error}") from None
-        formula = expressions.expression(rate, self._values, f"rate of {quoted(text)}")
+        formula = expressions.expression(rate, self._settable(), f"rate of {quoted(text)}")
         return Rule(before, after, formula, table)
 
     def _read_sites(self, side: str) -> tuple[str, ...]:
@@ -166,6 +167,13 @@ class LatticeModel(Model):
             except InputError as error:
                 raise InputError(f"{what}: {error}") from None
             check_rate(rate, what)
+
+    def _doubts(self) -> Iterator[str]:
+        for rule in self.rules:
+            if rule.rate == 0:
+                yield f"the rule '{rule}' can have no effect: its rate is 0"
+        for name in self._unused_parameters(rule.rate for rule in self.rules):
+            yield f"the parameter {name} can have no effect: no rate uses it"
 
     def _only(self, species: Collection[str]) -> Self:
         """A copy with these species alone, and the rules among them."""

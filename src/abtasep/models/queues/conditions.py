@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from abtasep._support.errors import InputError, quoted
-from abtasep.models import expressions
+from abtasep.models.reading.characters import plain
 
 # The largest number in a condition. Derivations treat each level below the last change on its own, so their cost
 # grows with it.
@@ -64,7 +64,7 @@ class _Chain(NamedTuple):
     def is_valid(self) -> bool:
         numbers = [operand for operand in self.operands if operand != "n"]
         are_in_range = all(
-            re.fullmatch("[0-9]+", number) and int(number) <= MAX_THRESHOLD for number in numbers
+            re.fullmatch("[0-9]+(_[0-9]+)*", number) and int(number) <= MAX_THRESHOLD for number in numbers
         )
         return bool(self.signs) and are_in_range
 
@@ -84,8 +84,10 @@ def _read_chain(text: str) -> _Chain:
 
 def read_condition(written: object, what: str) -> Condition:
     """Return the condition that a user wrote for the entry `what`, or raise an `InputError` with examples."""
-    text = expressions.plain(str(written)).translate(_TYPOGRAPHY)
-    single_spaced = " ".join(text.split())
+    text = plain(str(written)).translate(_TYPOGRAPHY)
+    # Only the program's own words can stand here, so letter case means nothing.
+    single_spaced = " ".join(text.lower().split())
+    single_spaced = re.sub(r"(?<![=!<>])=(?![=<>])", "==", single_spaced)
     # The condition holds if all the chains of any one alternative do.
     alternatives = [
         [_read_chain(chain) for chain in alternative.split(" and ")]

@@ -10,16 +10,20 @@ transitions as *entries* of three tables:
 `levels.py` turns the entries into matrices.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
 from abtasep._support.errors import InputError, unknown
 from abtasep._support.types import Meta, Parameters
+from abtasep._support.words import read_word
 from abtasep.models import expressions
-from abtasep.models.base import Model, names_of, table_of
+from abtasep.models.base import Model, fields_of, names_of
 from abtasep.models.queues.conditions import Condition, read_condition
+from abtasep.models.queues.idle_entries import idle_entries
+from abtasep.models.reading.characters import plain
+from abtasep.models.reading.names import Names
 
 N = sp.Symbol("n")  # the number of clients before a transition
 LAMBDA = sp.Symbol("lambda")  # the arrival rate
@@ -29,6 +33,9 @@ MAX_PHASES = 32
 # The three tables, each with the key that holds an entry's value.
 _VALUE_KEY = {"arrivals": "probability", "departures": "rate", "switches": "rate"}
 _KINDS_OF_CLIENTS = ("cars", "holes")
+_NOT_IN_RATES = {
+    "N": "N could be the clients of this queue, or of the whole ring. A rate sees only the first: write n"
+}
 
 
 @dataclass(frozen=True)
@@ -133,9 +140,7 @@ class QueueModel(Model):
         super().__init__(name, description, parameters)
         if "n" in self._values:
             raise InputError("in a queue, n is the number of clients; give the parameter another name")
-        self.clients = str(clients).strip()
-        if self.clients not in _KINDS_OF_CLIENTS:
-            raise unknown("kind of clients", clients, _KINDS_OF_CLIENTS)
+        self.clients = read_word("kind of clients", clients, _KINDS_OF_CLIENTS)
         self.phases = names_of(phases, "phases", MAX_PHASES)
         self.entries: tuple[Entry, ...] = (
             *self._read_table("arrivals", arrivals),
@@ -144,7 +149,9 @@ class QueueModel(Model):
         )
         if not departures:
             raise InputError("the queue has no departures; add one, such as departures = [{ rate = 1 }]")
+        self._name_arrival_rate()
         self._check_values()
+        self._warn_of_doubts()
 
     def _read_table(self, table: str, lines: object) -> list[Entry]:
         if isinstance(lines, str) or not isinstance(lines, Sequence):
@@ -154,7 +161,7 @@ class QueueModel(Model):
     def _read_entry(self, table: str, position: int, line: object) -> Entry:
         what = f"{table} entry {position}"
         value_key = _VALUE_KEY[table]
-        fields = table_of(line, what, ("from", "to", "when", value_key))
+        fields = fields_of(line, what, ("from", "to", "when", value_key))
         if table != "arrivals" and "rate" not in fields:
             raise InputError(f"{what} needs a rate")
         if table == "switches" and "to" not in fields:
@@ -167,18 +174,33 @@ class QueueModel(Model):
             raise InputError(
                 f'{what} is a departure from an empty queue (n = 0); add "and n >= 1" to its when'
             )
-        value = expressions.expression(fields.get(value_key, 1), [*self._settable(), "n"], what)
+        names = Names(self._settable().users, own=("lambda", "n"), refusals=_NOT_IN_RATES)
+        value = expressions.expression(fields.get(value_key, 1), names, what)
         return Entry(table, position, source, target, value, when)
 
     def _read_phase(self, written: object, what: str) -> str:
-        phase = expressions.plain(str(written))
+        phase = plain(str(written))
         if phase not in self.phases:
             raise InputError(f"{what}: {unknown('phase', phase, self.phases)}")
         return phase
 
-    def _settable(self) -> Collection[str]:
+    def _name_arrival_rate(self) -> None:
+        """A parameter λ that no rate uses can only be the arrival rate. Any other is a parameter of its own."""
+        unused = self._unused_parameters(entry.value for entry in self.entries)
+        if "λ" in unused and "lambda" not in self._values and self._values["λ"] > 0:
+            self._values["lambda"] = self._values.pop("λ")
+
+    def _doubts(self) -> Iterator[str]:
+        yield from idle_entries(self.entries, self.phases[0])
+        for name in self._unused_parameters(entry.value for entry in self.entries):
+            if name != "lambda":
+                yield f"the parameter {name} can have no effect: no entry uses it"
+        if "λ" in self._values and "lambda" not in self._values:
+            yield "λ is an ordinary parameter here. If it is the arrival rate, call it lambda among the parameters"
+
+    def _settable(self) -> Names:
         """The parameters, and lambda even if the model gives it no value."""
-        return dict.fromkeys([*self._values, "lambda"]).keys()
+        return Names([name for name in self._values if name != "lambda"], own=["lambda"])
 
     def _check_values(self) -> None:
         if "lambda" in self._values and not self._values["lambda"] > 0:

@@ -1,35 +1,30 @@
-"""Read "QUANTITY = FORMULA" and the size given with it, and pick the subject that the statement is about.
+"""Read the size given with "QUANTITY = FORMULA", and pick the subject that the statement is about.
 
 - `h`, `weight` and `weight_PHASE` belong to one queue with Poisson arrivals.
 - `flow`, `variance` and `current_variance` belong to a ring or an open road. It is finite if a size is given, or if
   the formula names `sites` or `cars`. Otherwise the statement is about the limit of a large ring.
 """
 
-import re
 from typing import NamedTuple
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, unknown
 from abtasep._support.types import NumberLike
 from abtasep._support.wording import argument
 from abtasep.models.arithmetic import substitute
-from abtasep.models.expressions import claimed_formula, plain
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import queue_of
-from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import read_density, read_sites, ring_size
 from abtasep.symbolic.queues.ensemble import DENSITY
+from abtasep.verification.checking.notation import OF_A_PHASE, OF_RINGS_AND_ROADS, Statement
 from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteRoad
 from abtasep.verification.checking.subjects.large_rings import LimitOfRings
 from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
 from abtasep.verification.checking.subjects.subject import AnySubject
 from abtasep.verification.checking.subjects.weights import weight_of
-
-_OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
-_OF_A_PHASE = "weight_"  # followed by the phase's name
 
 
 class Size(NamedTuple):
@@ -45,59 +40,15 @@ class Size(NamedTuple):
         return any(value is not None for value in self)
 
 
-class _Statement(NamedTuple):
-    quantity: str
-    formula: sp.Expr
-
-
-def _variables_by_quantity(model: AnyModel) -> dict[str, tuple[str, ...]]:
-    """Each quantity of the model, and the names that its formula may use besides the parameters."""
-    phases = model.phases if isinstance(model, QueueModel) else model.species
-    weights = ["weight", *(_OF_A_PHASE + phase for phase in phases)]
-    return {
-        **dict.fromkeys(_OF_RINGS_AND_ROADS, ("density", "sites", "cars")),
-        "h": ("s", "t", "lambda"),
-        **dict.fromkeys(weights, ("n", "lambda")),
-    }
-
-
-def _quantity_named(left_side: str) -> str:
-    """A user may also write "weight(n)", "weights" or "h(s, t)"."""
-    without_spaces = "".join(left_side.split())
-    without_arguments = re.sub(r"\((n|s,t)\)$", "", without_spaces)
-    return re.sub(r"^weights\b", "weight", without_arguments)
-
-
-def _parsed(model: AnyModel, statement: str) -> _Statement:
-    left_side, equals_sign, right_side = plain(str(statement)).partition("=")
-    if not equals_sign:
-        raise InputError(
-            f'write QUANTITY = FORMULA, as in "flow = mu*density*(1 - density)"; got {quoted(statement)}'
-        )
-    quantity = _quantity_named(left_side)
-    variables = _variables_by_quantity(model)
-    if quantity not in variables:
-        raise unknown("quantity", quantity, variables)
-    for name in variables[quantity]:
-        # A parameter called lambda is the arrival rate, just as the variable is.
-        if name != "lambda" and name in model.parameters:
-            raise InputError(
-                f"in a formula for {quantity}, {name} has a meaning of its own: rename that parameter"
-            )
-    text = right_side.removeprefix("=").strip()  # "==" is taken too
-    formula = claimed_formula(text, [*model.parameters, *variables[quantity]], "the formula")
-    return _Statement(quantity, formula)
-
-
 def _of_one_queue(model: AnyModel, quantity: str, formula: sp.Expr, size: Size) -> AnySubject:
     if size.is_given:
         raise InputError(f"{quantity} belongs to one queue alone: leave out the ring's size")
     queue = queue_of(model)
     if quantity == "h":
         return GeneratingFunction(queue, quantity, formula, fixed={})
-    if quantity.startswith(_OF_A_PHASE):
+    if quantity.startswith(OF_A_PHASE):
         # Of a lattice's species, only those of the servers are phases of its queue.
-        phase = quantity.removeprefix(_OF_A_PHASE)
+        phase = quantity.removeprefix(OF_A_PHASE)
         if phase not in queue.phases:
             raise unknown("phase", phase, queue.phases)
     return weight_of(queue, quantity, formula)
@@ -129,10 +80,10 @@ def _of_finite_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size
     return FiniteRoad(model, quantity, formula, {"sites": sites, "cars": cars}, is_rounded)
 
 
-def subject_of(model: AnyModel, statement: str, size: Size) -> AnySubject:
-    """Return what `statement` is about. Raise an InputError if it is malformed, or does not suit the model or size."""
-    quantity, formula = _parsed(model, statement)
-    if quantity not in _OF_RINGS_AND_ROADS:
+def subject_of(model: AnyModel, statement: Statement, size: Size) -> AnySubject:
+    """Return what `statement` is about. Raise an InputError if it does not suit the model or size."""
+    quantity, formula = statement
+    if quantity not in OF_RINGS_AND_ROADS:
         return _of_one_queue(model, quantity, formula, size)
     if isinstance(model, LatticeModel) and model.is_open:
         return _of_open_road(model, quantity, formula, size)

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep._support.errors import InputError
+from abtasep.models.base import without_warnings
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.conservation import lasting_species
 from abtasep.models.lattices.model import LatticeModel
@@ -83,7 +84,10 @@ def without_labels(model: AnyModel) -> AnyModel:
     if rates is None:
         return model
     rules = {"AO -> OA": rates.forward, "OA -> AO": rates.back}
-    return LatticeModel(cars=["A"], holes=["O"], rules=rules, parameters=model.parameters, name=model.name)
+    with without_warnings():
+        return LatticeModel(
+            cars=["A"], holes=["O"], rules=rules, parameters=model.parameters, name=model.name
+        )
 
 
 def on_a_large_ring(model: AnyModel) -> AnyModel:

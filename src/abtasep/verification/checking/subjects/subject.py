@@ -220,7 +220,7 @@ class Subject(ABC, Generic[SomeModel]):
 
     def parameters_at(self, point: Point) -> Point:
         """Return the part of `point` that sets parameters of the model."""
-        return point.only(self.model._settable())
+        return point.only(self.model._settable().known)
 
     def model_at(self, point: Point) -> SomeModel:
         """Return the model with the parameters of `point`. It is one object for equal ones, so it can key a cache."""

@@ -1,0 +1,120 @@
+"""Read the text "QUANTITY = FORMULA", as it may stand in a user's notes or in a paper."""
+
+import re
+from typing import NamedTuple
+
+import sympy as sp
+
+from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.words import find_word
+from abtasep.models.expressions import MAX_LENGTH, claimed_formula, spelled
+from abtasep.models.files import AnyModel
+from abtasep.models.queues.model import QueueModel
+from abtasep.models.reading.characters import in_latin
+from abtasep.models.reading.names import Names
+from abtasep.models.reading.tokens import tidied, tokens_of
+
+OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
+OF_A_PHASE = "weight_"  # followed by the phase's name
+
+_EQUALS = re.compile(r":?==?|≡|\\equiv")
+# The full stop or comma after a displayed formula. Only LaTeX's closing marks may follow it.
+_PUNCTUATION = re.compile(r"(?<!\\)[.,;](?=(?:[\s$]|\\[\])]|\\end\{[^{}]*\})*$)")
+
+_SYMBOLS_OF_FLOW = ("J", "j", "phi")
+_ALIASES_ON_A_ROAD = {"rho": "density", "d": "density"}
+_REFUSED_ON_A_ROAD = {
+    "N": "N has two readings: the paper has it for the number of sites in section 2 and of cars in section 4, "
+    "and the field uses it for both. Write sites or cars",
+    "L": "L has two readings: in the field it is the number of sites, but in the paper's section 4 it is the "
+    "number of queues, or holes. Write sites, or (sites - cars)",
+}
+_REFUSED_FOR_ONE_QUEUE = {
+    "N": "N counts the cars or the sites of a ring, and this quantity belongs to one queue. Its clients are n",
+    "rho": "ρ stands for a ring's density, and this quantity belongs to one queue. Write a load out, as lambda/mu",
+}
+
+
+class Statement(NamedTuple):
+    """A quantity under its usual name, and the formula claimed for it. As text, it is what was understood."""
+
+    quantity: str
+    formula: sp.Expr
+
+    def __str__(self) -> str:
+        return f"{self.quantity} = {spelled(self.formula)}"
+
+
+def _quantities_of(model: AnyModel) -> list[str]:
+    phases = model.phases if isinstance(model, QueueModel) else model.species
+    return [*OF_RINGS_AND_ROADS, "h", "weight", *(OF_A_PHASE + phase for phase in phases)]
+
+
+def _names_in(model: AnyModel, quantity: str) -> Names:
+    """The names that a formula for `quantity` may use."""
+    if quantity in OF_RINGS_AND_ROADS:
+        names = Names(model.parameters, ("density", "sites", "cars"), _ALIASES_ON_A_ROAD, _REFUSED_ON_A_ROAD)
+    else:
+        variables = ("s", "t", "lambda") if quantity == "h" else ("n", "lambda")
+        names = Names(model.parameters, variables, refusals=_REFUSED_FOR_ONE_QUEUE)
+    for name in names.own:
+        # A parameter called lambda is the arrival rate, just as the variable is.
+        if name != "lambda" and name in model.parameters:
+            raise InputError(
+                f"in a formula for {quantity}, {name} has a meaning of its own: rename that parameter"
+            )
+    return names
+
+
+def _quantity_named(model: AnyModel, word: str) -> str:
+    quantities = _quantities_of(model)
+    # The program's own word may have any letter case, but a phase keeps its own.
+    word = re.sub(r"(?i)^weights?(?=_|$)", "weight", word)
+    if word in quantities:
+        return word
+    if quantity := find_word(word, [*OF_RINGS_AND_ROADS, "h"]):
+        return quantity
+    if in_latin(word) in _SYMBOLS_OF_FLOW or find_word(word, ["current"]):
+        if parameters := Names(model.parameters).meanings(word):
+            raise InputError(f"{parameters[0]} is a parameter of this model, so write flow for the flow")
+        return "flow"
+    if in_latin(word) == "Phi":
+        raise InputError(
+            "in the paper Φ is the flow of all bonds together, and φ that of one. Write φ, or flow"
+        )
+    raise unknown("quantity", word, quantities)
+
+
+def _read_left_side(model: AnyModel, text: str) -> str:
+    """Return the quantity. It may be written as a function of its variables, as in J(ρ) or h(s, t)."""
+    tokens = tokens_of(text, Names(own=[*_quantities_of(model), *model.parameters]))
+    words = " ".join(token.text for token in tokens).strip()
+    head, _, arguments = words.partition("(")
+    quantity = _quantity_named(model, "_".join(head.split()))
+    if "(" in words:
+        if not arguments.endswith(")"):
+            raise unknown("quantity", text.strip(), _quantities_of(model))
+        for argument in re.split("[,;]", arguments.removesuffix(")")):
+            _names_in(model, quantity).name_of(argument.strip(), f"variable of {quantity}:")
+    return quantity
+
+
+def as_typed(model: AnyModel, statement: object) -> str:
+    """Return the user's text, fit to be read and to be shown."""
+    text = str(statement)
+    if len(text) > 2 * MAX_LENGTH:  # the formula itself is held to half of this
+        raise InputError(f"the formula: the expression is longer than {MAX_LENGTH} characters")
+    return tidied(text, Names(model.parameters))
+
+
+def read_statement(model: AnyModel, text: str) -> Statement:
+    """Return the statement in a text that `as_typed` gave, or raise an `InputError`."""
+    sides = _EQUALS.split(text, maxsplit=1)
+    if len(sides) != 2:
+        raise InputError(
+            f'write QUANTITY = FORMULA, as in "flow = mu*density*(1 - density)"; got {quoted(text)}'
+        )
+    left_side, right_side = sides
+    quantity = _read_left_side(model, left_side)
+    formula = claimed_formula(_PUNCTUATION.sub("", right_side), _names_in(model, quantity), "the formula")
+    return Statement(quantity, formula)
