@@ -30,7 +30,7 @@ RUN = "--sites 12 --cars 4 --time 5 --burn-in 1 --seed 1 --json"
             "simulate mm1 -p lambda=0.5 --time 1000 --seed 1 --json",
         ),
         (
-            "fd --method JAM;Car-Queue --density 10% 20% -p μ_a=50 -p γ=2 --json",
+            "fd --method JAM;Car-Queue --density 10% 20% -p μ_a=50 -p γ = 2 --json",
             "fd --method jam,car-queue --density 0.1,0.2 -p mu_a=50 -p gamma=2 --json",
         ),
         (
@@ -136,7 +136,7 @@ def test_lists(texts, values):
         (["sweep", "-p", "gamma=2 sqrt(2)"], ["a product or a list"]),
         (["exact", "--sites", "4", "--cars", "100%"], ["whole number"]),
         (["check", "tasep", "flow = 1/2 mu"], ["(1/2)*mu", "1/(2*mu)"]),
-        (["check", "tasep", "flow = N/10"], ["N has two readings", "sites or cars"]),
+        (["check", "tasep", "flow = μN/10"], ["N has two readings", "sites or cars"]),
         (["check", "tasep", "flow = cars/(L-1)"], ["L has two readings", "sites - cars"]),
         (["check", "mm1", "weight = ρ^n"], ["density", "lambda/mu"]),
         (["check", "tasep", "Φ = μρ"], ["all bonds", "that of one"]),

@@ -1,13 +1,15 @@
 """The program's own words, such as the names of methods, in whatever letter case a user types them."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 from abtasep._support.errors import unknown
 
 
 def _folded(word: object) -> str:
-    return re.sub(r"[-_\s]", "-", str(word).strip().casefold())
+    ordinary = unicodedata.normalize("NFKC", str(word))  # East Asian keyboards can type wide letters
+    return re.sub(r"[-_\s]", "-", ordinary.strip().casefold())
 
 
 def find_word(typed: object, known: Collection[str]) -> str | None:

@@ -27,10 +27,11 @@ def _with_values_joined(words: Sequence[str], options: Mapping[str, Option]) -> 
     for word in words:
         flag, has_value, _ = joined[-1].partition("=") if joined else ("", "", "")
         takes_value = flag in options and flag.startswith("-") and options[flag].get("action") != "store_true"
-        is_number = bool(_NUMBER.fullmatch(word))
+        is_next_item = flag in _FLAGS_OF_LISTS and _NUMBER.fullmatch(word) and not os.path.isfile(word)
+        is_rest_of_setting = flag == "--parameter" and word.startswith("=")  # as in -p gamma = 2
         if takes_value and not has_value and (re.match(r"-\.?\d", word) or not word.startswith("-")):
             joined[-1] += f"={word}"
-        elif has_value and flag in _FLAGS_OF_LISTS and is_number and not os.path.isfile(word):
+        elif has_value and (is_next_item or is_rest_of_setting):
             joined[-1] += f" {word}"
         else:
             joined.append(word)

@@ -8,6 +8,7 @@ from itertools import product
 
 from hypothesis import strategies as st
 
+from abtasep.models.base import without_warnings
 from abtasep.models.files import load_queue
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.queues.model import QueueModel
@@ -65,7 +66,8 @@ def any_queues(draw: st.DrawFn) -> QueueModel:
         {"from": "b", "to": "a", "rate": draw(_RATE)},
     ]
     arrivals = [{"from": draw(phase), "to": draw(phase), "probability": _draw_share(draw)}]
-    return QueueModel(phases=["a", "b"], departures=departures, switches=switches, arrivals=arrivals)
+    with without_warnings():  # the arrival may keep its phase
+        return QueueModel(phases=["a", "b"], departures=departures, switches=switches, arrivals=arrivals)
 
 
 def queues() -> st.SearchStrategy[QueueModel]:

@@ -87,7 +87,8 @@ class Names:
             return
         for cut in range(1, len(word) + 1):
             factor = word[:cut]
-            if _FACTOR.fullmatch(unicodedata.normalize("NFKC", factor)) and self.meanings(factor):
+            is_symbol = self.meanings(factor) or in_latin(factor) in self.refusals
+            if is_symbol and _FACTOR.fullmatch(unicodedata.normalize("NFKC", factor)):
                 for rest in self._runs(word[cut:], endings):
                     yield [factor, *rest]
 

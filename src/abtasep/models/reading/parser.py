@@ -150,7 +150,14 @@ class _Parser:
 
     def whole(self) -> sp.Expr:
         """Read a sum that takes up all of the text."""
+        if not self.text:
+            raise InputError("a value is missing")
         result = self.sum()
+        if re.fullmatch(r"[1-9]\d{0,2}( \d{3})+", self.text) and self.token.kind != "end":
+            joined = self.text.replace(" ", "")
+            self.fail(
+                f"this could be {joined}, or a list. Only one number fits here: write it without spaces"
+            )
         self.expect("", "expected an operator")
         return result
 

@@ -82,6 +82,8 @@ def _hint(line: str) -> str:
     """A sentence on the likely mistake in a line that is not valid TOML, or nothing."""
     if comma := re.search(r"=\s*(-?\d+(?:,\d+)+)", line):
         return f" {comma_problem(comma[1])}."
+    if line.startswith("```"):
+        return " It is the fence of a block of code, and no part of the model: delete it."
     if re.search("[“”‘’„]", line):
         return ' It has curly quotes: write "straight" ones.'
     if re.search(r'"[^"]*\\', line):

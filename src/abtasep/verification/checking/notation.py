@@ -66,11 +66,10 @@ def _names_in(model: AnyModel, quantity: str) -> Names:
     return names
 
 
-def _quantity_named(model: AnyModel, word: str) -> str:
-    quantities = _quantities_of(model)
+def _quantity_named(model: AnyModel, word: str) -> str | None:
     # The program's own word may have any letter case, but a phase keeps its own.
     word = re.sub(r"(?i)^weights?(?=_|$)", "weight", word)
-    if word in quantities:
+    if word in _quantities_of(model):
         return word
     if quantity := find_word(word, [*OF_RINGS_AND_ROADS, "h"]):
         return quantity
@@ -82,20 +81,19 @@ def _quantity_named(model: AnyModel, word: str) -> str:
         raise InputError(
             "in the paper Φ is the flow of all bonds together, and φ that of one. Write φ, or flow"
         )
-    raise unknown("quantity", word, quantities)
+    return None
 
 
 def _read_left_side(model: AnyModel, text: str) -> str:
     """Return the quantity. It may be written as a function of its variables, as in J(ρ) or h(s, t)."""
     tokens = tokens_of(text, Names(own=[*_quantities_of(model), *model.parameters]))
     words = " ".join(token.text for token in tokens).strip()
-    head, _, arguments = words.partition("(")
-    quantity = _quantity_named(model, "_".join(head.split()))
-    if "(" in words:
-        if not arguments.endswith(")"):
-            raise unknown("quantity", text.strip(), _quantities_of(model))
-        for argument in re.split("[,;]", arguments.removesuffix(")")):
-            _names_in(model, quantity).name_of(argument.strip(), f"variable of {quantity}:")
+    parts = re.fullmatch(r"(?P<head>[^()]*)(?:\( (?P<variables>[^()]+) \))?", words)
+    quantity = parts and _quantity_named(model, "_".join(parts["head"].split()))
+    if not parts or not quantity:
+        raise unknown("quantity", text.strip(), _quantities_of(model))
+    for variable in re.findall(r"[^,;\s]+", parts["variables"] or ""):
+        _names_in(model, quantity).name_of(variable, f"variable of {quantity}:")
     return quantity
 
 
