@@ -30,7 +30,7 @@ RUN = "--sites 12 --cars 4 --time 5 --burn-in 1 --seed 1 --json"
             "simulate mm1 -p lambda=0.5 --time 1000 --seed 1 --json",
         ),
         (
-            "fd --method JAM;Car-Queue --density 10% 20% -p μ_a=50 -p γ = 2 --json",
+            "fd --method JAM;Car-Queue --density 10% 20% -p \\mu_{a} = 50 γ=2 --json",
             "fd --method jam,car-queue --density 0.1,0.2 -p mu_a=50 -p gamma=2 --json",
         ),
         (
@@ -111,8 +111,12 @@ def test_a_queues_λ_is_its_arrival_rate_unless_a_rate_uses_it():
         ),
         (["1_000", "1 000", "1'000", "[1e3]", "min(1000, 2000)"], [1000]),
         (["1,000,000", "1 000 000"], [10**6]),
-        (["1 000; 2 000", "1 000, 2 000", "1_000 2_000", "10^3 2*10^3"], [1000, 2000]),
+        (["1 000; 2 000", "1\u00a0000 2 000", "1 000, 2 000", "1_000 2_000", "10^3 2*10^3"], [1000, 2000]),
         (["-1 -0.5 0", "-1,-0.5,0", "−1；−½；0"], [-1, "-1/2", 0]),
+        (["10⁻¹ 10⁻²", "½/5 1%", r"\frac{1}{10} \frac{1}{100}"], ["1/10", "1/100"]),
+        (["⅓ ⅔"], ["1/3", "2/3"]),
+        (["100,200,400", "100 200 400"], [100, 200, 400]),
+        (["8,08,16"], [8, 8, 16]),
         (["1, 5", "1;5", "1 5"], [1, 5]),
         (["1,2,3", "01,02,03"], [1, 2, 3]),
     ],
@@ -132,7 +136,11 @@ def test_lists(texts, values):
         (["fd", "--sites", "1,000"], ["1000 with", "1.000 with"]),
         (["sweep", "--sites", "1,500"], ["1500", "1.500", "1; 500"]),
         (["sweep", "-p", "gamma=1,000"], ["1000 with", "1.000 with"]),
-        (["sweep", "-p", "gamma=1 000 2 000"], ["a list", "thousands"]),
+        (["sweep", "-p", "gamma=1 050"], ["1050", "1; 050"]),
+        (["sweep", "-p", "gamma=0.000 001"], ["not one number"]),
+        (["fd", "-p", "gamma=10", "-5"], ["expected an operator"]),
+        (["check", "tasep", "J ~= ρ"], ["exact equality"]),
+        (["check", "mm1", "weight = Λ^n"], ["unknown symbol 'Λ'"]),
         (["sweep", "-p", "gamma=2 sqrt(2)"], ["a product or a list"]),
         (["exact", "--sites", "4", "--cars", "100%"], ["whole number"]),
         (["check", "tasep", "flow = 1/2 mu"], ["(1/2)*mu", "1/(2*mu)"]),
@@ -154,8 +162,23 @@ def test_a_list_that_could_be_one_number_stays_a_list_with_a_warning(command):
     assert {row["delta"] for row in result.rows} == {1, 5}
     assert result.err.count("warning") == 1
     assert "'1,5' is read as a list, and not as 1.5" in result.err
-    with pytest.warns(ab.InputWarning, match="one sum"):
+    with pytest.warns(ab.InputWarning, match="adds or subtracts"):
         assert read_values("-1 -2", "x") == [-3]
+
+
+@pytest.mark.parametrize(
+    ("text", "other"),
+    [
+        ("0,5%", "0.5%"),
+        ("1，5e-3", "1.5e-3"),
+        ("0,5, 1,5", "0.5, 1.5"),
+        ("2 500", "2500"),
+        ("10,050,100", "10050100"),
+    ],
+)
+def test_the_warning_names_the_other_reading(text, other):
+    with pytest.warns(ab.InputWarning, match=f"not as {other} with"):
+        assert len(read_values(text, "x")) > 1
 
 
 def understood(model, text):
@@ -168,6 +191,7 @@ def test_statements_as_they_stand_in_a_paper():
         "flow = μ ρ (1−ρ)",
         "J = mu*rho*(1-rho)",
         "j(ρ) := μρ(1-ρ).",
+        r"\DD J \egaldef \mu\rho(1-\rho), \tag{3} \\",
         "Current == Density mu (1 - RHO)",
         r"$$\phi(d) = \mu d\,(1-d),$$",
         r"\begin{equation}\label{eq:fd} \varphi \equiv \mu \rho (1-\rho) \,. \end{equation}",
@@ -227,6 +251,10 @@ def test_a_name_in_a_code_page_is_refused(tmp_path, encoding, letter):
         ab.load_model(saved(tmp_path, encoding, description=letter, car=letter))
 
 
+def test_valid_unicode_is_never_guessed_at(tmp_path):
+    assert ab.load_model(saved(tmp_path, "utf-8", "a\ufffd μ")).description == "a\ufffd μ"
+
+
 def test_the_command_prints_a_files_warning_once(command, tmp_path):
     result = command(f"models {saved(tmp_path, 'cp1251', 'Модель')}")
     assert (result.status, result.err.count("warning: "), result.err.count("\n")) == (0, 1, 1)
@@ -241,7 +269,7 @@ def test_the_command_prints_a_files_warning_once(command, tmp_path):
         ({"switches": [{"to": "a", "rate": 1, "when": "n == 0"}]}, "switches entry 1 .* leaves the phase"),
         ({"switches": [{"to": "b", "rate": 1, "when": "n < 0"}]}, "no n has n < 0"),
         ({"switches": [{"to": "b", "rate": 0}]}, "its value is 0"),
-        ({"switches": [{"from": "b", "to": "a", "rate": 1}]}, "never in the phase b"),
+        ({"switches": [{"from": "b", "to": "a", "rate": 1}]}, "entries from b .* never gets there"),
         ({"parameters": {"spare": 1}}, "parameter spare can have no effect"),
     ],
 )

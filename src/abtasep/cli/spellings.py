@@ -11,7 +11,9 @@ _WITHOUT_COMMAND = ("--help", "-h", "--version")
 _END_OF_FLAGS = "--"
 # These may hold several numbers, which a user may leave unquoted: --density 0.1 0.2.
 _FLAGS_OF_LISTS = ("--density", "--sites", "--flow", "--theta", "--parameter")
-_NUMBER = re.compile(r"-?\.?\d[\d.,;:/%_eE^+-]*")
+_PART_OF_A_LIST = re.compile(r"-?\.?\d[\d.,;:/%_eE^+-]*\]?|%")
+_NEGATIVE = re.compile(r"-\.?\d")
+_SETTING = re.compile(r"\w+=.+")
 
 
 def _usual_flag(word: str, known: Sequence[str]) -> str:
@@ -27,12 +29,16 @@ def _with_values_joined(words: Sequence[str], options: Mapping[str, Option]) -> 
     for word in words:
         flag, has_value, _ = joined[-1].partition("=") if joined else ("", "", "")
         takes_value = flag in options and flag.startswith("-") and options[flag].get("action") != "store_true"
-        is_next_item = flag in _FLAGS_OF_LISTS and _NUMBER.fullmatch(word) and not os.path.isfile(word)
-        is_rest_of_setting = flag == "--parameter" and word.startswith("=")  # as in -p gamma = 2
-        if takes_value and not has_value and (re.match(r"-\.?\d", word) or not word.startswith("-")):
+        may_go_on = has_value and flag in _FLAGS_OF_LISTS and not os.path.isfile(word)
+        if takes_value and not has_value and (_NEGATIVE.match(word) or not word.startswith("-")):
             joined[-1] += f"={word}"
-        elif has_value and (is_next_item or is_rest_of_setting):
-            joined[-1] += f" {word}"
+        elif may_go_on and _PART_OF_A_LIST.fullmatch(word):
+            would_subtract = word.startswith("-") and not joined[-1].endswith((",", ";", "="))
+            joined[-1] += f"; {word}" if would_subtract else f" {word}"
+        elif may_go_on and flag == "--parameter" and word.startswith("="):  # -p gamma = 2
+            joined[-1] += word
+        elif may_go_on and flag == "--parameter" and _SETTING.fullmatch(word):  # -p gamma=2 delta=3
+            joined.append(f"{flag}={word}")
         else:
             joined.append(word)
     return joined

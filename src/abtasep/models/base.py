@@ -22,7 +22,7 @@ from abtasep._support.types import Meta, NumberLike, Parameters
 from abtasep._support.words import read_word
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
-from abtasep.models.reading.characters import plain
+from abtasep.models.reading.characters import plain, without_latex
 from abtasep.models.reading.names import Names
 
 # A product of three rates then stays within the range of float64.
@@ -86,7 +86,7 @@ def fields_of(table: object, what: str, keys: Collection[str]) -> dict[str, obje
 
 def parameters_among(names: Names, values: object) -> dict[str, object]:
     """Return `table_of` a user's parameters, each under its usual spelling among `names`."""
-    return table_of(values, "parameters", lambda key: names.name_of(key, "parameter"))
+    return table_of(values, "parameters", lambda key: names.name_of(without_latex(key), "parameter"))
 
 
 def check_rate(rate: sp.Expr, what: str) -> None:

@@ -83,14 +83,11 @@ def model_text(source: PathLike) -> str:
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"the model file {quoted(source)} is larger than {MAX_FILE_BYTES:,} bytes")
     try:
-        text, guessed_encoding = decode(raw)
+        text, fate_of_description = decode(raw)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    if guessed_encoding:
-        warn(
-            f"{source} is not valid UTF-8. Its description was read as {guessed_encoding}, and may be garbled; "
-            "save the file as UTF-8"
-        )
+    if fate_of_description:
+        warn(f"{source} is not valid UTF-8. Its description {fate_of_description}; save the file as UTF-8")
     return text
 
 

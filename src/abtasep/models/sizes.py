@@ -1,5 +1,6 @@
 """Sizes, densities and lists of values, as users give them."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -13,8 +14,9 @@ from abtasep._support.workers import available_cores
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.reading.characters import plain
 from abtasep.models.reading.lists import items_of
-from abtasep.models.reading.numerals import comma_problem, readings_as_one_number
+from abtasep.models.reading.numerals import as_list, joined_readings, separator_problem
 
 Number = TypeVar("Number")
 
@@ -63,13 +65,16 @@ def _items(values: object, what: str) -> list[object]:
 
 
 def _warn_of_other_readings(text: str, what: str, read_one: Callable[[object], object]) -> None:
-    """A comma separates values. But 1,5 may be meant as one number, if that number would do."""
-    for number, role in readings_as_one_number(text).items():
+    """1,5 is a list. But it may be meant as one number, if that number would do."""
+    if re.match(r"\d{3}[\s,]", text):
+        return  # 100,200 is a list far more often than not
+    for reading, role in joined_readings(text).items():
         with suppress(InputError):
-            read_one(number)
+            for item in items_of(reading, what):
+                read_one(item)
             warn(
-                f"{what}: {quoted(text)} is read as a list, and not as {number} with {role}. "
-                f"Write {number}, or {quoted(text.replace(',', '; '))}, to say which"
+                f"{what}: {quoted(text)} is read as a list, and not as {reading} with {role}. "
+                f"Write {quoted(reading)} or {quoted(as_list(text))} to say which"
             )
             return
 
@@ -79,12 +84,12 @@ def read_list(values: object, what: str, read_one: Callable[[object], Number]) -
     items = _items(values, what)
     if not 1 <= len(items) <= MAX_POINTS:
         raise InputError(f"{what} needs 1 to {MAX_POINTS:,} values")
-    text = values.strip() if isinstance(values, str) and len(items) > 1 else ""
+    text = plain(values) if isinstance(values, str) and len(items) > 1 else ""
     try:
         numbers = [read_one(item) for item in items]
     except InputError as error:
-        if readings_as_one_number(text):
-            raise InputError(f"{error}. {comma_problem(text)}") from None
+        if joined_readings(text):
+            raise InputError(f"{error}. {separator_problem(text)}") from None
         raise
     _warn_of_other_readings(text, what, read_one)
     return numbers
@@ -98,13 +103,6 @@ def read_values(values: object, what: str) -> list[Fraction]:
 def read_densities(values: object) -> list[Fraction]:
     """Return one density or several, given as for `read_list`."""
     return read_list(values, "density", read_density)
-
-
-def is_list(values: object, what: str) -> bool:
-    """Return whether `values` is written as a list or a range, rather than as one number."""
-    if not isinstance(values, str):
-        return isinstance(values, Iterable)
-    return ":" in values or len(items_of(values, what)) > 1 or values.lstrip().startswith("[")
 
 
 def cars_at(density: Fraction, sites: int) -> int:

@@ -13,7 +13,8 @@ from abtasep._support.types import Parameters, Row
 from abtasep.methods.diagram.planner import COLUMNS, Line, default_sites, plan, read_methods
 from abtasep.models.base import parameters_among
 from abtasep.models.files import AnyModel, ModelLike, load_model
-from abtasep.models.sizes import MAX_POINTS, is_list, read_densities, read_list, read_sites, read_values
+from abtasep.models.reading.lists import is_list
+from abtasep.models.sizes import MAX_POINTS, read_densities, read_list, read_sites, read_values
 
 # A parameter with one of these names gets a prefix in the table.
 _TAKEN_COLUMNS = {*COLUMNS, "sites", "converged", "stable", "order", "seed", "error", "warning"}

@@ -50,7 +50,7 @@ def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[s
     if methods is None:
         return [*default_theories(model), Simulated.name]
     is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
-    listed = methods if is_list else re.findall(r"[^\s,;]+", str(methods))
+    listed = methods if is_list else re.findall(r"[^\s,;\[\]]+", str(methods))
     names = [read_word("method", name, METHODS) for name in list(listed) or [""]]
     return list(dict.fromkeys(names))
 

@@ -24,7 +24,7 @@ MAX_RULE_SITES = 2
 # The same limit, as the user is told it.
 _ALLOWED_WIDTHS = 'both sides must name two sites ("AO -> OA"), or both one ("O -> A")'
 
-_ARROW = re.compile(r"-+\s*>|→|⟶")
+_ARROW = re.compile(r"-+\s*>|→|⟶|\\to\b|\\rightarrow\b")
 
 
 @dataclass(frozen=True)

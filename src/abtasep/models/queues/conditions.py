@@ -29,6 +29,7 @@ _COMPARISONS = {
 }
 _SIGN = re.compile("|".join(_COMPARISONS))
 _TYPOGRAPHY = str.maketrans({"≥": ">=", "≤": "<=", "≠": "!="})
+_OTHER_SPELLINGS = {r"(?<![=!<>])=(?![=<>])": "==", r"\\geq?": ">=", r"\\leq?": "<=", r"\\neq?": "!="}
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def read_condition(written: object, what: str) -> Condition:
     text = plain(str(written)).translate(_TYPOGRAPHY)
     # Only the program's own words can stand here, so letter case means nothing.
     single_spaced = " ".join(text.lower().split())
-    single_spaced = re.sub(r"(?<![=!<>])=(?![=<>])", "==", single_spaced)
+    for other_spelling, sign in _OTHER_SPELLINGS.items():
+        single_spaced = re.sub(other_spelling, sign, single_spaced)
     # The condition holds if all the chains of any one alternative do.
     alternatives = [
         [_read_chain(chain) for chain in alternative.split(" and ")]

@@ -191,7 +191,7 @@ class QueueModel(Model):
             self._values["lambda"] = self._values.pop("λ")
 
     def _doubts(self) -> Iterator[str]:
-        yield from idle_entries(self.entries, self.phases[0])
+        yield from idle_entries(self.entries, self.phases)
         for name in self._unused_parameters(entry.value for entry in self.entries):
             if name != "lambda":
                 yield f"the parameter {name} can have no effect: no entry uses it"

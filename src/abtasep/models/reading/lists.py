@@ -1,81 +1,99 @@
-"""Cut a typed list into its items: "0.1,0.2", "0.1 0.2", "0.1; 0.2" or "[0.1, 0.2]"."""
+"""Cut a typed list into its items: "0.1,0.2", "0.1 0.2", "0.1; 0.2" or "[0.1, 0.2]".
+
+It is cut between the parser's own tokens, so that the two agree on where a number ends.
+"""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from abtasep._support.errors import InputError, quoted, warn
-from abtasep.models.reading.characters import plain
-from abtasep.models.reading.numerals import NUMERAL, WITH_COMMA, comma_problem
-
-_OPENING = "([{"
-_CLOSING = ")]}"
-# A space between two values. Next to an operator, as in "1 / 3", it is none.
-_AFTER_VALUE = r"(?<=[\d.%)\]}²³¼½¾])\s+"
-_SPACE = rf"{_AFTER_VALUE}(?=[\d.])"
-_SPACE_BEFORE_SIGN = rf"{_AFTER_VALUE}(?=[-+][\d.])"
-_SPACE_BEFORE_FACTOR = rf"{_AFTER_VALUE}(?=[^\W\d]|[(\[{{√])"
+from abtasep.models.reading.names import Names
+from abtasep.models.reading.numerals import separator_problem
+from abtasep.models.reading.tokens import BRACKETS, Token, opens_factor, tidied, tokens_of
 
 
-def _outline(text: str) -> str:
-    """The text with all that is inside brackets blanked out, since the comma of min(1, 2) separates no items."""
-    characters = []
+class _Cut(NamedTuple):
+    """What may separate two items, from `start` up to `end`. A "signed" one is a space before a number's sign."""
+
+    kind: Literal[",", ";", "space", "signed"]
+    start: int
+    end: int
+
+
+def _outer_tokens(text: str) -> Iterator[Token]:
+    """Those that no brackets enclose. The comma of min(1, 2) separates no items."""
     depth = 0
-    for character in text:
-        depth -= character in _CLOSING
-        characters.append("#" if depth > 0 else character)
-        depth += character in _OPENING
-    return "".join(characters)
+    for token in tokens_of(text, Names()):
+        depth -= token.text in BRACKETS.values()
+        if depth <= 0:
+            yield token
+        depth += token.text in BRACKETS
 
 
-def _split(text: str, separator: str) -> list[str]:
-    items = []
-    start = 0
-    for match in re.finditer(separator, _outline(text)):
-        items.append(text[start : match.start()].strip())
-        start = match.end()
-    return [*items, text[start:].strip()]
+def _cuts(text: str) -> Iterator[_Cut]:
+    for before, token in pairwise(_outer_tokens(text)):
+        ends_value = before.kind == "number" or before.text in ("%", *BRACKETS.values())
+        if token.text in (",", ";"):
+            yield _Cut("," if token.text == "," else ";", token.start, token.end)
+        elif ends_value and text[before.end : token.start].isspace():
+            if token.kind == "number" or token.text == r"\frac":
+                yield _Cut("space", before.end, token.start)
+            elif re.match(r"[-+]\S", text[token.start : token.start + 2]):
+                yield _Cut("signed", before.end, token.start)
+            elif opens_factor(token):
+                raise InputError(f"{quoted(text)} could be a product or a list: put * or ; between its parts")
 
 
-def _unwrapped(text: str) -> str:
-    """The text without brackets around all of it, or a last separator."""
-    if re.fullmatch(r"\(#+\)|\[#+\]|\{#+\}", _outline(text)):
-        text = text[1:-1].strip()
-    return re.sub(r"[,;]$", "", text)
+def _without_brackets(text: str) -> str:
+    """Square brackets around all of the text make a list. Others do only if they hold a separator."""
+    outer = [token.text for token in _outer_tokens(text)]
+    is_enclosed = len(outer) == 3 and text[0] in BRACKETS and text[-1] == BRACKETS[text[0]]
+    if is_enclosed and (text[0] == "[" or any(cut.kind != "signed" for cut in _cuts(text[1:-1]))):
+        return text[1:-1].strip()
+    return text
 
 
-def _split_at_commas(text: str, is_part_of_list: bool) -> list[str]:
-    if NUMERAL.fullmatch(text):
-        return [text]
-    for digits in WITH_COMMA.finditer(_outline(text)):
-        # 1,000 is no list, though 01,02 is. And beside a space or a semicolon, a comma may well be a decimal one.
-        has_zeros = re.match(r"0\d", digits["after"]) and not re.match(r"0\d", digits["before"])
-        if has_zeros or (is_part_of_list and not text.startswith(".", digits.end())):
-            raise InputError(comma_problem(digits[0]))
-    return _split(text, ",")
+def _refuse_broken_numbers(items: list[str], cuts: list[_Cut]) -> None:
+    """Refuse a comma or a space that is probably inside a number."""
+    has_other_separators = any(cut.kind != "," for cut in cuts)
+    for cut, (first, second) in zip(cuts, pairwise(items)):
+        is_padded = re.match(r"0\d", second) and not re.match(r"0\d", first)  # 1,050, but not 01,02
+        if cut.kind == "space" and is_padded:
+            raise InputError(separator_problem(f"{first} {second}"))
+        is_tight = cut.kind == "," and re.fullmatch(r"-?\d+,\d[^./]*", f"{first},{second}")
+        # A longer list may well be padded, as in 8,016,032.
+        if is_tight and (has_other_separators or second.startswith("000") or (is_padded and len(cuts) == 1)):
+            raise InputError(separator_problem(f"{first},{second}"))
 
 
-def _split_at_spaces(text: str, what: str) -> list[str]:
-    if NUMERAL.fullmatch(text):
-        return [text]
-    outline = _outline(text)
-    if re.search(_SPACE_BEFORE_FACTOR, outline):
-        raise InputError(f"{quoted(text)} could be a product or a list: put * or ; between its parts")
-    if re.search(r"(?<!\d)[1-9]\d*\s+0\d", outline):
-        raise InputError(
-            f"{quoted(text)} could be a list, or have spaces between thousands: separate values by ;"
-        )
-    if re.search(_SPACE, outline):
-        return _split(text, f"{_SPACE}|{_SPACE_BEFORE_SIGN}")
-    if re.search(_SPACE_BEFORE_SIGN, outline):
-        warn(f"{what}: {quoted(text)} is read as one sum. For several values, separate them by ;")
-    return [text]
+def _items(text: str, what: str) -> list[str]:
+    cuts = list(_cuts(text))
+    kinds = {cut.kind for cut in cuts}
+    if "signed" in kinds and "space" not in kinds:
+        warn(f"{what}: in {quoted(text)} a sign after a space adds or subtracts. Separate values by ;")
+        cuts = [cut for cut in cuts if cut.kind != "signed"]
+    starts = [0, *(cut.end for cut in cuts)]
+    ends = [*(cut.start for cut in cuts), len(text)]
+    items = [text[start:end] for start, end in zip(starts, ends)]
+    if cuts and not items[-1]:  # a last separator does no harm
+        items.pop()
+        cuts.pop()
+    _refuse_broken_numbers(items, cuts)
+    return [item.strip() for item in items]
 
 
 def items_of(text: str, what: str) -> list[str]:
     """Return the text of each value in a list, which may hold just one. `what` opens any message."""
     try:
-        parts = _split(_unwrapped(plain(text)), ";")
-        has_other_separators = len(parts) > 1 or bool(re.search(_SPACE, _outline(parts[0])))
-        between_commas = [item for part in parts for item in _split_at_commas(part, has_other_separators)]
-        return [item for part in between_commas for item in _split_at_spaces(part, what)]
+        return _items(_without_brackets(tidied(text, Names())), what)
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+
+
+def is_list(values: object, what: str) -> bool:
+    """Return whether `values` is given as a list or a range, even of one item, rather than as a number."""
+    if not isinstance(values, str):
+        return isinstance(values, Iterable)
+    return ":" in values or items_of(values, what) != [tidied(values, Names())]

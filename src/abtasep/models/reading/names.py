@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from abtasep._support.errors import InputError, quoted, unknown
-from abtasep.models.reading.characters import in_latin
+from abtasep.models.reading.characters import GREEK_OF_COMMAND, in_latin
 
 # More characters than anyone runs together. The search for their factors can take time that doubles with each.
 _LONGEST_RUN = 16
@@ -62,12 +62,16 @@ class Names:
             return [self.aliases[latin]]
         folded = latin.casefold()
         is_a_users_name = any(in_latin(name).casefold() == folded for name in self.users)
-        if latin in self.refusals or is_a_users_name:
+        if latin in self.refusals or is_a_users_name or not word.isascii():  # Λ is another symbol than λ
             return []
         # A capital D is not the density d, but RHO is rho.
         spelled_aliases = {alias: name for alias, name in self.aliases.items() if len(alias) > 1}
         by_folded = spelled_aliases | {name: name for name in self.own}
         return [by_folded[folded]] if folded in by_folded else []
+
+    def has_heard_of(self, word: str) -> bool:
+        """Return whether `word` stands for a name, or is refused with a reason of its own."""
+        return bool(self.meanings(word)) or in_latin(word) in self.refusals
 
     def name_of(self, word: str, kind: str) -> str:
         """Return the one name that `word` stands for, or raise an `InputError` about this `kind` of name."""
@@ -87,8 +91,7 @@ class Names:
             return
         for cut in range(1, len(word) + 1):
             factor = word[:cut]
-            is_symbol = self.meanings(factor) or in_latin(factor) in self.refusals
-            if is_symbol and _FACTOR.fullmatch(unicodedata.normalize("NFKC", factor)):
+            if _FACTOR.fullmatch(unicodedata.normalize("NFKC", factor)) and self.has_heard_of(factor):
                 for rest in self._runs(word[cut:], endings):
                     yield [factor, *rest]
 
@@ -97,7 +100,12 @@ class Names:
 
         The last may be one of `endings`, such as a function's name. Raise an `InputError` if there are two readings.
         """
-        if word in self or len(word) > _LONGEST_RUN or self._alike(word, in_latin):
+        if (
+            word in self
+            or word in GREEK_OF_COMMAND
+            or len(word) > _LONGEST_RUN
+            or self._alike(word, in_latin)
+        ):
             return [word]
         # A doubled letter is a slip: nobody writes a square so.
         products = (run for run in self._runs(word, endings) if 1 < len(run) == len(set(run)))

@@ -1,4 +1,4 @@
-"""How one number is written: 0.25, 2.5e-1, 1_000 or 10 000. And what a comma between digits may mean."""
+"""How one number is written: 0.25, 2.5e-1, 1_000 or 10 000. And what a comma or a space between digits may mean."""
 
 import re
 from decimal import Decimal
@@ -12,20 +12,21 @@ _MAX_EXPONENT_CHARACTERS = 6
 
 _DIGITS = r"\d+(?:_\d+)*"
 _DECIMAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?\d+)?"
-# Thousands are marked by an apostrophe or a thin space. A comma or an ordinary space may also separate a list, so it
-# needs a group that starts with 0, as no item of a list does. One comma alone could still be a decimal comma.
-_THOUSANDS = r"""[1-9]\d{0,2}(?:
-      (?:['’\u2009\u202f]\d{3})+
-    | \ 0\d\d(?:\ \d{3})? | \ \d{3}\ 0\d\d
-    | ,0\d\d,\d{3} | ,\d{3},0\d\d | ,0\d\d(?=\.\d)
-)(?:\.\d+)?(?!\d|[\ ,]\d{3})"""
+_LEADING_GROUP = r"[1-9]\d{0,2}"
+# An apostrophe or a thin space can only mark thousands.
+_MARKED = rf"{_LEADING_GROUP} (?: (?:['’\u2009\u202f]|\\,) \d{{3}} )+"
+# A space or a comma may also separate a list, so a group must be 000, which no list holds. And one comma could still
+# be a decimal comma. Longer runs of groups may be several such numbers.
+_ROUND = rf"{_LEADING_GROUP} (?=(?:[\s,]\d{{3}})?[\s,]000) (?: (?:[\s,]000){{2,}} | (?:[\s,]\d{{3}}){{2}} | \s000 )"
+_THOUSANDS = rf"(?:{_MARKED} | {_ROUND}) (?:\.\d+)? (?!\d|[\s,]\d{{3}})"
 NUMERAL = re.compile(f"{_THOUSANDS} | {_DECIMAL}", re.VERBOSE)
-WITH_COMMA = re.compile(r"(?<![\d.])(?P<before>-?\d+),(?P<after>\d+)")
+
+_WITH_DECIMAL_COMMA = r"-?\d+,\d+(?:[eE][-+]?\d+)?\s*%?"
 
 
 def exact_ratio(numeral: str) -> tuple[int, int]:
     """Return the numerator and the denominator of a `NUMERAL`, or of a float as Python prints it."""
-    text = re.sub(r"[_,'’\s]", "", numeral)
+    text = re.sub(r"[_,'’\s\\]", "", numeral)
     _, _, exponent = text.lower().partition("e")
     if len(exponent) > _MAX_EXPONENT_CHARACTERS or not Decimal(text).is_finite():
         raise InputError(f"{quoted(numeral)} is not a finite number")
@@ -37,24 +38,26 @@ def exact_ratio(numeral: str) -> tuple[int, int]:
     return value.as_integer_ratio()
 
 
-def readings_as_one_number(text: str) -> dict[str, str]:
-    """Return each number that digits with commas between them could be, and what the comma then is."""
+def joined_readings(text: str) -> dict[str, str]:
+    """Return what a list would be if its commas or spaces were inside numbers, and what they would then be."""
     readings = {}
-    if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", text):
-        readings[text.replace(",", "")] = "a thousands separator"
-    if WITH_COMMA.fullmatch(text):
-        readings[text.replace(",", ".")] = "a decimal comma"
+    if re.fullmatch(rf"-?{_LEADING_GROUP}([\s,]\d{{3}})+(\.\d+)?", text):
+        readings[re.sub(r"[\s,]", "", text)] = "a thousands separator"
+    if re.fullmatch(rf"{_WITH_DECIMAL_COMMA}(,\s+{_WITH_DECIMAL_COMMA})*", text):
+        readings[re.sub(r",(?=\d)", ".", text)] = "a decimal comma"
     return readings
 
 
-def comma_problem(text: str) -> str:
-    """Return a sentence that names each reading of whole numbers with commas between them, such as 1,5 or 1,000."""
-    readings = [f"{number} with {role}" for number, role in readings_as_one_number(text).items()]
-    items = text.split(",")
-    if not any(re.match(r"0\d", item) for item in items):
-        readings.append(f"the list {'; '.join(items)}")
-    if len(readings) > 1:
-        return f"{quoted(text)} could be {', or '.join(readings)}. Write a number without commas"
-    if readings and WITH_COMMA.fullmatch(text):
-        return f"{quoted(text)} has a decimal comma: write {text.replace(',', '.')}"
-    return f"{quoted(text)} is not one number. Write a number without commas"
+def as_list(text: str) -> str:
+    """Return numbers with commas or spaces between them as a list that has no other reading."""
+    return re.sub(r",\s*|\s+(?=\d)", "; ", text)
+
+
+def separator_problem(text: str) -> str:
+    """Return a sentence that names each reading of digits with commas or spaces between them, such as 1,5."""
+    readings = [f"{number} with {role}" for number, role in joined_readings(text).items()]
+    if not re.search(r"[\s,]000", text) or len(readings) < 2:
+        readings.append(f"the list {as_list(text)}")
+    if len(readings) == 1:
+        return f"{quoted(text)} is not one number. Write a number without commas or spaces, and a list with ;"
+    return f"{quoted(text)} could be {', or '.join(readings)}. Write a number without commas or spaces"

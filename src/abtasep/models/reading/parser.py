@@ -20,16 +20,21 @@ from typing import NoReturn
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.errors import InputError, unknown
 from abtasep.models import arithmetic
+from abtasep.models.reading.cursor import Cursor
 from abtasep.models.reading.names import Names
-from abtasep.models.reading.numerals import comma_problem, exact_ratio
+from abtasep.models.reading.numerals import exact_ratio
 from abtasep.models.reading.tokens import (
+    BRACKETS,
+    COMMANDS,
     EULERS_NUMBER,
+    FENCES,
+    FUNCTION_OF_SIGN,
     FUNCTIONS,
     Token,
     characters_of,
-    fail_at,
+    opens_factor,
     tidied,
     tokens_of,
 )
@@ -37,7 +42,6 @@ from abtasep.models.reading.tokens import (
 # Each depth of brackets, signs or powers takes several Python frames, here and in SymPy. This keeps well clear of
 # Python's recursion limit.
 MAX_DEPTH = 40
-_LONGEST_SHOWN = 30  # characters of each part of a reading, so that both readings fit on a line or two
 
 # SymPy has no class for a square root: it is a power.
 _OPERATIONS: dict[str, type[sp.Expr]] = {
@@ -52,11 +56,6 @@ _OPERATIONS: dict[str, type[sp.Expr]] = {
     "abs": sp.Abs,
     "floor": sp.floor,
 }
-_FUNCTION_OF_SIGN = {"√": "sqrt", **{f"\\{name}": name for name in ("exp", "log", "ln", "min", "max")}}
-_COMMANDS = (r"\frac", r"\binom", r"\sqrt")
-_BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
-# Brackets that are a function too: the closing one, and the function.
-_FENCES = {"|": ("|", "abs"), r"\lvert": (r"\rvert", "abs"), "⌊": ("⌋", "floor")}
 
 
 def parse(text: str, names: Names) -> sp.Expr:
@@ -64,48 +63,14 @@ def parse(text: str, names: Names) -> sp.Expr:
     return _Parser(tidied(text, names), names).whole()
 
 
-class _Parser:
-    """A position in a list of tokens. Each method of the grammar reads one piece, and moves past it."""
+class _Parser(Cursor):
+    """Each method of the grammar reads one piece, and moves past it."""
 
     def __init__(self, text: str, names: Names) -> None:
-        self.text = text
+        super().__init__(text, tokens_of(text, names))
         self.names = names
-        self.tokens = tokens_of(text, names)
-        self.position = 0
         self.depth = 0
         self.awaited = [""]  # the closing bracket of each open one
-
-    @property
-    def token(self) -> Token:
-        """The next token to be read."""
-        return self.tokens[self.position]
-
-    @property
-    def previous(self) -> Token:
-        """The last token that was read."""
-        return self.tokens[self.position - 1]
-
-    def advance(self) -> Token:
-        """Move past the next token, and return it."""
-        self.position += 1
-        return self.previous
-
-    def take(self, *wanted: str) -> str | None:
-        """Move past the next token and return its text, if it is one of those wanted."""
-        return self.advance().text if self.token.text in wanted else None
-
-    def fail(self, problem: str, at: Token | None = None) -> NoReturn:
-        """Raise an error that points at a token, by default the next."""
-        column = (at or self.token).start
-        for digits in re.finditer(r"(?<![\d.])\d+(?:,\d+)+", self.text):
-            if digits.start() < column < digits.end():
-                problem = comma_problem(digits[0])
-        fail_at(self.text, column, problem)
-
-    def typed_since(self, first: Token) -> str:
-        """Return the text from a token to the last that was read, for a message."""
-        typed = " ".join(self.text[first.start : self.previous.end].split())
-        return typed if len(typed) <= _LONGEST_SHOWN else "..."
 
     def refuse_reach(self, sign: str, first: Token, inner: Token) -> NoReturn:
         """Refuse the next factor, which may or may not belong under a `sign`.
@@ -127,37 +92,15 @@ class _Parser:
         token = self.token
         if token.kind == "number":
             # A bare number may be an exponent that was lost in copying, or the next item of a list.
-            is_raised = self.tokens[self.position + 1].text == "^"
+            is_raised = self.following.text == "^"
             return is_raised and self.previous.kind != "number" and self.previous.text != "%"
-        if token.text == self.awaited[-1]:
-            return False
-        return token.kind == "name" or token.text in (*_BRACKETS, *_FENCES, *_COMMANDS, *_FUNCTION_OF_SIGN)
-
-    def expect(self, wanted: str, problem: str) -> None:
-        """Move past the next token, which must be the one wanted."""
-        if self.token.text != wanted:
-            self.fail_unexpected(problem)
-        self.position += 1
-
-    def fail_unexpected(self, problem: str) -> NoReturn:
-        """Raise an error about the next token."""
-        token = self.token
-        if token.kind == "end":
-            self.fail(f"the expression ends too soon: {problem}")
-        if re.fullmatch(r"\\[A-Za-z]+", token.text) and token.text not in (r"\rvert", r"\over", r"\choose"):
-            self.fail(f"the LaTeX command {token.text} is not understood here")
-        self.fail(f"{problem}, found {quoted(token.text)}")
+        return opens_factor(token) and token.text != self.awaited[-1]
 
     def whole(self) -> sp.Expr:
         """Read a sum that takes up all of the text."""
         if not self.text:
             raise InputError("a value is missing")
         result = self.sum()
-        if re.fullmatch(r"[1-9]\d{0,2}( \d{3})+", self.text) and self.token.kind != "end":
-            joined = self.text.replace(" ", "")
-            self.fail(
-                f"this could be {joined}, or a list. Only one number fits here: write it without spaces"
-            )
         self.expect("", "expected an operator")
         return result
 
@@ -180,9 +123,22 @@ class _Parser:
                 if self.starts_factor():
                     self.refuse_reach("/", first, divisor)
             elif self.starts_factor():
-                result *= self.signed()
+                result *= self.factor_without_sign(
+                    after_number=result.is_Integer and self.previous.kind == "number"
+                )
             else:
                 return result
+
+    def factor_without_sign(self, after_number: bool) -> sp.Expr:
+        first = self.token
+        factor = self.signed()
+        if after_number and first.text == r"\frac" and factor.is_Rational:
+            self.fail("a whole number before a fraction has two readings: put + or * between them", first)
+        if re.fullmatch(r"\(\s*[\d.]+\s*\)", self.typed_since(first)):
+            self.fail(
+                "this could be a factor, or the number of an equation: put * before it, or delete it", first
+            )
+        return factor
 
     def signed(self) -> sp.Expr:
         # Every kind of nesting passes through here.
@@ -207,14 +163,20 @@ class _Parser:
             return base
         start = self.token
         exponent = self.signed()
-        is_exponential = base == sp.E
-        # x^2y is x²y to everyone. But x^ab, x^-2y and e^2t are often typed for powers with two factors.
-        is_plain_power = start.kind == "number" and not is_exponential
-        is_run_on = self.token.kind == "name" and self.previous.end == self.token.start
-        is_latex = self.previous.kind == "sign" or self.text.startswith("\\", self.token.start)
-        if is_run_on and not is_plain_power and not is_latex:
+        if self.exponent_may_go_on(base, start):
             self.refuse_reach("^", first, start)
-        return arithmetic.exponential(exponent) if is_exponential else arithmetic.power(base, exponent)
+        return arithmetic.exponential(exponent) if base == sp.E else arithmetic.power(base, exponent)
+
+    def exponent_may_go_on(self, base: sp.Expr, start: Token) -> bool:
+        """Whether the next factor touches the exponent, which began at `start`, and may be meant as a part of it."""
+        if start.text in BRACKETS or not self.starts_factor() or self.previous.end != self.token.start:
+            return False
+        if start.text in ("+", "-"):
+            return True  # x^-2y is no LaTeX, whose rule would settle it
+        if self.token.kind != "name" or self.text.startswith("\\", self.token.start):
+            return False
+        # x^2y is x²y to everyone. But x^ab and e^2t are often typed for powers with two factors.
+        return start.kind == "name" or base == sp.E
 
     def atom(self) -> sp.Expr:
         token = self.token
@@ -222,31 +184,33 @@ class _Parser:
             return self.number()
         if token.kind == "name":
             return self.symbol_or_call()
-        if token.text in _BRACKETS or token.text in _FENCES:
+        if token.text in BRACKETS or token.text in FENCES:
             return self.group()
-        if token.text in _FUNCTION_OF_SIGN:
-            return self.call(_FUNCTION_OF_SIGN[token.text])
-        if token.text in _COMMANDS:
+        if token.text in FUNCTION_OF_SIGN:
+            return self.call(FUNCTION_OF_SIGN[token.text])
+        if token.text in COMMANDS:
             return self.command()
         self.fail_unexpected("expected a number, a name or a bracket")
 
     def number(self) -> sp.Expr:
-        if re.match(r"\d,0\d", self.text[max(self.token.start - 2, 0) :]) and self.previous.text == ",":
-            self.fail("")  # as in min(1,000, n); `fail` words it
+        if self.token.text.startswith("000"):
+            self.refuse_broken_number()  # as in min(n, 1,000), which has room for a list
+        is_exponent = self.previous.text == "^"
         numeral = self.advance()
         value = sp.Rational(*exact_ratio(numeral.text))
-        if self.take("%"):
-            if self.starts_factor() or self.token.kind == "number":
-                self.fail("% means per cent, and never a remainder; write * before a further factor")
-            return value / 100
-        mixed = re.match(r"\d+\s*(\\[dt]?frac\s*(\{\d+\}\{\d+\}|\d\d)|[¼½¾⅐-⅞])", self.text[numeral.start :])
-        if mixed and self.tokens[self.position - 2].text != "^":
-            self.fail("a whole number before a fraction has two readings: put + or * between them")
-        return value
+        if self.token.text != "%":
+            return value
+        is_apart = self.token.start > numeral.end and any(token.kind == "name" for token in self.tokens)
+        sign = self.advance()
+        if is_exponent or is_apart or self.starts_factor() or self.token.kind == "number":
+            self.fail(
+                "% means per cent, as in 20% * mu. It is never a remainder, nor the start of a comment", sign
+            )
+        return value / 100
 
     def group(self) -> sp.Expr:
         opening = self.advance().text
-        closing, function = _FENCES.get(opening) or (_BRACKETS[opening], None)
+        closing, function = FENCES.get(opening) or (BRACKETS[opening], None)
         self.awaited.append(closing)
         result = self.sum()
         if self.take(r"\over"):
@@ -259,11 +223,10 @@ class _Parser:
     def symbol_or_call(self) -> sp.Expr:
         """Read a name. A parameter may be called `min` or `exp`: only a bracket after it makes it a function."""
         word = self.token.text
-        following = self.tokens[self.position + 1].text
-        is_known = bool(self.names.meanings(word))
-        if word in FUNCTIONS and word != "ln" and following == "(":
+        following = self.following.text
+        if word in FUNCTIONS and following == "(":
             return self.call(word)
-        if not is_known:
+        if not self.names.has_heard_of(word):
             if word.lower() in FUNCTIONS:
                 return self.call(word.lower())
             if word == EULERS_NUMBER and following == "^":
@@ -271,15 +234,14 @@ class _Parser:
                 return sp.E
             if word.lower() in ("inf", "infinity", "nan"):
                 self.fail(f"{word} is not finite")
-        return self.symbol(may_be_function=following == "(")
-
-    def symbol(self, may_be_function: bool = False) -> sp.Expr:
-        word = self.token.text
-        try:
-            name = self.names.name_of(word, "symbol")
-        except InputError as error:
-            if may_be_function and str(error).startswith("unknown"):
+            if following == "(":
                 self.fail(str(unknown("function or symbol", word, [*self.names.known, *FUNCTIONS])))
+        return self.symbol()
+
+    def symbol(self) -> sp.Expr:
+        try:
+            name = self.names.name_of(self.token.text, "symbol")
+        except InputError as error:
             self.fail(str(error))
         self.advance()
         return sp.Symbol(name)
@@ -287,10 +249,10 @@ class _Parser:
     def call(self, name: str) -> sp.Expr:
         """Read a function's name and its arguments, and apply it."""
         first = self.advance()
-        if self.token.text in _BRACKETS:
+        if self.token.text in BRACKETS:
             arguments = self.arguments(name)
-        elif name in ("min", "max", "binomial"):
-            self.fail(f"{name} needs its arguments in brackets, as in {name}(a, b)")
+        elif name in ("min", "max", "binomial") or self.token.text == "^":
+            self.fail(f"{name} needs its arguments in brackets, straight after its name")
         else:
             start = self.token
             arguments = [self.signed()]
@@ -301,7 +263,7 @@ class _Parser:
         return arithmetic.apply(_OPERATIONS[name], arguments)
 
     def arguments(self, function: str) -> list[sp.Expr]:
-        closing = _BRACKETS[self.advance().text]
+        closing = BRACKETS[self.advance().text]
         self.awaited.append(closing)
         arguments = [self.sum()]
         if function == "binomial":
@@ -324,7 +286,7 @@ class _Parser:
     def latex_argument(self) -> sp.Expr:
         r"""Read a group; or, as in \frac12 and \frac\mu2, one digit or one symbol."""
         token = self.token
-        if token.text in _BRACKETS:
+        if token.text in BRACKETS:
             return self.group()
         if len(token.text) == 2 and token.text.isalnum() and not self.names.meanings(token.text):
             self.tokens[self.position : self.position + 1] = characters_of(token)

@@ -11,19 +11,28 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple, NoReturn
 
 from abtasep._support.errors import InputError
-from abtasep.models.reading.characters import NAME_OF_GREEK_LETTER, plain
+from abtasep.models.reading.characters import (
+    FONT_COMMAND,
+    GREEK_COMMAND,
+    GREEK_OF_COMMAND,
+    plain,
+    without_latex,
+)
 from abtasep.models.reading.names import Names
 from abtasep.models.reading.numerals import NUMERAL
 
 FUNCTIONS = ("exp", "log", "ln", "sqrt", "min", "max", "binomial", "factorial", "abs", "floor")
 EULERS_NUMBER = "e"
+FUNCTION_OF_SIGN = {"√": "sqrt", **{f"\\{name}": name for name in ("exp", "log", "ln", "min", "max")}}
+COMMANDS = (r"\frac", r"\binom", r"\sqrt")
+BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
+# Brackets that are a function too: the closing one, and the function.
+FENCES = {"|": ("|", "abs"), r"\lvert": (r"\rvert", "abs"), "⌊": ("⌋", "floor")}
 
 # An error shows this many characters before the fault and after it, so that they fit on one line.
 _SHOWN_BEFORE = 50
 _SHOWN_AFTER = 25
 
-_GREEK_OF_COMMAND = {name: letter for letter, name in NAME_OF_GREEK_LETTER.items()}
-_GREEK_OF_COMMAND |= {f"var{name}": _GREEK_OF_COMMAND[name] for name in ("epsilon", "theta", "rho", "phi")}
 # The one spelling that the parser knows, for each sign that has others.
 _USUAL_SIGN = {
     "**": "^",
@@ -43,20 +52,20 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ᵃᵇᶜᵈⁱʲᵏᵐ�
 _FRACTIONS = "¼½¾⅐-⅞"
 _LETTER_OR_DIGIT = rf"[^\W_{_SUPERSCRIPTS}{_FRACTIONS}]"
 _RUN = rf"{_LETTER_OR_DIGIT}(?:(?:_|\\_)*{_LETTER_OR_DIGIT})*"
-_GREEK = rf"\\(?:{'|'.join(_GREEK_OF_COMMAND)})(?![A-Za-z])"
-_FONT = r"\\(?:mathrm|mathit|mathsf|textrm|textit|text|operatorname|rm)(?![A-Za-z])"
 _BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
-_STEM = rf"{_GREEK} | {_FONT}\s*\{{\s*{_RUN}\s*\}} | {_RUN}"
+_IN_A_FONT = rf"{FONT_COMMAND}\s*\{{\s*{_RUN}\s*\}} | \{{\\rm\s+{_RUN}\s*\}}"
+_STEM = rf"{GREEK_COMMAND}(?:\s+(?=_))? | {_IN_A_FONT} | {_RUN}"
+_DISPLAY = r"(?:equation|eqnarray|align|aligned|gather|multline|split|displaymath)\*?"
 _TOKEN = re.compile(
     rf"""
       (?P<number> {NUMERAL.pattern} )
     | (?P<fraction> [{_FRACTIONS}] )
     | (?P<superscript> [{_SUPERSCRIPTS}]+ )
-    | (?P<name> _*(?:{_STEM}) (?:_(?:{_BRACED}|{_STEM}))? _* )
+    | (?P<name> _*(?:{_STEM}) (?:_\s*(?:{_BRACED}|{_STEM}))? _* )
     | (?P<bar> \\(?:left|right)\| )
     | (?P<layout>
-          [\s$&~] | \\[\s,;:!\\()\[\]] | \\(?:begin|end|label)\{{[^{{}}]*\}}
-        | \\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|nonumber)(?![A-Za-z])
+          [\s$&~] | \\[\s,;:!\\()\[\]] | \\(?:begin|end)\{{{_DISPLAY}\}} | \\(?:label|tag)\{{[^{{}}]*\}}
+        | \\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|DD|nonumber)(?![A-Za-z])
       )
     | (?P<sign> \*\* | \\[A-Za-z]+ | \\?. )
     """,
@@ -67,18 +76,7 @@ _BEFORE_ARGUMENT = re.compile(r"\s*(?:[(\[{^]|\*\*|\\left|\\big)")
 
 # In a string of Python or TOML that is not raw, \rho is a carriage return and "ho".
 _LETTER_OF_ESCAPE = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
-_COMMANDS_AT_RISK = {
-    *_GREEK_OF_COMMAND,
-    "frac",
-    "tfrac",
-    "binom",
-    "right",
-    "rfloor",
-    "rvert",
-    "times",
-    "text",
-    "rm",
-}
+_COMMANDS_AT_RISK = {*GREEK_OF_COMMAND, "frac", "binom", "right", "rfloor", "rvert", "times", "text"}
 # LaTeX also takes \mu^2_a for \mu_a^2.
 _POWER_BEFORE_SUBSCRIPT = re.compile(rf"(?<=[^\W\d_])(\^(?:\d|{_BRACED}))(_(?:{_BRACED}|[^\W_]+))")
 
@@ -90,6 +88,11 @@ class Token(NamedTuple):
     text: str
     start: int
     end: int
+
+
+def opens_factor(token: Token) -> bool:
+    """Return whether a factor other than a number can start with this token."""
+    return token.kind == "name" or token.text in (*BRACKETS, *FENCES, *COMMANDS, *FUNCTION_OF_SIGN)
 
 
 def characters_of(token: Token) -> list[Token]:
@@ -112,21 +115,15 @@ def tidied(text: str, names: Names) -> str:
 
     def restored(match: re.Match[str]) -> str:
         command = _LETTER_OF_ESCAPE[match[1]] + match[2]
-        is_a_name = any(name.startswith(match[2]) for name in names.known)  # a new line may start with u
-        return "\\" + command if command in _COMMANDS_AT_RISK and not is_a_name else match[0]
+        is_a_name = match[1].isspace() and match[2] + match[3] in names  # a new line may start with u
+        return "\\" + command + match[3] if command in _COMMANDS_AT_RISK and not is_a_name else match[0]
 
-    with_commands = re.sub(r"([\a\b\f\n\r\t\v])([a-z]+)", restored, text)
+    with_commands = re.sub(r"([\a\b\f\n\r\t\v])([a-z]+)(\w*)", restored, text).replace("{,}", ",")
     return _POWER_BEFORE_SUBSCRIPT.sub(r"\2\1", plain(with_commands))
 
 
-def _without_markup(name: str) -> str:
-    r"""\mu_{\mathrm{a}} as μ_a, and q_{1,2} as q_12."""
-    with_letters = re.sub(_GREEK, lambda match: _GREEK_OF_COMMAND[match[0][1:]], name)
-    return re.sub(rf"{_FONT}|[\s{{}},]|\\(?=_)", "", with_letters)
-
-
 def _name_tokens(text: str, match: re.Match[str], names: Names) -> Iterator[Token]:
-    word = _without_markup(match[0])
+    word = without_latex(match[0])
     has_argument = _BEFORE_ARGUMENT.match(text, match.end())
     endings = [*FUNCTIONS, EULERS_NUMBER] if has_argument else []
     try:

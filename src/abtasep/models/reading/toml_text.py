@@ -10,7 +10,7 @@ from abtasep._support.errors import InputError, quoted
 from abtasep._support.types import Meta
 from abtasep._support.words import find_word
 from abtasep.models.reading.code_pages import likely_code_pages
-from abtasep.models.reading.numerals import comma_problem
+from abtasep.models.reading.numerals import separator_problem
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _ENCODING_OF_MARK = {
@@ -55,12 +55,13 @@ def _undecodable_lines(text: str) -> dict[int, str]:
 
 
 def decode(raw: bytes) -> tuple[str, str | None]:
-    """Return a file's text; and the code page in which it was read, if it is not Unicode and that had to be guessed.
+    """Return a file's text; and how its description was read, if that is not valid Unicode.
 
-    Raises an `InputError` if more than the description would rest on the guess.
+    Raises an `InputError` if more than the description would rest on a guess.
     """
-    text = _decoded(raw, _unicode_encoding_of(raw))
-    if _UNDECODABLE not in text:
+    encoding = _unicode_encoding_of(raw)
+    text = _decoded(raw, encoding)
+    if raw.decode(encoding, errors="ignore") == raw.decode(encoding, errors="replace"):
         return text, None
     with suppress(InputError):
         if _UNDECODABLE not in str(parse_toml(text)):
@@ -70,18 +71,18 @@ def decode(raw: bytes) -> tuple[str, str | None]:
         # The second byte of a GBK character can be a backslash, which a wrong guess turns into a fault.
         with suppress(InputError):
             if _beside_description(parse_toml(guessed)).isascii():
-                return guessed, code_page
+                return guessed, f"was read as {code_page}, and may be garbled"
     for number, line in _undecodable_lines(text).items():
         if not line.lstrip().lower().startswith("description"):
             raise InputError(f"line {number} has a character in an unknown encoding; save the file as UTF-8")
     # Only the description is lost; or the file has some other fault, which `parse_toml` will name.
-    return text, "UTF-8"
+    return text, "has lost some letters"
 
 
 def _hint(line: str) -> str:
     """A sentence on the likely mistake in a line that is not valid TOML, or nothing."""
     if comma := re.search(r"=\s*(-?\d+(?:,\d+)+)", line):
-        return f" {comma_problem(comma[1])}."
+        return f" {separator_problem(comma[1])}."
     if line.startswith("```"):
         return " It is the fence of a block of code, and no part of the model: delete it."
     if re.search("[“”‘’„]", line):

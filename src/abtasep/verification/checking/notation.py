@@ -17,9 +17,8 @@ from abtasep.models.reading.tokens import tidied, tokens_of
 OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
 OF_A_PHASE = "weight_"  # followed by the phase's name
 
-_EQUALS = re.compile(r":?==?|≡|\\equiv")
-# The full stop or comma after a displayed formula. Only LaTeX's closing marks may follow it.
-_PUNCTUATION = re.compile(r"(?<!\\)[.,;](?=(?:[\s$]|\\[\])]|\\end\{[^{}]*\})*$)")
+_EQUALS = re.compile(r":?==?|≡|\\equiv|\\egaldef")  # the last is the paper's
+_OTHER_RELATIONS = re.compile(r"[≈≃∼∝≤≥≠<>]|[~!]=|\\(?:approx|sim|propto)")
 
 _SYMBOLS_OF_FLOW = ("J", "j", "phi")
 _ALIASES_ON_A_ROAD = {"rho": "density", "d": "density"}
@@ -97,6 +96,12 @@ def _read_left_side(model: AnyModel, text: str) -> str:
     return quantity
 
 
+def _without_punctuation(formula: str, names: Names) -> str:
+    """A displayed formula may end with its sentence's full stop or comma."""
+    *tokens, _end = tokens_of(formula, names)
+    return formula[: tokens[-1].start] if tokens and tokens[-1].text in (".", ",", ";") else formula
+
+
 def as_typed(model: AnyModel, statement: object) -> str:
     """Return the user's text, fit to be read and to be shown."""
     text = str(statement)
@@ -107,6 +112,8 @@ def as_typed(model: AnyModel, statement: object) -> str:
 
 def read_statement(model: AnyModel, text: str) -> Statement:
     """Return the statement in a text that `as_typed` gave, or raise an `InputError`."""
+    if relation := _OTHER_RELATIONS.search(text.partition("=")[0] + "="):
+        raise InputError(f"only an exact equality can be checked, and this has {relation[0]}; write =")
     sides = _EQUALS.split(text, maxsplit=1)
     if len(sides) != 2:
         raise InputError(
@@ -114,5 +121,5 @@ def read_statement(model: AnyModel, text: str) -> Statement:
         )
     left_side, right_side = sides
     quantity = _read_left_side(model, left_side)
-    formula = claimed_formula(_PUNCTUATION.sub("", right_side), _names_in(model, quantity), "the formula")
-    return Statement(quantity, formula)
+    names = _names_in(model, quantity)
+    return Statement(quantity, claimed_formula(_without_punctuation(right_side, names), names, "the formula"))

@@ -35,7 +35,16 @@ SPELLINGS = {
     ],
     mu**2 * rho**2: ["μ²ρ²", "μ^2ρ^2", r"\mu^{2}\rho^2", "(μρ)²", "mu**2 rho**2"],
     2 * mu: ["2 mu", "2mu", "2μ", r"2\mu", "200% * mu"],
-    mu_a * rho: ["μ_aρ", "μₐρ", r"\mu_a\rho", r"\mu_{a} \rho", r"\mu_\text{a}\rho", r"\mu_{\rm a}\rho"],
+    mu_a * rho: [
+        "μ_aρ",
+        "μₐρ",
+        r"\mu _ a \rho",
+        "μ_a\u2062ρ",
+        r"\mu_a\rho",
+        r"\mu_{a} \rho",
+        r"\mu_\text{a}\rho",
+        r"\mu_{\rm a}\rho",
+    ],
     mu_a**2: ["μ_a²", r"\mu_a^2", r"\mu^2_a", r"\mu^{2}_{a}"],
     q12: ["q_{12}", "q₁₂", "q_12", "q_{1,2}"],
     2 * p * q: ["2pq", "2 p q", "2p(q)"],
@@ -52,7 +61,15 @@ SPELLINGS = {
     (lam / mu) ** (n - 1): ["(λ/μ)ⁿ⁻¹", r"\left(\frac{\lambda}{\mu}\right)^{n-1}"],
     x * sp.sqrt(2): ["x√2", "√(2) x", r"\sqrt{2} x", r"\sqrt2 x", "SQRT(2)x"],
     x ** sp.Rational(1, 3): [r"\sqrt[3]{x}", "x^{1/3}", "x^⅓"],
-    mu * sp.exp(-x): ["μe^{-x}", r"\mu \mathrm{e}^{-x}", r"\mu\exp(-x)", "μexp(-x)", "mu Exp[-x]", "μ e⁻ˣ"],
+    mu * sp.exp(-x): [
+        "μe^{-x}",
+        r"\mu{\rm e}^{-x}",
+        r"\mu \mathrm{e}^{-x}",
+        r"\mu\exp(-x)",
+        "μexp(-x)",
+        "mu Exp[-x]",
+        "μ e⁻ˣ",
+    ],
     x * sp.log(x): ["x ln x", r"x\log x", r"x \ln\left(x\right)", "x LOG(x)"],
     sp.log(x) ** 2: [r"\log{\left(x \right)}^{2}", "log(x)²"],
     sp.Min(x, half): [r"\min\{x, 1/2\}", r"\min\left(x, \frac{1}{2}\right)", "Min(x, 50%)"],
@@ -69,7 +86,7 @@ SPELLINGS = {
         "10\u202f000",
         "10⁴",
         "1×10^4",
-        "10,000.0",
+        r"10\,000",
         "１００００",
     ],
     sp.Integer(2_500_000): ["2,500,000", "2 500 000", "2.5E6"],
@@ -91,6 +108,8 @@ def test_each_spelling_is_the_same_formula(formula):
         ("p/qx", "(p/q)*x", "p/(q*x)"),
         (r"1/\mu\rho", r"(1/\mu)*\rho", r"1/(\mu*\rho)"),
         ("e^-2x", "(e^-2)*x", "e^(-2*x)"),
+        (r"e^-2\mu", r"(e^-2)*\mu", r"e^(-2*\mu)"),
+        ("e^-mu(n-1)", "(e^-mu)*(n-1)", "e^(-mu*(n-1))"),
         ("x^pq", "(x^p)*q", "x^(p*q)"),
         ("log 2x", "(log 2)*x", "log(2*x)"),
         ("√x/2", "(√x)/2", "√(x/2)"),
@@ -111,7 +130,7 @@ def test_two_readings_are_both_named_and_can_be_pasted(text, first, second):
         ("100,200,300", "100200300 with a thousands separator, or the list 100; 200; 300"),
         ("min(n, 1,000)", "1000 with a thousands separator"),
         ("exp(-0,5*x)", "decimal comma"),
-        ("1 500", "1500, or a list"),
+        ("1 500", "1500 with a thousands separator, or the list 1; 500"),
         ("0.1 0.2", "expected an operator"),
         (" ", "a value is missing"),
         ("(1-ρ)2", "expected an operator"),
@@ -125,7 +144,14 @@ def test_two_readings_are_both_named_and_can_be_pasted(text, first, second):
         ("7 % n", "never a remainder"),
         ("n!!", "expected an operator"),
         ("(x]", "closing bracket"),
-        (r"\bar\rho", r"command \\bar is not understood"),
+        (r"\bar\rho", "one minus"),
+        (r"\hat\rho", r"command \\hat is not understood"),
+        (r"\begin{pmatrix} n \\ 2 \end{pmatrix}", r"command \\begin is not understood"),
+        ("μρ(1−ρ)   (4.2)", "number of an equation"),
+        (r"2\,\frac1{2}", "two readings"),
+        ("mu/2 % - 1", "start of a comment"),
+        ("x^2% - 1", "start of a comment"),
+        ("0{,}5", "decimal comma"),
         (r"\frac{1}", "ends too soon"),
         ("sin(x)", "unknown function"),
         ("√" * 100 + "2", "nested"),
@@ -142,6 +168,8 @@ def test_what_is_refused(text, message):
 def test_a_greek_letter_and_its_name_differ_only_if_both_are_defined():
     assert read("mu", ["μ"]) == sp.Symbol("μ")
     assert read("mu - 2μ", ["μ", "mu"]) == mu - 2 * sp.Symbol("μ")
+    with pytest.raises(ab.InputError, match="unknown symbol 'mu'"):
+        read("mu", ["m", "u"])
     with pytest.raises(ab.InputError, match=r"could be mu_p or μ\*p"):
         read("μp", ["mu", "p", "mu_p"])
 
