@@ -25,7 +25,7 @@ def main_job(site, folder, **more):
     return {row["method"]: row["flow"] for row in rows}
 
 
-def test_a_wheel_installed_where_nothing_can_be_written(tmp_path):
+def test_a_wheel_installed_where_nothing_can_be_written(tmp_path, capfd):
     subprocess.run([*PIP, "wheel", "--no-deps", "-w", tmp_path, ROOT], check=True)
     subprocess.run(
         [*PIP, "install", "--no-deps", "--no-compile", "-t", tmp_path / "site", *tmp_path.glob("*.whl")],
@@ -38,7 +38,8 @@ def test_a_wheel_installed_where_nothing_can_be_written(tmp_path):
         ["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "NUMBA_CACHE_DIR"], str(blocked / "none")
     )
     assert main_job(tmp_path / "site", tmp_path, **nowhere)["jam"] == pytest.approx(7.8649755552)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nb[ci]"))
+    assert capfd.readouterr().err.count("compiled code cannot be kept") == 1
 
 
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="needs a git checkout")
