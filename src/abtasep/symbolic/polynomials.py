@@ -59,19 +59,27 @@ def _long_sum(polynomial: Polynomial, symbols: Sequence[sp.Expr]) -> sp.Expr:
     return total
 
 
+def factorised(polynomial: Polynomial, *, in_full: bool = True) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """Return a whole number, and factors with their multiplicities. Unless `in_full`, only repeated ones are split."""
+    # Over the integers, python-flint 0.9 overflows as it sorts factors with coefficients past 2^31. Over the
+    # rationals it does not, and the factors that it finds there have whole coefficients too.
+    ring = polynomial.context()
+    rational = flint.fmpq_mpoly(polynomial, flint.fmpq_mpoly_ctx.get(ring.names(), ring.ordering()))
+    content, factors = rational.factor() if in_full else rational.factor_squarefree()
+    return int(content), [
+        (ring.from_dict({powers: value.numerator for powers, value in factor.terms()}), int(multiplicity))
+        for factor, multiplicity in factors
+    ]
+
+
 def factored_quotient(numerator: Polynomial, denominator: Polynomial, atoms: Sequence[sp.Expr]) -> sp.Expr:
     """Return numerator/denominator as a product of factors, as far as they are cheap to find."""
     scale: sp.Expr = sp.S.One
     parts = []
     for polynomial, exponent in ((numerator, 1), (denominator, -1)):
-        if len(polynomial) < _TERMS_TOO_MANY_TO_FACTOR:
-            content, factors = polynomial.factor()
-        else:
-            content, factors = polynomial.factor_squarefree()
-        scale *= sp.Integer(int(content)) ** exponent
-        parts += [
-            expanded(factor, atoms) ** (exponent * int(multiplicity)) for factor, multiplicity in factors
-        ]
+        content, factors = factorised(polynomial, in_full=len(polynomial) < _TERMS_TOO_MANY_TO_FACTOR)
+        scale *= sp.Integer(content) ** exponent
+        parts += [expanded(factor, atoms) ** (exponent * multiplicity) for factor, multiplicity in factors]
     if scale < 0:
         for index, part in enumerate(parts):
             if _can_absorb_minus_sign(part):

@@ -266,7 +266,7 @@ class Field:
 
     def factors_that_may_vanish(self, value: Ratio) -> list[Ratio]:
         """Return the irreducible factors of the numerator, without those whose sign is known."""
-        _content, powers = value.numerator.factor()
+        _content, powers = polynomials.factorised(value.numerator)
         factors = [self.polynomial(factor) for factor, _multiplicity in powers]
         return [factor for factor in factors if not self.sign(factor)]
 

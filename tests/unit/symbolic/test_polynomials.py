@@ -22,6 +22,12 @@ def test_a_quotient_is_factored():
     assert factored_quotient(2 * u**2 - 2 * v**2, 3 * v**2, atoms) == (x - y) * (x + y) / y**2 * 2 / 3
 
 
+def test_factors_may_have_large_coefficients():
+    large = 10**12
+    product = -6 * (large * u + 1) * (large * u + 7 * v)
+    assert factored_quotient(product, one, atoms) == sp.Mul(-6, large * x + 1, large * x + 7 * y)
+
+
 def test_a_minus_sign_goes_into_a_difference_but_not_into_a_sum_or_a_square():
     assert str(factored_quotient(u - u**2, one, atoms)) == "x*(1 - x)"
     assert str(factored_quotient(-u - u**2, one, atoms)) == "-x*(x + 1)"
