@@ -1,7 +1,9 @@
 """One value of a result, as JSON, as a cell of CSV, and as text for a person."""
 
 import math
+import sys
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import overload
 
 from abtasep._support.types import Meta, Row
@@ -9,11 +11,51 @@ from abtasep._support.types import Meta, Row
 SHOWN_DIGITS = 10
 ERROR_DIGITS = 2
 _STARTS_OF_FORMULAS = ("=", "+", "-", "@", "\t", "\r")  # as spreadsheets read a cell
+# Python refuses to print a whole number past 4,300 digits. A user can lower that limit, but not below 640 digits.
+_LEAST_LONG_NUMBER = 10**sys.int_info.str_digits_check_threshold
+
+
+def is_long(number: int) -> bool:
+    """Return whether Python may refuse to print `number`."""
+    return bool(abs(number) >= _LEAST_LONG_NUMBER)
+
+
+def digits_of(number: int) -> str:
+    """Return `number` as text, however long. Python's limit is left alone, since it belongs to the user."""
+    import gmpy2  # here, so that --help does not wait for it
+
+    return str(gmpy2.mpz(number))
+
+
+class LongFraction(Fraction):
+    """A Fraction that prints in full, however many digits it has."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        if self.denominator == 1:
+            return digits_of(self.numerator)
+        return f"{digits_of(self.numerator)}/{digits_of(self.denominator)}"
+
+    def __repr__(self) -> str:
+        return f"Fraction({digits_of(self.numerator)}, {digits_of(self.denominator)})"
+
+    def __format__(self, style: str, /) -> str:
+        return super().__format__(style) if style else str(self)
+
+
+def printable(value: object) -> object:
+    """Return `value`, as a `LongFraction` if it is a fraction that Python may refuse to print."""
+    if type(value) is Fraction and (is_long(value.numerator) or is_long(value.denominator)):
+        return LongFraction(value)
+    return value
 
 
 def _spelled(value: object) -> str:
+    if isinstance(value, int) and is_long(value):
+        return digits_of(value)
     if not hasattr(value, "free_symbols"):
-        return str(value)
+        return str(printable(value))
     # Imported here, so that a table without formulas does not wait for SymPy.
     import sympy as sp
 
@@ -34,7 +76,7 @@ def stored(value: object) -> object:
         return [stored(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
-    if value is None or isinstance(value, bool | int | str):
+    if value is None or isinstance(value, str) or (isinstance(value, int) and not is_long(value)):
         return value
     return _spelled(value)
 
@@ -44,6 +86,16 @@ def csv_cell(value: object) -> object:
     if isinstance(value, str) and value.startswith(_STARTS_OF_FORMULAS):
         return f"'{value}"
     return stored(value)
+
+
+def frame_cell(value: object) -> object:
+    """Return `value` for pandas, which prints it with `str`. A formula that SymPy cannot print becomes text."""
+    if hasattr(value, "free_symbols"):
+        from abtasep._support.spelling import long_numbers_in
+
+        if long_numbers_in(value):
+            return _spelled(value)
+    return printable(value)
 
 
 def _shown(column: str, value: object) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from abtasep._support.cells import csv_cell, shown_cell, stored
+from abtasep._support.cells import csv_cell, frame_cell, shown_cell, stored
 from abtasep._support.errors import InputError, unknown
 from abtasep._support.output import TABLE_SUFFIXES, check_output, write_atomically
 from abtasep._support.types import Meta, PathLike, Row
@@ -148,6 +148,8 @@ class Table(Result):
     def to_pandas(self) -> "pandas.DataFrame":
         """Return the rows as a DataFrame, with `meta` as its `attrs`.
 
+        A formula with a number of more than 640 digits becomes text, since pandas might fail to print it.
+
         Raises
         ------
         InputError
@@ -157,7 +159,9 @@ class Table(Result):
             import pandas
         except ImportError:
             raise InputError("to_pandas needs pandas: pip install pandas") from None
-        frame = pandas.DataFrame(list(self.rows))
+        frame = pandas.DataFrame(
+            [{key: frame_cell(value) for key, value in row.items()} for row in self.rows]
+        )
         frame.attrs = dict(self.meta)
         return frame
 

@@ -17,6 +17,7 @@ from sympy.printing.str import StrPrinter
 
 from abtasep._support.errors import unknown
 from abtasep._support.results import Result, Table, make_table
+from abtasep._support.spelling import printed
 from abtasep._support.types import Meta
 
 # An expression, an equation, an inequality or a matrix.
@@ -106,14 +107,14 @@ def as_text(statement: Statement) -> str:
     """Return a formula as plain text. A remark is returned as it is."""
     if isinstance(statement, str):
         return statement
-    return _TextPrinter().doprint(statement)
+    return printed(_TextPrinter().doprint, statement)
 
 
 def as_latex(statement: Statement) -> str:
     """Return a formula or a remark as LaTeX, for math mode."""
     if isinstance(statement, str):
         return rf"\text{{{escaped(statement)}}}"
-    return _LatexPrinter().doprint(statement)
+    return printed(_LatexPrinter().doprint, statement)
 
 
 def _table_cell(statement: Statement, *, latex: bool) -> str | list[str]:

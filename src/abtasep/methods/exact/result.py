@@ -8,6 +8,7 @@ from typing import Generic
 
 from typing_extensions import TypeVar
 
+from abtasep._support.cells import printable
 from abtasep._support.errors import InputError
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta, NumbersLike, Row
@@ -107,6 +108,8 @@ class ExactSolution(Result, Generic[Number]):
         return Spectrum(problem.chain)
 
     def _table(self, rows: list[Row]) -> Table:
+        if self._problem.numbers.rational:
+            rows = [{name: printable(value) for name, value in row.items()} for row in rows]
         return make_table(rows, **self.meta, kind=self.kind)
 
     def law(self) -> Table:

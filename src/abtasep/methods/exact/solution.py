@@ -11,6 +11,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 
 import sympy as sp
 
+from abtasep._support.cells import printable
 from abtasep._support.errors import InputError
 from abtasep._support.types import Meta, NumberLike, Parameters, Row, Value
 from abtasep._support.wording import argument
@@ -70,6 +71,7 @@ def solve(
     problem = ExactChain(_without_absent_species(system, numbers), numbers, current, progress=progress)
     source = _source_of_values(problem)
     values = source.values if source else _standstill(numbers, current)
+    values = {name: printable(value) for name, value in values.items()}
     if system.density is not None:
         values = values | {"density": float(system.density)}
     return ExactSolution(
