@@ -156,3 +156,13 @@ def test_pandas_can_show_and_save_them(kind):
     assert flow in frame.to_csv()
     assert flow[:20] in frame.to_html()
     assert "flow" in repr(frame[["flow"]])
+
+
+def test_a_long_number_may_be_a_parameter_or_be_refused_by_name():
+    assert "10000" in repr(ab.exact("tasep", {"mu": "1 + 10^-5000"}, sites=4, cars=2, rational=True))
+    with pytest.raises(ab.InputError, match="got a number of thousands of digits"):
+        ab.exact("tasep", sites=10**5000, cars=2)
+    with pytest.raises(ab.InputError, match="must be positive"):
+        ab.load_model("mm1", {"lambda": "-10^5000"})
+    with pytest.raises(ab.InputError, match="the largest rate allowed"):
+        ab.exact(ab.QueueModel(departures=[{"rate": "10^4500"}]), sites=4, cars=2)

@@ -99,7 +99,10 @@ def warn(message: str) -> None:
 
 def quoted(text: object) -> str:
     """Return a user's text for a message: in quotes, on one line, and short."""
-    shown = str(text)
+    try:
+        shown = str(text)
+    except ValueError:  # Python limits the digits that it prints
+        return "a number of thousands of digits"
     if len(shown) > _LONGEST_QUOTE:
         shown = shown[: _LONGEST_QUOTE - len("...")] + "..."
     return repr(shown)

@@ -18,6 +18,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from abtasep._support.errors import InputError, quoted
+from abtasep._support.spelling import printed
 from abtasep.models import arithmetic
 from abtasep.models.reading.characters import plain
 from abtasep.models.reading.names import Names
@@ -102,7 +103,7 @@ def whole_number(value: object, what: str, low: int, high: int) -> int:
 
 def spelled(formula: sp.Expr) -> str:
     """Return the text that `expression` reads back as `formula`."""
-    return _FilePrinter().doprint(formula)
+    return printed(_FilePrinter().doprint, formula)
 
 
 class _FilePrinter(StrPrinter):

@@ -14,6 +14,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from abtasep._support.errors import InputError
+from abtasep._support.spelling import long_numbers_in
 from abtasep._support.types import Floats, Integers
 from abtasep.models.base import LARGEST_RATE
 from abtasep.models.queues.model import Entry, N
@@ -44,7 +45,7 @@ def checked_values(entry: Entry, value: sp.Expr, levels: Integers) -> Floats:
         values = np.array(np.broadcast_to(extended, levels.shape), float)
     is_valid = (values >= 0) & (values <= LARGEST_RATE)
     if not is_valid.all():
-        function = sp.lambdify([N], value, "mpmath")
+        function = _in_mpmath(value)
         for index in np.flatnonzero(~is_valid):
             values[index] = _careful_value(entry, function, int(levels[index]))
     return values
@@ -52,7 +53,14 @@ def checked_values(entry: Entry, value: sp.Expr, levels: Integers) -> Floats:
 
 def require_valid(entry: Entry, value: sp.Expr, level: int) -> None:
     """Refuse an entry whose formula `value` is negative, too large or not a real number at a level."""
-    _careful_value(entry, sp.lambdify([N], value, "mpmath"), level)
+    _careful_value(entry, _in_mpmath(value), level)
+
+
+def _in_mpmath(formula: sp.Expr) -> Callable[[mpmath.mpf], complex]:
+    # `lambdify` writes each number out, which Python refuses for a very long one.
+    shortened = {number: number.evalf(_CAREFUL_DIGITS) for number in long_numbers_in(formula)}
+    function: Callable[[mpmath.mpf], complex] = sp.lambdify([N], formula.xreplace(shortened), "mpmath")
+    return function
 
 
 def _in_long_doubles(formula: sp.Expr, levels: NDArray[np.longdouble]) -> _LongDoubles:

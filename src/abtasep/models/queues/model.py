@@ -15,7 +15,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError, quoted, unknown
+from abtasep._support.spelling import printed
 from abtasep._support.types import Meta, Parameters
 from abtasep._support.words import read_word
 from abtasep.models import expressions
@@ -66,7 +67,7 @@ class Entry:
     when: Condition
 
     def __str__(self) -> str:
-        return f"{self.table} entry {self.position} ({_VALUE_KEY[self.table]} {self.value!s:.60})"
+        return f"{self.table} entry {self.position} ({_VALUE_KEY[self.table]} {printed(str, self.value):.60})"
 
 
 class QueueModel(Model):
@@ -204,7 +205,9 @@ class QueueModel(Model):
 
     def _check_values(self) -> None:
         if "lambda" in self._values and not self._values["lambda"] > 0:
-            raise InputError(f"the arrival rate lambda must be positive, got {self._values['lambda']}")
+            raise InputError(
+                f"the arrival rate lambda must be positive, got {quoted(self._values['lambda'])}"
+            )
 
     def to_dict(self) -> Meta:
         """Return the model as its file would hold it, with every formula and value as text."""

@@ -11,7 +11,4 @@ kernel must provide.
 Two habits of these files come from numba. Indices in hot loops are `uint64`, since numba tests a signed index for
 being negative at every use. And the constants that meet them are written `uint64(1)`, since arithmetic that mixes
 signed and unsigned numbers does not stay unsigned.
-
-numba's cache notices an edit only in the file of the kernel itself. After editing a function, a constant or a
-NamedTuple that a kernel uses, delete the `*.nbi` and `*.nbc` files in `__pycache__`.
 """
