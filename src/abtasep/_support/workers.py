@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeAlias
 
+from abtasep._support.errors import InputError, quoted
 from abtasep._support.progress import progress_bar
 
 # A job does its work as it is iterated. After each short step it yields the share just done; these add up to 1.
@@ -15,10 +16,18 @@ POLL_SECONDS = 0.25  # an endless wait would hold Ctrl-C back on Windows
 
 
 def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores that this process may use, within its affinity and its container's quota."""
+    from loky import cpu_count  # here, since it is slow to import
+
+    try:
+        return int(cpu_count())
+    except (ValueError, OSError):
+        limit = os.environ.get("LOKY_MAX_CPU_COUNT")
+        if limit is not None and not limit.strip().isdecimal():
+            raise InputError(
+                f"the environment variable LOKY_MAX_CPU_COUNT must be a whole number; got {quoted(limit)}"
+            ) from None
+        return os.cpu_count() or 1  # some sandboxes have a quota file that cannot be read
 
 
 def run_steps(
