@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 
 from abtasep._support.cells import stored
 from abtasep._support.errors import InputError, StorageError
@@ -12,10 +12,11 @@ from abtasep._support.results import Table, make_table
 from abtasep._support.storage import Store
 from abtasep._support.types import Meta, NumberLike, NumbersLike, Parameters, PathLike, Row
 from abtasep._support.wording import is_command
-from abtasep.methods.diagram.executors import ExecutorLike, Pool, completed, opened
+from abtasep.methods.diagram.executors import ExecutorLike, open_pool
 from abtasep.methods.diagram.grid import Grid, read_grid
 from abtasep.methods.diagram.method import Settings
 from abtasep.methods.diagram.planner import DEFAULT_DENSITIES, Line, Task, read_settings, row_of
+from abtasep.methods.diagram.pool import Outcome, Pool, WorkerDied, completed
 from abtasep.methods.diagram.records import point_of, save_record, saved_records
 from abtasep.methods.diagram.worker import Assignment, Workplace, carry_out
 from abtasep.models.files import ModelLike
@@ -44,29 +45,36 @@ def _job(grid: Grid, settings: Settings) -> Meta:
     )
 
 
-def _workplace(processes: int, threads: int, store: Store | None, interval: float) -> Workplace:
-    """What each of this many local `processes` may use. With none, the work is on the user's executor."""
-    if processes == 0:
-        return Workplace()  # its workers may not see the folder, so they save nothing within a task
-    if processes == 1:
-        return Workplace(threads, store, interval)
-    return Workplace(1, store, interval, parent=os.getpid())
+def _processes(cores: int, points: int, left: int) -> int:
+    """The number of local workers. With none, the work is done in this process."""
+    if cores == 1 or points == 1:
+        return 0
+    return min(cores, left)  # even the last point gets one: it may be left because it kills its process
+
+
+def _as_record(outcome: Outcome[Row]) -> Row:
+    if isinstance(outcome, StorageError):
+        raise outcome
+    if isinstance(outcome, InputError):
+        return {"error": str(outcome)}
+    if isinstance(outcome, WorkerDied):
+        return {"error": f"{_LOST_WORKER} at every try, the last time alone: {outcome}"}
+    if isinstance(outcome, BaseException):
+        return {"error": f"{_LOST_WORKER}: {outcome!r:.200}"}
+    return outcome
 
 
 def _new_records(
-    pool: Pool, assignments: Mapping[Task, Assignment], store: Store | None, progress: bool
+    pool: Pool[Task, Assignment, Row],
+    assignments: Mapping[Task, Assignment],
+    store: Store | None,
+    progress: bool,
 ) -> dict[Task, Row]:
-    """Carry out the assignments, and save each as it ends."""
+    """Carry out the assignments, and save each as it ends. Then close the pool."""
     records = {}
-    with progress_bar("sweeping", len(assignments), progress) as report:
-        for task, outcome in completed(pool, carry_out, assignments):
-            if isinstance(outcome, StorageError):
-                raise outcome
-            records[task] = (
-                {"error": f"{_LOST_WORKER}: {outcome!r:.200}"}
-                if isinstance(outcome, BaseException)
-                else outcome
-            )
+    with closing(pool), progress_bar("sweeping", len(assignments), progress) as report:
+        for task, outcome in completed(pool, assignments):
+            records[task] = _as_record(outcome)
             if store and "error" not in records[task]:
                 save_record(store, task, records[task])
             report(1)
@@ -142,9 +150,10 @@ def sweep(
     rng : int or numpy.random.Generator, optional
         One seed gives one table, however the work is spread. By default one is drawn, and kept in `meta`.
     workers : int, optional
-        Local processes. The default is one for each core.
+        Local processes. The default is one for each core. One that dies is replaced, and its point is tried again.
     executor : str, Dask client or concurrent.futures.Executor, optional
-        Run the points there instead. Text is the address of a Dask scheduler.
+        Run the points there instead. Text is the address of a Dask scheduler. Dask's workers need the same
+        version of this package. If the cluster fails, the finished points are returned, and the rest have an `error`.
     checkpoint : str or path, optional
         A folder in which each point is saved as it ends, and from which the same call resumes.
     checkpoint_every : number, optional
@@ -161,8 +170,8 @@ def sweep(
     Raises
     ------
     InputError
-        If an argument is wrong, or every point fails for one reason. `LimitError` if the grid is too large, and
-        `StorageError` if the checkpoint cannot be used.
+        If an argument is wrong, or every point fails for one reason, such as a fault of the cluster. `LimitError` if
+        the grid is too large, and `StorageError` if the checkpoint cannot be used.
 
     Examples
     --------
@@ -188,14 +197,17 @@ def sweep(
         records, warnings = saved_records(store, tasks, grid.model)
 
     left = [task for task in tasks if task not in records]
-    processes = min(threads, len(left)) if executor is None else 0
-    workplace = _workplace(processes, threads, store, interval)
+    processes = _processes(threads, len(tasks), len(left))
+    # The workers of an executor may not see the folder, so they save nothing within a task.
+    workplace = (
+        Workplace(threads if processes <= 1 else 1, store, interval) if executor is None else Workplace()
+    )
     assignments = {
         task: Assignment(task, job["model"], job["definition"], settings, seed, workplace, is_command())
         for task in left
     }
-    with opened(executor, processes) as pool:
-        records |= _new_records(pool, assignments, store, progress)
+    if assignments:
+        records |= _new_records(open_pool(carry_out, executor, processes), assignments, store, progress)
 
     rows = list(_rows(lines, records, settings.digits))
     failures = _failures(rows)
