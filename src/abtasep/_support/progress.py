@@ -1,6 +1,7 @@
 """A progress bar on standard error that appears only once a job has proved long."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
@@ -18,11 +19,17 @@ _BAR = "{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} left"
 _COUNTER = "{desc}: step {n}, {elapsed} gone"
 
 
+class _Bar(tqdm):  # type: ignore[misc]
+    """A bar with a lock of threads. That of tqdm is a semaphore, which a killed process would leave behind."""
+
+    _lock = threading.RLock()
+
+
 @contextmanager
 def progress_bar(label: str, total: float, show: bool) -> Iterator[Report]:
     """Give the function by which a job reports its work. A `total` of 0 is not known, and shows a counter."""
     is_terminal = show and sys.stderr.isatty()
-    with tqdm(
+    with _Bar(
         desc=label,
         total=total * (1 + _ROUNDING) if total else None,
         disable=not show,

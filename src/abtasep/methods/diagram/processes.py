@@ -11,15 +11,12 @@ import os
 import pickle
 import signal
 import sys
-import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-
-from tqdm import tqdm
 
 from abtasep._support.errors import InputError
 from abtasep._support.wording import worded
@@ -52,7 +49,6 @@ def _guard(sweep: Connection) -> None:
 def _serve(sweep: Connection, pickled_function: bytes) -> None:
     """The life of a worker. Its first message says that it is ready, and each later one is the outcome of a task."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to answer
-    tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which a killed worker would leave behind
     function = pickle.loads(pickled_function)  # only now, since it brings the slow imports
     outcome = None
     with suppress(EOFError, OSError):  # the sweep has gone

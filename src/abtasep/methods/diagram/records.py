@@ -9,7 +9,7 @@ Released checkpoints rely on the names and the seeds made here, and on the keys 
 from collections.abc import Iterable
 from decimal import Decimal
 
-from abtasep._support.cells import stored
+from abtasep._support.cells import printable, stored
 from abtasep._support.storage import Store, digest
 from abtasep._support.types import Meta, Row
 from abtasep.methods.diagram.method import DiagramPoint
@@ -31,7 +31,7 @@ _NUMBER_COLUMNS = ("flow", "variance", "critical_density")
 
 def _description(task: Task) -> Meta:
     return {
-        "parameters": {name: str(value) for name, value in task.swept},
+        "parameters": {name: str(printable(value)) for name, value in task.swept},
         "density": str(task.density),
         "method": task.method,
         "sites": task.sites,
