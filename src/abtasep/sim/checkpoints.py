@@ -7,7 +7,6 @@ run is the unbroken one, bit for bit. The keys of the saved JSON must stay as th
 import base64
 import time
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from abtasep._support.storage import Store
 from abtasep._support.types import Meta, NumberLike
 from abtasep._support.wording import argument
 from abtasep.models.expressions import fraction
+from abtasep.sim.replicas import Replicas
 from abtasep.sim.run import Position, Run
 
 # In seconds. It is about the most that an interruption loses; less would spend more of the time on writing.
@@ -71,6 +71,7 @@ class _Checkpoint:
             epoch=saved["epoch"],
             part=saved["part"],
             time_in_part=saved["into"],
+            spent=saved.get("spent", 0.0),  # old checkpoints did not count it
         )
         self._run.kernels = set(saved["kernels"])
 
@@ -88,19 +89,25 @@ class _Checkpoint:
             "epoch": position.epoch,
             "part": position.part,
             "into": position.time_in_part,
+            "spent": position.spent,
             "kernels": sorted(self._run.kernels),
         }
         self._store.put(self._name, saved)
         self._saved_at = time.monotonic()
 
 
-def keep_checkpoints(runs: Sequence[Run], store: Store, prefix: str, interval: float) -> None:
+def keep_checkpoints(replicas: Replicas, store: Store, prefix: str, interval: float) -> None:
     """Resume each run that `store` holds, and have all save themselves there every `interval` seconds.
 
-    A run's entry is named by `prefix` and its index.
+    A run's entry is named by `prefix` and its index; and by its total time, if that is not the usual one.
     """
     started_at = time.monotonic()
-    for run in runs:
-        checkpoint = _Checkpoint(run, store, f"{prefix}{run.index}", interval, started_at)
-        checkpoint.resume()
-        run.on_epoch = checkpoint.save_if_due
+
+    def attach() -> None:
+        suffix = "" if replicas.plan.is_usual else f"-for-{replicas.schedule.total!r}"
+        for run in replicas.runs:
+            checkpoint = _Checkpoint(run, store, f"{prefix}{run.index}{suffix}", interval, started_at)
+            checkpoint.resume()
+            run.on_epoch = checkpoint.save_if_due
+
+    replicas.set_up(attach)

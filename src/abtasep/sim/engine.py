@@ -60,6 +60,13 @@ class Pauses(NamedTuple):
 NO_PAUSES = Pauses(np.empty(0), np.empty((0, 0), np.uint8), np.empty(0, np.int64))
 
 
+class Progress(NamedTuple):
+    """How far a stretch has come: the simulated time since it began, and the work that this has really taken."""
+
+    time: float
+    work: float
+
+
 class Engine(Protocol):
     """One state in the layout of one kernel, with the random numbers that will move it."""
 
@@ -77,6 +84,9 @@ class Engine(Protocol):
         Yields between calls of the kernel. Pausing must not change the run, so an engine that needs random numbers
         to split its stretch at the pauses takes them from `splitter`. Only the engines of a single road can pause.
         """
+
+    def progress(self) -> Progress:
+        """Return how far the stretch has come. Its work can be far above the plan, if the rates have risen since."""
 
     def tally(self) -> Floats:
         """Return what the stretch measured, once it has been run to its end."""

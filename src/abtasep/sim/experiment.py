@@ -135,7 +135,7 @@ class Experiment:
 
     def _warnings(self, convergence: Convergence) -> list[str]:
         if self.process.is_empty_or_full:
-            return []
+            return self.replicas.cut_short()
         return self.replicas.obstacles() or convergence.warnings(self._lifetimes_to_settle(convergence))
 
     def _variance(self, convergence: Convergence) -> tuple[float, float]:

@@ -146,7 +146,7 @@ def simulate_alone(
     parameters : dict, optional
         Values for the model's parameters. The arrival rate is the parameter ``"lambda"``, which must have a value.
     time : number, optional
-        The measured time of each replica. The default takes under a second.
+        The measured time of each replica. The default takes under a second, and is bounded as in `simulate`.
     burn_in : number, optional
         The time that each replica runs before it is measured. The default is at least a quarter of `time`.
     replicas : int, default 1

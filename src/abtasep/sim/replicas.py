@@ -3,13 +3,18 @@
 A *replica* is one copy of the system, with its own start and its own random numbers. A `Run` simulates one replica,
 or a group of them in the lanes of one engine. Runs are independent of one another, and the replicas within a group
 are not. So the statistics take one series from each run, with its number of replicas as its weight.
+
+If a run exceeds its budget of work (see `pilot`), all start again with a shorter plan. So every result comes from
+whole runs of one length, and the times that it reports repeat it.
 """
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from abtasep._support.types import Floats, Meta, NumberLike
+from abtasep._support.wording import argument
 from abtasep._support.workers import Steps
 from abtasep.models.expressions import whole_number
 from abtasep.sim.diagnostics.convergence import Convergence
@@ -17,10 +22,10 @@ from abtasep.sim.diagnostics.endings import Ending, ending_warnings
 from abtasep.sim.diagnostics.relaxation import Relaxation
 from abtasep.sim.engine import EVENTS, FLOW, HOPS, Process
 from abtasep.sim.lane_groups import lane_groups
-from abtasep.sim.pilot import choose_schedule
+from abtasep.sim.pilot import choose_plan, shortened
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.road import Road
-from abtasep.sim.run import Run
+from abtasep.sim.run import Overrun, Run, Schedule, read_times
 from abtasep.sim.statistics import BINS, doubts
 
 # Each run keeps 4 kB of tallies or more, so this many already take 400 MB.
@@ -52,7 +57,9 @@ class Replicas:
     ----------
     count, seed : int
         The number of replicas, and the seed that reproduces them.
+    plan : Plan
     runs : list of Run
+        These two are replaced if a run exceeds its budget. Use `set_up` to attach anything to the runs.
     weights : ndarray
         The number of replicas in each run.
     """
@@ -70,25 +77,79 @@ class Replicas:
         self.process = process
         self.count = whole_number(replicas, "replicas", 1, MAX_REPLICAS)
         self.seed = read_seed(rng)
-        self.schedule = choose_schedule(process, time, burn_in, effort)
+        self._given = read_times(time, burn_in)
+        self._effort = effort
+        self.plan = choose_plan(process, self._given, effort)
+        self._first_schedule = self.plan.schedule
+        self._set_ups: list[Callable[[], None]] = []
+        self._lock = threading.Lock()
 
         groups = lane_groups(process, self.count) if isinstance(process, Road) and not apart else []
-        processes: list[Process]
+        self._processes: list[Process]
         if groups:
-            processes = list(groups)
+            self._processes = list(groups)
             self.weights: Floats = np.array([group.replicas for group in groups], float)
         else:
-            processes = [process] * self.count
+            self._processes = [process] * self.count
             self.weights = np.ones(self.count)
-        self.runs = [Run(each, self.schedule, self.seed, index) for index, each in enumerate(processes)]
+        self._make_runs()
+
+    @property
+    def schedule(self) -> Schedule:
+        """How long each replica runs."""
+        return self.plan.schedule
+
+    def _make_runs(self) -> None:
+        budget = self.plan.budget
+        self.runs = [
+            Run(process, self.schedule, self.seed, index, budget._replace(work=budget.work * replicas))
+            for index, (process, replicas) in enumerate(zip(self._processes, self.weights))
+        ]
         self._endings_by_run: list[list[Ending]] = [[] for _ in self.runs]
+        self._overruns: dict[int, Overrun] = {}  # by the index of the run
+        for prepare in self._set_ups:
+            prepare()
+
+    def set_up(self, prepare: Callable[[], None]) -> None:
+        """Call `prepare` now, and again whenever the `runs` are replaced."""
+        self._set_ups.append(prepare)
+        prepare()
 
     def jobs(self) -> list[Steps]:
         """Return a job for each run. They can be done in any order, or on several threads."""
-        return [self._job(run) for run in self.runs]
+        self._jobs_left = len(self.runs)
+        return [self._job(index) for index in range(len(self.runs))]
 
-    def _job(self, run: Run) -> Iterator[float]:
-        yield from run.steps()
+    def _job(self, index: int) -> Iterator[float]:
+        yield from self._steps(self.runs[index])
+        with self._lock:
+            self._jobs_left -= 1
+            is_last = self._jobs_left == 0
+        # Shorter plans are rare and quick, so the job that ends last runs them alone.
+        while is_last and self._overruns:
+            # The overrun with the lowest index is the same whichever thread was first.
+            reached = self._overruns[min(self._overruns)].reached
+            self.plan = shortened(self.plan, self._given, reached, self._effort)
+            self._make_runs()
+            for run in self.runs:
+                for _ in self._steps(run):
+                    yield 0.0
+
+    def _is_in_vain(self, run: Run) -> bool:
+        """Whether a run with a lower index has exceeded its budget."""
+        with self._lock:
+            return any(index < run.index for index in self._overruns)
+
+    def _steps(self, run: Run) -> Iterator[float]:
+        try:
+            for share in run.steps():
+                if self._overruns and self._is_in_vain(run):
+                    return
+                yield share
+        except Overrun as overrun:
+            with self._lock:
+                self._overruns[run.index] = overrun
+            return
         assert run.position is not None
         is_compared = self.count > 1
         self._endings_by_run[run.index] = run.process.endings(run.position.state, is_compared)
@@ -125,9 +186,27 @@ class Replicas:
             relaxation = Relaxation()
         return Convergence(series[HOPS], series[FLOW], self.weights, self.schedule, relaxation)
 
+    def cut_short(self) -> list[str]:
+        """Return a warning if the plan had to be shortened. Its runs are then those that stayed cheap: a biased set."""
+        first = self._first_schedule
+        if self.schedule == first:
+            return []
+        if self._given.time is None:
+            cut = f"its time was cut from {first.time:g} to {self.schedule.time:g}"
+            advice = f"give {argument('time')} to run for longer"
+        else:
+            cut = f"its burn-in was cut from {first.burn_in:g} to {self.schedule.burn_in:g}"
+            advice = f"give {argument('burn_in')} as well as {argument('time')}"
+        return [
+            f"the run is too short: far faster events set in, so {cut} to bound the work. "
+            f"Its values may leave those events out; {advice}, which can be very slow"
+        ]
+
     def obstacles(self) -> list[str]:
-        """Return warnings of what makes any error bar meaningless: a standstill, several outcomes, or too few hops."""
-        if warnings := ending_warnings(self.endings()):
+        """Return warnings of what makes any error bar meaningless: a plan that was cut short, a standstill, several
+        outcomes, or too few hops.
+        """
+        if warnings := self.cut_short() or ending_warnings(self.endings()):
             return warnings
         # Hops both ways may cancel over the run, but hardly in each bin.
         hops = sum(np.abs(tallies[:, HOPS]).sum() for tallies in self._bin_tallies())

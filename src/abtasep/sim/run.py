@@ -8,6 +8,8 @@
 - Into *epochs*. An epoch is a number of whole stretches, run by a fresh engine with a random stream of its own. So
   the kernel can change as the state does, and between two epochs a `Position` is all that there is to save: a run
   that resumes from one is the unbroken run, bit for bit.
+
+A time that the user has left to its default comes with a `Budget` of work. A run that exceeds it raises `Overrun`.
 """
 
 from collections.abc import Callable, Iterator
@@ -88,6 +90,29 @@ class Schedule:
         return self.burn_in if part == BURN_IN_PART else self.bin_length
 
 
+class Budget(NamedTuple):
+    """The most work that a replica may do, in those parts of its run whose length the user did not choose."""
+
+    work: float
+    covers_time: bool
+    covers_burn_in: bool
+
+    def covers(self, part: int) -> bool:
+        """Return whether the work in this part of the run counts."""
+        return self.covers_burn_in if part == BURN_IN_PART else self.covers_time
+
+
+NO_BUDGET = Budget(0, covers_time=False, covers_burn_in=False)
+
+
+class Overrun(Exception):
+    """A run has used up its budget, after the simulated time `reached`. That includes the burn-in."""
+
+    def __init__(self, reached: float) -> None:
+        super().__init__(reached)
+        self.reached = reached
+
+
 @dataclass
 class Position:
     """How far a run has come. Between two epochs, this is all that it needs to go on."""
@@ -97,6 +122,7 @@ class Position:
     epoch: int = 0  # the number of finished epochs
     part: int = BURN_IN_PART
     time_in_part: float = 0.0
+    spent: float = 0.0  # the work that has counted against the budget
 
     @property
     def is_finished(self) -> bool:
@@ -129,25 +155,28 @@ class Run:
     schedule: Schedule
     seed: int
     index: int = 0  # among the runs that share the seed
+    budget: Budget = NO_BUDGET
     watcher: Watcher | None = None
     position: Position | None = None  # None until it starts; set it beforehand to resume
     on_epoch: Callable[[Position], None] | None = None  # called at the end of each epoch
     kernels: set[str] = field(default_factory=set)  # the names of those used so far
 
     def steps(self) -> Iterator[float]:
-        """Run to the end. Yields often, each time with the share of the run done since the last time."""
+        """Run to the end, or raise Overrun. Yields often, with the share of the run done since the last time."""
         if self.position is None:
             state = self.process.start(stream(self.seed, self.index, _START_STREAM))
             self.position = Position(state, tallies=np.zeros((BINS + 1, self.process.tally_size)))
         position = self.position
         splitter = stream(self.seed, self.index, _SPLITTER_STREAM) if self.watcher else None
 
-        time_done = sum(self.schedule.length(part) for part in range(position.part)) + position.time_in_part
-        yield time_done / self.schedule.total
+        yield self._time_done(position) / self.schedule.total
         while not position.is_finished:
             yield from self._epoch(position, splitter)
             if self.on_epoch:
                 self.on_epoch(position)
+
+    def _time_done(self, position: Position) -> float:
+        return sum(self.schedule.length(part) for part in range(position.part)) + position.time_in_part
 
     def _epoch(self, position: Position, splitter: np.random.Generator | None) -> Iterator[float]:
         """Run stretches with one engine, until they have taken an epoch's work or the run is over."""
@@ -159,10 +188,12 @@ class Run:
         work = 0.0
         while not position.is_finished and work < epoch_work:
             work_rate = engine.work_rate()
-            time_left = self.schedule.length(position.part) - position.time_in_part
+            # An old checkpoint of a stiff model can be past the end of today's default burn-in.
+            time_left = max(self.schedule.length(position.part) - position.time_in_part, 0.0)
             duration = time_left if work_rate * time_left <= STRETCH_WORK else STRETCH_WORK / work_rate
-            for _ in self._stretch(engine, position, duration, splitter):
-                yield 0.0
+            yield from self._within_budget(
+                self._stretch(engine, position, duration, splitter), engine, position
+            )
             if duration == time_left:
                 position.part += 1
                 position.time_in_part = 0.0
@@ -173,6 +204,18 @@ class Run:
 
         position.state = engine.state()
         position.epoch += 1
+
+    def _within_budget(self, stretch: Iterator[None], engine: Engine, position: Position) -> Iterator[float]:
+        """Run the `stretch`, and count its work after each call of the kernel: one stretch alone could take hours."""
+        is_counted = self.budget.covers(position.part)
+        spent_before = position.spent
+        for _ in stretch:
+            if is_counted:
+                progress = engine.progress()
+                position.spent = spent_before + float(progress.work)
+                if position.spent > self.budget.work:
+                    raise Overrun(self._time_done(position) + float(progress.time))
+            yield 0.0
 
     def _stretch(
         self, engine: Engine, position: Position, duration: float, splitter: np.random.Generator | None

@@ -85,10 +85,15 @@ def _run_observed(experiment: Experiment, observers: Sequence[Observer], progres
     if not isinstance(system, LatticeSystem):
         alone = worded(python="simulate_alone", command="--alone")
         raise InputError(f"observers watch lattice models; for a ring of queues see `exact`, or {alone}")
-    scene = Scene(system, replicas.schedule.time, replicas.count)
-    recorders = start_recorders(observers, scene)
-    for run in replicas.runs:
-        run.watcher = Sampler(recorders, scene, run.index)
+    recorders: list[Recorder] = []
+
+    def start_recording() -> None:
+        scene = Scene(system, replicas.schedule.time, replicas.count)
+        recorders[:] = start_recorders(observers, scene)
+        for run in replicas.runs:
+            run.watcher = Sampler(recorders, scene, run.index)
+
+    replicas.set_up(start_recording)
     # One replica after another, since they share the recorders.
     in_turn = (share / replicas.count for job in replicas.jobs() for share in job)
     run_steps([in_turn], 1, "simulating", progress)
@@ -129,7 +134,8 @@ def simulate(
     density : number or str, optional
         Cars per site. The default is 1/5.
     time : number, optional
-        The measured time of each replica. The default takes up to about a second.
+        The measured time of each replica. The default takes up to about a second. If far faster events set in, it is
+        cut short after about five, and a warning says so.
     burn_in : number, optional
         The time before measuring starts. From a uniform start the default is at least a quarter of `time`, and from
         any other it is 0.
@@ -195,7 +201,7 @@ def simulate(
         seed = store.seed
     runs = Replicas(process, time, burn_in, replicas, seed, apart=bool(observers))
     if store:
-        keep_checkpoints(runs.runs, store, "run-", read_interval(checkpoint_every))
+        keep_checkpoints(runs, store, "run-", read_interval(checkpoint_every))
 
     experiment = Experiment(system, process, runs, starts_steady=_is_steady_state(start, models))
     recorders = []

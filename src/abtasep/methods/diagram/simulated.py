@@ -44,6 +44,6 @@ class Simulated:
             process, settings.time, settings.burn_in, settings.replicas, seed, settings.effort
         )
         if checkpoints:
-            keep_checkpoints(replicas.runs, checkpoints.store, checkpoints.prefix, checkpoints.interval)
+            keep_checkpoints(replicas, checkpoints.store, checkpoints.prefix, checkpoints.interval)
         experiment = Experiment(ring, process, replicas)
         return Work(finish=lambda: _as_point(experiment.result()), jobs=replicas.jobs())

@@ -9,7 +9,7 @@ Notation
 
 The criteria
 ------------
-A run is converged if it meets no obstacle (`Replicas.obstacles`: a standstill, several outcomes, or too few hops), and
+A run is converged if it meets no obstacle (`Replicas.obstacles`, such as a standstill or too few hops), and
 if none of these holds. Each gives a warning.
 
 1. The series of the hops or of the flow drifts, or its slowest modes rise faster than the law (`statistics.doubts`).

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats, Integers
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, State
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, Progress, State
 from abtasep.sim.kernels.car_form import (
     HOP_BIT,
     KIND_MASK,
@@ -170,13 +170,21 @@ class CarLists:
         # named tuple than a plain one.
         tables = cast(_ListTables, tuple(self._list_tables))
         lists = cast(Lists, tuple(self._lists))
+        next_yield = self._clock[EVENTS] + EVENTS_PER_CALL
         for pause, end in enumerate(ends):
             while not _run_until(self._gaps, tables, lists, self._saved_rng, self._clock, end):
                 yield
             if pauses is not NO_PAUSES:
                 self._write_state(pauses.states[pause])
                 pauses.hops[pause] = self._clock[HOPS]
+            if self._clock[EVENTS] > next_yield:  # many short calls add up
+                next_yield = self._clock[EVENTS] + EVENTS_PER_CALL
+                yield
         yield
+
+    def progress(self) -> Progress:
+        """Return the time of the last event, and the work of all so far."""
+        return Progress(self._clock[LAST_EVENT], CAR_EVENT_WORK * self._clock[EVENTS])
 
     def tally(self) -> Floats:
         """Return what the stretch measured."""

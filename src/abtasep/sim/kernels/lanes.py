@@ -67,7 +67,7 @@ from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, TALLY_SIZE, Pauses, State
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, TALLY_SIZE, Pauses, Progress, State
 from abtasep.sim.kernels.car_form import CarTables, to_cars, to_sites
 from abtasep.sim.kernels.lane_kernel import (
     DRAW_BITS,
@@ -314,6 +314,10 @@ class LaneEngine:
         self._tally[FLOW] = flow_sum * self._duration / rounds
         self._tally[FLOW_SQUARED] = square_sum * self._duration / rounds
         yield
+
+    def progress(self) -> Progress:
+        """Return the whole stretch as it was planned, since the rate of attempts never changes."""
+        return Progress(self._duration, self.work_rate() * self._duration)
 
     def tally(self) -> Floats:
         """Return what the stretch measured, summed over the replicas."""

@@ -16,7 +16,18 @@ from abtasep.models.queues.graph import live_states
 from abtasep.models.queues.levels import MAX_TABLE_CELLS, Levels
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation, phase_turnover
-from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, TALLY_SIZE, Engine, Pauses, State
+from abtasep.sim.engine import (
+    EVENT_WORK,
+    EVENTS,
+    FLOW,
+    FLOW_SQUARED,
+    HOPS,
+    TALLY_SIZE,
+    Engine,
+    Pauses,
+    Progress,
+    State,
+)
 from abtasep.sim.kernels.clock import EVENTS_PER_CALL, waiting_time
 from abtasep.sim.kernels.queue_tables import QueueTables, pick_column, queue_tables
 from abtasep.sim.kernels.xoroshiro import SavedRng, draw, load_rng, save_rng, seeded_rng, uniform
@@ -174,16 +185,19 @@ class _QueueEngine:
     def begin(self, duration: float) -> None:
         self._tally = np.zeros(self._queue.tally_size)
         self._duration = duration
+        self._time_left = duration
 
     def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        time_left = self._duration
-        while time_left > 0:
+        while self._time_left > 0:
             level, _ = self._state.tolist()
             tables = self._queue.tables_above(level)
-            time_left = _run(
-                tables, self._queue.arrival_rate, self._state, self._saved_rng, self._tally, time_left
+            self._time_left = _run(
+                tables, self._queue.arrival_rate, self._state, self._saved_rng, self._tally, self._time_left
             )
             yield
+
+    def progress(self) -> Progress:
+        return Progress(self._duration - self._time_left, EVENT_WORK * self._tally[EVENTS])
 
     def tally(self) -> Floats:
         return self._tally

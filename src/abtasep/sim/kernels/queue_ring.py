@@ -25,7 +25,18 @@ from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.long_queues import time_to_condense
 from abtasep.sim.diagnostics.queue_endings import QueueEndings
 from abtasep.sim.diagnostics.relaxation import Relaxation, phase_turnover, wave_relaxation
-from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, TALLY_SIZE, Engine, Pauses, State
+from abtasep.sim.engine import (
+    EVENT_WORK,
+    EVENTS,
+    FLOW,
+    FLOW_SQUARED,
+    HOPS,
+    TALLY_SIZE,
+    Engine,
+    Pauses,
+    Progress,
+    State,
+)
 from abtasep.sim.kernels.clock import (
     EVENTS_PER_CALL,
     LAST_EVENT,
@@ -271,6 +282,9 @@ class _RingEngine:
             if is_at_end:
                 return
             yield
+
+    def progress(self) -> Progress:
+        return Progress(self._clock[LAST_EVENT], EVENT_WORK * self._clock[EVENTS])
 
     def tally(self) -> Floats:
         return final_tally(self._clock, self._flow, self._duration)

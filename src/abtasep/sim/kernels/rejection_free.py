@@ -18,7 +18,17 @@ from numpy.typing import NDArray
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats, Integers
 from abtasep.models.lattices.bonds import Bonds
-from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, State
+from abtasep.sim.engine import (
+    EVENT_WORK,
+    EVENTS,
+    FLOW,
+    FLOW_SQUARED,
+    HOPS,
+    NO_PAUSES,
+    Pauses,
+    Progress,
+    State,
+)
 from abtasep.sim.kernels.clock import (
     EVENTS_PER_CALL,
     LAST_EVENT,
@@ -235,6 +245,10 @@ class RejectionFree:
             )
             pauses = Pauses(pauses.times[reached:], pauses.states[reached:], pauses.hops[reached:])
             yield
+
+    def progress(self) -> Progress:
+        """Return the time of the last event, and the work of all so far."""
+        return Progress(self._clock[LAST_EVENT], EVENT_WORK * self._clock[EVENTS])
 
     def tally(self) -> Floats:
         """Return what the stretch measured."""

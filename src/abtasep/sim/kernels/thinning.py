@@ -23,7 +23,17 @@ from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
 from abtasep._support.types import Configuration, Floats, Integers
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, TALLY_SIZE, Pauses, State
+from abtasep.sim.engine import (
+    EVENTS,
+    FLOW,
+    FLOW_SQUARED,
+    HOPS,
+    NO_PAUSES,
+    TALLY_SIZE,
+    Pauses,
+    Progress,
+    State,
+)
 from abtasep.sim.kernels.car_form import (
     EVENT_BIT,
     EVENT_SHIFT,
@@ -194,6 +204,10 @@ class Thinning:
         shares = spans / spans.sum() if spans.any() else spans
         # The last span runs from the last pause to the end of the stretch.
         return splitter.multinomial(self._attempts_left, shares)[:-1]
+
+    def progress(self) -> Progress:
+        """Return the whole stretch as it was planned, since the rate of attempts never changes."""
+        return Progress(self._duration, self.work_rate() * self._duration)
 
     def tally(self) -> Floats:
         """Return the tally, in which each integral is the duration times the mean of the samples."""
