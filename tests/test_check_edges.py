@@ -1,12 +1,8 @@
-"""`check` on formulas that are right wherever a plain comparison would look, and its time limit."""
-
-import time
-from contextlib import suppress
+"""`check` on formulas that are right wherever a plain comparison would look."""
 
 import pytest
 
 import abtasep as ab
-from abtasep.verification.witnesses import OutOfTime, time_limit
 
 # A server that switches off when its queue empties, and takes time to start again.
 SET_UP = ab.QueueModel(
@@ -59,20 +55,6 @@ def test_the_range_of_n_passes_the_first_break_in_a_pattern(power, verdict):
 @pytest.mark.parametrize(("formula", "verdict"), [("1/(1 + g)^n", "holds"), ("1/(2 + g)^n", "false")])
 def test_weights_that_are_no_power_of_lambda_are_taken_at_1(formula, verdict):
     assert ab.check(SET_UP, f"weight_off = {formula}").verdict == verdict
-
-
-def test_a_time_limit_outlives_code_that_swallows_its_exception():
-    def work():
-        for _ in range(1_000):
-            time.sleep(0.01)
-
-    def stubborn():
-        with suppress(OutOfTime):
-            work()
-        work()
-
-    with pytest.raises(OutOfTime), time_limit(0.1):
-        stubborn()
 
 
 def queue_with(*entries):

@@ -6,7 +6,7 @@ from abtasep._support.types import NumberLike, Parameters
 from abtasep.models.expressions import plain
 from abtasep.models.files import ModelLike, load_model
 from abtasep.sim.random import Seed
-from abtasep.verification.checking.decision import Decision, claim_of
+from abtasep.verification.checking.decision import claim_of, decide
 from abtasep.verification.checking.statement import Size, subject_of
 from abtasep.verification.finding import Finding
 from abtasep.verification.judge import read_settings
@@ -51,7 +51,8 @@ def check(
         Multiplies the number of points, and the length of the runs. From 1 to 100.
     timeout : float, optional
         Seconds for each of the three steps. The default is 120 times depth squared. Unless a timeout is given, a
-        formula that exact values have confirmed gets only a few seconds for its proof.
+        formula that exact values have confirmed gets only a few seconds for its proof. If one is given, the steps run
+        in a second process, so that even compiled code is stopped on time.
 
     Returns
     -------
@@ -77,5 +78,5 @@ def check(
     subject = subject_of(loaded, statement, Size(sites, cars, density))
     settings = read_settings(rng, depth, timeout)
     claim = claim_of(subject, plain(str(statement)))
-    finding = Decision(subject, claim, settings, is_patient=timeout is not None).finding()
+    finding = decide(subject, claim, settings, has_timeout=timeout is not None)
     return replace(finding, meta=loaded._meta() | finding.meta | {"sites": sites, "cars": cars})

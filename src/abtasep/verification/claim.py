@@ -265,10 +265,14 @@ class Candidate:
         return any(not isinstance(part, sp.Expr) for part in self.expressions)
 
     @property
+    def built(self) -> list[sp.Basic] | None:
+        """Its expressions, if they have been built."""
+        return vars(self).get("expressions")  # where `cached_property` keeps its value
+
+    @property
     def shown(self) -> ShownSide:
         """Its expressions, or else words. This never starts a derivation, which may have run out of time before."""
-        is_built = "expressions" in vars(self)  # where `cached_property` keeps its value
-        if not self.is_computed and not is_built:
+        if _is_lazy(self._side) and self.built is None:
             return ["not derived in time"]
         if self.expressions:
             return list(self.expressions)

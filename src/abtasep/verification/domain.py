@@ -17,12 +17,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import hypothesis
 import hypothesis.configuration
+import mpmath
 from hypothesis import strategies as st
 from hypothesis.errors import NoSuchExample, Unsatisfiable
 
 from abtasep._support.errors import InputError, quoted
 from abtasep._support.types import NumberLike
 from abtasep.models.expressions import fraction
+from abtasep.numeric.precision import working_digits
+from abtasep.verification.time_limits import delicately, interruptibly
 
 # An interval offers at least this many fractions. More would be more varied, and harder to read.
 _FRACTIONS_PER_INTERVAL = 40
@@ -152,13 +155,16 @@ def strategy_of(domain: DomainByName) -> st.SearchStrategy[Point]:
 
 @contextmanager
 def _leaving_no_files() -> Iterator[None]:
-    """Hypothesis keeps caches in the current folder, even with no database. Give it a temporary one."""
-    with tempfile.TemporaryDirectory() as folder:
+    """Hypothesis keeps caches in its home folder, even with no database. Give it a temporary one."""
+    # That folder is global, as mpmath's precision is. So threads take turns, by the lock that most hold already.
+    with working_digits(mpmath.mp.dps), tempfile.TemporaryDirectory() as folder:
+        # No public function tells the folder without also fixing it, where the user has left it open.
+        users_folder = vars(hypothesis.configuration).get("__hypothesis_home_directory")
         hypothesis.configuration.set_hypothesis_home_dir(folder)
         try:
             yield
         finally:
-            hypothesis.configuration.set_hypothesis_home_dir(None)
+            hypothesis.configuration.set_hypothesis_home_dir(users_folder)
 
 
 def _distinct_values(point: Point) -> int:
@@ -216,9 +222,28 @@ class Domain:
             database=None,
             deadline=None,
             derandomize=False,
+            verbosity=hypothesis.Verbosity.quiet,
             phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
             suppress_health_check=list(hypothesis.HealthCheck),
         )
-        with _leaving_no_files(), suppress(NoSuchExample, Unsatisfiable):
-            return hypothesis.find(self._strategy, condition, settings=settings, random=Random(self._seed))
-        return None
+
+        def meets_condition(point: Point) -> bool:
+            return interruptibly(lambda: condition(point))
+
+        def search() -> Point | None:
+            with _leaving_no_files(), suppress(NoSuchExample, Unsatisfiable):
+                return hypothesis.find(
+                    self._strategy, meets_condition, settings=settings, random=Random(self._seed)
+                )
+            return None
+
+        # Hypothesis changes the global random state and its own settings. Interrupted, it may not put them back.
+        return delicately(search)
+
+
+def warm_up() -> None:
+    """Make a first draw, at which Hypothesis reads the source of each new module that is not an installed one.
+
+    That can take seconds, which should count against no time limit, and which a fork need not spend again.
+    """
+    Domain({"x": (1, 3)}, where=None, seed=0).draw(1)

@@ -1,6 +1,6 @@
 """`Finding`, the result of judging one claim."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from abtasep._support.results import Result
 from abtasep._support.types import Meta
@@ -147,6 +147,11 @@ class Finding(Result):
     @property
     def _is_as_written(self) -> bool:
         return self.claim.is_printed or self.claim.source == "user"
+
+
+def in_transit(finding: Finding) -> Finding:
+    """Return `finding` with a blank for its claim, which may not survive pickling. The receiver puts that back."""
+    return replace(finding, claim=Claim("", "", formula=0))
 
 
 def _on_one_line(side: ShownSide) -> str | None:

@@ -4,10 +4,13 @@ A witness is one test of the claim: symbolic, numeric or by simulation (see `wit
 test, under a time limit. The rules that then give the verdict are in `verdicts`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import mpmath
+import sympy as sp
 
 from abtasep._support.errors import ConvergenceError, InputError, LimitError
 from abtasep._support.types import NumberLike
@@ -15,18 +18,19 @@ from abtasep.models.expressions import fraction, whole_number
 from abtasep.numeric.precision import working_digits
 from abtasep.sim.random import Seed, read_seed
 from abtasep.verification.claim import Candidate, Claim
-from abtasep.verification.domain import Point
-from abtasep.verification.finding import Finding
+from abtasep.verification.domain import Point, warm_up
+from abtasep.verification.finding import Finding, in_transit
 from abtasep.verification.observations import observed
 from abtasep.verification.verdicts import Hearing, derivation_status, ruling_on
 from abtasep.verification.witnesses import (
     FALSE_ALARM,
     Counterexample,
-    OutOfTime,
+    Steps,
     Testimony,
+    Unfinished,
     Witnesses,
-    time_limit,
 )
+from abtasep.verification.witnesses.supervision import supervised
 from abtasep.verification.witnesses.testimony import at_points
 
 # The time that a witness gets at depth 1. A longer one would settle more, and keep the user waiting on what it cannot.
@@ -47,6 +51,10 @@ class Settings(NamedTuple):
     seed: int
     depth: int
     timeout: float
+
+    def briefly(self, seconds_at_depth_one: float) -> float:
+        """Return the time for a step that a verdict can do without."""
+        return min(seconds_at_depth_one * self.depth, self.timeout)
 
 
 def read_settings(rng: Seed, depth: int, timeout: NumberLike | None) -> Settings:
@@ -72,6 +80,8 @@ def judge(claim: Claim, *, rng: Seed = 0, depth: int = 1, timeout: NumberLike | 
         Multiplies the number of points, and the length of the runs. From 1 to 100.
     timeout : float, optional
         Seconds for each of the three tests, which is then left undecided. The default is 120 times depth squared.
+        If it is given, the tests run in a second process, so that even compiled code is stopped on time. What the
+        claim's functions change in memory is then not seen by the caller.
 
     Returns
     -------
@@ -92,24 +102,51 @@ def judge(claim: Claim, *, rng: Seed = 0, depth: int = 1, timeout: NumberLike | 
     """
     if not isinstance(claim, Claim):
         raise InputError(f"expected a Claim, got {type(claim).__name__}")
-    settings = read_settings(rng, depth, timeout)
-    return hear(Witnesses(claim, settings.seed, settings.depth), settings.timeout)
+    (finding,) = judge_each([claim], read_settings(rng, depth, timeout), has_timeout=timeout is not None)
+    return finding
 
 
-def hear(witnesses: Witnesses, seconds: float) -> Finding:
+def judge_each(
+    claims: Sequence[Claim],
+    settings: Settings,
+    has_timeout: bool,
+    on_finding: Callable[[], object] = lambda: None,
+) -> list[Finding]:
+    """Return the finding on each claim. `has_timeout` says whether the user chose the timeout of `settings`."""
+    if has_timeout:
+        warm_up()
+    findings = supervised([partial(_job, claim, settings) for claim in claims], has_timeout, on_finding)
+    return [replace(finding, claim=claim) for finding, claim in zip(findings, claims)]
+
+
+def _job(claim: Claim, settings: Settings, steps: Steps) -> Finding:
+    return in_transit(hear(Witnesses(claim, settings.seed, settings.depth), settings.timeout, steps))
+
+
+def hear(witnesses: Witnesses, seconds: float, steps: Steps | None = None) -> Finding:
     """Return the finding on the claim of `witnesses`. Each of them gets `seconds`."""
     with working_digits(witnesses.claim.digits + _GUARD_DIGITS):
-        return _Trial(witnesses, seconds).finding()
+        return _Trial(witnesses, seconds, steps or Steps()).finding()
+
+
+class _Heard(NamedTuple):
+    """A witness's testimony, with all else that a finding needs of what has been computed so far."""
+
+    testimony: Testimony
+    comparisons: int
+    detects: float
+    expressions: list[list[sp.Basic] | None]  # of each side, if they have been built
 
 
 class _Trial:
     """The order in which the witnesses of one claim are heard, and which of them can be spared."""
 
-    def __init__(self, witnesses: Witnesses, seconds: float) -> None:
+    def __init__(self, witnesses: Witnesses, seconds: float, steps: Steps) -> None:
         claim = witnesses.claim
         self._claim = claim
         self._witnesses = witnesses
         self._seconds = seconds
+        self._steps = steps
         self._formula = None if claim.formula is None else Candidate(claim, claim.formula)
         self._derived = None if claim.derived is None else Candidate(claim, claim.derived)
         tested = self._derived or self._formula
@@ -142,20 +179,35 @@ class _Trial:
             clash=_clash_in_words(self._claim, hearing.simulation),
         )
 
-    def _heard(self, witness: Callable[[], Testimony]) -> Testimony:
+    def _heard(self, name: str, witness: Callable[[], Testimony]) -> Testimony:
         """The testimony of a witness, which is undecided if it runs out of time or meets a limit of the toolkit."""
+        witnesses = self._witnesses
+        sides = [side for side in (self._formula, self._derived) if side]
+
+        def step() -> _Heard:
+            try:
+                testimony = witness()
+            except (LimitError, ConvergenceError) as error:
+                testimony = Testimony("undecided", str(error))
+            return _Heard(testimony, witnesses.comparisons, witnesses.detects, [side.built for side in sides])
+
         try:
-            with time_limit(self._seconds):
-                return witness()
-        except OutOfTime:
-            return Testimony("undecided", f"out of time after {self._seconds:g} s")
-        except (LimitError, ConvergenceError) as error:
-            return Testimony("undecided", str(error))
+            heard = self._steps.run(name, self._seconds, step)
+        except Unfinished as reason:
+            return Testimony("undecided", str(reason))
+        # The step may have been run by an earlier process.
+        witnesses.comparisons = heard.comparisons
+        witnesses.detects = heard.detects
+        for side, expressions in zip(sides, heard.expressions):
+            if expressions is not None:
+                side.expressions = expressions
+        return heard.testimony
 
     def _hearing(self) -> Hearing:
         if self._claim.observes:
-            return Hearing(_ABSENT, _ABSENT, self._heard(lambda: observed(self._witnesses, self._tested)))
-        numeric = self._heard(lambda: self._witnesses.numeric(self._tested))
+            simulation = self._heard("simulation", lambda: observed(self._witnesses, self._tested))
+            return Hearing(_ABSENT, _ABSENT, simulation)
+        numeric = self._heard("numeric", lambda: self._witnesses.numeric(self._tested))
         symbolic = self._symbolic(numeric)
         symbolic, numeric = self._repeated_on_a_cover(symbolic, numeric)
         simulation = self._simulation()
@@ -172,7 +224,7 @@ class _Trial:
             return Testimony("absent", "there is nothing left to prove")
         if self._claim.approximation:
             return _ABSENT
-        return self._heard(lambda: self._witnesses.symbolic(formula, self._derived))
+        return self._heard("symbolic", lambda: self._witnesses.symbolic(formula, self._derived))
 
     def _repeated_on_a_cover(self, symbolic: Testimony, numeric: Testimony) -> tuple[Testimony, Testimony]:
         """If the verdict would rest on agreement at a few points, hear that witness again all over the domain."""
@@ -182,9 +234,11 @@ class _Trial:
         formula = self._formula
         has_one_side = formula is None or self._derived is None
         if formula is not None and symbolic.outcome == "agrees":
-            symbolic = self._heard(lambda: self._witnesses.symbolic_on_a_cover(formula, self._derived))
+            symbolic = self._heard(
+                "cover", lambda: self._witnesses.symbolic_on_a_cover(formula, self._derived)
+            )
         elif has_one_side and numeric.outcome == "agrees":
-            numeric = self._heard(lambda: self._witnesses.numeric_on_a_cover(self._tested))
+            numeric = self._heard("cover", lambda: self._witnesses.numeric_on_a_cover(self._tested))
         return symbolic, numeric
 
     def _simulation(self) -> Testimony:
@@ -192,10 +246,10 @@ class _Trial:
         bound = self._claim.within or 0
         is_approximation = self._claim.approximation
         if is_approximation and not bound:
-            return self._heard(self._measured_error)
-        testimony = self._heard(lambda: self._witnesses.simulation(self._tested, slack=bound))
+            return self._heard("error", self._measured_error)
+        testimony = self._heard("simulation", lambda: self._witnesses.simulation(self._tested, slack=bound))
         if is_approximation and testimony.outcome == "not refuted":
-            return self._heard(self._measured_error)
+            return self._heard("error", self._measured_error)
         return testimony
 
     def _measured_error(self) -> Testimony:

@@ -13,7 +13,7 @@ from abtasep.verification import report, tally
 from abtasep.verification.claim import Claim
 from abtasep.verification.claims import CLAIMS
 from abtasep.verification.finding import Finding
-from abtasep.verification.judge import judge, read_settings
+from abtasep.verification.judge import judge_each, read_settings
 
 REPORT_SUFFIXES = (".html", ".md")
 
@@ -198,9 +198,6 @@ def verify(
     """
     settings = read_settings(rng, depth, timeout)
     chosen = selected(claims)
-    findings = []
     with progress_bar("verifying", len(chosen), progress) as advance:
-        for claim in chosen:
-            findings.append(judge(claim, rng=settings.seed, depth=depth, timeout=timeout))
-            advance(1)
+        findings = judge_each(chosen, settings, timeout is not None, on_finding=lambda: advance(1))
     return Verification(tuple(findings), settings._asdict())

@@ -5,12 +5,12 @@
 - The simulation witness compares it with the claim's simulation, within the statistical error.
 
 Start with `panel`, which has all three. `point_tests` and `runs` make the comparison at one point, `testimony` is
-what a witness reports, and `time_limits` stops one that takes too long.
+what a witness reports, and the other modules stop one that takes too long: start with `supervision` for those.
 """
 
 from abtasep.verification.witnesses.panel import Witnesses
 from abtasep.verification.witnesses.runs import FALSE_ALARM, SIGMAS
+from abtasep.verification.witnesses.steps import Steps, Unfinished
 from abtasep.verification.witnesses.testimony import Counterexample, Testimony
-from abtasep.verification.witnesses.time_limits import OutOfTime, time_limit
 
-__all__ = ["FALSE_ALARM", "SIGMAS", "Counterexample", "OutOfTime", "Testimony", "Witnesses", "time_limit"]
+__all__ = ["FALSE_ALARM", "SIGMAS", "Counterexample", "Steps", "Testimony", "Unfinished", "Witnesses"]
