@@ -83,7 +83,7 @@ def test_commands_keep_their_flags():
 @pytest.mark.parametrize("command", released.COMMANDS)
 def test_commands_print_the_same_json(command, monkeypatch):
     # On a busy machine the usual few seconds could end before a counterexample has shrunk to the recorded one.
-    monkeypatch.setattr("abtasep.verification.checking.decision._SECONDS_TO_SHRINK", 60)
+    monkeypatch.setattr("abtasep.verification.checking.numeric._SECONDS_TO_SHRINK", 60)
     skipped = NOT_PINNED | NOT_PINNED_IN_FINDINGS if command.startswith("check") else NOT_PINNED
     expected = leaves(recorded("outputs")[command], skipped) | recorded("corrected").get(command, {})
     today = leaves(released.command_record(command), skipped)

@@ -110,7 +110,7 @@ def test_check_keeps_its_exact_values_when_a_proof_is_killed(command, monkeypatc
 def test_a_finding_is_the_same_with_a_timeout():
     arguments = ("mm1", "weight = (lambda/mu)^(2*n)")
     assert ab.check(*arguments, timeout=HANG).table().rows == ab.check(*arguments).table().rows
-    claim = square(derived="x^3")
+    claim = square(formula=sp.Ne(2, 1, evaluate=False))
     assert ab.judge(claim, timeout=HANG).table().rows == ab.judge(claim).table().rows
     assert ab.judge(claim, timeout=HANG).claim is claim
 

@@ -14,6 +14,7 @@ from functools import _lru_cache_wrapper, lru_cache
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
+import sympy as sp
 
 from abtasep.verification.time_limits import OutOfTime, within
 
@@ -47,6 +48,10 @@ def out_of_time(seconds: float) -> str:
     return f"out of time after {seconds:g} s"
 
 
+def _unevaluated(kind: Callable[..., sp.Basic], arguments: tuple[sp.Basic, ...]) -> sp.Basic:
+    return kind(*arguments, evaluate=False)
+
+
 def _cached(function: Callable[..., object], size: int | None) -> Callable[..., object]:
     return lru_cache(size)(function)
 
@@ -58,9 +63,14 @@ def _can_be_imported(function: object) -> bool:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also takes a function with a cache, as the subjects of `check` have. The copy's cache is empty."""
+    """Pickles two things that cloudpickle alone would change or refuse."""
 
     def reducer_override(self, value: object) -> object:
+        # SymPy would evaluate a formula afresh, and turn a claimed 2 != 1 into True.
+        if isinstance(value, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Rel):
+            assert isinstance(value, sp.Basic)
+            return _unevaluated, (type(value), value.args)
+        # The subjects of `check` have functions with caches. The copy's cache is empty.
         if isinstance(value, _lru_cache_wrapper) and not _can_be_imported(value):
             return _cached, (value.__wrapped__, value.cache_info().maxsize)
         return super().reducer_override(value)
