@@ -5,7 +5,7 @@ from dataclasses import replace
 from abtasep._support.types import NumberLike, Parameters
 from abtasep.models.files import ModelLike, load_model
 from abtasep.sim.random import Seed
-from abtasep.verification.checking.decision import Decision, claim_of
+from abtasep.verification.checking.decision import claim_of, decide
 from abtasep.verification.checking.notation import as_typed, read_statement
 from abtasep.verification.checking.statement import Size, subject_of
 from abtasep.verification.finding import Finding
@@ -54,7 +54,8 @@ def check(
         Multiplies the number of points, and the length of the runs. From 1 to 100.
     timeout : float, optional
         Seconds for each of the three steps. The default is 120 times depth squared. Unless a timeout is given, a
-        formula that exact values have confirmed gets only a few seconds for its proof.
+        formula that exact values have confirmed gets only a few seconds for its proof. If one is given, the steps run
+        in a second process, so that even compiled code is stopped on time.
 
     Returns
     -------
@@ -82,6 +83,6 @@ def check(
     subject = subject_of(loaded, understood, Size(sites, cars, density))
     settings = read_settings(rng, depth, timeout)
     claim = claim_of(subject, text)
-    finding = Decision(subject, claim, settings, is_patient=timeout is not None).finding()
+    finding = decide(subject, claim, settings, has_timeout=timeout is not None)
     meta = loaded._meta() | finding.meta | {"sites": sites, "cars": cars}
     return replace(finding, understood=str(understood), meta=meta)
