@@ -39,3 +39,8 @@ def progress_bar(label: str, total: float, show: bool) -> Iterator[Report]:
         bar_format=_BAR if total else _COUNTER,
     ) as bar:
         yield bar.update
+
+
+def renew_lock() -> None:
+    """Call this in a fork, where a thread that no longer exists may hold the lock of the bars."""
+    _Bar.set_lock(threading.RLock())

@@ -2,7 +2,7 @@
 
 A signal would work only in the main thread, and not on Windows. So a second thread waits, and then asks the
 interpreter to raise an exception in the first. Compiled code is not interrupted until it returns to Python: to stop
-that is the job of `supervision`.
+that is the job of `witnesses.supervision`.
 """
 
 import ctypes
@@ -112,9 +112,8 @@ def within(seconds: float, call: Callable[[], Returned]) -> Returned:
             timer.start()
             value = call()
         finally:
-            timer.is_over = (
-                True  # first, and by a plain assignment, since any call could itself be interrupted
-            )
+            # First, and by a plain assignment, since any call could itself be interrupted.
+            timer.is_over = True
     except Exception:
         if not timer.has_interrupted:
             raise

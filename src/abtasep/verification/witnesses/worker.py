@@ -20,8 +20,8 @@ from typing import TypeAlias
 
 import mpmath
 from numba.core.compiler_lock import global_compiler_lock
-from tqdm import tqdm
 
+from abtasep._support.progress import renew_lock
 from abtasep.numeric.precision import working_digits
 
 CAN_FORK = sys.platform == "linux"
@@ -72,9 +72,7 @@ def _work(task: Task, to_parent: Connection, lifeline: Connection) -> None:
     if sys.platform != "win32":
         os.setpgid(0, 0)
     _die_with_the_parent(lifeline)
-    tqdm.set_lock(
-        threading.RLock()
-    )  # its usual lock is shared with the parent, and a kill could leave it held
+    renew_lock()
     task(to_parent)
 
 
