@@ -92,6 +92,18 @@ def test_workers_end_with_a_killed_sweep_and_say_nothing(script, ending, saved):
             raise
 
 
+@posix_only
+def test_a_dead_guard_is_replaced():
+    with closing(LocalPool(int, 1)) as pool:
+        outcomes = pool.run({1: "1", 2: "2"}, alone=False)
+        assert next(outcomes) == (1, 1)
+        first_guard = pool._guard.process
+        os.kill(first_guard.pid, signal.SIGKILL)
+        first_guard.join()
+        assert list(outcomes) == [(2, 2)]
+        assert pool._guard.process.is_alive()
+
+
 def test_cores_are_counted_within_the_limits_that_loky_knows(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)

@@ -1,5 +1,6 @@
 """A time-out is undecided and on time, keeps what was finished, and leaves the user's process as it was."""
 
+import io
 import os
 import random
 import signal
@@ -8,7 +9,7 @@ import sys
 import threading
 import time
 import weakref
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 
@@ -105,6 +106,40 @@ def test_check_keeps_its_exact_values_when_a_proof_is_killed(command, monkeypatc
     assert (result.status, row["symbolic"]) == (0, "undecided (out of time after 0.1 s)")
     assert row["evidence"].startswith("confirmed numerically, not proved: to 30 digits")
     assert "crashed" in row["simulation"]
+
+
+SEEN = []
+
+
+def note_globally(point):
+    SEEN.append(point.x)
+
+
+@needs_fork
+@pytest.mark.parametrize("kind", ["list", "counter", "global", "file", "print"])
+def test_a_claims_side_effects_are_the_same_with_a_timeout(kind, tmp_path):
+    def effects(timeout):
+        seen = []
+        count = 0
+        SEEN.clear()
+
+        def count_one(_):
+            nonlocal count
+            count += 1
+
+        with open(tmp_path / "log", "w") as file, redirect_stdout(io.StringIO()) as printed:
+            file.write("header\n")
+            note = {
+                "list": lambda point: seen.append(point.x),
+                "counter": count_one,
+                "global": note_globally,
+                "file": lambda point: print(point.x, file=file, flush=True),
+                "print": lambda point: print(point.x),
+            }[kind]
+            assert ab.judge(square(numeric=lambda point: note(point) or point.x**2), timeout=timeout).holds
+        return seen, count, list(SEEN), (tmp_path / "log").read_text(), printed.getvalue()
+
+    assert effects(HANG) == effects(None) != ([], 0, [], "header\n", "")
 
 
 def test_a_finding_is_the_same_with_a_timeout():

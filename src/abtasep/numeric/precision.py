@@ -48,8 +48,9 @@ _NOISE_IN_EPSILONS = 1e3
 # In float64, a difference below this share of its terms has lost over three digits, and counts as `IllConditioned`.
 LEAST_FLOAT_DIFFERENCE = 1e-3
 
-# mpmath has one precision for the whole process, so only one thread at a time may set it.
-_MPMATH_LOCK = threading.RLock()
+# mpmath has one precision for the whole process, so only one thread at a time may set it. Hypothesis's home
+# folder is set under the same lock, so that two locks cannot be taken in opposite orders.
+GLOBAL_SETTINGS_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ RATIONAL = Arithmetic(
 @contextmanager
 def working_digits(digits: int) -> Iterator[Arithmetic]:
     """Set mpmath's precision to `digits` decimal digits within a block, and give the `Arithmetic` for it."""
-    with _MPMATH_LOCK, mpmath.workdps(digits):
+    with GLOBAL_SETTINGS_LOCK, mpmath.workdps(digits):
         # mpmath.eps follows the current precision. The plus sign fixes its value.
         yield Arithmetic(
             is_float=False,

@@ -104,7 +104,7 @@ def keep_checkpoints(replicas: Replicas, store: Store, prefix: str, interval: fl
     started_at = time.monotonic()
 
     def attach() -> None:
-        suffix = "" if replicas.plan.is_usual else f"-for-{replicas.schedule.total!r}"
+        suffix = f"-for-{replicas.schedule.total!r}" if replicas.plan.is_saved_apart else ""
         for run in replicas.runs:
             checkpoint = _Checkpoint(run, store, f"{prefix}{run.index}{suffix}", interval, started_at)
             checkpoint.resume()

@@ -120,12 +120,14 @@ def settled_work_rate(process: Process) -> float:
 class Plan(NamedTuple):
     """How long the replicas run, and how much work each may do.
 
-    A plan `is_usual` unless a stiff model has changed its default times. Saved runs of other plans do not fit it then.
+    `is_stiff` says that far faster events have changed its default times. Unless only the burn-in changed with them,
+    checkpoints of the usual plan do not fit it, and it `is_saved_apart`.
     """
 
     schedule: Schedule
     budget: Budget = NO_BUDGET
-    is_usual: bool = True
+    is_stiff: bool = False
+    is_saved_apart: bool = False
 
 
 def _default_burn_in(size: int, work_rate: float, effort: float) -> float:
@@ -187,7 +189,7 @@ def choose_plan(process: Process, given: GivenTimes, effort: float = 1) -> Plan:
     if pace.has_given_up or pace.measured * _covered_time(plan) > _CLEAR_EXCESS * most_work:
         work_rate = pace.highest
         plan = _plan_with(given, _default_burn_in(process.size, work_rate, effort), most_work)
-        plan = plan._replace(is_usual=given.time is not None)
+        plan = plan._replace(is_stiff=True, is_saved_apart=given.time is None)
     _refuse_if_endless(plan.schedule, work_rate)
     return plan
 
@@ -201,4 +203,4 @@ def shortened(plan: Plan, given: GivenTimes, reached: float, effort: float) -> P
     factor = 10.0 ** math.floor(math.log10(share / _SHORTENING))
     usual_burn_in = plan.schedule.time / _TIME_OVER_BURN_IN if given.time is None else plan.schedule.burn_in
     shorter = _plan_with(given, float(f"{factor * usual_burn_in:.2g}"), effort * _MOST_DEFAULT_WORK)
-    return shorter._replace(is_usual=False)
+    return shorter._replace(is_stiff=True, is_saved_apart=True)

@@ -211,7 +211,10 @@ class Replicas:
         # Hops both ways may cancel over the run, but hardly in each bin.
         hops = sum(np.abs(tallies[:, HOPS]).sum() for tallies in self._bin_tallies())
         if self.total(EVENTS) < _LEAST_EVENTS or hops < _LEAST_HOPS:
-            return ["the run is too short: it saw too few hops for an error bar; raise the time"]
+            caution = (
+                ", which can be very slow: far faster events take up the work" if self.plan.is_stiff else ""
+            )
+            return [f"the run is too short: it saw too few hops for an error bar; raise the time{caution}"]
         return []
 
     def warnings(self, *watched: Floats) -> list[str]:

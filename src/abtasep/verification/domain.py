@@ -17,14 +17,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import hypothesis
 import hypothesis.configuration
-import mpmath
 from hypothesis import strategies as st
 from hypothesis.errors import NoSuchExample, Unsatisfiable
 
 from abtasep._support.errors import InputError, quoted
 from abtasep._support.types import NumberLike
 from abtasep.models.expressions import fraction
-from abtasep.numeric.precision import working_digits
+from abtasep.numeric.precision import GLOBAL_SETTINGS_LOCK
 from abtasep.verification.time_limits import delicately, interruptibly
 
 # An interval offers at least this many fractions. More would be more varied, and harder to read.
@@ -157,7 +156,7 @@ def strategy_of(domain: DomainByName) -> st.SearchStrategy[Point]:
 def _leaving_no_files() -> Iterator[None]:
     """Hypothesis keeps caches in its home folder, even with no database. Give it a temporary one."""
     # That folder is global, as mpmath's precision is. So threads take turns, by the lock that most hold already.
-    with working_digits(mpmath.mp.dps), tempfile.TemporaryDirectory() as folder:
+    with GLOBAL_SETTINGS_LOCK, tempfile.TemporaryDirectory() as folder:
         # No public function tells the folder without also fixing it, where the user has left it open.
         users_folder = vars(hypothesis.configuration).get("__hypothesis_home_directory")
         hypothesis.configuration.set_hypothesis_home_dir(folder)

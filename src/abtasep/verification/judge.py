@@ -12,7 +12,7 @@ from typing import NamedTuple
 import mpmath
 import sympy as sp
 
-from abtasep._support.errors import ConvergenceError, InputError, LimitError
+from abtasep._support.errors import ConvergenceError, InputError, LimitError, quoted
 from abtasep._support.types import NumberLike
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.numeric.precision import working_digits
@@ -30,6 +30,7 @@ from abtasep.verification.witnesses import (
     Unfinished,
     Witnesses,
 )
+from abtasep.verification.witnesses.side_effects import memory_of
 from abtasep.verification.witnesses.supervision import supervised
 from abtasep.verification.witnesses.testimony import at_points
 
@@ -63,7 +64,7 @@ def read_settings(rng: Seed, depth: int, timeout: NumberLike | None) -> Settings
     # Depth multiplies both the number of points and the length of the run at each.
     seconds = _DEFAULT_SECONDS * depth**2 if timeout is None else float(fraction(timeout, "timeout"))
     if not 0 < seconds <= _MAX_SECONDS:
-        raise InputError(f"the timeout must be from 0 to 1e7 seconds, got {timeout}")
+        raise InputError(f"the timeout must be above 0 and at most 1e7 seconds, got {quoted(timeout)}")
     return Settings(read_seed(rng), depth, seconds)
 
 
@@ -80,8 +81,8 @@ def judge(claim: Claim, *, rng: Seed = 0, depth: int = 1, timeout: NumberLike | 
         Multiplies the number of points, and the length of the runs. From 1 to 100.
     timeout : float, optional
         Seconds for each of the three tests, which is then left undecided. The default is 120 times depth squared.
-        If it is given, the tests run in a second process, so that even compiled code is stopped on time. What the
-        claim's functions change in memory is then not seen by the caller.
+        If it is given, the tests run in a second process, so that even compiled code is stopped on time. A claim whose
+        functions change your variables, or use an open file, stays in your process, where a native call is awaited.
 
     Returns
     -------
@@ -120,6 +121,7 @@ def judge_each(
 
 
 def _job(claim: Claim, settings: Settings, steps: Steps) -> Finding:
+    steps.leave_unchanged(partial(memory_of, claim))
     return in_transit(hear(Witnesses(claim, settings.seed, settings.depth), settings.timeout, steps))
 
 

@@ -135,6 +135,8 @@ class LocalPool(Pool[Key, Given, Returned]):
             if not self._workers:
                 yield from ((key, self._cannot_start()) for key in waiting)
                 return
+            with suppress(OSError), _ctrl_c_held_back():
+                self._keep_guard()
             for worker in self._with_news():
                 message = self._message_from(worker)
                 key = self._tasks.pop(worker, None)
@@ -163,10 +165,16 @@ class LocalPool(Pool[Key, Given, Returned]):
         while len(self._workers) < wanted and len(self._failed_starts) < _STARTS_PER_WORKER * self._count:
             try:
                 with _ctrl_c_held_back():
-                    self._guard = self._guard or _Child(_guard)
+                    self._keep_guard()
                     self._workers.append(_Child(_serve, self._pickled_function))
             except (OSError, AssertionError) as error:  # the latter if this is itself a worker of some pool
                 self._failed_starts.append(str(error))
+            self._tell_guard()
+
+    def _keep_guard(self) -> None:
+        """Start a guard if there is none, or if it has died. In a list of processes it looks like a worker."""
+        if self._guard is None or not self._guard.process.is_alive():
+            self._guard = _Child(_guard)
             self._tell_guard()
 
     def _note_start(self, first_message: Outcome[Returned]) -> None:

@@ -25,6 +25,10 @@ class Unfinished(Exception):
     """A step was stopped before it had a value. The message says why."""
 
 
+class NeedsCaller(Exception):
+    """A job cannot be done in a second process, since the caller would not see all that it does."""
+
+
 class Began(NamedTuple):
     """The step `name` has begun, and may take `seconds`."""
 
@@ -91,6 +95,16 @@ class Steps:
     def __init__(self, log: Log | None = None, report: Callable[[Began | Ended], None] | None = None) -> None:
         self._log = log or {}
         self._report = report
+        self._snapshot: Callable[[], bytes | None] = bytes
+        self._first_snapshot: bytes | None = b""
+
+    def leave_unchanged(self, snapshot: Callable[[], bytes | None]) -> None:
+        """In a second process, raise NeedsCaller if there is no `snapshot`, or as soon as a step has changed it."""
+        if self._report:
+            self._snapshot = snapshot
+            self._first_snapshot = snapshot()
+            if self._first_snapshot is None:
+                raise NeedsCaller
 
     def run(self, name: str, seconds: float, step: Callable[[], Returned]) -> Returned:
         """Return `step()`, or raise Unfinished. No two steps of a judgement may have the same `name`."""
@@ -110,6 +124,8 @@ class Steps:
             if self._report:
                 self._report(Ended(name, reason=out_of_time(seconds)))
             raise Unfinished(out_of_time(seconds)) from None
+        if self._snapshot() != self._first_snapshot:
+            raise NeedsCaller
         if self._report:
             self._report(Ended(name, value=pickled(value)))
         return value

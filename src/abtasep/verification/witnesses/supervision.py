@@ -5,7 +5,8 @@ caches, and reports as each step begins and ends. It interrupts its own steps (s
 is it killed. Then a new worker takes up the same job, with the log of its steps.
 
 A job that goes wrong in any other way is left to the caller's process, again with the log. So a witness's own
-exception reaches the user as it is, with its traceback, and what cannot be pickled is still judged.
+exception reaches the user as it is, with its traceback, what cannot be pickled is still judged, and no
+`side_effects` are lost.
 """
 
 import pickle

@@ -18,11 +18,10 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeAlias
 
-import mpmath
 from numba.core.compiler_lock import global_compiler_lock
 
 from abtasep._support.progress import renew_lock
-from abtasep.numeric.precision import working_digits
+from abtasep.numeric.precision import GLOBAL_SETTINGS_LOCK
 
 CAN_FORK = sys.platform == "linux"
 
@@ -99,7 +98,7 @@ class Worker:
             # A lock that another thread holds would stay locked in the fork for good, which is what Python warns of.
             # Those of mpmath and numba are held for long, so they are waited for. Any other costs only a time-out.
             quietly = warnings.catch_warnings(action="ignore", category=DeprecationWarning)
-            with working_digits(mpmath.mp.dps), global_compiler_lock, quietly:
+            with GLOBAL_SETTINGS_LOCK, global_compiler_lock, quietly:
                 self._pid = os.fork()
             if self._pid == 0:
                 gc.freeze()  # or the collector would copy all of the parent's memory, and run its finalizers
