@@ -140,7 +140,7 @@ def test_an_edit_that_the_kernel_does_not_use_compiles_nothing(toy):
     assert_kept(toy.run())
 
 
-def test_a_session_that_outlives_an_upgrade_leaves_no_old_code_for_the_next(toy):
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_next(toy):
     assert toy.run(after_import=lambda: toy.edit("DEEP = 100", "DEEP = 200")).value == TOTAL
     assert toy.run().value == TOTAL + 100
 
