@@ -38,8 +38,8 @@ RUN = "--sites 12 --cars 4 --time 5 --burn-in 1 --seed 1 --json"
             "sweep --method jam -p delta=1;2 --density 0.5 --sites 1000 --workers 1 --seed 0 --json",
         ),
         (
-            "exact --sites 4 --cars 2 --start UNIFORM --show Current --theta -1:1:3 --json",
-            "exact --sites 4 --cars 2 --start uniform --show current --theta=-1:1:3 --json",
+            "exact —sites 4 –-cars 2 -p γ=2,δ=3 --start UNIFORM --show Jams --theta -1:1:3 --json",
+            "exact --sites 4 --cars 2 -p gamma=2 -p delta=3 --start uniform --show jams --json",
         ),
         ("wave -p η=0.9 -p KAPPA=2 -p ν=10 --json", "wave -p eta=0.9 -p kappa=2 -p nu=10 --json"),
         ("figure State_Graphs --source", "figure state-graphs --source"),
@@ -113,7 +113,7 @@ def test_a_queues_λ_is_its_arrival_rate_unless_a_rate_uses_it():
         (["1,000,000", "1 000 000"], [10**6]),
         (["1 000; 2 000", "1\u00a0000 2 000", "1 000, 2 000", "1_000 2_000", "10^3 2*10^3"], [1000, 2000]),
         (["-1 -0.5 0", "-1,-0.5,0", "−1；−½；0"], [-1, "-1/2", 0]),
-        (["10⁻¹ 10⁻²", "½/5 1%", r"\frac{1}{10} \frac{1}{100}"], ["1/10", "1/100"]),
+        (["10⁻¹ 10⁻²", "½/5 1/100", r"\frac{1}{10} \frac{1}{100}"], ["1/10", "1/100"]),
         (["⅓ ⅔"], ["1/3", "2/3"]),
         (["100,200,400", "100 200 400"], [100, 200, 400]),
         (["8,08,16"], [8, 8, 16]),
@@ -181,6 +181,24 @@ def test_the_warning_names_the_other_reading(text, other):
         assert len(read_values(text, "x")) > 1
 
 
+@pytest.mark.parametrize(
+    ("option", "doubt"),
+    [
+        ("--density 0:0.1:1", "only the value 0"),
+        ("--density 0.1,20%", "only the last"),
+        ("--sites 10.000", "not as 10000"),
+    ],
+)
+def test_what_the_release_accepted_gets_a_warning_if_it_is_doubtful(command, option, doubt):
+    result = command(f"fd tasep --method jam --density 0.5 --json {option}")
+    assert (result.status, doubt in result.err) == (0, True)
+
+
+def test_words_and_lists_in_python():
+    table = ab.fundamental_diagram(ab.multi_speed("100 10", 10, 1), density="10%; 20%", method="Jam")
+    assert table.where(method="JAM").column("density") == [0.1, 0.2]
+
+
 def understood(model, text):
     model = ab.load_model(model)
     return str(read_statement(model, as_typed(model, text)))
@@ -192,6 +210,7 @@ def test_statements_as_they_stand_in_a_paper():
         "J = mu*rho*(1-rho)",
         "j(ρ) := μρ(1-ρ).",
         r"\DD J \egaldef \mu\rho(1-\rho), \tag{3} \\",
+        r"\left. J \right. = \mu\rho(1-\rho)\ .",
         "Current == Density mu (1 - RHO)",
         r"$$\phi(d) = \mu d\,(1-d),$$",
         r"\begin{equation}\label{eq:fd} \varphi \equiv \mu \rho (1-\rho) \,. \end{equation}",

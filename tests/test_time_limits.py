@@ -115,13 +115,25 @@ def note_globally(point):
     SEEN.append(point.x)
 
 
+class Notes:
+    calls = 0
+
+    def note(self, point):
+        note_globally(point)
+
+
+def count_in_a_class(_):
+    Notes.calls += 1
+
+
 @needs_fork
-@pytest.mark.parametrize("kind", ["list", "counter", "global", "file", "print"])
+@pytest.mark.parametrize("kind", ["list", "counter", "global", "class", "method", "file", "print"])
 def test_a_claims_side_effects_are_the_same_with_a_timeout(kind, tmp_path):
     def effects(timeout):
         seen = []
         count = 0
         SEEN.clear()
+        Notes.calls = 0
 
         def count_one(_):
             nonlocal count
@@ -133,11 +145,13 @@ def test_a_claims_side_effects_are_the_same_with_a_timeout(kind, tmp_path):
                 "list": lambda point: seen.append(point.x),
                 "counter": count_one,
                 "global": note_globally,
+                "class": count_in_a_class,
+                "method": Notes().note,
                 "file": lambda point: print(point.x, file=file, flush=True),
                 "print": lambda point: print(point.x),
             }[kind]
             assert ab.judge(square(numeric=lambda point: note(point) or point.x**2), timeout=timeout).holds
-        return seen, count, list(SEEN), (tmp_path / "log").read_text(), printed.getvalue()
+        return seen, count + Notes.calls, list(SEEN), (tmp_path / "log").read_text(), printed.getvalue()
 
     assert effects(HANG) == effects(None) != ([], 0, [], "header\n", "")
 

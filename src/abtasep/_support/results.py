@@ -12,6 +12,7 @@ from abtasep._support.cells import csv_cell, frame_cell, shown_cell, stored
 from abtasep._support.errors import InputError, unknown
 from abtasep._support.output import TABLE_SUFFIXES, check_output, write_atomically
 from abtasep._support.types import Meta, PathLike, Row
+from abtasep._support.words import find_word
 from abtasep._version import __version__
 
 if TYPE_CHECKING:
@@ -130,6 +131,9 @@ class Table(Result):
         Table
             Those rows, with the same `meta`.
         """
+        if isinstance(wanted.get("method"), str):
+            methods = {row["method"] for row in self.rows if isinstance(row.get("method"), str)}
+            wanted["method"] = find_word(wanted["method"], methods) or wanted["method"]
         rows = (row for row in self.rows if all(row.get(key) == value for key, value in wanted.items()))
         return Table(tuple(rows), self.meta)
 

@@ -1,5 +1,6 @@
 """From the parsed options to the arguments of Python functions."""
 
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -8,11 +9,14 @@ from abtasep._support.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
 from abtasep._support.storage import remove_store
 from abtasep._support.wording import argument
 
+# One -p may set several, as in -p mu_a=50,gamma=2.
+_NEXT_SETTING = re.compile(r"[,;]\s*(?=[^\W\d]\w*\s*=)")
+
 
 def parameters_of(options: Namespace) -> dict[str, str]:
     """Return what the -p options set."""
     parameters = {}
-    for text in options.parameter:
+    for text in (setting for typed in options.parameter for setting in _NEXT_SETTING.split(typed)):
         name, sign, value = text.partition("=")
         if not sign:
             raise InputError(f"-p takes NAME=VALUE, as in -p delta=0.5; got {quoted(text)}")

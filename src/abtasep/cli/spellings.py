@@ -19,6 +19,7 @@ _SETTING = re.compile(r"\w+=.+")
 def _usual_flag(word: str, known: Sequence[str]) -> str:
     """A flag such as --Burn_In=5 as --burn-in=5. Any other word is left alone."""
     flag, equals, value = word.partition("=")
+    flag = re.sub(r"^(?:[—–−][-–−]?|-[–−])(?=[A-Za-z]{2})", "--", flag)  # as a word processor or a PDF has it
     usual = find_word(flag, known) if flag.startswith("-") else None
     return SHORT_FLAGS.get(usual, usual) + equals + value if usual else word
 

@@ -10,6 +10,7 @@ They take any object, since checking it is their job, and raise `InputError` if 
 """
 
 import numbers
+import re
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
@@ -17,7 +18,7 @@ from fractions import Fraction
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from abtasep._support.errors import InputError, quoted
+from abtasep._support.errors import InputError, quoted, warn
 from abtasep._support.spelling import printed
 from abtasep.models import arithmetic
 from abtasep.models.reading.characters import plain
@@ -98,6 +99,10 @@ def whole_number(value: object, what: str, low: int, high: int) -> int:
     is_share = isinstance(value, str) and "%" in plain(value)  # 100% of the sites is not one car
     if result.denominator != 1 or is_share or not low <= result <= high:
         raise InputError(f"{what} must be a whole number from {low:,} to {high:,}, got {quoted(value)}")
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.000", value.strip()):
+        warn(
+            f"{what}: {quoted(value)} is read as {result}, and not as {result}000 with a thousands separator"
+        )
     return int(result)
 
 

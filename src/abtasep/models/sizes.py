@@ -54,6 +54,10 @@ def _read_range(text: str, what: str) -> list[Fraction]:
     start = fraction(parts[0], what)
     stop = fraction(parts[1], what)
     count = whole_number(parts[2], f"the count of a {what} range", 1, MAX_POINTS)
+    if (count == 1) != (start == stop):
+        warn(
+            f"{what}: {quoted(text)} gives only the value {parts[0]}. A range is START:STOP:COUNT, with no step"
+        )
     step = (stop - start) / max(count - 1, 1)
     return [start + step * index for index in range(count)]
 

@@ -16,6 +16,7 @@ from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.types import Meta, NumberLike, Parameters
 from abtasep.models import expressions
 from abtasep.models.base import Model, check_rate, names_of, table_of
+from abtasep.models.reading.lists import items_of
 
 # A site's species is stored in one byte, with room to spare for the wall of an open road.
 MAX_SPECIES = 120
@@ -219,7 +220,7 @@ def multi_speed(
 
     Parameters
     ----------
-    speeds : sequence of numbers
+    speeds : sequence of numbers, or str
         The hopping rates, fastest first. They become the parameters `mu_1`, `mu_2`, ... of the cars V1, V2, ...
     acceleration : number
         The rate of going up one speed: the parameter `gamma`.
@@ -241,7 +242,9 @@ def multi_speed(
     >>> ab.multi_speed([100, 30, 10], acceleration=10, braking=1)
     <LatticeModel 3-speed(mu_1=100, mu_2=30, mu_3=10, gamma=10, delta=1)>
     """
-    if isinstance(speeds, str) or not hasattr(speeds, "__len__") or not 1 <= len(speeds) < MAX_SPECIES:
+    if isinstance(speeds, str):
+        speeds = items_of(speeds, "speeds")
+    if not hasattr(speeds, "__len__") or not 1 <= len(speeds) < MAX_SPECIES:
         raise InputError(f"speeds must be a list of 1 to {MAX_SPECIES - 1} hopping rates")
     cars = []
     rules = {}

@@ -28,8 +28,13 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _SIGN = re.compile("|".join(_COMPARISONS))
-_TYPOGRAPHY = str.maketrans({"≥": ">=", "≤": "<=", "≠": "!="})
-_OTHER_SPELLINGS = {r"(?<![=!<>])=(?![=<>])": "==", r"\\geq?": ">=", r"\\leq?": "<=", r"\\neq?": "!="}
+_TYPOGRAPHY = str.maketrans({"≥": ">=", "≤": "<=", "⩾": ">=", "⩽": "<=", "≠": "!=", "$": ""})
+_OTHER_SPELLINGS = {
+    r"(?<![=!<>])=(?![=<>])": "==",
+    r"\\ge(q|qslant)?(?![a-z])": ">=",
+    r"\\le(q|qslant)?(?![a-z])": "<=",
+    r"\\neq?": "!=",
+}
 
 
 @dataclass(frozen=True)

@@ -45,4 +45,4 @@ def in_latin(name: str) -> str:
 def without_latex(name: str) -> str:
     r"""Return \mu_{\mathrm{a}} as μ_a, and q_{1,2} as q_12."""
     with_letters = re.sub(GREEK_COMMAND, lambda match: GREEK_OF_COMMAND[match[0][1:]], name)
-    return re.sub(rf"{FONT_COMMAND}|[\s{{}},]|\\(?=_)", "", with_letters)
+    return re.sub(rf"{FONT_COMMAND}|[\s{{}},$]|\\(?=_)", "", with_letters)

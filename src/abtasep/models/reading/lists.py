@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from abtasep._support.errors import InputError, quoted, warn
 from abtasep.models.reading.names import Names
-from abtasep.models.reading.numerals import separator_problem
+from abtasep.models.reading.numerals import joined_readings, separator_problem
 from abtasep.models.reading.tokens import BRACKETS, Token, opens_factor, tidied, tokens_of
 
 
@@ -81,6 +81,8 @@ def _items(text: str, what: str) -> list[str]:
         items.pop()
         cuts.pop()
     _refuse_broken_numbers(items, cuts)
+    if len(items) > 1 and text.count("%") == 1 and text.endswith("%") and not joined_readings(text):
+        warn(f"{what}: in {quoted(text)} only the last value is a percentage")
     return [item.strip() for item in items]
 
 

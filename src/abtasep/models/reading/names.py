@@ -13,6 +13,21 @@ from abtasep.models.reading.characters import GREEK_OF_COMMAND, in_latin
 _LONGEST_RUN = 16
 # A factor of a run such as μ_aρ or pq is one letter, perhaps with a subscript. "murho" is more likely a slip.
 _FACTOR = re.compile(r"(?![A-Za-z]{2})[^\W\d_]\w*(?<!_)")
+# Words that are never a product of their letters.
+_NEVER_SPLIT = {
+    *GREEK_OF_COMMAND,
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "erf",
+    "sign",
+    "ceil",
+    "mod",
+    "sum",
+}
 
 
 def _without_underscores(name: str) -> str:
@@ -55,6 +70,8 @@ class Names:
         """Return the names that `word` can stand for. The closest kind of match wins, so μ is not mu if both exist."""
         if word in self:
             return [word]
+        if word and unicodedata.decomposition(word[0]).startswith("<sub>"):
+            return []  # the ₙ of μₙ is no factor n
         if alike := self._alike(word, in_latin) or self._alike(word, _without_underscores):
             return alike
         latin = in_latin(word)
@@ -102,7 +119,7 @@ class Names:
         """
         if (
             word in self
-            or word in GREEK_OF_COMMAND
+            or word.lower() in _NEVER_SPLIT
             or len(word) > _LONGEST_RUN
             or self._alike(word, in_latin)
         ):

@@ -134,9 +134,10 @@ class _Parser(Cursor):
         factor = self.signed()
         if after_number and first.text == r"\frac" and factor.is_Rational:
             self.fail("a whole number before a fraction has two readings: put + or * between them", first)
-        if re.fullmatch(r"\(\s*[\d.]+\s*\)", self.typed_since(first)):
+        if re.fullmatch(r"[(\[]\s*[\d.]+\s*[)\]]", self.typed_since(first)):
             self.fail(
-                "this could be a factor, or the number of an equation: put * before it, or delete it", first
+                "this could be a factor, or the number of an equation or a source: put * before it, or delete it",
+                first,
             )
         return factor
 
@@ -229,7 +230,7 @@ class _Parser(Cursor):
         if not self.names.has_heard_of(word):
             if word.lower() in FUNCTIONS:
                 return self.call(word.lower())
-            if word == EULERS_NUMBER and following == "^":
+            if word.lower() == EULERS_NUMBER and following == "^":
                 self.advance()
                 return sp.E
             if word.lower() in ("inf", "infinity", "nan"):
@@ -255,6 +256,8 @@ class _Parser(Cursor):
             self.fail(f"{name} needs its arguments in brackets, straight after its name")
         else:
             start = self.token
+            if start.text == "1":  # as in √1 - 4x, whose bar was lost in copying
+                self.fail(f"it is not clear how far this {name} reaches: put its argument in brackets")
             arguments = [self.signed()]
             if self.starts_factor() or self.token.text == "/":
                 self.refuse_reach(name, first, start)

@@ -65,7 +65,7 @@ _TOKEN = re.compile(
     | (?P<bar> \\(?:left|right)\| )
     | (?P<layout>
           [\s$&~] | \\[\s,;:!\\()\[\]] | \\(?:begin|end)\{{{_DISPLAY}\}} | \\(?:label|tag)\{{[^{{}}]*\}}
-        | \\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|DD|nonumber)(?![A-Za-z])
+        | \\(?:left|right)\. | \\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|DD|nonumber)(?![A-Za-z])
       )
     | (?P<sign> \*\* | \\[A-Za-z]+ | \\?. )
     """,
@@ -76,7 +76,21 @@ _BEFORE_ARGUMENT = re.compile(r"\s*(?:[(\[{^]|\*\*|\\left|\\big)")
 
 # In a string of Python or TOML that is not raw, \rho is a carriage return and "ho".
 _LETTER_OF_ESCAPE = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
-_COMMANDS_AT_RISK = {*GREEK_OF_COMMAND, "frac", "binom", "right", "rfloor", "rvert", "times", "text"}
+_COMMANDS_AT_RISK = {
+    *GREEK_OF_COMMAND,
+    "frac",
+    "tfrac",
+    "binom",
+    "bigl",
+    "bigr",
+    "begin",
+    "rm",
+    "right",
+    "rfloor",
+    "rvert",
+    "times",
+    "text",
+}
 # LaTeX also takes \mu^2_a for \mu_a^2.
 _POWER_BEFORE_SUBSCRIPT = re.compile(rf"(?<=[^\W\d_])(\^(?:\d|{_BRACED}))(_(?:{_BRACED}|[^\W_]+))")
 
@@ -124,6 +138,8 @@ def tidied(text: str, names: Names) -> str:
 
 def _name_tokens(text: str, match: re.Match[str], names: Names) -> Iterator[Token]:
     word = without_latex(match[0])
+    if match[0].startswith(r"\var") and match[0][1:] in names:  # a model may have both phi and varphi
+        word = match[0][1:]
     has_argument = _BEFORE_ARGUMENT.match(text, match.end())
     endings = [*FUNCTIONS, EULERS_NUMBER] if has_argument else []
     try:

@@ -99,7 +99,7 @@ def _read_left_side(model: AnyModel, text: str) -> str:
 def _without_punctuation(formula: str, names: Names) -> str:
     """A displayed formula may end with its sentence's full stop or comma."""
     *tokens, _end = tokens_of(formula, names)
-    return formula[: tokens[-1].start] if tokens and tokens[-1].text in (".", ",", ";") else formula
+    return formula[: tokens[-2].end] if len(tokens) > 1 and tokens[-1].text in (".", ",", ";") else formula
 
 
 def as_typed(model: AnyModel, statement: object) -> str:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 
 from abtasep.verification.claim import Claim
 from abtasep.verification.witnesses.steps import pickled
@@ -29,24 +29,47 @@ def _used_by(function: FunctionType) -> list[object]:
     return values + [function.__globals__.get(name) for name in _names_in(function.__code__)]
 
 
-def _is_ours(value: object) -> bool:
-    function = value.func if isinstance(value, partial) else value
-    return str(getattr(function, "__module__", "")).startswith("abtasep.")
+def _parts_of(value: object) -> list[object]:
+    """What a call of `value` leads to, if it is a method, a partial function or a decorated one."""
+    if isinstance(value, MethodType):
+        return [value.__self__, value.__func__]
+    if isinstance(value, partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    return [value.__wrapped__] if callable(value) and hasattr(value, "__wrapped__") else []
+
+
+def _module_of(function: object) -> str:
+    return (
+        _module_of(function.func)
+        if isinstance(function, partial)
+        else str(getattr(function, "__module__", ""))
+    )
 
 
 def _objects_within_reach(callables: list[object]) -> list[object]:
-    """What these use, directly or through other functions of their own modules. Those of libraries are left out."""
-    modules = {each.__module__ for each in callables if isinstance(each, FunctionType)}
+    """What these use, directly or through the functions and classes of their own modules."""
+    modules = set(map(_module_of, callables))
     waiting = list(callables)
-    followed = set()
-    objects = []
+    seen: dict[int, object] = {}  # which keeps each alive, so that no other takes its id
+    objects: list[object] = []
     while waiting:
         value = waiting.pop()
-        if not isinstance(value, FunctionType | ModuleType | type):
+        if isinstance(value, int | float | str):
+            objects.append(value)  # each time, since two counters may hold the same number
+            continue
+        if id(value) in seen or isinstance(value, ModuleType):
+            continue
+        seen[id(value)] = value
+        waiting += _parts_of(value)
+        if not isinstance(value, FunctionType | type):
             objects.append(value)
-        elif isinstance(value, FunctionType) and value.__module__ in modules and value not in followed:
-            followed.add(value)
-            waiting += _used_by(value)
+            waiting.append(type(value))
+        elif value.__module__ in modules:
+            # A function or a class can hold a counter or a list of its own.
+            waiting += [
+                member for name, member in vars(value).items() if not name.startswith("_") or callable(member)
+            ]
+            waiting += _used_by(value) if isinstance(value, FunctionType) else []
     return objects
 
 
@@ -55,8 +78,10 @@ def memory_of(claim: Claim) -> bytes | None:
 
     It is None if that includes something that cannot be copied, such as an open file or a connection.
     """
-    callables = [value for value in vars(claim).values() if callable(value) and not _is_ours(value)]
-    callables += [value for value in claim.given.values() if callable(value) and not _is_ours(value)]
+    fields = [*vars(claim).values(), *claim.given.values()]
+    callables = [
+        value for value in fields if callable(value) and not _module_of(value).startswith("abtasep.")
+    ]
     if not callables:
         return b""
     # What is printed may be going into memory too, as under `redirect_stdout`.

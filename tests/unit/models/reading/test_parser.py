@@ -151,6 +151,10 @@ def test_two_readings_are_both_named_and_can_be_pasted(text, first, second):
         (r"2\,\frac1{2}", "two readings"),
         ("mu/2 % - 1", "start of a comment"),
         ("x^2% - 1", "start of a comment"),
+        ("μₙ", "unknown symbol"),
+        ("(λ/μ)ₙ", "unknown symbol"),
+        ("μρ(1−ρ) [3]", "or a source"),
+        ("1 − √1 − 4x", "how far this sqrt reaches"),
         ("0{,}5", "decimal comma"),
         (r"\frac{1}", "ends too soon"),
         ("sin(x)", "unknown function"),
@@ -177,6 +181,12 @@ def test_a_greek_letter_and_its_name_differ_only_if_both_are_defined():
 @pytest.mark.parametrize("name", ["e", "ln", "exp", "Exp", "pq", "a²", "x₁", "_a", "a_", "ℓ", "u"])
 def test_a_defined_name_is_never_taken_for_anything_else(name):
     assert read(f"p*q +\n{name}^2", ["p", "q", "a", name]) == p * q + sp.Symbol(name) ** 2
+
+
+def test_an_unknown_function_is_no_product_of_its_letters():
+    with pytest.raises(ab.InputError, match="unknown function"):
+        read("tanh(n)", ["t", "a", "n", "h"])
+    assert read(r"\phi - \varphi", ["phi", "varphi"]) == sp.Symbol("phi") - sp.Symbol("varphi")
 
 
 def applied(operation, *arguments):
