@@ -24,6 +24,7 @@ from dataclasses import dataclass
 from functools import cmp_to_key
 from typing import NamedTuple, TypeAlias
 
+import flint
 import sympy as sp
 from mpmath import mpf
 
@@ -32,8 +33,8 @@ from abtasep.models.asymptotics.intervals import INFINITY, Interval, between, hi
 
 # SymPy writes out exp(c log 2) as 2^c. Below this size of the argument, that has at most 435 digits.
 _LARGEST_WRITTEN_EXPONENT = 1000
-# Prime factors are sought up to this size. To factor a number of 60 digits in full can take hours.
-_LARGEST_PRIME_SOUGHT = 2**16
+# Prime factors are sought up to about this size. To factor a number of 60 digits in full can take hours.
+_BITS_OF_PRIMES_SOUGHT = 32
 
 Part: TypeAlias = "Order | int"
 
@@ -99,6 +100,12 @@ ONE = Order()
 LINEAR = _iterated_log(0)
 
 
+def _log_of_factors(number: int) -> sp.Expr:
+    powers = flint.fmpz(number).factor_smooth(_BITS_OF_PRIMES_SOUGHT, proved=0)
+    # What is left may be a power of a larger number, which `expand_log` sees.
+    return sp.Add(*(int(power) * sp.expand_log(sp.log(int(factor))) for factor, power in powers))
+
+
 def log_in_primes(constant: sp.Expr) -> sp.Expr:
     """Return the logarithm of a positive constant, with log 12 written as 2 log 2 + log 3 so that it can cancel."""
     expanded = sp.expand_log(sp.log(constant))
@@ -106,8 +113,7 @@ def log_in_primes(constant: sp.Expr) -> sp.Expr:
     for logarithm in expanded.atoms(sp.log):
         (argument,) = logarithm.args
         if argument.is_Rational and argument > 0:
-            powers = sp.factorrat(argument, limit=_LARGEST_PRIME_SOUGHT)
-            in_primes[logarithm] = sp.Add(*(power * sp.log(factor) for factor, power in powers.items()))
+            in_primes[logarithm] = _log_of_factors(argument.p) - _log_of_factors(argument.q)
     return expanded.xreplace(in_primes)
 
 
