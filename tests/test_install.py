@@ -13,13 +13,15 @@ ROOT = Path(__file__).parent.parent
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 
 
-def main_job(site, folder, **more):
+def main_job(site, folder, *more_options, **more):
     code = "import abtasep.cli as cli, sys; assert cli.__file__.startswith(sys.argv.pop(1)); cli.run()"
     options = ["fd", "--density", "0.1", "--sites", "100", "--time", "20", "--json", "--plot", "fd.png"]
     # Every kernel is compiled anew here, for one short run. To optimise them would take longer than it saves.
     env = os.environ | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"} | more
     rows = json.loads(
-        subprocess.check_output([sys.executable, "-c", code, str(site), *options], cwd=folder, env=env)
+        subprocess.check_output(
+            [sys.executable, "-c", code, str(site), *options, *more_options], cwd=folder, env=env
+        )
     )["rows"]
     assert (folder / "fd.png").exists()
     return {row["method"]: row["flow"] for row in rows}
@@ -46,4 +48,5 @@ def test_a_wheel_installed_where_nothing_can_be_written(tmp_path, capfd):
 def test_from_a_git_url(tmp_path):
     url = f"git+{ROOT.as_uri()}"
     subprocess.run([*PIP, "install", "--no-deps", "--no-compile", "-t", tmp_path / "site", url], check=True)
-    assert main_job(tmp_path / "site", tmp_path).keys() == {"jam", "refined", "simulation"}
+    # pip builds the same wheel, whose kernels the test above has compiled and run.
+    assert main_job(tmp_path / "site", tmp_path, "--method", "jam") == {"jam": pytest.approx(7.8649755552)}
