@@ -10,7 +10,7 @@ import mpmath
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from abtasep._support.errors import InputError, unknown
+from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.types import Floats, NumberLike
 
 # A formula is evaluated to this many more digits than are kept, so that only the final rounding counts.
@@ -80,7 +80,7 @@ class NumericFunction(Generic[Output]):
             formulas = [expressions]
         else:
             self._is_single = False
-            formulas = [sp.sympify(item, strict=True) for item in expressions]
+            formulas = [_as_formula(item) for item in expressions]
         for formula in formulas:
             _require_evaluable(formula, arguments)
         # The generated source is executed, so users' names are kept out of it.
@@ -125,6 +125,13 @@ class NumericFunction(Generic[Output]):
         """
         # With an int or float among its arguments, the generated code would drop to 16 digits.
         return self._mpf(*map(to_mpf, values))
+
+
+def _as_formula(item: sp.Expr) -> sp.Expr:
+    try:
+        return sp.sympify(item, strict=True)
+    except sp.SympifyError:
+        raise InputError(f"expected a SymPy formula or a number, got {quoted(item)}") from None
 
 
 def _require_evaluable(formula: sp.Expr, arguments: Sequence[sp.Symbol]) -> None:

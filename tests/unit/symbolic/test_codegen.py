@@ -56,3 +56,8 @@ def test_an_irrational_constant_gets_the_working_precision():
     with mpmath.workdps(40):
         assert abs(to_mpf(sp.sqrt(2)) ** 2 - 2) < 1e-39
         assert to_mpf(mpmath.sqrt(2)) == mpmath.sqrt(2)
+
+
+def test_text_is_refused_and_never_run():
+    with pytest.raises(InputError, match="expected a SymPy formula"):
+        NumericFunction([x], ["2 x"])
