@@ -93,6 +93,17 @@ def test_a_queues_λ_is_its_arrival_rate_unless_a_rate_uses_it():
     assert dict(queue.with_parameters({"lambda": 1}).parameters) == {"λ": 3, "lambda": 1}
 
 
+def test_a_lattices_λ_never_becomes_the_arrival_rate_of_its_queue():
+    model = ab.LatticeModel(cars=["A"], holes=["O"], rules={"AO -> OA": "λ"}, parameters={"λ": 1})
+    assert dict(ab.as_queue(model.with_parameters(λ=2)).parameters) == {"λ": 2}
+
+
+def test_a_sweep_warns_once_of_its_model_and_names_the_file(command):
+    Path("spare.toml").write_text(model_text("mm1").replace("mu = 1", "mu = 1, spare = 2"))
+    result = command("sweep spare.toml --method product-form --density 0.2,0.4 --workers 1")
+    assert result.err == "warning: spare.toml: the parameter spare can have no effect: no entry uses it\n"
+
+
 @pytest.mark.parametrize(
     ("texts", "values"),
     [

@@ -10,7 +10,7 @@ import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import MappingProxyType
 from typing import Self
@@ -18,7 +18,7 @@ from typing import Self
 import sympy as sp
 
 from abtasep._support.errors import InputError, quoted, warn
-from abtasep._support.types import Meta, NumberLike, Parameters
+from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
 from abtasep._support.words import read_word
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
@@ -35,17 +35,31 @@ _SPECIES_OR_PHASE_NAME = re.compile(r"\w{1,40}")
 _PARAMETER_NAME = re.compile(r"[^\W\d]\w*")
 
 
-_is_users_model = ContextVar("is_users_model", default=True)
+# What opens each warning about the model that is being built. It is None if the user did not write that model.
+_warning_prefix: ContextVar[str | None] = ContextVar("warning_prefix", default="")
 
 
 @contextmanager
-def without_warnings() -> Iterator[None]:
-    """Build models in this block without warning of their idle entries: the user has not just written them."""
-    token = _is_users_model.set(False)
+def written_in(file: PathLike | None) -> Iterator[None]:
+    """Say that the models built in this block come from a user's `file`, which warnings then name.
+
+    None says that the program makes them. They get no warnings, and are taken exactly as they are given.
+    """
+    token = _warning_prefix.set(None if file is None else f"{file}: ")
     try:
         yield
     finally:
-        _is_users_model.reset(token)
+        _warning_prefix.reset(token)
+
+
+def made_by_the_program() -> AbstractContextManager[None]:
+    """Return `written_in(None)`."""
+    return written_in(None)
+
+
+def is_written_by_user() -> bool:
+    """Return whether the model that is being built is a user's, in a file or in Python."""
+    return _warning_prefix.get() is not None
 
 
 def names_of(items: object, what: str, limit: int) -> tuple[str, ...]:
@@ -165,9 +179,9 @@ class Model(ABC):
         """A sentence on each thing that is valid but is probably a mistake, such as an entry with no effect."""
 
     def _warn_of_doubts(self) -> None:
-        if _is_users_model.get():
+        if is_written_by_user():
             for doubt in self._doubts():
-                warn(doubt)
+                warn(f"{_warning_prefix.get()}{doubt}")
 
     def _unused_parameters(self, formulas: Iterable[sp.Expr]) -> list[str]:
         used = {str(symbol) for formula in formulas for symbol in formula.free_symbols}

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from abtasep._support.errors import InputError, quoted, unknown, warn
 from abtasep._support.types import Meta, Parameters, PathLike
 from abtasep._support.words import find_word, read_word
-from abtasep.models.base import fields_of, without_warnings
+from abtasep.models.base import fields_of, written_in
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.reading.toml_text import decode, parse_toml
@@ -106,8 +106,7 @@ def model_from_dict(table: Mapping[str, object], name: str) -> AnyModel:
                 f"the key {key!r} is missing; a {kind_name} model needs {', '.join(kind.required)}"
             )
     del fields["kind"]
-    with without_warnings():
-        return kind.model_class(name=name, **fields)
+    return kind.model_class(name=name, **fields)
 
 
 def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> AnyModel:
@@ -149,11 +148,10 @@ def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> Any
     elif isinstance(source, str | os.PathLike):
         text = model_text(source)
         try:
-            model = model_from_dict(parse_toml(text), _builtin_name(source) or Path(source).stem)
+            with written_in(source):
+                model = model_from_dict(parse_toml(text), _builtin_name(source) or Path(source).stem)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        for doubt in model._doubts():
-            warn(f"{source}: {doubt}")
     else:
         raise InputError(f"expected a model, a built-in name or a path, got {quoted(source)}")
     return model.with_parameters(parameters) if parameters else model

@@ -16,7 +16,7 @@ import sympy as sp
 
 from abtasep._support.errors import InputError
 from abtasep._support.words import read_word
-from abtasep.models.base import without_warnings
+from abtasep.models.base import made_by_the_program
 from abtasep.models.files import AnyModel, ModelLike, load_lattice
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import Move, moves_of
@@ -143,7 +143,7 @@ def as_queue(model: ModelLike, servers: str | None = None) -> QueueModel:
     reasons = []
     for choice in [servers] if servers else SERVERS:
         try:
-            with without_warnings():
+            with made_by_the_program():
                 return _Mapping(lattice, choice).queue()
         except InputError as error:
             reasons.append(str(error))

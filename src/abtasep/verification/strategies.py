@@ -8,7 +8,7 @@ from itertools import product
 
 from hypothesis import strategies as st
 
-from abtasep.models.base import without_warnings
+from abtasep.models.base import made_by_the_program
 from abtasep.models.files import load_queue
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.queues.model import QueueModel
@@ -66,7 +66,7 @@ def any_queues(draw: st.DrawFn) -> QueueModel:
         {"from": "b", "to": "a", "rate": draw(_RATE)},
     ]
     arrivals = [{"from": draw(phase), "to": draw(phase), "probability": _draw_share(draw)}]
-    with without_warnings():  # the arrival may keep its phase
+    with made_by_the_program():  # the arrival may keep its phase
         return QueueModel(phases=["a", "b"], departures=departures, switches=switches, arrivals=arrivals)
 
 

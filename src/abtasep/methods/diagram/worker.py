@@ -13,6 +13,7 @@ from abtasep._support.workers import run_steps
 from abtasep.methods.diagram.method import Checkpoints, Settings
 from abtasep.methods.diagram.planner import Runner, Task
 from abtasep.methods.diagram.records import record_of, run_prefix, seed_of
+from abtasep.models.base import made_by_the_program
 from abtasep.models.files import model_from_dict
 
 
@@ -54,7 +55,9 @@ class Assignment(NamedTuple):
 def _record(assignment: Assignment) -> Row:
     task = assignment.task
     place = assignment.workplace
-    model = model_from_dict(assignment.definition, assignment.model_name).with_parameters(dict(task.swept))
+    with made_by_the_program():
+        model = model_from_dict(assignment.definition, assignment.model_name)
+    model = model.with_parameters(dict(task.swept))
     checkpoints = Checkpoints(place.store, run_prefix(task), place.interval) if place.store else None
     work = Runner(model, [task.method], assignment.settings).start(
         task, seed_of(task, assignment.seed), checkpoints

@@ -20,7 +20,7 @@ from abtasep._support.spelling import printed
 from abtasep._support.types import Meta, Parameters
 from abtasep._support.words import read_word
 from abtasep.models import expressions
-from abtasep.models.base import Model, fields_of, names_of
+from abtasep.models.base import Model, fields_of, is_written_by_user, names_of
 from abtasep.models.queues.conditions import Condition, read_condition
 from abtasep.models.queues.idle_entries import idle_entries
 from abtasep.models.reading.characters import plain
@@ -150,7 +150,8 @@ class QueueModel(Model):
         )
         if not departures:
             raise InputError("the queue has no departures; add one, such as departures = [{ rate = 1 }]")
-        self._name_arrival_rate()
+        if is_written_by_user():
+            self._name_arrival_rate()
         self._check_values()
         self._warn_of_doubts()
 

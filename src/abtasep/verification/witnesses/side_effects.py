@@ -39,11 +39,9 @@ def _parts_of(value: object) -> list[object]:
 
 
 def _module_of(function: object) -> str:
-    return (
-        _module_of(function.func)
-        if isinstance(function, partial)
-        else str(getattr(function, "__module__", ""))
-    )
+    if isinstance(function, partial):
+        return _module_of(function.func)
+    return str(getattr(function, "__module__", ""))
 
 
 def _objects_within_reach(callables: list[object]) -> list[object]:

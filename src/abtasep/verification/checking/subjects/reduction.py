@@ -19,7 +19,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep._support.errors import InputError
-from abtasep.models.base import without_warnings
+from abtasep.models.base import made_by_the_program
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.conservation import lasting_species
 from abtasep.models.lattices.model import LatticeModel
@@ -84,7 +84,7 @@ def without_labels(model: AnyModel) -> AnyModel:
     if rates is None:
         return model
     rules = {"AO -> OA": rates.forward, "OA -> AO": rates.back}
-    with without_warnings():
+    with made_by_the_program():
         return LatticeModel(
             cars=["A"], holes=["O"], rules=rules, parameters=model.parameters, name=model.name
         )
