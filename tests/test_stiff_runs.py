@@ -15,6 +15,12 @@ def bursts(rate):
     return ab.LatticeModel(cars=["A", "B", "C"], holes=["O"], rules=rules)
 
 
+def flickering_queue(rate):
+    """Its phase switches at `rate`, which changes nothing else."""
+    switches = [{"from": "a", "to": "b", "rate": rate}, {"from": "b", "to": "a", "rate": rate}]
+    return ab.QueueModel(phases=["a", "b"], departures=[{"rate": 2}], switches=switches)
+
+
 def bursting_queue(rate):
     switches = [("a", "b", rate), ("b", "c", 1e9), ("c", "b", 1e9), ("c", "a", 1)]
     return ab.QueueModel(
@@ -51,12 +57,7 @@ def test_an_open_road_that_is_mostly_empty_is_planned_by_its_measured_pace():
 
 
 def test_the_switches_of_a_lone_queue_count_as_work():
-    queue = ab.QueueModel(
-        phases=["a", "b"],
-        departures=[{"rate": 2}],
-        switches=[{"from": "a", "to": "b", "rate": 1e12}, {"from": "b", "to": "a", "rate": 1e12}],
-    )
-    run = ab.simulate_alone(queue, {"lambda": 1}, rng=1)
+    run = ab.simulate_alone(flickering_queue(1e12), {"lambda": 1}, rng=1)
     assert run.events < 1e8
     assert not run.converged
     assert "raise the time" in run.warnings[0]
@@ -64,12 +65,7 @@ def test_the_switches_of_a_lone_queue_count_as_work():
 
 def test_a_rough_plan_is_kept():
     # The pilot expects a fourth of this queue's events. The numbers are those of the first release.
-    queue = ab.QueueModel(
-        phases=["a", "b"],
-        departures=[{"rate": 2}],
-        switches=[{"from": "a", "to": "b", "rate": 6}, {"from": "b", "to": "a", "rate": 6}],
-    )
-    run = ab.simulate_alone(queue, {"lambda": 1}, rng=1)
+    run = ab.simulate_alone(flickering_queue(6), {"lambda": 1}, rng=1)
     assert (run.meta["time"], run.events, run.converged) == (1_320_000, 10561938, True)
 
 

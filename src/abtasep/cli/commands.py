@@ -67,7 +67,7 @@ def _is_one_queue_alone(options: Namespace) -> bool:
     """A queue with an arrival rate and no size is taken to stand alone, even without --alone."""
     if options.alone:
         return True
-    if given(options, *_SYSTEM) or len(options.model) != 1:
+    if not options.parameter or given(options, *_SYSTEM) or len(options.model) != 1:
         return False
     model = abtasep.load_model(options.model[0], parameters_of(options))
     return isinstance(model, abtasep.QueueModel) and "lambda" in model._chosen

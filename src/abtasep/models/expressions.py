@@ -23,7 +23,7 @@ from abtasep._support.spelling import printed
 from abtasep.models import arithmetic
 from abtasep.models.reading.characters import plain
 from abtasep.models.reading.names import Names
-from abtasep.models.reading.numerals import exact_ratio
+from abtasep.models.reading.numerals import exact_decimal
 from abtasep.models.reading.parser import parse
 
 # Characters in a formula: more than anyone types, and few enough to bound the time that SymPy takes to build it.
@@ -44,14 +44,14 @@ def _to_formula(value: object, names: Names) -> sp.Expr:
         raise InputError(f"expected a number or a formula, got {quoted(value)}")
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
-    return sp.Rational(*exact_ratio(str(value)))
+    return exact_decimal(str(value))
 
 
 def _as_if_parsed(atom: sp.Expr, names: Names) -> sp.Expr:
     """A user's SymPy symbol without its assumptions, such as `positive`; or a float as an exact fraction."""
     if isinstance(atom, sp.Symbol):
         return sp.Symbol(names.name_of(plain(atom.name), "symbol"))
-    return sp.Rational(*exact_ratio(str(atom))) if atom.is_Float else atom
+    return exact_decimal(str(atom)) if atom.is_Float else atom
 
 
 def claimed_formula(value: object, names: Names | Collection[str], what: str) -> sp.Expr:

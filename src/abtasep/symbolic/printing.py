@@ -18,7 +18,7 @@ from abtasep._support.errors import unknown
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.spelling import printed
 from abtasep._support.types import Meta
-from abtasep.models.reading.characters import NAME_OF_GREEK_LETTER
+from abtasep.models.reading.characters import NAME_OF_SMALL_GREEK
 
 # An expression, an equation, an inequality or a matrix.
 Formula: TypeAlias = sp.Basic | sp.Matrix
@@ -45,7 +45,7 @@ def escaped(words: str) -> str:
 
 def _latex_word(word: str) -> str:
     """A Greek letter as such, one character or a number as it is, and anything longer upright."""
-    word = NAME_OF_GREEK_LETTER.get(word, word) if word.islower() else word
+    word = NAME_OF_SMALL_GREEK.get(word, word)
     if word in greek_letters_set:
         return sp.latex(sp.Symbol(word))
     if len(word) == 1 or word.isdigit():

@@ -18,11 +18,13 @@ _LOOK_ALIKES = {
 _TO_PLAIN = str.maketrans(_LOOK_ALIKES)
 
 # Unicode calls λ "GREEK SMALL LETTER LAMDA".
-_SMALL_GREEK = {
+NAME_OF_SMALL_GREEK = {
     letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
-NAME_OF_GREEK_LETTER = _SMALL_GREEK | {letter.upper(): name.title() for letter, name in _SMALL_GREEK.items()}
+NAME_OF_GREEK_LETTER = NAME_OF_SMALL_GREEK | {
+    letter.upper(): name.title() for letter, name in NAME_OF_SMALL_GREEK.items()
+}
 
 GREEK_OF_COMMAND = {name: letter for letter, name in NAME_OF_GREEK_LETTER.items()}
 GREEK_OF_COMMAND |= {f"var{name}": GREEK_OF_COMMAND[name] for name in ("epsilon", "theta", "rho", "phi")}

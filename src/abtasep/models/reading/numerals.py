@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+import sympy as sp
+
 from abtasep._support.errors import InputError, quoted
 
 # Decimals stay within the range of float64.
@@ -24,8 +26,8 @@ NUMERAL = re.compile(f"{_THOUSANDS} | {_DECIMAL}", re.VERBOSE)
 _WITH_DECIMAL_COMMA = r"-?\d+,\d+(?:[eE][-+]?\d+)?\s*%?"
 
 
-def exact_ratio(numeral: str) -> tuple[int, int]:
-    """Return the numerator and the denominator of a `NUMERAL`, or of a float as Python prints it."""
+def exact_decimal(numeral: str) -> sp.Rational:
+    """Return the fraction that a `NUMERAL` stands for, or a float as Python prints it."""
     text = re.sub(r"[_,'’\s\\]", "", numeral)
     _, _, exponent = text.lower().partition("e")
     if len(exponent) > _MAX_EXPONENT_CHARACTERS or not Decimal(text).is_finite():
@@ -35,7 +37,7 @@ def exact_ratio(numeral: str) -> tuple[int, int]:
         raise InputError(
             f"{quoted(numeral)} is outside 1e-{MAX_DECIMAL_EXPONENT} to 1e{MAX_DECIMAL_EXPONENT}"
         )
-    return value.as_integer_ratio()
+    return sp.Rational(*value.as_integer_ratio())
 
 
 def joined_readings(text: str) -> dict[str, str]:

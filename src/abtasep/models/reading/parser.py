@@ -24,7 +24,7 @@ from abtasep._support.errors import InputError, unknown
 from abtasep.models import arithmetic
 from abtasep.models.reading.cursor import Cursor
 from abtasep.models.reading.names import Names
-from abtasep.models.reading.numerals import exact_ratio
+from abtasep.models.reading.numerals import exact_decimal
 from abtasep.models.reading.tokens import (
     BRACKETS,
     COMMANDS,
@@ -42,20 +42,6 @@ from abtasep.models.reading.tokens import (
 # Each depth of brackets, signs or powers takes several Python frames, here and in SymPy. This keeps well clear of
 # Python's recursion limit.
 MAX_DEPTH = 40
-
-# SymPy has no class for a square root: it is a power.
-_OPERATIONS: dict[str, type[sp.Expr]] = {
-    "exp": sp.exp,
-    "log": sp.log,
-    "ln": sp.log,
-    "sqrt": sp.Pow,
-    "min": sp.Min,
-    "max": sp.Max,
-    "binomial": sp.binomial,
-    "factorial": sp.factorial,
-    "abs": sp.Abs,
-    "floor": sp.floor,
-}
 
 
 def parse(text: str, names: Names) -> sp.Expr:
@@ -198,7 +184,7 @@ class _Parser(Cursor):
             self.refuse_broken_number()  # as in min(n, 1,000), which has room for a list
         is_exponent = self.previous.text == "^"
         numeral = self.advance()
-        value = sp.Rational(*exact_ratio(numeral.text))
+        value = exact_decimal(numeral.text)
         if self.token.text != "%":
             return value
         is_apart = self.token.start > numeral.end and any(token.kind == "name" for token in self.tokens)
@@ -219,7 +205,7 @@ class _Parser(Cursor):
         elif self.take(r"\choose"):
             result = arithmetic.binomial(result, self.sum())
         self.expect(self.awaited.pop(), f"expected a closing bracket {closing}")
-        return arithmetic.apply(_OPERATIONS[function], [result]) if function else result
+        return arithmetic.apply(FUNCTIONS[function], [result]) if function else result
 
     def symbol_or_call(self) -> sp.Expr:
         """Read a name. A parameter may be called `min` or `exp`: only a bracket after it makes it a function."""
@@ -263,7 +249,7 @@ class _Parser(Cursor):
                 self.refuse_reach(name, first, start)
         if name == "sqrt":
             arguments.append(sp.S.Half)
-        return arithmetic.apply(_OPERATIONS[name], arguments)
+        return arithmetic.apply(FUNCTIONS[name], arguments)
 
     def arguments(self, function: str) -> list[sp.Expr]:
         closing = BRACKETS[self.advance().text]

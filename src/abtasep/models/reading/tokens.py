@@ -10,6 +10,8 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, NoReturn
 
+import sympy as sp
+
 from abtasep._support.errors import InputError
 from abtasep.models.reading.characters import (
     FONT_COMMAND,
@@ -21,7 +23,19 @@ from abtasep.models.reading.characters import (
 from abtasep.models.reading.names import Names
 from abtasep.models.reading.numerals import NUMERAL
 
-FUNCTIONS = ("exp", "log", "ln", "sqrt", "min", "max", "binomial", "factorial", "abs", "floor")
+# SymPy has no class for a square root: it is a power.
+FUNCTIONS: dict[str, type[sp.Expr]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "ln": sp.log,
+    "sqrt": sp.Pow,
+    "min": sp.Min,
+    "max": sp.Max,
+    "binomial": sp.binomial,
+    "factorial": sp.factorial,
+    "abs": sp.Abs,
+    "floor": sp.floor,
+}
 EULERS_NUMBER = "e"
 FUNCTION_OF_SIGN = {"√": "sqrt", **{f"\\{name}": name for name in ("exp", "log", "ln", "min", "max")}}
 COMMANDS = (r"\frac", r"\binom", r"\sqrt")
