@@ -49,9 +49,14 @@ def _models(options: Namespace) -> Status:
 
 
 def _fd(options: Namespace) -> Status:
+    from time import monotonic
+
+    from abtasep.methods.curves import seconds_after
+
     if options.plot is None and not (options.json or options.out):
         options.plot = "fd.png"
     check_outputs(options)
+    started = monotonic()
     table = abtasep.fundamental_diagram(
         options.model,
         parameters_of(options),
@@ -59,7 +64,8 @@ def _fd(options: Namespace) -> Status:
         progress=True,
         **given(options, *_DIAGRAM),
     )
-    show(options, table, lambda: abtasep.plot_diagram(table))
+    seconds = seconds_after(monotonic() - started)
+    show(options, table, lambda: abtasep.plot_diagram(table, seconds=seconds))
     return Status.DONE
 
 

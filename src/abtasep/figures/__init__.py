@@ -50,7 +50,7 @@ def figure(name: str, *, effort: float = 1) -> "Figure":
     Returns
     -------
     matplotlib Figure
-        Write it with `save_plot`.
+        It is pyplot's current figure. Write it with `save_plot`.
 
     Raises
     ------
@@ -62,7 +62,10 @@ def figure(name: str, *, effort: float = 1) -> "Figure":
     >>> len(ab.figure("state-graphs").axes)
     3
     """
+    from abtasep.plot.canvas import hand_to_pyplot  # here, so that listing the names does not load Matplotlib
+
     drawn: Figure = script(name).draw(effort)
+    hand_to_pyplot(drawn)
     return drawn
 
 

@@ -1,34 +1,59 @@
 """The diagram and its fluctuations on 1,000 sites, for the TASEP (δ = 0) and for the default rates."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 import abtasep as ab
 
 SITES = 1_000
+# Where that ring is too small to keep a jam, a larger one shows the limit.
+LARGE_RING = 8_000
+ONSET_OF_JAMS = (0.25, 0.275)
+PANELS = {
+    r"(a) $\delta = 0$, the TASEP: the theory is exact": 0,
+    r"(b) $\delta = 1$: it is an approximation": 1,
+}
 
 
 def draw(effort: float = 1) -> Figure:
-    figure = Figure(figsize=(11, 8), layout="constrained")
-    for (above, below), delta in zip(figure.subplots(2, 2).T, [0, 1]):
+    figure = Figure(figsize=(8.8, 7), layout="constrained")
+    figure.suptitle(r"The jam theory and simulation, at $\mu_a = 100$, $\mu_b = 10$, $\gamma = 10$")
+    times = {"time": 1_500 * effort, "burn_in": 500 * effort}
+    for (above, below), (title, delta) in zip(figure.subplots(2, 2, sharex=True).T, PANELS.items()):
         table = ab.fundamental_diagram(
             "abtasep",
             {"delta": delta},
-            density="0.025:0.975:39",
+            density="0.025:0.975:39" if delta else "0.05:0.95:19",
             method="jam,simulation",
             sites=SITES,
-            time=1_000 * effort,
-            burn_in=300 * effort,
+            time=times["time"],
+            burn_in=times["burn_in"],
             rng=1,
             progress=True,
         )
-        ab.plot_diagram(table, above)
-        for method, style in [("jam", "-"), ("simulation", "k.")]:
-            rows = table.where(method=method)
-            spread = np.sqrt(np.array(rows.column("variance")) / SITES)
-            below.plot(rows.column("density"), spread, style, label=method)
-        below.set(xlabel="density", ylabel="standard deviation of the flow", xlim=(0, 1))
-        below.legend(frameon=False)
+        ab.plot_diagram(table, above, variance_ax=below)
+        above.set(xlabel="", ylabel=r"flow $\phi$")
+        above.set_title(title, fontsize="medium")
+        below.set_title("")
+        below.get_legend().remove()
+
+    # The axes of (b) are the last. A start from one jam saves the long wait for one to form.
+    runs = [
+        ab.simulate(
+            sites=LARGE_RING,
+            density=density,
+            start="jam",
+            time=times["time"],
+            burn_in=times["time"],
+            rng=1,
+            progress=True,
+        )
+        for density in ONSET_OF_JAMS
+    ]
+    for ax, name in ((above, "flow"), (below, "variance")):
+        values, errors = ([getattr(run, column) for run in runs] for column in (name, f"{name}_error"))
+        label = f"{LARGE_RING:,} sites, from a jam"
+        ax.errorbar(ONSET_OF_JAMS, values, errors, fmt="D", ms=5, color="#D55E00", zorder=5, label=label)
+    above.legend(frameon=False, fontsize=9, loc="upper right")
     return figure
 
 

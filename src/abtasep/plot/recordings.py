@@ -1,7 +1,6 @@
 """One picture for each kind of recording. Each function draws on axes, and returns their labels."""
 
 from collections.abc import Callable
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +10,29 @@ from matplotlib.patches import Patch
 
 from abtasep._support.results import Table
 from abtasep._support.types import Floats
-from abtasep.plot.canvas import COLOURS, axes, finish, literal, title_of
+from abtasep.plot.canvas import COLOURS, Style, finish, legend, panels, style
 from abtasep.plot.columns import floats
+from abtasep.plot.hysteresis import draw_hysteresis
+from abtasep.plot.labels import DENSITY, FLOW, series_name, title_of
 from abtasep.sim.observers.recording import Recording
 
 # From light to dark, so that the order of speeds survives any colour-blindness, and print.
 _SHADES = ("#56B4E9", "#D55E00", "#1a1a1a")
-# Beyond these, a legend or a bundle of curves hides more than it shows.
-_MOST_SPECIES_IN_LEGEND = 8
-_MOST_REPLICAS = 10
-_BIN_GROWTH = 1.12  # from one bin of jam lengths to the next: twenty to a decade
+_DENSITY_COLOURS = "Blues"  # from light to dark too
+# In a wider block of sites single cars and small jams average out, and their inks would be one pale tint.
+_WIDEST_BLOCK_OF_CARS = 20
+_PALEST_SHARE = 0.01  # of a map's cells, which lie below its scale so that the rest have more contrast
+_MOST_REPLICAS = 4  # more curves hide each other
+_BIN_GROWTH = 1.2  # from one bin of jam lengths to the next: thirteen to a decade
+_SIMULATED = "simulated"  # marks the series that `_draw_simulated` drew
 
 
 class Labels(NamedTuple):
-    """What the two axes show."""
+    """What the two axes show, and whether the picture has placed its own legend."""
 
     x: str
     y: str
+    has_legend: bool = False
 
 
 def _species(recording: Recording) -> dict[str, Floats]:
@@ -42,7 +47,19 @@ def _species_colours(count: int) -> Floats:
     return np.transpose([np.interp(places, range(len(_SHADES)), channel) for channel in channels])
 
 
+def _density_map(ax: Axes, recording: Recording) -> Labels:
+    density = recording["density"]
+    extent = (0, recording.meta["sites"], recording["time"].max(), 0)
+    palest = np.quantile(density, _PALEST_SHARE)
+    image = ax.imshow(density, extent=extent, aspect="auto", cmap=_DENSITY_COLOURS, vmin=palest)
+    ax.figure.colorbar(image, ax=ax, label=DENSITY, extend="min" if density.min() < palest else "neither")
+    return Labels("site", "time")
+
+
 def _space_time(ax: Axes, recording: Recording) -> Labels:
+    """The cars in the colours of their species; or, where they are too small to see, their density."""
+    if recording.meta["sites"] > _WIDEST_BLOCK_OF_CARS * recording["site"].size:
+        return _density_map(ax, recording)
     densities = _species(recording)
     colours = _species_colours(len(densities))
     # Each species takes from white what its own colour lacks, as ink does. Single precision halves the memory.
@@ -52,39 +69,51 @@ def _space_time(ax: Axes, recording: Recording) -> Labels:
     )
     extent = (0, recording.meta["sites"], recording["time"].max(), 0)
     ax.imshow(np.clip(1 - absorbed, 0, 1), extent=extent, aspect="auto", interpolation="antialiased")
-    patches = [Patch(color=colour, label=literal(name)) for name, colour in zip(densities, colours)]
-    ax.legend(handles=patches[:_MOST_SPECIES_IN_LEGEND], loc="upper right", fontsize="small")
-    return Labels("site", "time")
+    patches = [Patch(color=colour, label=series_name(name)) for name, colour in zip(densities, colours)]
+    legend(ax, patches, place="beside")
+    return Labels("site", "time", has_legend=True)
 
 
 def _pde(ax: Axes, recording: Recording) -> Labels:
     """The density over space and time; or, beside particles, its profiles at the start, midway and the end."""
-    times = recording["time"].ravel()
-    density = recording["density"]
     if "simulated" not in recording.data:
-        image = ax.imshow(
-            density, extent=(0, recording.meta["sites"], times[-1], 0), aspect="auto", cmap="cividis_r"
-        )
-        ax.figure.colorbar(image, ax=ax, label="density")
-        return Labels("site", "time")
-    for sample, colour in zip(sorted({0, len(times) // 2, len(times) - 1}), COLOURS):
-        ax.plot(recording["site"], density[sample], color=colour, label=f"time {times[sample]:.3g}")
-        ax.plot(recording["site"], recording["simulated"][sample], ".", ms=2.5, color=colour)
-    return Labels("site (lines: PDE; points: particles)", "density")
+        return _density_map(ax, recording)
+    times = recording["time"].ravel()
+    site = recording["site"]
+    for index, sample in enumerate(sorted({0, len(times) // 2, len(times) - 1})):
+        colour, dashes, marker = style(index)
+        when = f"$t$ = {times[sample]:.3g}"
+        ax.plot(site, recording["density"][sample], color=colour, ls=dashes, label=f"PDE, {when}")
+        ax.plot(site, recording["simulated"][sample], marker, ms=3, color=colour, label=f"particles, {when}")
+    legend(ax, place="beside")
+    return Labels("site", DENSITY, has_legend=True)
 
 
 def _profile(ax: Axes, recording: Recording) -> Labels:
     site = recording["site"]
     density = recording["density"]
     error = recording["density_error"]
-    ax.plot(site, density, color="black", label="all cars")
+    ax.plot(site, density, color="black", label="all cars, ± the error")
     ax.fill_between(site, density - error, density + error, color="black", alpha=0.2, lw=0)
     by_species = _species(recording)
     if len(by_species) > 1:
-        for (name, values), colour in zip(by_species.items(), cycle(COLOURS)):
-            ax.plot(site, values, color=colour, label=literal(name))
+        for index, (name, values) in enumerate(by_species.items()):
+            ax.plot(
+                site, values, color=style(index).colour, ls=style(index + 1).dashes, label=series_name(name)
+            )
     ax.set_ylim(0, 1)
-    return Labels("site", "density")
+    return Labels("site", f"mean {DENSITY}")
+
+
+def _simulated_so_far(ax: Axes) -> int:
+    return sum(line.get_gid() == _SIMULATED for line in ax.lines)
+
+
+def _draw_simulated(ax: Axes, x: Floats, y: Floats) -> Style:
+    """Points in a style of their own, since several recordings may share the axes."""
+    look = style(_simulated_so_far(ax))
+    ax.plot(x, y, look.marker, ms=4, color=look.colour, label="simulation", gid=_SIMULATED)
+    return look
 
 
 def _jam_sizes(ax: Axes, recording: Recording) -> Labels:
@@ -95,41 +124,43 @@ def _jam_sizes(ax: Axes, recording: Recording) -> Labels:
     centres = (edges[:-1] + edges[1:] - 1) / 2
     means = np.add.reduceat(by_length, edges[:-1]) / np.diff(edges)
     is_seen = means > 0
-    ax.plot(centres[is_seen], means[is_seen], "o", ms=3.5, label="simulation")
+    _draw_simulated(ax, centres[is_seen], means[is_seen])
     ax.set(xscale="log", yscale="log")
     ax.set_ylim(means[is_seen].min(initial=1) / 10, 1)
-    return Labels("length of a jam", "jams per site")
+    return Labels("cars in a jam, $n$", "jams of $n$ cars, per site")
 
 
 def _largest_jam(ax: Axes, recording: Recording) -> Labels:
-    ax.plot(recording["time"], recording["length"][:_MOST_REPLICAS].T, lw=0.8)
-    return Labels("time", "length of the largest jam")
+    replicas = len(recording["length"])
+    for index, length in enumerate(recording["length"][:_MOST_REPLICAS]):
+        colour, dashes, _ = style(index)
+        label = f"replica {index + 1} of {replicas:,}" if replicas > 1 else None
+        ax.plot(recording["time"], length, lw=1, color=colour, ls=dashes, label=label)
+    ax.set_ylim(bottom=0)
+    return Labels("time", "cars in the largest jam")
 
 
 def _flow_histogram(ax: Axes, recording: Recording) -> Labels:
-    height = recording["probability_density"]
-    error = recording["probability_density_error"]
-    ax.errorbar(recording["flow"], height, error, fmt="o", ms=3, label="simulation")
-    return Labels("instantaneous flow", "probability density")
+    points = (recording["flow"], recording["probability_density"])
+    look = _draw_simulated(ax, *points)
+    ax.errorbar(*points, recording["probability_density_error"], fmt="none", color=look.colour, elinewidth=1)
+    return Labels(f"instantaneous {FLOW}", "probability density")
 
 
 def _hysteresis(ax: Axes, recording: Recording) -> Labels:
-    """The first replica's path, for each of the paper's two flows."""
-    for name, symbol, colour, area in (
-        ("free_flow", "Φ₂", COLOURS[4], "free_area_rate"),
-        ("flow", "Φ₁", COLOURS[0], "area_rate"),
-    ):
-        label = f"{symbol}: area per time {recording[area]:.2g} ± {recording[area + '_error']:.1g}"
-        ax.plot(recording["density"][0], recording[name][0], lw=0.3, color=colour, label=label)
-    return Labels("density", "flow per site")
+    draw_hysteresis(ax, recording)
+    return Labels(DENSITY, r"flow $\Phi_1$ per bond", has_legend=True)
 
 
 def _loop_detector(ax: Axes, recording: Recording) -> Labels:
-    ax.plot(recording["occupancy"].ravel(), recording["flow"].ravel(), "o", ms=3, label="at the detector")
+    windows = (recording["occupancy"].ravel(), recording["flow"].ravel())
+    ax.plot(*windows, "o", ms=3, color=COLOURS[0], alpha=0.6, label="each window at the detector")
     mean = (recording["mean_occupancy"], recording["mean_space_flow"])
     spread = recording["space_flow_variance"] ** 0.5
-    ax.errorbar(*mean, spread, fmt="s", color="black", label="all bonds, ± one standard deviation")
-    return Labels("occupancy", f"flow in a window of {recording['window']:g}")
+    ax.errorbar(*mean, spread, fmt="s", color="black", capsize=4, label="all bonds, ± one standard deviation")
+    return Labels(
+        "share of the time that the detector is covered", f"{FLOW} over a time of {recording['window']:.3g}"
+    )
 
 
 _PICTURES: dict[str, Callable[[Axes, Recording], Labels]] = {
@@ -146,7 +177,7 @@ _PICTURES: dict[str, Callable[[Axes, Recording], Labels]] = {
 
 def _draw_theory(ax: Axes, theory: Table) -> None:
     """In the colour of the simulation that was just drawn."""
-    colour = ax.lines[-1].get_color() if ax.lines else COLOURS[1]
+    colour = style(_simulated_so_far(ax) - 1).colour
     if "saddle" not in theory.columns:
         ax.plot(*floats(theory, "flow", "probability_density"), color=colour, label="large deviations")
         return
@@ -165,7 +196,7 @@ def plot_recording(recording: Recording, ax: Axes | None = None, *, theory: Tabl
     recording : Recording
         One of a simulation's `recordings`.
     ax : matplotlib Axes, optional
-        Where to draw. By default, on a new figure that opens no window.
+        Where to draw. By default, on a new pyplot figure.
     theory : Table, optional
         A curve to draw beside it: from `jam_sizes` for jam sizes, or from `large_deviations` for a flow histogram.
 
@@ -179,8 +210,8 @@ def plot_recording(recording: Recording, ax: Axes | None = None, *, theory: Tabl
     >>> ab.plot_recording(run.recordings[0]).get_ylabel()
     'time'
     """
-    ax = axes(ax)
-    labels = _PICTURES[recording.observer](ax, recording)
-    if theory is not None:
-        _draw_theory(ax, theory)
-    return finish(ax, labels.x, labels.y, title_of(recording.meta))
+    with panels(ax) as (ax,):
+        labels = _PICTURES[recording.observer](ax, recording)
+        if theory is not None:
+            _draw_theory(ax, theory)
+        return finish(ax, labels.x, labels.y, title_of(recording.meta), keeps_legend=labels.has_legend)

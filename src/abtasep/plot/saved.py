@@ -54,7 +54,7 @@ def plot_table(table: Table, ax: Axes | None = None) -> Axes:
     table : Table
         A diagram, a sweep, large deviations, a recording or a wave's profile. It may come from `load_table`.
     ax : matplotlib Axes, optional
-        Where to draw. By default, on a new figure that opens no window.
+        Where to draw. By default, on a new pyplot figure.
 
     Returns
     -------
@@ -69,7 +69,7 @@ def plot_table(table: Table, ax: Axes | None = None) -> Axes:
     --------
     >>> current = ab.exact("tasep", sites=5, cars=2).current_deviations()
     >>> ab.plot_table(current).get_ylabel()
-    'rate, per unit of time'
+    'rate function $I$, per unit of time'
     """
     try:
         return _draw(table.table(), ax)

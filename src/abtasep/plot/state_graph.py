@@ -12,22 +12,21 @@ from abtasep.models.files import ModelLike, load_model
 from abtasep.models.mappings import queue_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
-from abtasep.plot.canvas import COLOURS, literal, panels
-from abtasep.symbolic.printing import as_latex
+from abtasep.plot.canvas import SMALL_TEXT, panels, style
+from abtasep.plot.labels import literal, mathematics
 from abtasep.symbolic.queues.algebra import QueueAlgebra
 from abtasep.symbolic.queues.reversibility import rate_graph
 
 MAX_LEVELS = 20
 # By what a transition adds to the number of clients.
 _NAMES = {1: "arrival", -1: "departure", 0: "switch"}
-_COLOURS = dict(zip(_NAMES, COLOURS))
+_STYLES = {step: style(index) for index, step in enumerate(_NAMES)}
 _BEND = 0.16  # of an arrow's length, so that those in opposite directions do not overlap
+_LEAST_INCHES = 6  # across, for the legend
 _MOST_OPERATIONS = 3  # in a rate that still fits on its arrow
 
 
-def _label_arrow(
-    ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: sp.Expr, colour: str
-) -> None:
+def _label_arrow(ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: str, colour: str) -> None:
     across = target[0] - source[0]
     up = target[1] - source[1]
     along = 0.3 if across and up else 0.5  # diagonal arrows cross in the middle
@@ -35,31 +34,28 @@ def _label_arrow(
     x = source[0] + along * across + aside * up
     y = source[1] + along * up - aside * across
     box = {"fc": "white", "ec": "none", "pad": 0.6}
-    ax.text(x, y, f"${as_latex(rate)}$", color=colour, ha="center", va="center", size=9, bbox=box)
+    ax.text(x, y, rate, color=colour, ha="center", va="center", size=12, bbox=box)
 
 
-def _draw_transition(ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: sp.Expr) -> None:
-    """`source` and `target` are (clients, phase)."""
-    colour = _COLOURS[target[0] - source[0]]
-    arrow = FancyArrowPatch(
-        source,
-        target,
-        connectionstyle=f"arc3,rad={_BEND}",
-        arrowstyle="-|>",
-        mutation_scale=12,
-        shrinkA=12,
-        shrinkB=12,
-        color=colour,
-    )
-    ax.add_patch(arrow)
-    if rate.count_ops() <= _MOST_OPERATIONS and str(rate).isascii():
-        _label_arrow(ax, source, target, rate, colour)
+def _draw_transition(ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: sp.Expr) -> bool:
+    """`source` and `target` are (clients, phase). Returns whether the rate could be written on the arrow."""
+    colour, dashes, _ = _STYLES[target[0] - source[0]]
+    shape = {"connectionstyle": f"arc3,rad={_BEND}", "shrinkA": 12, "shrinkB": 12, "color": colour}
+    # The head is drawn apart, since dashes would fray it.
+    ax.add_patch(FancyArrowPatch(source, target, arrowstyle="-", linestyle=dashes, lw=1.2, **shape))  # type: ignore[arg-type]
+    ax.add_patch(FancyArrowPatch(source, target, arrowstyle="-|>", mutation_scale=15, lw=0, **shape))  # type: ignore[arg-type]
+    label = mathematics(rate) if rate.count_ops() <= _MOST_OPERATIONS else None
+    if label:
+        _label_arrow(ax, source, target, label, colour)
+    return bool(label)
 
 
-def _frame(ax: Axes, queue: QueueModel, top: int) -> None:
+def _frame(ax: Axes, queue: QueueModel, top: int, has_all_rates: bool) -> None:
     """Names the phases and the colours, and leaves room below for the legend."""
     for step, name in _NAMES.items():
-        ax.plot([], [], color=_COLOURS[step], label=name)
+        ax.plot([], [], color=_STYLES[step].colour, ls=_STYLES[step].dashes, label=name)
+    if not has_all_rates:
+        ax.plot([], [], " ", label="(long rates are not written)")
     ax.set_yticks(range(len(queue.phases)), map(literal, queue.phases))
     ax.set(
         xlim=(-0.3, top + 0.3),
@@ -70,7 +66,7 @@ def _frame(ax: Axes, queue: QueueModel, top: int) -> None:
     )
     ax.set_title(literal(f"{queue.name}: clients and phase"), fontsize="medium")
     ax.tick_params(length=0)
-    ax.legend(frameon=False, ncols=len(_NAMES), loc="lower center", fontsize="small", borderpad=0)
+    ax.legend(frameon=False, ncols=len(_NAMES) + 1, loc="lower center", fontsize=SMALL_TEXT, borderpad=0)
 
 
 def plot_state_graph(
@@ -87,7 +83,7 @@ def plot_state_graph(
     levels : int
         The most clients to show, up to 20.
     ax : matplotlib Axes, optional
-        Where to draw. By default, on a new figure that opens no window.
+        Where to draw. By default, on a new pyplot figure.
 
     Returns
     -------
@@ -106,14 +102,14 @@ def plot_state_graph(
     queue = queue_of(load_model(model, parameters))
     top = whole_number(levels, "levels", 1, MAX_LEVELS)
     algebra = QueueAlgebra(levels_of(queue, symbolic=True))
-    if ax is None:
-        (ax,) = panels(size=(1.9 * top + 2, 1.8 * len(queue.phases) + 1))
-    for source, transitions in rate_graph(algebra, range(top + 1)).items():
-        clients = int(source.level)
-        circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
-        ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)
-        for target, rate in transitions.items():
-            ends = (clients, source.phase), (int(target.level), target.phase)
-            _draw_transition(ax, *ends, algebra.field.expression(rate))
-    _frame(ax, queue, top)
+    with panels(ax, inches=(max(1.9 * top + 2, _LEAST_INCHES), 1.8 * len(queue.phases) + 1)) as (ax,):
+        are_written = []
+        for source, transitions in rate_graph(algebra, range(top + 1)).items():
+            clients = int(source.level)
+            circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
+            ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)
+            for target, rate in transitions.items():
+                ends = (clients, source.phase), (int(target.level), target.phase)
+                are_written.append(_draw_transition(ax, *ends, algebra.field.expression(rate)))
+        _frame(ax, queue, top, all(are_written))
     return ax

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import TypeAlias
 
 import numpy as np
@@ -13,13 +12,17 @@ from abtasep._support.errors import InputError
 from abtasep._support.results import Table
 from abtasep._support.types import Floats, Integers
 from abtasep._support.words import find_word
-from abtasep.plot.canvas import COLOURS, axes, finish, literal, panels, title_of
+from abtasep.methods.diagram.grid import column_of
+from abtasep.plot.canvas import finish, panels, style
 from abtasep.plot.columns import floats
+from abtasep.plot.diagram import draw_simulation
+from abtasep.plot.labels import DENSITY, FLOW, VARIANCE, literal, series_name, symbol, title_of
 
 Swept: TypeAlias = Mapping[str, Sequence[float]]  # the values along each axis, by the name of its column
 
 _MOST_TICKS = 9
-_MAP_INCHES = (4.6, 4.2)
+_MAP_INCHES = (3.2, 4.2)  # of each map; as much again is for the scale and the labels
+_QUANTITIES = {"density": DENSITY, "flow": FLOW, "variance": VARIANCE}
 
 
 def check_axes(swept: Swept) -> None:
@@ -53,11 +56,29 @@ def _title(table: Table) -> str:
     return title_of(table.meta | {"parameters": fixed})
 
 
+def _label(table: Table, column: str) -> str:
+    """A swept parameter as a symbol, and any other column in words."""
+    for name in table.meta["swept"]:
+        if column == column_of(name):
+            return symbol(name)
+    return _QUANTITIES.get(column) or literal(column.replace("_", " "))
+
+
+def _method_and_kind(rows: Table) -> str:
+    kinds = dict.fromkeys(kind for kind in rows.column("kind") if kind)
+    method = series_name(rows.rows[0]["method"])
+    return method if method in ("simulation", "exact") else f"{method} ({' or '.join(kinds)})"
+
+
 def _curves(ax: Axes, by_method: Mapping[str, Table], axis: str, value: str) -> None:
-    for (method, rows), colour in zip(by_method.items(), cycle(COLOURS)):
-        x, y, error = floats(rows, axis, value, f"{value}_error")
-        style = "o" if method == "simulation" else ".-"
-        ax.errorbar(x, y, np.nan_to_num(error), fmt=style, ms=4, color=colour, label=method)
+    for index, (method, rows) in enumerate(by_method.items()):
+        x, y, error, converged = floats(rows, axis, value, f"{value}_error", "converged")
+        if method == "simulation":
+            draw_simulation(ax, x, y, error, converged, method)
+            continue
+        colour, dashes, marker = style(index)
+        label = _method_and_kind(rows)
+        ax.errorbar(x, y, np.nan_to_num(error), color=colour, ls=dashes, marker=marker, ms=4, label=label)
 
 
 def _heat_map(ax: Axes, rows: Table, swept: Swept, value: str, lowest: float, highest: float) -> AxesImage:
@@ -69,7 +90,7 @@ def _heat_map(ax: Axes, rows: Table, swept: Swept, value: str, lowest: float, hi
     for set_ticks, grid in ((ax.set_xticks, swept[across]), (ax.set_yticks, swept[up])):
         shown = range(0, len(grid), math.ceil(len(grid) / _MOST_TICKS))
         set_ticks(shown, [f"{grid[index]:.4g}" for index in shown])
-    finish(ax, literal(across), literal(up), rows.rows[0]["method"])
+    finish(ax, _label(rows, across), _label(rows, up), _method_and_kind(rows))
     return ax.imshow(cells, origin="lower", aspect="auto", vmin=lowest, vmax=highest)
 
 
@@ -80,7 +101,7 @@ def _heat_maps(maps: list[Axes], by_method: Mapping[str, Table], swept: Swept, v
         _heat_map(ax, rows, swept, value, np.nanmin(values), np.nanmax(values))
         for ax, rows in zip(maps, by_method.values())
     ]
-    maps[0].figure.colorbar(images[-1], ax=maps, label=literal(value))
+    maps[0].figure.colorbar(images[-1], ax=maps, label=_label(next(iter(by_method.values())), value))
 
 
 def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> Axes:
@@ -91,7 +112,7 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
     table : Table
         From `sweep`. To draw part of a sweep with more axes, select it with `where`.
     ax : matplotlib Axes, optional
-        Where to draw. It can hold only one method's heat map. By default, on a new figure that opens no window.
+        Where to draw. It can hold only one method's heat map. By default, on a new pyplot figure.
     value : str
         The column to draw.
 
@@ -108,8 +129,8 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
     Examples
     --------
     >>> table = ab.sweep("tasep", {"mu": "1:3:3"}, density=0.5, method="jam", workers=1)
-    >>> ab.plot_sweep(table, value="variance").get_xlabel()
-    'mu'
+    >>> ab.plot_sweep(table, value="variance").get_legend_handles_labels()[1]
+    ['jam (exact)']
     """
     swept = _axes_left(table)
     check_axes(swept)
@@ -125,15 +146,16 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
         raise InputError(f"no point of the sweep has a {value}")
     if len(swept) == 1:
         (axis,) = swept
-        ax = axes(ax)
-        _curves(ax, by_method, axis, value)
-        return finish(ax, literal(axis), literal(value), _title(table))
+        with panels(ax) as (ax,):
+            _curves(ax, by_method, axis, value)
+            return finish(ax, _label(table, axis), _label(table, value), _title(table))
     if ax is not None and len(by_method) > 1:
         raise InputError(
             "one pair of axes holds one method's heat map: select it with table.where(method=...)"
         )
-    maps = panels(len(by_method), _MAP_INCHES) if ax is None else [ax]
-    _heat_maps(maps, by_method, swept, value)
-    if ax is None:
-        maps[0].figure.suptitle(_title(table), fontsize="medium")
+    width, height = _MAP_INCHES
+    with panels(ax, [1] * len(by_method), (width * (len(by_method) + 1), height)) as maps:
+        _heat_maps(maps, by_method, swept, value)
+        if ax is None:
+            maps[0].figure.suptitle(_title(table), fontsize="medium")
     return maps[0]

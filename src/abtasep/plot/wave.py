@@ -6,20 +6,29 @@ from matplotlib.axes import Axes
 from abtasep._support.results import Table
 from abtasep._support.types import Rounded
 from abtasep.methods.waves import Wave
-from abtasep.plot.canvas import COLOURS, axes, finish, title_of
+from abtasep.plot.canvas import COLOURS, finish, panels
 from abtasep.plot.columns import floats
+from abtasep.plot.labels import DENSITY, title_of
 
 _SHOCK_POSITION = 0.25  # the profile has it at the ends of the ring, where it would not be seen
+_POSITION = "position $x$ on the ring"
+_SERIES = (("all cars", "black", "-"), ("fast", COLOURS[0], "--"), ("slow", COLOURS[1], "-."))
 
 
 def plot_wave_profile(profile: Table, ax: Axes | None = None) -> Axes:
     """Draw the densities in `Wave.profile` over one period."""
-    ax = axes(ax)
     x, *densities = floats(profile, "x", "density", "density_fast", "density_slow")
-    for values, colour, label in zip(densities, ("black", *COLOURS), ("all cars", "fast", "slow")):
-        ax.plot(np.append(x - 1, x) + _SHOCK_POSITION, np.tile(values, 2), color=colour, label=label)
-    ax.set(xlim=(0, 1), ylim=(0, 1.02))
-    return finish(ax, "x", "density", title_of(profile.meta))
+    with panels(ax) as (ax,):
+        for values, (label, colour, dashes) in zip(densities, _SERIES):
+            ax.plot(
+                np.append(x - 1, x) + _SHOCK_POSITION,
+                np.tile(values, 2),
+                color=colour,
+                ls=dashes,
+                label=label,
+            )
+        ax.set(xlim=(0, 1), ylim=(0, 1.02))
+        return finish(ax, _POSITION, DENSITY, title_of(profile.meta))
 
 
 def plot_wave(wave: Wave[Rounded], ax: Axes | None = None) -> Axes:
@@ -30,7 +39,7 @@ def plot_wave(wave: Wave[Rounded], ax: Axes | None = None) -> Axes:
     wave : Wave
         From `wave`.
     ax : matplotlib Axes, optional
-        Where to draw. By default, on a new figure that opens no window.
+        Where to draw. By default, on a new pyplot figure.
 
     Returns
     -------
@@ -45,4 +54,5 @@ def plot_wave(wave: Wave[Rounded], ax: Axes | None = None) -> Axes:
     ax = plot_wave_profile(wave.profile(), ax)
     ax.axhline(float(wave.sonic_density), color="grey", ls=":", label="sonic density")
     way = "backwards" if wave.speed > 0 else "forwards"
-    return finish(ax, f"x (the wave moves {way} at {abs(float(wave.speed)):.4g})", "density", ax.get_title())
+    x = f"{_POSITION}; the wave moves {way} at {abs(float(wave.speed)):.3g}"
+    return finish(ax, x, DENSITY, ax.get_title())

@@ -20,7 +20,8 @@ from abtasep.models.sizes import MAX_POINTS, read_densities, read_list, read_sit
 _TAKEN_COLUMNS = {*COLUMNS, "sites", "converged", "stable", "order", "seed", "error", "warning"}
 
 
-def _column_of(parameter: str) -> str:
+def column_of(parameter: str) -> str:
+    """Return the name of a swept parameter's column."""
     return f"parameter_{parameter}" if parameter in _TAKEN_COLUMNS else parameter
 
 
@@ -42,14 +43,14 @@ class Grid:
         for values in product(*self.swept.values()):
             swept = tuple(zip(self.swept, values))
             for sites, density in product(self.sizes, self.densities):
-                place = {_column_of(name): float(value) for name, value in swept} | {"sites": sites}
+                place = {column_of(name): float(value) for name, value in swept} | {"sites": sites}
                 for line in plan(self.methods, density, sites, swept, keeps_density=False):
                     yield place, line
 
     def axes(self) -> dict[str, list[float]]:
         """Return the columns that take several values, with those values."""
         axes: dict[str, Sequence[Fraction | int]] = {
-            _column_of(name): values for name, values in self.swept.items()
+            column_of(name): values for name, values in self.swept.items()
         }
         axes |= {"sites": self.sizes, "density": self.densities}
         return {

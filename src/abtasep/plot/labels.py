@@ -1,0 +1,86 @@
+"""The words on a picture: names as mathematics, a user's text as text, and titles."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import sympy as sp
+from matplotlib.mathtext import MathTextParser
+
+from abtasep.symbolic.printing import as_latex
+
+DENSITY = r"density $\rho$"
+FLOW = r"flow $\phi$"
+VARIANCE = r"sites $\times$ variance of $\phi$"
+
+_LONGEST_TITLE = 70  # characters that fit across a panel
+# Latin, Greek and Cyrillic end here. Other scripts need a font of the user's, which Matplotlib consults only for a
+# text with no mathematics in it.
+_LAST_LETTER_OF_MATHTEXT = "\u052f"
+# Matplotlib leaves a label out of the legend if it starts with "_". This space of no width goes before a user's name.
+HIDDEN_SPACE = "\u200b"
+
+
+def literal(text: object) -> str:
+    """Return a user's text in a form that Matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def series_name(name: object) -> str:
+    """Return a user's name as a label that every legend will show."""
+    text = literal(name)
+    return HIDDEN_SPACE + text if text.startswith("_") else text
+
+
+def _is_in_math_fonts(text: str) -> bool:
+    return all(character <= _LAST_LETTER_OF_MATHTEXT for character in text)
+
+
+@lru_cache(maxsize=256)
+def mathematics(formula: sp.Expr) -> str | None:
+    """Return a formula as mathtext; or None if mathtext, which knows only part of LaTeX, cannot set it."""
+    text = f"${as_latex(formula)}$"
+    if not _is_in_math_fonts(text):
+        return None
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return None
+    return text
+
+
+def symbol(name: str) -> str:
+    """Return a parameter's name as a derivation sets it, such as μₐ for mu_a; or as text, if it is no formula."""
+    return (name.isidentifier() and mathematics(sp.Symbol(name))) or literal(name)
+
+
+def title_of(meta: Mapping[str, object]) -> str:
+    """Return the model's name, and as many of its parameters as fit on one line."""
+    model = str(meta.get("model", ""))
+    if len(model) > _LONGEST_TITLE:
+        return literal(model[:_LONGEST_TITLE]) + "…"
+    parameters = meta.get("parameters")
+    if not isinstance(parameters, dict) or not parameters:
+        return literal(model)
+    spell = symbol if _is_in_math_fonts(model + "".join(parameters)) else literal
+    room = _LONGEST_TITLE - len(model)
+    settings = []
+    for name, value in parameters.items():
+        room -= len(f"{name}={value},")
+        if room < 0:
+            settings.append("…")
+            break
+        settings.append(f"{spell(name)} = {literal(value)}")
+    return f"{literal(model)}: {', '.join(settings)}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Return "value ± error" as mathtext, to the second digit of the error."""
+    if not 0 < error < float("inf"):
+        return f"${value:.3g}$"
+    last_place = int(f"{error:.1e}".partition("e")[2]) - 1
+    power = int(f"{max(abs(value), error):.1e}".partition("e")[2])
+    if abs(power) <= 2:
+        power = 0
+    decimals = max(power - last_place, 0)
+    numbers = rf"{value / 10**power:.{decimals}f} \pm {error / 10**power:.{decimals}f}"
+    return rf"$({numbers}) \times 10^{{{power}}}$" if power else f"${numbers}$"
