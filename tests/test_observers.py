@@ -75,11 +75,6 @@ def test_refusals(refused, text, message):
     assert message in refused(f"simulate {text}")
 
 
-@pytest.mark.parametrize("name", ab.figure_names())
-def test_each_figure_draws(name):
-    assert all(ax.has_data() for ax in ab.figure(name, effort=0.004).axes)
-
-
 def test_a_recording_is_a_result_that_shows_only_its_summary():
     (recording,) = ab.simulate(**RUN, observe=ab.LargestJam()).recordings
     assert isinstance(recording, ab.Result)

@@ -64,7 +64,7 @@ def _fd(options: Namespace) -> Status:
         progress=True,
         **given(options, *_DIAGRAM),
     )
-    seconds = seconds_after(monotonic() - started)
+    seconds = seconds_after(monotonic() - started, table)
     show(options, table, lambda: abtasep.plot_diagram(table, seconds=seconds))
     return Status.DONE
 

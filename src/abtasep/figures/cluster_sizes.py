@@ -14,6 +14,7 @@ PANELS = {
         rf"$\rho = {density}$": (5_000, density) for density in (0.2, 0.25, 0.5)
     },
 }
+SAMPLES = 20_000
 THEORY_KEYS = [Line2D([], [], color="black", ls=dashes) for dashes in ("-", ":")]
 
 
@@ -25,9 +26,10 @@ def draw(effort: float = 1) -> Figure:
             run = ab.simulate(
                 sites=sites,
                 density=density,
+                start="jam",  # from a uniform start, jams would still be merging at the end
                 time=time,
                 burn_in=time / 4,
-                observe=ab.JamSizes(every=min(time / 20_000 / effort, time / 8)),
+                observe=ab.JamSizes(every=time / max(SAMPLES * effort, 8)),
                 rng=1,
                 progress=True,
             )

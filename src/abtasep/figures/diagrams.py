@@ -17,7 +17,7 @@ PANELS = {
 def draw(effort: float = 1) -> Figure:
     figure = Figure(figsize=(8.8, 7), layout="constrained")
     figure.suptitle(r"The jam theory and simulation, at $\mu_a = 100$, $\mu_b = 10$, $\gamma = 10$")
-    times = {"time": 1_500 * effort, "burn_in": 500 * effort}
+    time = 1_500 * effort
     for (above, below), (title, delta) in zip(figure.subplots(2, 2, sharex=True).T, PANELS.items()):
         table = ab.fundamental_diagram(
             "abtasep",
@@ -25,8 +25,8 @@ def draw(effort: float = 1) -> Figure:
             density="0.025:0.975:39" if delta else "0.05:0.95:19",
             method="jam,simulation",
             sites=SITES,
-            time=times["time"],
-            burn_in=times["burn_in"],
+            time=time,
+            burn_in=time / 3,
             rng=1,
             progress=True,
         )
@@ -42,8 +42,8 @@ def draw(effort: float = 1) -> Figure:
             sites=LARGE_RING,
             density=density,
             start="jam",
-            time=times["time"],
-            burn_in=times["time"],
+            time=time,
+            burn_in=time,
             rng=1,
             progress=True,
         )
@@ -51,8 +51,15 @@ def draw(effort: float = 1) -> Figure:
     ]
     for ax, name in ((above, "flow"), (below, "variance")):
         values, errors = ([getattr(run, column) for run in runs] for column in (name, f"{name}_error"))
-        label = f"{LARGE_RING:,} sites, from a jam"
-        ax.errorbar(ONSET_OF_JAMS, values, errors, fmt="D", ms=5, color="#D55E00", zorder=5, label=label)
+        face = "#D55E00" if all(run.converged for run in runs) else "white"
+        label = f"{LARGE_RING:,} sites" + (", not converged" if face == "white" else "")
+        ax.errorbar(
+            ONSET_OF_JAMS, values, errors, fmt="D", ms=5, color="#D55E00", mfc=face, zorder=5, label=label
+        )
+    on_small_ring = table.where(method="simulation", density=ONSET_OF_JAMS[0]).rows[0]["flow"]
+    note = "too small a ring\nto keep a jam"
+    arrow = {"arrowstyle": "->", "shrinkB": 4}
+    above.annotate(note, (ONSET_OF_JAMS[0], on_small_ring), (0.02, 17), size=9, arrowprops=arrow)
     above.legend(frameon=False, fontsize=9, loc="upper right")
     return figure
 

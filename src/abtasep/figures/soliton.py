@@ -12,6 +12,7 @@ def draw(effort: float = 1) -> Figure:
     rates = {"mu_a": 1_000, "mu_b": 500, "gamma": 5, "delta": 2.5}  # the same three ratios on 1,000 sites
     growth = ab.solve_pde("abtasep", rates, density=0.7, amplitude=0.01, time=20 * effort, samples=600)
     ab.plot_recording(growth, right)
+    left.legend(frameon=False, fontsize=9, ncols=2, loc="lower center")
     left.set_title("the travelling wave has one shock", fontsize="medium")
     right.set_title("a small sine grows into it", fontsize="medium")
     figure.suptitle(r"The mean field at our rates: $\eta = 1/2$, $\kappa = 1/2$, $\nu = 10$, $\rho = 0.7$")

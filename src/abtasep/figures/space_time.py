@@ -4,36 +4,45 @@ from matplotlib.figure import Figure
 
 import abtasep as ab
 
-# Each panel's title, model, rates, sites, density and time. (b′) is not the paper's: it shows where large jams do form.
-PANELS = [
-    ("(a) 3,000 sites: small jams come and go", "abtasep", {}, 3_000, 0.2, 40),
-    ("(c) $\\delta = 10$: many more small jams", "abtasep", {"delta": 10}, 3_000, 0.2, 40),
-    ("(b) 100,000 sites: no lasting jam", "abtasep", {}, 100_000, 0.2, 600),
-    ("(b′) the same at $\\rho = 0.27$: jams last", "abtasep", {}, 100_000, 0.27, 600),
-    ("(d) three speeds, at our rates: large jams", "three-speed", {}, 3_000, 0.2, 200),
+# By row, each panel's title, model, rates, sites, density and time.
+ROWS: list[list[tuple[str, str, dict[str, int], int, float, float]]] = [
+    [("(a) 3,000 sites: small jams form and dissolve", "abtasep", {}, 3_000, 0.2, 20)],
+    [
+        ("(b) 100,000 sites: ripples, but no lasting jam", "abtasep", {}, 100_000, 0.2, 600),
+        # The paper has no such panel. It shows the jams that it reports for (b).
+        (r"(b′) at $\rho = 0.27$, jams last", "abtasep", {}, 100_000, 0.27, 600),
+    ],
+    [
+        (r"(c) $\delta = 10$: many more small jams", "abtasep", {"delta": 10}, 3_000, 0.2, 40),
+        ("(d) three speeds, at our rates: large jams", "three-speed", {}, 3_000, 0.2, 200),
+    ],
 ]
+SAMPLES = 250
+DENSITY_SCALE = (0.1, 0.55)  # one for both long rings
 
 
 def draw(effort: float = 1) -> Figure:
-    figure = Figure(figsize=(8.8, 9), layout="constrained")
+    figure = Figure(figsize=(8.8, 8.4), layout="constrained")
     figure.suptitle(
-        r"Density $\rho = 0.2$. Cars drive to the right, and jams drift to the left. A is fast, B is slower."
+        r"Density $\rho = 0.2$. Cars drive to the right; A is the fastest. Jams drift to the left."
     )
-    for place, (title, model, rates, sites, density, time) in enumerate(PANELS, 1):
-        run = ab.simulate(
-            model,
-            rates,
-            sites=sites,
-            density=density,
-            time=time * effort,
-            burn_in=0,
-            observe=ab.SpaceTime(every=time * effort / 300, columns=400),
-            rng=1,
-            progress=True,
-        )
-        ab.plot_recording(run.recordings[0], figure.add_subplot(3, 2, place)).set_title(
-            title, fontsize="medium"
-        )
+    for row, panels in zip(figure.subfigures(len(ROWS), squeeze=False).flat, ROWS):
+        for place, (title, model, rates, sites, density, time) in enumerate(panels, 1):
+            run = ab.simulate(
+                model,
+                rates,
+                sites=sites,
+                density=density,
+                time=time * effort,
+                burn_in=0,
+                observe=ab.SpaceTime(every=time * effort / SAMPLES, columns=800 // len(panels)),
+                rng=1,
+                progress=True,
+            )
+            ax = ab.plot_recording(run.recordings[0], row.add_subplot(1, len(panels), place))
+            ax.set_title(title, fontsize="medium")
+            if ax.images[0].colorbar:
+                ax.images[0].set_clim(*DENSITY_SCALE)
     return figure
 
 

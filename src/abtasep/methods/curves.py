@@ -36,7 +36,7 @@ _SHARE_OF_A_WAIT = 0.2  # four or five points of `refined` after the usual 19, w
 _LEAST_ROWS_OF_A_DEAR_CURVE = 8
 _WIDEST_STEP = 0.05  # in density; bends are looked for once all steps are this short
 _NARROWEST_STEP = 0.001  # under a pixel
-# Of a curve's height. A smooth curve strays from its pieces by a quarter of `_bends`' bound, which is then under a pixel.
+# Of a curve's height. A smooth curve strays from its pieces by a quarter of the bound in `_bends`: under a pixel.
 _SMOOTH = 0.003
 _PEAK_WEIGHT = 4  # the peak is what a reader looks at, so if time is short it comes first
 _LEAST_SHARE = 0.15  # a new point leaves this much of a step on either side, so that steps shrink
@@ -151,10 +151,13 @@ def _is_reproduced(runner: Runner, method: str, points: Sequence[Point]) -> bool
     return math.isclose(as_float(found.flow), point.flow, rel_tol=_SAME_VALUE)
 
 
-def seconds_after(wait: float) -> float | None:
-    """Return the `seconds` for a curve of someone who has just waited `wait` seconds for its table."""
+def seconds_after(wait: float, table: Table) -> float | None:
+    """Return the `seconds` for a curve of someone who has just waited `wait` seconds for `table`."""
     seconds = wait * _SHARE_OF_A_WAIT
-    return seconds if seconds > USUAL_SECONDS else None
+    is_worth_it = (
+        seconds > USUAL_SECONDS and len(table.where(method=Refined.name).rows) >= _LEAST_ROWS_OF_A_DEAR_CURVE
+    )
+    return seconds if is_worth_it else None
 
 
 def curve_of(rows: Table, method: str, seconds: float | None) -> list[Point]:
@@ -191,7 +194,7 @@ def curve_of(rows: Table, method: str, seconds: float | None) -> list[Point]:
 
 
 def flow_after_a_jam(table: Table, density: float) -> float:
-    """Return the flow of the table's ring in a run of about a second that starts as one jam; or NaN if none can be made.
+    """Return the flow of the table's ring in a run of about a second that starts as one jam; or else NaN.
 
     If that is the free flow, the jam has dissolved: the ring is too small to keep one.
     """

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 from weakref import WeakSet
 
 from matplotlib.artist import Artist
@@ -23,6 +23,7 @@ from abtasep._support.wording import is_command
 from abtasep.plot.labels import HIDDEN_SPACE
 
 Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
+Place: TypeAlias = Literal["best", "upper left", "upper right", "lower left", "beside"]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -77,7 +78,10 @@ def hand_to_pyplot(figure: Figure) -> None:
         return
     from matplotlib import pyplot
 
-    pyplot.figure(FigureClass=lambda *_, **__: figure)  # type: ignore[arg-type]
+    try:
+        pyplot.figure(FigureClass=lambda *_, **__: figure)  # type: ignore[arg-type]
+    except ImportError:
+        return  # the backend that the user has set does not load, but the picture can still be saved
     figure._repr_mimebundle_ = partial(_show_only_once, figure)  # type: ignore[attr-defined]
     _handed_over.add(figure)
 
@@ -97,10 +101,10 @@ def panels(
     hand_to_pyplot(figure)
 
 
-def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, place: str = "best") -> None:
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, place: Place = "best") -> None:
     """Name the `handles`, by default all that has a label.
 
-    `place` is one of Matplotlib's, or "beside" the axes. A long legend always goes there, where it hides nothing.
+    A long legend always goes beside the axes, where it hides nothing.
     """
     shown = ax.get_legend_handles_labels()[0] if handles is None else handles
     if not shown:

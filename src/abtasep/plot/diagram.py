@@ -41,7 +41,7 @@ def draw_simulation(ax: Axes, x: Floats, y: Floats, error: Floats, converged: Fl
     is_doubtful = converged == 0
     for chosen, face, name in (
         (~is_doubtful, "black", label),
-        (is_doubtful, "white", "simulation, not converged"),
+        (is_doubtful, "white", f"{label if is_doubtful.all() else 'simulation'}, not converged"),
     ):
         if np.isfinite(y[chosen]).any():
             points = (x[chosen], y[chosen], error[chosen])
@@ -156,18 +156,18 @@ def _explain_free_flow(ax: Axes, simulated: Table, curve: Sequence[Point], may_s
     else:
         reason = "no lasting jam formed\nin this run: the ring\nstayed in free flow"
     # The note takes the upper corner on its point's side, and the legend the other.
-    side, x, other_side = ("left", 0.03, "right") if density[at] <= 0.5 else ("right", 0.97, "left")
+    is_left = density[at] <= 0.5
     ax.annotate(
         reason,
         (density[at], flow[at]),
-        (x, 0.975),
+        (0.03 if is_left else 0.97, 0.975),
         textcoords="axes fraction",
-        ha=side,
+        ha="left" if is_left else "right",
         va="top",
         size=SMALL_TEXT,
         arrowprops={"arrowstyle": "->", "shrinkB": 4, "color": "0.3"},
     )
-    legend(ax, place=f"upper {other_side}")
+    legend(ax, place="upper right" if is_left else "upper left")
 
 
 def _frame(ax: Axes, y: str, title: str) -> None:
@@ -264,9 +264,8 @@ def plot_diagram(
             label = f"simulation, {table.meta['sites']:,} sites"
             for panel, name in ((flows, "flow"), (variances, "variance")):
                 if panel:
-                    draw_simulation(
-                        panel, *floats(simulated, "density", name, f"{name}_error", "converged"), label
-                    )
+                    x, y, error, converged = floats(simulated, "density", name, f"{name}_error", "converged")
+                    draw_simulation(panel, x, y, error, converged, label)
         _frame(flows, f"{FLOW} (hops per bond and unit of time)", title_of(table.meta))
         for curve in curves:
             _explain_free_flow(flows, simulated, curve, may_simulate=seconds != 0)

@@ -1,5 +1,6 @@
 """The words on a picture: names as mathematics, a user's text as text, and titles."""
 
+import re
 from collections.abc import Mapping
 from functools import lru_cache
 
@@ -12,7 +13,9 @@ DENSITY = r"density $\rho$"
 FLOW = r"flow $\phi$"
 VARIANCE = r"sites $\times$ variance of $\phi$"
 
-_LONGEST_TITLE = 70  # characters that fit across a panel
+_LONGEST_TITLE = 74  # characters that fit across a panel
+# What takes no room in mathtext. Of a command such as \mu one letter is left, as there is on the page.
+_MARKUP = re.compile(r"\\mathrm|\\[A-Za-z]+(?=[A-Za-z])|[$_{}]")
 # Latin, Greek and Cyrillic end here. Other scripts need a font of the user's, which Matplotlib consults only for a
 # text with no mathematics in it.
 _LAST_LETTER_OF_MATHTEXT = "\u052f"
@@ -65,11 +68,12 @@ def title_of(meta: Mapping[str, object]) -> str:
     room = _LONGEST_TITLE - len(model)
     settings = []
     for name, value in parameters.items():
-        room -= len(f"{name}={value},")
+        setting = f"{spell(name)} = {literal(value)}"
+        room -= len(_MARKUP.sub("", setting)) + len(", ")
         if room < 0:
             settings.append("…")
             break
-        settings.append(f"{spell(name)} = {literal(value)}")
+        settings.append(setting)
     return f"{literal(model)}: {', '.join(settings)}"
 
 

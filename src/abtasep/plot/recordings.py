@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from abtasep._support.results import Table
@@ -21,7 +22,9 @@ _SHADES = ("#56B4E9", "#D55E00", "#1a1a1a")
 _DENSITY_COLOURS = "Blues"  # from light to dark too
 # In a wider block of sites single cars and small jams average out, and their inks would be one pale tint.
 _WIDEST_BLOCK_OF_CARS = 20
-_PALEST_SHARE = 0.01  # of a map's cells, which lie below its scale so that the rest have more contrast
+_OFF_THE_SCALE = (
+    0.002  # the share of a map's cells past either end of its scale, so that the rest have contrast
+)
 _MOST_REPLICAS = 4  # more curves hide each other
 _BIN_GROWTH = 1.2  # from one bin of jam lengths to the next: thirteen to a decade
 _SIMULATED = "simulated"  # marks the series that `_draw_simulated` drew
@@ -47,12 +50,20 @@ def _species_colours(count: int) -> Floats:
     return np.transpose([np.interp(places, range(len(_SHADES)), channel) for channel in channels])
 
 
+def _draw_road(ax: Axes, recording: Recording, cells: Floats) -> AxesImage:
+    """Sites across, and time downwards."""
+    ax.locator_params(axis="x", nbins=4, integer=True)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    extent = (0, recording.meta["sites"], recording["time"].max(), 0)
+    return ax.imshow(cells, extent=extent, aspect="auto", cmap=_DENSITY_COLOURS, interpolation="antialiased")
+
+
 def _density_map(ax: Axes, recording: Recording) -> Labels:
     density = recording["density"]
-    extent = (0, recording.meta["sites"], recording["time"].max(), 0)
-    palest = np.quantile(density, _PALEST_SHARE)
-    image = ax.imshow(density, extent=extent, aspect="auto", cmap=_DENSITY_COLOURS, vmin=palest)
-    ax.figure.colorbar(image, ax=ax, label=DENSITY, extend="min" if density.min() < palest else "neither")
+    image = _draw_road(ax, recording, density)
+    palest, darkest = np.quantile(density, [_OFF_THE_SCALE, 1 - _OFF_THE_SCALE])
+    image.set_clim(palest, darkest)
+    ax.figure.colorbar(image, ax=ax, label=DENSITY, extend="both")
     return Labels("site", "time")
 
 
@@ -67,8 +78,9 @@ def _space_time(ax: Axes, recording: Recording) -> Labels:
     absorbed = sum(
         density[..., None].astype(np.float32) * ink for density, ink in zip(densities.values(), inks)
     )
-    extent = (0, recording.meta["sites"], recording["time"].max(), 0)
-    ax.imshow(np.clip(1 - absorbed, 0, 1), extent=extent, aspect="auto", interpolation="antialiased")
+    # The densest cells get the full ink, however light the traffic.
+    densest = float(np.quantile(recording["density"], 1 - _OFF_THE_SCALE)) or 1
+    _draw_road(ax, recording, np.clip(1 - absorbed / densest, 0, 1))
     patches = [Patch(color=colour, label=series_name(name)) for name, colour in zip(densities, colours)]
     legend(ax, patches, place="beside")
     return Labels("site", "time", has_legend=True)
@@ -140,10 +152,28 @@ def _largest_jam(ax: Axes, recording: Recording) -> Labels:
     return Labels("time", "cars in the largest jam")
 
 
+def _comb_period(height: Floats) -> int:
+    """The shift, in bins, under which a histogram is most like itself. It is 1 if the histogram is smooth."""
+    likeness = np.correlate(height, height, "full")[len(height) :]
+    return int(np.argmax(likeness)) + 1 if likeness.any() else 1
+
+
 def _flow_histogram(ax: Axes, recording: Recording) -> Labels:
-    points = (recording["flow"], recording["probability_density"])
-    look = _draw_simulated(ax, *points)
-    ax.errorbar(*points, recording["probability_density_error"], fmt="none", color=look.colour, elinewidth=1)
+    """Where most cars share one speed, multiples of it stand out as a comb. A mean over its period shows the law."""
+    flow, height = recording["flow"], recording["probability_density"]
+    look = _draw_simulated(ax, flow, height)
+    ax.errorbar(
+        flow, height, recording["probability_density_error"], fmt="none", color=look.colour, elinewidth=1
+    )
+    step = recording["flow_step"]
+    in_every_bin = np.bincount(np.rint((flow - flow.min()) / step).astype(int), height).astype(float)
+    period = _comb_period(in_every_bin)
+    if period > 1:
+        means = np.convolve(in_every_bin, np.ones(period) / period)
+        centres = flow.min() + step * (np.arange(len(means)) - (period - 1) / 2)
+        ax.plot(
+            centres, means, "--", lw=2.2, color="black", label=f"its mean over {period} neighbouring values"
+        )
     return Labels(f"instantaneous {FLOW}", "probability density")
 
 

@@ -29,7 +29,7 @@ _MOST_OPERATIONS = 3  # in a rate that still fits on its arrow
 def _label_arrow(ax: Axes, source: tuple[int, int], target: tuple[int, int], rate: str, colour: str) -> None:
     across = target[0] - source[0]
     up = target[1] - source[1]
-    along = 0.3 if across and up else 0.5  # diagonal arrows cross in the middle
+    along = 0.32 if up else 0.5  # between phases, arrows cross or pass each other in the middle
     aside = 2 * along * (1 - along) * _BEND  # the arrow is a quadratic Bézier curve
     x = source[0] + along * across + aside * up
     y = source[1] + along * up - aside * across
@@ -102,7 +102,7 @@ def plot_state_graph(
     queue = queue_of(load_model(model, parameters))
     top = whole_number(levels, "levels", 1, MAX_LEVELS)
     algebra = QueueAlgebra(levels_of(queue, symbolic=True))
-    with panels(ax, inches=(max(1.9 * top + 2, _LEAST_INCHES), 1.8 * len(queue.phases) + 1)) as (ax,):
+    with panels(ax, inches=(max(1.6 * top + 1.6, _LEAST_INCHES), 1.5 * len(queue.phases) + 0.4)) as (ax,):
         are_written = []
         for source, transitions in rate_graph(algebra, range(top + 1)).items():
             clients = int(source.level)

@@ -11,7 +11,7 @@ from abtasep.plot.columns import floats
 from abtasep.plot.labels import DENSITY, title_of
 
 _SHOCK_POSITION = 0.25  # the profile has it at the ends of the ring, where it would not be seen
-_POSITION = "position $x$ on the ring"
+_POSITION = "$x$ along the wave"
 _SERIES = (("all cars", "black", "-"), ("fast", COLOURS[0], "--"), ("slow", COLOURS[1], "-."))
 
 
@@ -54,5 +54,5 @@ def plot_wave(wave: Wave[Rounded], ax: Axes | None = None) -> Axes:
     ax = plot_wave_profile(wave.profile(), ax)
     ax.axhline(float(wave.sonic_density), color="grey", ls=":", label="sonic density")
     way = "backwards" if wave.speed > 0 else "forwards"
-    x = f"{_POSITION}; the wave moves {way} at {abs(float(wave.speed)):.3g}"
+    x = f"{_POSITION} (it moves {way} at {abs(float(wave.speed)):.3g})"
     return finish(ax, x, DENSITY, ax.get_title())
