@@ -6,7 +6,7 @@ import abtasep as ab
 
 SITES = 1_000
 # Where that ring is too small to keep a jam, a larger one shows the limit.
-LARGE_RING = 8_000
+LARGE_RING = 4_000
 ONSET_OF_JAMS = (0.25, 0.275)
 PANELS = {
     r"(a) $\delta = 0$, the TASEP: the theory is exact": 0,
@@ -42,7 +42,7 @@ def draw(effort: float = 1) -> Figure:
             sites=LARGE_RING,
             density=density,
             start="jam",
-            time=time,
+            time=3 * time,
             burn_in=time,
             rng=1,
             progress=True,

@@ -18,7 +18,7 @@ ROWS: list[list[tuple[str, str, dict[str, int], int, float, float]]] = [
     ],
 ]
 SAMPLES = 250
-DENSITY_SCALE = (0.1, 0.55)  # one for both long rings
+DENSITY_SCALE = (0.13, 0.4)  # one for both long rings
 
 
 def draw(effort: float = 1) -> Figure:
