@@ -1,0 +1,130 @@
+"""A document as one HTML page, which loads nothing else. Its formulas are MathML."""
+
+import html
+from collections.abc import Sequence
+
+from abtasep._support.typeset.blocks import (
+    Bullets,
+    Code,
+    Contents,
+    Document,
+    Formula,
+    Grid,
+    Heading,
+    Link,
+    Paragraph,
+    Part,
+    Passage,
+    Strong,
+    Text,
+    parts_of,
+)
+from abtasep._support.typeset.boxes import lines_of
+from abtasep._support.typeset.displays import DisplaySetter, Line
+from abtasep._support.typeset.formulas import Setter
+from abtasep._support.typeset.mathml import MathML
+from abtasep._support.typeset.plain import printable
+
+# In points of TeX, whose type has 10. A browser cannot break a formula, so one in running text is cut into pieces
+# that fit a telephone.
+_WIDTH = 440
+_WIDTH_IN_TEXT = 180
+_INDENT = 20
+_STYLE = """
+:root { color-scheme: light dark }
+body { font: 17px/1.5 system-ui, sans-serif; max-width: 54em; margin: 2em auto; padding: 0 1em }
+p, li, h1 { overflow-wrap: break-word }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #8886 }
+h3 { margin-top: 1.6em }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math }
+math { font-size: 1.08em }
+.formulas, .table { overflow-x: auto; overflow-y: hidden; margin: .8em 0 }
+.formulas > div { padding: .3em 0 .3em 1.5em; width: max-content }
+.formulas > .continued { padding-left: 3.5em }
+table { border-collapse: collapse }
+th, td { padding: .3em .7em; border-bottom: 1px solid #8886; text-align: left; vertical-align: baseline }
+.labelled > mtr:first-child > mtd { border-bottom: 1px solid }
+.labelled > mtr > mtd:first-child { border-right: 1px solid }
+nav ul { columns: 16em; padding-left: 1.2em }
+:target { background: #f0e44255 }
+"""
+
+
+def as_html(document: Document) -> str:
+    """Return a whole page."""
+    title = _words(document.title)
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en"><head>',
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{_STYLE}</style>",
+        "</head><body>",
+        f"<h1>{title}</h1>",
+        *(_passage(passage, document) for passage in document.passages()),
+        "</body></html>",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def formula_as_html(formula: Formula) -> str:
+    """Return a formula for running text or for a cell of a table."""
+    box = Setter(MathML())(formula)
+    # A fraction stays whole for as long as the page has room for it.
+    pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
+    return "<wbr>".join(f"<math>{piece.code}</math>" for piece in pieces)
+
+
+def _words(words: str) -> str:
+    return html.escape(printable(words))
+
+
+def _part(part: Part) -> str:
+    match part:
+        case str():
+            return _words(part)
+        case Strong(words):
+            return f"<strong>{_words(words)}</strong>"
+        case Code(words):
+            return f"<code>{_words(words)}</code>"
+        case Link(words, anchor):
+            return f'<a href="#{_words(anchor)}">{_words(words)}</a>'
+    return formula_as_html(part)
+
+
+def _text(text: Text) -> str:
+    return "".join(map(_part, parts_of(text)))
+
+
+def _each(tag: str, texts: Sequence[Text]) -> str:
+    return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
+
+
+def _passage(passage: Passage, document: Document) -> str:
+    match passage:
+        case Heading(text, level, anchor):
+            identity = f' id="{_words(anchor)}"' if anchor else ""
+            return f"<h{level}{identity}>{_text(text)}</h{level}>"
+        case Paragraph(text):
+            return _each("p", [text])
+        case Bullets(items):
+            return f"<ul>{_each('li', items)}</ul>"
+        case Grid(header, rows):
+            body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in rows)
+            return f'<div class="table"><table><tr>{_each("th", header)}</tr>\n{body}</table></div>'
+        case Contents():
+            return _contents(document)
+    lines = DisplaySetter(MathML(), _WIDTH, _INDENT).lines(passage)
+    return '<div class="formulas">' + "\n".join(map(_formula_line, lines)) + "</div>"
+
+
+def _contents(document: Document) -> str:
+    items = "".join(
+        f'<li><a href="#{_words(section.anchor or "")}">{_text(section.text)}</a></li>'
+        for section in document.sections()
+    )
+    return f'<nav aria-label="Contents"><ul>{items}</ul></nav>'
+
+
+def _formula_line(line: Line) -> str:
+    opening = '<div class="continued">' if line.continues else "<div>"
+    return f'{opening}<math displaystyle="true">{line.code}</math></div>'
