@@ -160,6 +160,7 @@ class Matrix:
 class _Singletons:
     Zero: Integer
     One: Integer
+    NegativeOne: Integer
     Half: Rational
     def __call__(self, value: object) -> Expr: ...
 

@@ -1,7 +1,6 @@
 """The base of every result, and the table of rows that each can become."""
 
 import csv
-import html
 import io
 import json
 from collections.abc import Iterable, Mapping
@@ -199,14 +198,13 @@ def make_table(rows: Iterable[Mapping[str, object]], **meta: object) -> Table:
     return Table(tuple(blank_row | dict(row) for row in listed), stamp | meta)
 
 
-def _shown_lines(table: Table) -> list[list[str]]:
-    """The names of the columns that hold anything, and then each row's cells."""
-    columns = [name for name in table.columns if any(row.get(name) is not None for row in table.rows)]
-    return [columns, *([shown_cell(row, name) for name in columns] for row in table.rows)]
+def _filled_columns(table: Table) -> list[str]:
+    return [name for name in table.columns if any(row.get(name) is not None for row in table.rows)]
 
 
 def _as_text(table: Table) -> str:
-    lines = _shown_lines(table)
+    columns = _filled_columns(table)
+    lines = [columns, *([shown_cell(row, name) for name in columns] for row in table.rows)]
     if len(table.rows) == 1:
         # A single row reads better down the page.
         lines = [[name, cell] for name, cell in zip(*lines)]
@@ -215,8 +213,6 @@ def _as_text(table: Table) -> str:
 
 
 def _as_html(table: Table) -> str:
-    def html_row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    from abtasep._support.typeset.tables import table_as_html  # here, so that text does not wait for SymPy
 
-    head, *body = _shown_lines(table)
-    return f"<table>{html_row(head, 'th')}{''.join(html_row(cells, 'td') for cells in body)}</table>"
+    return table_as_html(_filled_columns(table), table.rows, table.meta)

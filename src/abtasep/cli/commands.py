@@ -3,9 +3,10 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 
 import abtasep
-from abtasep._support.output import PLOT_SUFFIXES, check_output
+from abtasep._support.output import PLOT_SUFFIXES, TABLE_SUFFIXES, check_output
 from abtasep._support.results import Table, make_table
 from abtasep._support.words import read_word
 from abtasep.cli.grammar import OBSERVERS
@@ -173,16 +174,29 @@ def _exact(options: Namespace) -> Status:
 
 
 def _derive(options: Namespace) -> Status:
+    from abtasep.methods.derivation.result import NOTE_SUFFIXES
+
+    note_file = None
+    if options.out is not None:
+        check_output(options.out, TABLE_SUFFIXES + NOTE_SUFFIXES)
+        if Path(options.out).suffix.lower() in NOTE_SUFFIXES:
+            note_file = options.out
+            options.out = None  # it is no file for the table
     check_outputs(options)
     parameters = parameters_of(options)
     result = abtasep.derive(options.model, parameters)
-    table = result.table(latex=options.latex)
-    text = result.latex() if options.latex else repr(result)
-    if options.plot:
-        picture = abtasep.plot_state_graph(options.model, parameters)  # first, since a model may have none
-        show(options, table, lambda: picture, text)
+    # First, since a model may have no picture, and a closed pipe must not cost the note.
+    picture = abtasep.plot_state_graph(options.model, parameters) if options.plot else None
+    if note_file:
+        result.save(note_file, full=options.full)
+        wrote(note_file)
+    if options.json:
+        text = None
+    elif options.latex:
+        text = result.latex(full=options.full)
     else:
-        show(options, table, text=text)
+        text = result.text(full=options.full, ascii=options.ascii or None)
+    show(options, result.table(latex=options.latex), (lambda: picture) if picture else None, text)
     return Status.DONE
 
 

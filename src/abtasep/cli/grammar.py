@@ -139,11 +139,17 @@ COMMANDS = {
         },
     ),
     "derive": Command(
-        "derive a model's theory",
+        "derive a model's theory, as a worked note",
         "--parameter",
         {
             "model": _MODEL,
-            "--latex": _flag("print LaTeX"),
+            "--latex": _flag("print LaTeX, as a fragment"),
+            "--full": _flag("write each formula out, with no abbreviations"),
+            "--ascii": _flag("print no mathematical signs"),
+            "--out": {
+                "metavar": "FILE",
+                "help": "also write the note as TEX, MD or HTML, or its formulas as CSV or JSON",
+            },
             "--plot": {"metavar": "FILE", "help": "draw the queue's state graph"},
         },
     ),

@@ -214,6 +214,13 @@ class Model(ABC):
         values = ", ".join(f"{name}={value}" for name, value in self._spelled_parameters().items())
         return f"<{type(self).__name__} {self.name}({values})>"
 
+    def _repr_markdown_(self) -> str:
+        # Imported here, since the description needs the subclasses.
+        from abtasep._support.typeset import Document, as_notebook_markdown
+        from abtasep.models.description import described
+
+        return as_notebook_markdown(Document(self.name, described(self)))
+
 
 def models_meta(models: Sequence[Model]) -> Meta:
     """Return what a result records of one model. For a ring of several, each key holds a list."""

@@ -1,10 +1,10 @@
-"""Formulas as text and as LaTeX, and the base of results that are formulas with names.
+"""Formulas as text and as LaTeX for programs, as in JSON; and the base of results that are formulas with names.
 
-SymPy's own LaTeX would take a user's name apart: it reads "a_b_c" as two subscripts, and "radot" as a dotted "ra".
-The printer here sets such names as words.
+These forms are released, and stay as they are. For a person, `_support.typeset` sets formulas.
+
+SymPy's own LaTeX would take a user's name apart. The printer here sets it as `split_name` reads it.
 """
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -18,29 +18,14 @@ from abtasep._support.errors import unknown
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.spelling import printed
 from abtasep._support.types import Meta
+from abtasep._support.typeset import Block, Code, Display, Document, Paragraph, as_notebook_markdown
+from abtasep._support.typeset.blocks import Formula as Formula
+from abtasep._support.typeset.latex import escaped as escaped
+from abtasep._support.typeset.names import split_name
 from abtasep.models.reading.characters import NAME_OF_SMALL_GREEK
 
-# An expression, an equation, an inequality or a matrix.
-Formula: TypeAlias = sp.Basic | sp.Matrix
 # What a name stands for: a remark in words, a formula, or several formulas.
 Statement: TypeAlias = str | Formula | Sequence[Formula]
-
-_SPECIAL_IN_LATEX = re.compile(r"[\\^~<>#$%&_{}]")
-# The other special characters only need a backslash in front.
-_LATEX_COMMANDS = {
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-}
-# Letters, followed by a subscript as in mu_a or by digits as in q12.
-_SUBSCRIPTED_NAME = re.compile(r"(?P<stem>[^\W\d_]+)(?:_(?P<subscript>\w+)|(?P<digits>\d+))")
-
-
-def escaped(words: str) -> str:
-    """Return LaTeX that shows `words` as they are, in text mode."""
-    return _SPECIAL_IN_LATEX.sub(lambda match: _LATEX_COMMANDS.get(match[0], "\\" + match[0]), words)
 
 
 def _latex_word(word: str) -> str:
@@ -57,11 +42,10 @@ def _latex_name(name: str) -> str:
     """The name of a symbol, with one subscript at most."""
     if name == "_":
         return escaped(name)
-    match = _SUBSCRIPTED_NAME.fullmatch(name)
-    if match is None:
+    stem, subscript, primes = split_name(name)
+    if primes or not subscript:
         return _latex_word(name)
-    subscript = match["subscript"] or match["digits"]
-    return f"{_latex_word(match['stem'])}_{{{_latex_word(subscript)}}}"
+    return f"{_latex_word(stem)}_{{{_latex_word(subscript)}}}"
 
 
 # A SymPy printer prints an object of class C with its method `_print_C`.
@@ -155,7 +139,7 @@ class FormulasByName(Result, ABC):
         return make_table([row], **self.meta)
 
     def _repr_html_(self) -> None:
-        """Decline, so that a notebook shows the LaTeX or the text: it would prefer an HTML table to either."""
+        """Decline, so that a notebook shows the Markdown: it would prefer an HTML table."""
 
 
 class NamedResults(FormulasByName):
@@ -197,3 +181,16 @@ class NamedResults(FormulasByName):
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {as_text(self[name])}" for name in self.NAMES)
+
+    def _repr_markdown_(self) -> str:
+        blocks: list[Block] = []
+        for name in self.NAMES:
+            statement = self._statement(name)
+            blocks.append(Paragraph(Code(name)))
+            if isinstance(statement, str):
+                blocks.append(Paragraph(statement))
+            elif isinstance(statement, Formula):
+                blocks.append(Display(statement))
+            else:
+                blocks += map(Display, statement)
+        return as_notebook_markdown(Document("", blocks))

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 
 from abtasep._support.errors import LimitError
 from abtasep._support.typeset.names import as_shown
+from abtasep._support.typeset.nodes import Equation
 from abtasep.symbolic.rational import tidy
 
 # A sum's length is the count of its symbols. One that is this long gets a name, if it is part of a larger formula;
@@ -23,6 +24,7 @@ _LEAST_SAVED_BY_A_NAME = 4
 _SHORTEST_NAMED = 3
 # Grouping tries each symbol in turn, and factors each time. Beyond this many terms it would take seconds.
 _MOST_TERMS_GROUPED = 60
+_SHORTEST_GROUPED = 5
 _LONGEST_FACTORED = 5_000
 _LETTERS = "DEFKUVWYZ"
 
@@ -70,6 +72,21 @@ def factored(formula: sp.Expr) -> sp.Expr:
     return min(_in_lowest_terms(formula), formula, key=length)
 
 
+def with_one_power(product: sp.Expr, level: sp.Symbol) -> sp.Expr:
+    """Return a product with its powers of a whole number `level` joined: a^n b^(1 - n) becomes b (a/b)^n."""
+    ratio: sp.Expr = sp.S.One
+    rest: sp.Expr = sp.S.One
+    for factor in sp.Mul.make_args(product):
+        base, exponent = factor.as_base_exp()
+        slope = exponent.diff(level)
+        if slope.is_Integer and not base.has(level):
+            ratio *= base**slope
+            rest *= base ** sp.expand(exponent - slope * level)
+        else:
+            rest *= factor
+    return rest * ratio**level
+
+
 def _product(factors: Iterable[sp.Expr]) -> sp.Expr:
     """The product, without SymPy's habit of multiplying a number into a lone sum."""
     number: sp.Expr = sp.S.One
@@ -99,6 +116,31 @@ def _with_each_bracket(formula: sp.Basic, change: Callable[[sp.Expr, sp.Expr], s
     return formula.func(*parts, evaluate=False) if isinstance(formula, sp.Rel) else formula.func(*parts)
 
 
+def _grouped_by(total: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """A sum by the powers of one symbol, with each coefficient factored."""
+    coefficients: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in total.args:
+        coefficient, power = term.as_independent(symbol, as_Add=False)
+        coefficients.setdefault(power, []).append(coefficient)
+    return sp.Add(*(_product([power, factored(sp.Add(*terms))]) for power, terms in coefficients.items()))
+
+
+def _without_leading_minus(formula: sp.Expr) -> sp.Expr:
+    """A product with its minus sign moved into its longest difference, if it has one in its numerator."""
+    if not isinstance(formula, sp.Mul) or not formula.as_coeff_Mul()[0].is_negative:
+        return formula
+    sums = (
+        factor for factor in formula.args if factor.is_Add and length(factor) > 1
+    )  # 1 - rho stays as it is
+    differences = [total for total in sums if any(term.could_extract_minus_sign() for term in total.args)]
+    if not differences:
+        return formula
+    longest = max(differences, key=length)
+    return _product(
+        [sp.S.NegativeOne, *(-factor if factor is longest else factor for factor in formula.args)]
+    )
+
+
 class Shortener:
     """Shortens the formulas of one text, and remembers the names that it has given.
 
@@ -119,51 +161,56 @@ class Shortener:
         variables: Sequence[sp.Symbol] = (),
     ) -> None:
         self._names = names
-        self.typical = dict(typical or {})
-        self.variables = list(variables)
+        self._typical = dict(typical or {})
+        self._variables = list(variables)
         self._named: dict[sp.Expr, sp.Expr] = {}
 
     # Signs and groups.
 
     def _is_better_negated(self, total: sp.Expr) -> bool:
         negative = sum(term.could_extract_minus_sign() for term in total.args)
-        if 0 < negative < len(total.args) and total.free_symbols <= self.typical.keys():
-            value = total.xreplace({symbol: sp.N(self.typical[symbol]) for symbol in total.free_symbols})
+        has_a_value = total.free_symbols <= self._typical.keys() and not total.has(
+            sp.Sum, sp.Product, AppliedUndef
+        )
+        if 0 < negative < len(total.args) and has_a_value:
+            value = total.xreplace({symbol: sp.N(self._typical[symbol]) for symbol in total.free_symbols})
             if value.is_Float and value.is_nonzero:
                 return bool(value < 0)
         constant, _ = total.as_coeff_Add()
         return negative == len(total.args) or bool(constant < 0)
 
-    def _grouped_by(self, total: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        """The sum by powers of one symbol, with each coefficient factored."""
-        coefficients: dict[sp.Expr, list[sp.Expr]] = {}
-        for term in total.args:
-            coefficient, power = term.as_independent(symbol, as_Add=False)
-            coefficients.setdefault(power, []).append(coefficient)
-        return sp.Add(*(_product([power, factored(sp.Add(*terms))]) for power, terms in coefficients.items()))
-
     def _grouped(self, total: sp.Expr) -> sp.Expr:
-        """The shortest way that is found to write a long sum."""
-        if length(total) < _LONG or len(total.args) > _MOST_TERMS_GROUPED or total.has(AppliedUndef, sp.exp):
+        """The shortest way that is found to write a sum: by the powers of one symbol, and then the rest likewise."""
+        is_worth_it = length(total) >= _SHORTEST_GROUPED and len(total.args) <= _MOST_TERMS_GROUPED
+        if not total.is_Add or not is_worth_it or total.has(AppliedUndef, sp.exp, sp.Sum, sp.Product):
             return total
-        symbols = sorted(total.free_symbols, key=lambda symbol: (symbol not in self.variables, symbol.name))
-        return min([total, *(self._grouped_by(total, symbol) for symbol in symbols)], key=length)
+        lengths = {total: length(total)}
+        for symbol in sorted(total.free_symbols, key=lambda symbol: symbol.name):
+            grouped = _grouped_by(total, symbol)
+            # A polynomial is best known by the powers of its variable, even if that takes a symbol more.
+            is_polynomial_in_it = symbol in self._variables and total.has(symbol**2)
+            lengths[grouped] = length(grouped) - 2 * is_polynomial_in_it
+        best = min(lengths, key=lambda candidate: lengths[candidate])
+        untouched = set(sp.Add.make_args(best)) & set(total.args)
+        if best == total or not untouched:
+            return best
+        return sp.Add(*set(best.args) - untouched, self._grouped(sp.Add(*untouched)))
 
-    def arranged(self, formula: sp.Basic) -> sp.Expr:
-        """Return a formula with each long sum in brackets grouped, and each given its better sign."""
-
+    def _arranged_inside(self, formula: sp.Basic) -> sp.Expr:
         def arrange(total: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-            sign = -1 if exponent.is_Integer and self._is_better_negated(total) else 1
-            inside = self.arranged(self._grouped(sign * total))
-            return (
-                inside**exponent if sign == 1 else sp.Mul((-1) ** exponent, inside**exponent, evaluate=False)
-            )
+            if exponent.is_Integer and self._is_better_negated(total):
+                inside = self._arranged_inside(self._grouped(-total))
+                return sp.Mul((-1) ** exponent, inside**exponent, evaluate=False)
+            return self._arranged_inside(self._grouped(total)) ** exponent
 
         return _with_each_bracket(formula, arrange)
 
-    def polynomial(self, total: sp.Expr) -> sp.Expr:
-        """Return a sum that stands alone, grouped."""
-        return self.arranged(self._grouped(total) if total.is_Add else total)
+    def arranged(self, formula: sp.Basic) -> sp.Basic:
+        """Return a formula with each long sum grouped, and each sum in brackets given its better sign."""
+        if isinstance(formula, Equation | sp.Tuple):
+            return formula.func(*map(self.arranged, formula.args))
+        grouped = self._grouped(formula) if isinstance(formula, sp.Add) else formula
+        return _without_leading_minus(self._arranged_inside(grouped))
 
     # Names.
 
@@ -182,7 +229,7 @@ class Shortener:
 
     def _new_name(self, total: sp.Expr) -> sp.Expr:
         name = self._names.any_capital()
-        arguments = [variable for variable in self.variables if total.has(variable)]
+        arguments = [variable for variable in self._variables if total.has(variable)]
         return sp.Function(name)(*arguments) if arguments else sp.Symbol(name)
 
     def short(self, formulas: Sequence[sp.Basic]) -> "Shortened":
@@ -215,7 +262,7 @@ def _is_worth_a_name(total: sp.Basic, uses: int) -> bool:
 class Shortened(NamedTuple):
     """Short formulas, and an equation for each new name in them. A definition uses only the names before it."""
 
-    formulas: list[sp.Expr]
+    formulas: list[sp.Basic]
     definitions: list[sp.Eq]
 
 

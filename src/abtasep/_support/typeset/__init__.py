@@ -23,15 +23,17 @@ from abtasep._support.typeset.blocks import (
     Paragraph,
     Strong,
     Text,
+    listed,
     sentence,
 )
 from abtasep._support.typeset.markdown import as_markdown, as_notebook_markdown
-from abtasep._support.typeset.nodes import Equation, InOrder
+from abtasep._support.typeset.nodes import Between, Equation, InOrder, in_order
 from abtasep._support.typeset.page import as_html
 from abtasep._support.typeset.terminal import as_terminal_text
 from abtasep._support.typeset.tex import as_tex, as_tex_fragment
 
 __all__ = [
+    "Between",
     "Block",
     "Bullets",
     "Code",
@@ -53,5 +55,7 @@ __all__ = [
     "as_terminal_text",
     "as_tex",
     "as_tex_fragment",
+    "in_order",
+    "listed",
     "sentence",
 ]

@@ -62,12 +62,12 @@ def sentence(template: str, /, **values: Text) -> list[Part]:
     return [part for part in parts if not (isinstance(part, str) and not part)]
 
 
-def listed(items: Sequence[Text], last_joint: str = " and ") -> list[Part]:
+def listed(items: Sequence[Text], last_joint: str = " and ", joint: str = ", ") -> list[Part]:
     """Return the text "a, b and c"."""
     parts: list[Part] = []
     for position, item in enumerate(items):
         if position:
-            parts.append(last_joint if position == len(items) - 1 else ", ")
+            parts.append(last_joint if position == len(items) - 1 else joint)
         parts += parts_of(item)
     return parts
 

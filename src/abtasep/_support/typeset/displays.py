@@ -59,8 +59,10 @@ class DisplaySetter:
         pieces: list[Piece] = []
         is_apart = True
         for part in parts_of(text):
-            words = part.words if isinstance(part, Strong | Code | Link) else part
-            if isinstance(words, str):
+            words = part.words if isinstance(part, Strong | Link) else part
+            if isinstance(words, Code):
+                boxes = [self.text(f"`{words.words}`")._replace(changes_if_broken=True)]
+            elif isinstance(words, str):
                 boxes = [self.notation.words(word) for word in words.split(" ")]
             else:
                 boxes = [self.formula(words)._replace(changes_if_broken=True)]

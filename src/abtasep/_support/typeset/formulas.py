@@ -26,7 +26,7 @@ from abtasep._support.typeset.boxes import (
     side_by_side,
 )
 from abtasep._support.typeset.names import as_shown
-from abtasep._support.typeset.nodes import Equation, InOrder
+from abtasep._support.typeset.nodes import Between, Equation, InOrder
 from abtasep._support.typeset.notation import Notation, Stacked
 
 _RELATIONS = {"==": "=", "!=": "≠", "<": "<", ">": ">", "<=": "≤", ">=": "≥"}
@@ -133,6 +133,8 @@ class Setter:
                 return self._sum(_terms(formula))
             case Equation():
                 return joined(notation.joint("="), [self(side) for side in formula.args])
+            case Between():
+                return joined(notation.joint("≤"), [self(part) for part in formula.args])
             case sp.Rel():
                 relation = notation.joint(_RELATIONS[formula.rel_op])
                 return joined(relation, [self(formula.lhs), self(formula.rhs)])

@@ -11,6 +11,16 @@ class Equation(sp.Basic):
         return made
 
 
+class Between(sp.Basic):
+    """``Between(1, n, 3)`` is shown as 1 <= n <= 3."""
+
+    def __new__(cls, low: object, middle: object, high: object) -> "Between":
+        made: Between = sp.Basic.__new__(
+            cls, *(sp.sympify(part, strict=True) for part in (low, middle, high))
+        )
+        return made
+
+
 class InOrder(sp.Expr):
     """A sum whose terms are shown in the order given. `doit` turns it into an ordinary sum."""
 

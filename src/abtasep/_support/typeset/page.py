@@ -66,8 +66,14 @@ def as_html(document: Document) -> str:
     return "\n".join(lines) + "\n"
 
 
-def formula_as_html(formula: Formula) -> str:
-    """Return a formula for running text or for a cell of a table."""
+def grid_as_html(grid: Grid) -> str:
+    """Return a ``table`` element."""
+    body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in grid.rows)
+    return f"<table><tr>{_each('th', grid.header)}</tr>\n{body}</table>"
+
+
+def _formula(formula: Formula) -> str:
+    """A formula for running text or for a cell of a table."""
     box = Setter(MathML())(formula)
     # A fraction stays whole for as long as the page has room for it.
     pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
@@ -88,7 +94,7 @@ def _part(part: Part) -> str:
             return f"<code>{_words(words)}</code>"
         case Link(words, anchor):
             return f'<a href="#{_words(anchor)}">{_words(words)}</a>'
-    return formula_as_html(part)
+    return _formula(part)
 
 
 def _text(text: Text) -> str:
@@ -108,9 +114,8 @@ def _passage(passage: Passage, document: Document) -> str:
             return _each("p", [text])
         case Bullets(items):
             return f"<ul>{_each('li', items)}</ul>"
-        case Grid(header, rows):
-            body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in rows)
-            return f'<div class="table"><table><tr>{_each("th", header)}</tr>\n{body}</table></div>'
+        case Grid():
+            return f'<div class="table">{grid_as_html(passage)}</div>'
         case Contents():
             return _contents(document)
     lines = DisplaySetter(MathML(), _WIDTH, _INDENT).lines(passage)

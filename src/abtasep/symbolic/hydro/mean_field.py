@@ -52,6 +52,15 @@ def _bulk_moves(rules: MoveSet) -> list[Move]:
     return [move for move in rules.moves if move.sites == EVERYWHERE]
 
 
+def eigenvalues(matrix: sp.Matrix) -> list[sp.Expr]:
+    """Return those of a matrix with one or two rows, the lower first."""
+    if matrix.rows == 1:
+        return [matrix[0]]
+    (a, b), (c, d) = matrix.tolist()
+    gap = sp.sqrt((a - d) ** 2 + 4 * b * c)
+    return [(a + d - gap) / 2, (a + d + gap) / 2]
+
+
 class MeanField:
     """The fluxes and sources of a model, or of bare moves, whose species are then named by their numbers.
 
@@ -116,6 +125,14 @@ class MeanField:
         changed = sp.diag(*self.densities) * self.changes
         return (changed.T - changed) * sp.ones(changed.rows, 1)
 
+    def source_terms(self, species: int) -> list[sp.Expr]:
+        """Return S_s with one term for each rate. Their sum is that of `sources` where the densities add up to 1."""
+        chances: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for move in self.moves:
+            made = move.after.count(species) - move.before.count(species)
+            chances[move.rate] += made * self._chance_of(move.before)
+        return [rate * tidy(chance) for rate, chance in chances.items()]
+
     @cached_property
     def flow(self) -> sp.Expr:
         """The flux of all cars together."""
@@ -176,12 +193,7 @@ class MeanField:
     @cached_property
     def characteristic_speeds(self) -> list[sp.Expr]:
         """The eigenvalues of `flux_jacobian`, slowest first. Only for a model of two or three species."""
-        matrix = self.flux_jacobian.applyfunc(tidy)
-        if matrix.rows == 1:
-            return [matrix[0]]
-        (a, b), (c, d) = matrix.tolist()
-        gap = sp.sqrt((a - d) ** 2 + 4 * b * c)
-        return [(a + d - gap) / 2, (a + d + gap) / 2]
+        return eigenvalues(self.flux_jacobian.applyfunc(tidy))
 
     def _printed_speeds(self) -> Printed:
         """The characteristic speeds; or, if there are more than two, the equation in c that they solve."""
@@ -206,7 +218,7 @@ class MeanField:
             "balance_laws": self._balance_laws(),
             "flux_jacobian": self.flux_jacobian.applyfunc(tidy),
             "characteristic_speeds": self._printed_speeds(),
-            **self._uniform_results(),
+            **self.uniform_results,
         }
 
     def _balance_laws(self) -> list[sp.Eq]:
@@ -218,7 +230,8 @@ class MeanField:
             laws.append(sp.Eq(left_side, sp.expand(source), evaluate=False))
         return laws
 
-    def _uniform_results(self) -> dict[str, Printed]:
+    @cached_property
+    def uniform_results(self) -> dict[str, Printed]:
         """The uniform state and its flow if they have formulas, and otherwise what defines the state."""
         if not all(self.rules.keeps_count(move) for move in self.moves):
             return {"uniform_state": "where the sources vanish; cars enter and leave"}

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep.models.files import load_lattice
+from abtasep.models.two_speed import TwoSpeeds
 from abtasep.symbolic.codegen import NumericFunction
 from abtasep.symbolic.hydro.mean_field import MeanField
 from abtasep.symbolic.jam.notation import DELTA, GAMMA, MU_A, MU_B
@@ -30,6 +31,15 @@ from abtasep.symbolic.rational import tidy
 ETA, KAPPA, NU, SPEED, FLUX = sp.symbols("eta kappa nu upsilon phi")
 RHO, RHO_A, RHO_B, RHO_MIN, RHO_MAX = sp.symbols("rho rho_a rho_b rho_min rho_max")
 _RESCALED_RATES = {MU_A: sp.S.One, MU_B: ETA, GAMMA: NU * ETA, DELTA: KAPPA * NU * ETA}
+
+
+def rescaling(rates: TwoSpeeds, sites: sp.Symbol) -> dict[sp.Symbol, sp.Expr]:
+    """Return eta, kappa and nu for a ring with these rates."""
+    return {
+        ETA: rates.mu_b / rates.mu_a,
+        KAPPA: rates.delta / rates.gamma,
+        NU: rates.gamma * sites / rates.mu_b,
+    }
 
 
 def _cubic_factor(formula: sp.Expr) -> sp.Expr:

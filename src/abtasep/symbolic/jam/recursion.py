@@ -29,7 +29,7 @@ import sympy as sp
 from abtasep.models.files import load_model
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
-from abtasep.symbolic.jam.notation import PI_0, G, P, Z
+from abtasep.symbolic.jam.notation import PI_0, G, P, R, Z
 from abtasep.symbolic.queues import balance
 from abtasep.symbolic.queues.ensemble import Cumulants, T
 
@@ -38,6 +38,7 @@ ENTERING = sp.symbols("e_a e_b")
 # Stand for the value of a generating function at one point, and for its first two derivatives there.
 DERIVATIVES = sp.symbols("g_0:3")
 VALUE = DERIVATIVES[0]
+INDEX = sp.Symbol("k")  # of a product
 
 
 def adjugate(matrix: sp.Matrix) -> sp.Matrix:
@@ -63,6 +64,25 @@ class UpperSum(NamedTuple):
 
     a: sp.Expr
     b: sp.Expr
+
+
+class Coefficients(NamedTuple):
+    """Of the functional equation u g(r z) + kernel g(z) = source. The kernel is (z - z_plus)(z - z_minus)."""
+
+    u: sp.Expr
+    kernel: sp.Expr
+    source: sp.Expr
+
+    @property
+    def equation(self) -> sp.Eq:
+        """The functional equation."""
+        return sp.Eq(self.u * G(R * Z) + self.kernel * G(Z), self.source)
+
+    @property
+    def solution(self) -> sp.Expr:
+        """g(z) as a series, by putting the equation into itself again and again."""
+        kernels = sp.Product(self.kernel.subs(Z, R**INDEX * Z), (INDEX, 0, N))
+        return sp.Sum((-self.u) ** N * self.source.subs(Z, R**N * Z) / kernels, (N, 0, sp.oo))
 
 
 class JamRecursion:
@@ -125,6 +145,18 @@ class JamRecursion:
         """The determinant of `characteristic_matrix`: a quadratic in z."""
         return determinant(self.characteristic_matrix)
 
+    @cached_property
+    def phase_ratio(self) -> sp.Expr:
+        """The fast weight over the slow one, far up, as a formula in z at the first root of that quadratic."""
+        # The row (ratio, 1) times the matrix vanishes there. Its second entry gives the ratio.
+        matrix = self.characteristic_matrix
+        return -matrix[1, 1] / matrix[0, 1]
+
+    def mean_rate(self, phase_ratio: sp.Expr) -> sp.Expr:
+        """Return the mean service rate of a level whose fast and slow weights have this ratio."""
+        fast_rate, slow_rate = self.service_rates
+        return (phase_ratio * fast_rate + slow_rate) / (1 + phase_ratio)
+
     def summed_sources(self, entering: sp.Matrix, total_at_rz: sp.Expr) -> sp.Matrix:
         """Return the right-hand side of step 2, for the row e(n + 1) and the value u(r z)."""
         return Z * entering - P * total_at_rz * self.level_matrix.diff(P)[0, :]
@@ -138,6 +170,21 @@ class JamRecursion:
         return UpperSum(
             a=sp.collect(numerator.coeff(VALUE, 0), Z, sp.factor) / denominator,
             b=sp.factor(numerator.coeff(VALUE)) / denominator,
+        )
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        """The sum over the levels above 0 is g - pi_0, so g(z) - b g(r z) = pi_0 + a - b pi_0. Clear denominators."""
+        at_level_zero = dict(zip(ENTERING, self.first_entering)) | {P: self.first_fast_probability}
+        a = self.upper_sum.a.subs(at_level_zero)
+        b = self.upper_sum.b.subs(at_level_zero)
+        quadratic = self.characteristic_polynomial
+        kernel = quadratic / sp.Poly(quadratic, Z).LC()
+        source = sp.cancel(kernel * (PI_0 + a - b * PI_0))
+        return Coefficients(
+            u=sp.factor(-b * kernel),
+            kernel=sp.collect(sp.expand(kernel), Z, sp.factor),
+            source=sp.collect(sp.expand(source), Z, sp.factor),
         )
 
     @cached_property

@@ -5,24 +5,15 @@ the form in which the paper prints it.
 """
 
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import sympy as sp
 
 from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.jam.notation import LAMBDA_A, MU_A, PI_0, G, P, R, Z
-from abtasep.symbolic.jam.recursion import DERIVATIVES, ENTERING, adjugate, determinant, jam_recursion
+from abtasep.symbolic.jam.recursion import DERIVATIVES, adjugate, determinant, jam_recursion
 from abtasep.symbolic.printing import NamedResults
 from abtasep.symbolic.queues import balance
 from abtasep.symbolic.queues.ensemble import S
-
-
-class _Coefficients(NamedTuple):
-    """Of the functional equation u g(r z) + kernel g(z) = source. The kernel is (z - z_plus)(z - z_minus)."""
-
-    u: sp.Expr
-    kernel: sp.Expr
-    source: sp.Expr
 
 
 class JamTheory(NamedResults):
@@ -173,15 +164,12 @@ class JamTheory(NamedResults):
     @cached_property
     def eta(self) -> sp.Expr:
         """The limit of fast weight over slow weight."""
-        # The row (eta, 1) times the matrix vanishes at z_minus. Its second entry gives eta.
-        matrix = self._recursion.characteristic_matrix
-        return sp.together(sp.expand((-matrix[1, 1] / matrix[0, 1]).subs(Z, self.z_minus)))
+        return sp.together(sp.expand(self._recursion.phase_ratio.subs(Z, self.z_minus)))
 
     @cached_property
     def mu_infinity(self) -> sp.Expr:
         """The mean service rate of a long queue."""
-        fast_rate, slow_rate = self._recursion.service_rates
-        return (self.eta * fast_rate + slow_rate) / (1 + self.eta)
+        return self._recursion.mean_rate(self.eta)
 
     @cached_property
     def capacity(self) -> sp.Expr:
@@ -193,34 +181,14 @@ class JamTheory(NamedResults):
     # The generating function.
 
     @cached_property
-    def _coefficients(self) -> _Coefficients:
-        """The sum over the levels above 0 is g - pi_0, so g(z) - b g(r z) = pi_0 + a - b pi_0. Clear denominators."""
-        recursion = self._recursion
-        at_level_zero = dict(zip(ENTERING, recursion.first_entering)) | {P: recursion.first_fast_probability}
-        a = recursion.upper_sum.a.subs(at_level_zero)
-        b = recursion.upper_sum.b.subs(at_level_zero)
-        quadratic = recursion.characteristic_polynomial
-        kernel = quadratic / sp.Poly(quadratic, Z).LC()
-        source = sp.cancel(kernel * (PI_0 + a - b * PI_0))
-        return _Coefficients(
-            u=sp.factor(-b * kernel),
-            kernel=sp.collect(sp.expand(kernel), Z, sp.factor),
-            source=sp.collect(sp.expand(source), Z, sp.factor),
-        )
-
-    @cached_property
     def functional_equation(self) -> sp.Eq:
         """The equation that links g(z) with g(r z)."""
-        u, kernel, source = self._coefficients
-        return sp.Eq(u * G(R * Z) + kernel * G(Z), source)
+        return self._recursion.coefficients.equation
 
     @cached_property
     def series(self) -> sp.Expr:
         """g(z), by putting the functional equation into itself again and again."""
-        u, kernel, source = self._coefficients
-        index = sp.Symbol("k")
-        kernels = sp.Product(kernel.subs(Z, R**index * Z), (index, 0, N))
-        return sp.Sum((-u) ** N * source.subs(Z, R**N * Z) / kernels, (N, 0, sp.oo))
+        return self._recursion.coefficients.solution
 
     @cached_property
     def g_a(self) -> sp.Expr:

@@ -51,6 +51,22 @@ def balance_sides(levels: Levels, level: int | sp.Expr) -> Fluxes:
     return Fluxes(outflow, inflow)
 
 
+def partial_sides(levels: Levels, level: int | sp.Expr) -> tuple[Fluxes, Fluxes]:
+    """Return the two parts into which partial balance splits a level's equations (see `partial_balance`)."""
+    whole = balance_sides(levels, level)
+    first = Fluxes(
+        outflow=LAMBDA * weights(levels, level),
+        inflow=weights(levels, level + 1) * levels.at(level + 1).departures,
+    )
+    return first, Fluxes(whole.outflow - first.outflow, whole.inflow - first.inflow)
+
+
+def generator_blocks(tail: Blocks[sp.Matrix]) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:
+    """Return the rates from a level up, within it and down. The second has each state's total on its diagonal."""
+    leaving = outflow_matrix(tail) + LAMBDA * sp.eye(tail.switches.rows)
+    return LAMBDA * tail.arrivals, -leaving, tail.departures
+
+
 def level_flux(levels: Levels, level: int | sp.Expr) -> sp.Eq:
     """Return the *level balance*: arrivals at a level are as frequent as departures from the next.
 

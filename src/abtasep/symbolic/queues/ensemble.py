@@ -20,6 +20,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from abtasep.symbolic.codegen import NumericFunction
+from abtasep.symbolic.rational import tidy
 
 DENSITY = sp.Symbol("density")
 S, T = sp.symbols("s t")
@@ -48,6 +49,18 @@ class Cumulants(NamedTuple):
     def hessian(self) -> sp.Matrix:
         """The second derivatives in (s, t): the covariance matrix of length and rate."""
         return sp.Matrix([[self.h_ss, self.h_st], [self.h_st, self.h_tt]])
+
+
+def cumulants_from_sums(
+    x: sp.Symbol, g: sp.Expr, sum_of_rates: sp.Expr, sum_of_squares: sp.Expr
+) -> Cumulants:
+    """Return the derivatives of h from three sums over all states: of the weights, and of them times rate and rate^2.
+
+    The weights of level n hold the factor x^n, and x is proportional to exp(s). So d/ds is x d/dx.
+    """
+    h_s = tidy(x * g.diff(x) / g)
+    h_t = tidy(sum_of_rates / g)
+    return Cumulants(h_s, h_t, x * h_s.diff(x), x * h_t.diff(x), sum_of_squares / g - h_t**2)
 
 
 class Ensemble(NamedTuple):

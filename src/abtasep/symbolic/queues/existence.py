@@ -20,7 +20,7 @@ from abtasep.symbolic.rational import tidy
 NEVER = (
     "never: the service rate falls to 0, so all clients of a large ring end in one queue and nothing flows"
 )
-_CONDENSED = (
+CONDENSED = (
     "past the density that x reaches at the bound on lambda, x stays there and the other clients condense"
 )
 
@@ -71,7 +71,7 @@ def _condensation(series: MeanRate) -> dict[str, Statement]:
     try:
         # At the radius the weights fall as n^-power, so their mean is finite if power > 2.
         if series.power.free_symbols:
-            return {"condenses_if": sp.Gt(series.power, 2), "condensation": _CONDENSED}
-        return {"condensation": _CONDENSED} if series.has_moment(1) else {}
+            return {"condenses_if": sp.Gt(series.power, 2), "condensation": CONDENSED}
+        return {"condensation": CONDENSED} if series.has_moment(1) else {}
     except LimitError as error:
         return {"condensation": f"not known: {error}"}

@@ -24,7 +24,18 @@ from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
-from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, Cumulants, S, T, ensemble
+from abtasep.symbolic.queues.ensemble import (
+    DENSITY,
+    H_SS,
+    H_ST,
+    H_T,
+    H_TT,
+    Cumulants,
+    S,
+    T,
+    cumulants_from_sums,
+    ensemble,
+)
 from abtasep.symbolic.queues.verdict import Verdict
 from abtasep.symbolic.rational import Field, tidy
 
@@ -33,6 +44,7 @@ X = sp.Dummy("x")
 _S = S.as_dummy()
 _T = T.as_dummy()
 _K = sp.Dummy("k", integer=True, positive=True)  # runs over levels
+OWN_SYMBOLS = (X, _S, _T, _K)
 
 
 class ProductForm:
@@ -130,14 +142,29 @@ class ProductForm:
         )
         return sp.Add(*low_levels) + self._sum_over_tail()
 
+    def terms_of_generating_function(self) -> list[sp.Expr]:
+        """Return the terms of G(x, t): one for each low level and service rate, and then those of the tail."""
+        rows = [(X**level * self.weights[level], self._rates_at(level)) for level in range(self.start)]
+        if self.is_geometric:
+            rows.append((X**self.start * self._geometric_sums, self.rates))
+        terms = []
+        for weights, rates in rows:
+            for rate in dict.fromkeys(rates):
+                weight = sp.Add(*(weight for weight, its_rate in zip(weights, rates) if its_rate == rate))
+                terms.append(tidy(weight) * sp.exp(_T * rate))
+        return terms if self.is_geometric else [*terms, self._sum_over_tail()]
+
+    @cached_property
+    def _geometric_sums(self) -> sp.Matrix:
+        """For each phase, the sum of w(start) (x R)^k over k, which is w(start) (1 - x R)^-1."""
+        field = Field()
+        series = linear.inverse(field.array(sp.eye(self.step.rows) - X * self.step))
+        return field.matrix(field.array(self.weights[self.start]) @ series)
+
     def _sum_over_tail(self) -> sp.Expr:
         first = self.weights[self.start]
         if self.is_geometric:
-            # The sum of (x R)^k is (1 - x R)^-1.
-            field = Field()
-            series = linear.inverse(field.array(sp.eye(self.step.rows) - X * self.step))
-            by_phase = field.matrix(field.array(first) @ series)
-            return X**self.start * (by_phase * _tilts(self.rates))[0]
+            return X**self.start * (self._geometric_sums * _tilts(self.rates))[0]
         rate_per_client = tidy(self.mean_rate / N)
         if self.step.rows == 1 and not rate_per_client.has(N):
             # With r(n) = c n, the terms are a constant times (x exp(t c)/c)^n/n!: an exponential series.
@@ -166,9 +193,7 @@ class ProductForm:
         if not is_closed:
             g = sp.Function("g")(X)
             sum_of_rates = X * g  # departures from each level balance arrivals at the level below
-        h_s = tidy(X * g.diff(X) / g)
-        h_t = tidy(sum_of_rates / g)
-        second_derivatives = [X * h_s.diff(X), X * h_t.diff(X), sum_of_squares / g - h_t**2]
+        h_s, h_t, *second_derivatives = cumulants_from_sums(X, g, sum_of_rates, sum_of_squares)
         h_ss, h_st, h_tt = (
             tidy(value) if is_closed else sp.expand_mul(value) for value in second_derivatives
         )
@@ -176,8 +201,9 @@ class ProductForm:
 
     # What `derive` shows.
 
+    @cached_property
     def formulas(self) -> dict[str, Statement]:
-        """Return all that can be derived, by name. The recursion matrix acts on columns of weights."""
+        """All that can be derived, by name. The recursion matrix acts on columns of weights."""
         found: dict[str, Statement] = {"recursion_matrix": LAMBDA * self.step.T}
         for level in range(self.start):
             found[f"weights({level})"] = LAMBDA**level * self.weights[level]

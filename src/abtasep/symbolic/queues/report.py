@@ -26,7 +26,7 @@ from abtasep.symbolic.queues.algebra import Level, QueueAlgebra
 from abtasep.symbolic.queues.existence import lambda_below
 from abtasep.symbolic.queues.partial_balance import partial_balance
 from abtasep.symbolic.queues.product_form import ProductForm
-from abtasep.symbolic.queues.reversibility import reversibility
+from abtasep.symbolic.queues.reversibility import Reversibility, reversibility
 from abtasep.symbolic.queues.verdict import Verdict, as_equations
 
 # The balance equations of at most this many low levels are shown, to keep the output short.
@@ -39,32 +39,52 @@ _NOT_NECESSARY = (
 )
 
 
-def queue_results(model: QueueModel) -> dict[str, Statement]:
-    """Return the queue's theory, with each parameter that the user has not set as a symbol.
+class QueueTheory:
+    """A queue's theory, with each parameter that the user has not set as a symbol.
+
+    Attributes
+    ----------
+    model, algebra, verdict, reversibility
+        The queue, its matrices, and what was found about its partial balance and its reversibility.
+    product_form
+        The formulas that follow from partial balance, or None without it.
+    results
+        Formulas and remarks, by name.
 
     Raises
     ------
     InputError
         If the queue is not valid at its parameters' values, or a formula grows too long.
     """
-    _require_valid(model)
-    values = {sp.Symbol(name): value for name, value in model.parameters.items()}
-    positive = frozenset(symbol for symbol, value in values.items() if value > 0)
-    levels = levels_of(model, symbolic=True)
-    queue = QueueAlgebra(levels, positive)
-    verdict = partial_balance(levels, positive)
-    found: dict[str, Statement] = {"balance": _balance_equations(queue)}
-    found |= _reversibility_results(queue)
-    found |= _verdict_results(verdict)
-    if verdict.weights:
-        return found | ProductForm(levels, verdict, model.clients, values).formulas()
-    found |= _recursion_results(queue)
-    if queue.is_homogeneous:
-        found["exists_if"] = lambda_below(_capacity(queue))
-    jam_parameters = jam_queue_formulas(model)
-    if jam_parameters is not None:
-        found = _with_jam_theory(found, model, jam_parameters)
-    return found
+
+    def __init__(self, model: QueueModel) -> None:
+        _require_valid(model)
+        values = {sp.Symbol(name): value for name, value in model.parameters.items()}
+        positive = frozenset(symbol for symbol, value in values.items() if value > 0)
+        levels = levels_of(model, symbolic=True)
+        self.model = model
+        self.algebra = QueueAlgebra(levels, positive)
+        self.verdict = partial_balance(levels, positive)
+        self.reversibility = reversibility(self.algebra)
+        self.product_form = (
+            ProductForm(levels, self.verdict, model.clients, values) if self.verdict.weights else None
+        )
+        self.results = self._results()
+
+    def _results(self) -> dict[str, Statement]:
+        queue = self.algebra
+        found: dict[str, Statement] = {"balance": _balance_equations(queue)}
+        found |= _reversibility_results(queue, self.reversibility)
+        found |= _verdict_results(self.verdict)
+        if self.product_form:
+            return found | self.product_form.formulas
+        found |= _recursion_results(queue)
+        if queue.is_homogeneous:
+            found["exists_if"] = lambda_below(_capacity(queue))
+        jam_parameters = jam_queue_formulas(self.model)
+        if jam_parameters is not None:
+            found = _with_jam_theory(found, self.model, jam_parameters)
+        return found
 
 
 def _require_valid(model: QueueModel) -> None:
@@ -81,32 +101,41 @@ def _require_valid(model: QueueModel) -> None:
     live_states(levels.table(levels.threshold + _TAIL_LEVELS_CHECKED), levels.phases)
 
 
-def _weights_that_are_zero(queue: QueueAlgebra) -> dict[sp.Expr, int]:
-    """The substitution pi_PHASE(n) -> 0, for the states in the equations shown that are not live."""
-    levels: list[Level] = [*range(queue.tail_start + 2), N - 1, N, N + 1]
-    zeros = {}
-    for level in levels:
-        for weight, is_live in zip(balance.weights(queue.levels, level), queue.live(level)):
-            if not is_live:
-                zeros[weight] = 0
-    return zeros
+def first_level_of_tail(queue: QueueAlgebra) -> int:
+    """Return a level from which on the balance equations in n hold, though they leave out the phases that die out."""
+    has_last_arrival = (queue.live(queue.tail_start - 1) & ~queue.live(N)).any()
+    return queue.tail_start + 1 if has_last_arrival else queue.tail_start
+
+
+def between_live_states(queue: QueueAlgebra, level: Level, fluxes: balance.Fluxes) -> dict[str, sp.Eq]:
+    """Return outflow = inflow for each live phase of a level, without the weights of states that are not live."""
+    zeros = {
+        weight: 0
+        for near in (level - 1, level, level + 1)
+        if near != -1
+        for weight, is_live in zip(balance.weights(queue.levels, near), queue.live(near))
+        if not is_live
+    }
+    return {
+        phase: sp.Eq(outflow.xreplace(zeros), inflow.xreplace(zeros), evaluate=False)
+        for phase, outflow, inflow, is_live in zip(queue.levels.phases, *fluxes, queue.live(level))
+        if is_live
+    }
+
+
+def level_equations(queue: QueueAlgebra, level: Level) -> dict[str, sp.Eq]:
+    """Return the balance equation of each live phase of a level."""
+    return between_live_states(queue, level, balance.balance_sides(queue.levels, level))
 
 
 def _balance_equations(queue: QueueAlgebra) -> list[sp.Eq]:
-    """Outflow = inflow, for each live state of the low levels and of a level n in the tail."""
-    zeros = _weights_that_are_zero(queue)
-    levels: list[Level] = [*range(min(queue.tail_start, MAX_LEVELS_SHOWN)), N]
-    equations = []
-    for level in levels:
-        fluxes = balance.balance_sides(queue.levels, level)
-        for outflow, inflow, is_live in zip(fluxes.outflow, fluxes.inflow, queue.live(level)):
-            if is_live:
-                equations.append(sp.Eq(outflow.xreplace(zeros), inflow.xreplace(zeros), evaluate=False))
-    return equations
+    """Those of the low levels, and of a level n in the tail."""
+    levels: list[Level] = [*range(min(first_level_of_tail(queue), MAX_LEVELS_SHOWN)), N]
+    return [equation for level in levels for equation in level_equations(queue, level).values()]
 
 
-def _reversibility_results(queue: QueueAlgebra) -> dict[str, Statement]:
-    is_reversible, cycle = reversibility(queue)
+def _reversibility_results(queue: QueueAlgebra, found: Reversibility) -> dict[str, Statement]:
+    is_reversible, cycle = found
     if cycle is None:
         return {"reversible": "yes" if is_reversible else "undecided"}
     may_be_equal = cycle.backwards != 0 and not queue.field.sign(
@@ -162,10 +191,9 @@ def _recursion_results(queue: QueueAlgebra) -> dict[str, Statement]:
     # The matrix-geometric solution (Neuts, 1981). With pi(n + 1) = pi(n) R, the balance equations become
     # lambda A + R^2 D = R (M + lambda).
     unknown = sp.MatrixSymbol("R", queue.size, queue.size)
-    inflow = sp.MatAdd(
-        sp.ImmutableMatrix(LAMBDA * tail.arrivals), unknown**2 * sp.ImmutableMatrix(tail.departures)
-    )
-    outflow = unknown * sp.ImmutableMatrix(balance.outflow_matrix(tail) + LAMBDA * sp.eye(queue.size))
+    up, within, down = map(sp.ImmutableMatrix, balance.generator_blocks(tail))
+    inflow = sp.MatAdd(up, unknown**2 * down)
+    outflow = unknown * -within
     return {
         "recursion": "weights(n + 1) = weights(n) R, with the least nonnegative solution R of:",
         "recursion_matrix": sp.Eq(inflow, outflow, evaluate=False),

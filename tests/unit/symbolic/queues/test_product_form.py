@@ -21,7 +21,7 @@ def form_of(queue_levels, positive):
 
 
 def test_the_simple_queue_gives_the_tasep(form_of):
-    found = form_of(["u u a"]).formulas()
+    found = form_of(["u u a"]).formulas
     flow = a * DENSITY * (1 - DENSITY)
     assert (found["x_at_density"], found["flow"]) == (a * DENSITY, flow)
     assert sp.cancel(found["variance"] - flow**2) == 0
@@ -39,7 +39,7 @@ def test_the_tail_starts_where_the_rates_settle(form_of):
 
 
 def test_of_two_roots_the_one_inside_the_radius_is_taken(form_of):
-    found = form_of(["u u 1 n==1", "u u 2 n>=2"]).formulas()
+    found = form_of(["u u 1 n==1", "u u 2 n>=2"]).formulas
     # With two servers, the mean length is 4 x/(4 - x^2). It is 4/3 at x = 1.
     assert found["x_at_density"].subs(DENSITY, sp.Rational(4, 7)) == 1
     assert found["flow"].subs(DENSITY, sp.Rational(4, 7)) == sp.Rational(3, 7)
@@ -47,7 +47,7 @@ def test_of_two_roots_the_one_inside_the_radius_is_taken(form_of):
 
 def test_a_series_with_no_closed_form_leaves_x_implicit(form_of):
     form = form_of(["u u n^2"])
-    found = form.formulas()
+    found = form.formulas
     assert isinstance(found["x_at_density"], sp.Eq)
     assert found["flow"] == X * (1 - DENSITY)
     assert float(found["g"].subs(X, 1).replace(sp.oo, 12).doit()) == pytest.approx(float(sp.besseli(0, 2)))
@@ -60,7 +60,7 @@ def test_h_is_the_logarithm_of_the_tilted_sum(form_of):
 
 
 def test_nothing_follows_from_a_measure_that_never_exists(form_of):
-    assert list(form_of(["u u 1/n"]).formulas())[-1] == "exists_if"
+    assert list(form_of(["u u 1/n"]).formulas)[-1] == "exists_if"
 
 
 @pytest.mark.parametrize("direction", [None, sp.Matrix([[1, N]]) / (N + 1)])
@@ -73,5 +73,5 @@ def test_a_geometric_tail_is_a_power_of_the_step(queue_levels, direction):
 
 def test_without_formulas_for_the_tail_only_the_recursion_is_given(queue_levels):
     verdict = Verdict("holds", weights=(sp.Matrix([[1]]), sp.Matrix([[2]])), step=sp.Matrix([[1 / N]]))
-    found = ProductForm(queue_levels(["u u n"]), verdict, "cars", VALUES).formulas()
+    found = ProductForm(queue_levels(["u u n"]), verdict, "cars", VALUES).formulas
     assert [matrix[0] for matrix in found.values()] == [LAMBDA / N, 1, 2 * LAMBDA]

@@ -3,9 +3,13 @@ import sympy as sp
 
 from abtasep import InputError
 from abtasep.models.queues.model import LAMBDA, N
-from abtasep.symbolic.queues.report import queue_results
+from abtasep.symbolic.queues.report import QueueTheory
 
 a, b, c = sp.symbols("a b c")
+
+
+def queue_results(model):
+    return QueueTheory(model).results
 
 
 def test_two_stages_of_service_have_a_recursion_and_a_capacity(queue_model):

@@ -243,7 +243,7 @@ class LimitOfRings(Subject[AnyModel]):
         form = product_form_of(self._queues)
         if form is None:
             return None
-        formulas = form.formulas()
+        formulas = form.formulas
         x_at_density = formulas.get("x_at_density")
         if not isinstance(x_at_density, sp.Expr):  # it is missing, or only an equation
             return None

@@ -1,0 +1,145 @@
+"""The step of a note from one queue's cumulants to the diagram of a large ring (section 4), and the note's result."""
+
+import sympy as sp
+
+from abtasep._support.typeset import Code, Equation, Text, in_order
+from abtasep._support.wording import worded
+from abtasep.methods.derivation.cumulants import (
+    derivatives_of_h,
+    formula_of_g,
+    named_formula,
+    through_generating_function,
+)
+from abtasep.methods.derivation.sheet import Page, Sheet
+from abtasep.models.queues.model import LAMBDA
+from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, Ensemble, ensemble
+from abtasep.symbolic.queues.existence import CONDENSED
+from abtasep.symbolic.queues.product_form import ProductForm
+from abtasep.symbolic.queues.report import QueueTheory
+
+TITLE = "The fundamental diagram"
+_EXACT = "exact in the limit of a large ring"
+
+
+def variance_symbol(sheet: Sheet) -> sp.Expr:
+    """Return sigma squared."""
+    return sheet.symbol("sigma") ** 2
+
+
+def introduction(sheet: Sheet) -> Text:
+    """Return the sentence that leads to the two formulas of a diagram."""
+    return sheet.words(
+        "On a large ring of $S$ sites, with the density $rho$ of cars, the flow has the mean $phi$ and the "
+        "variance {variance}:",
+        variance=variance_symbol(sheet) / sheet.symbol("S"),
+    )
+
+
+def where_numbers_are(method: str) -> Text:
+    """Return a sentence on how to compute a diagram by this method."""
+    command = worded(
+        python=f'fundamental_diagram(model, method="{method}")', command=f"abtasep fd MODEL --method {method}"
+    )
+    return ["For numbers, use ", Code(command), "."]
+
+
+def ring_of(sheet: Sheet, clients: str) -> Ensemble:
+    """Return the formulas for a large ring, in the note's symbols."""
+    meanings = {symbol: sheet.symbol(symbol.name) for symbol in (H_T, H_SS, H_ST, H_TT)}
+    meanings[DENSITY] = sheet.symbol("rho")
+    ring = Ensemble(*(formula.xreplace(meanings) for formula in ensemble(clients)))
+    # Set in order, the variance at a fixed length keeps the form in which it is known.
+    at_fixed_length = sorted((ring.variance / ring.queues_per_site).args, key=sp.count_ops)
+    return ring._replace(variance=ring.queues_per_site * in_order(*at_fixed_length))
+
+
+def _begin(sheet: Sheet, ring: Ensemble, unknown: str, assumption: Text = "") -> None:
+    sheet.step(TITLE, "diagram")
+    sheet.steps.say(
+        "{assumption}Choose {unknown} so that the mean length of a queue is the ring's number of clients per queue, "
+        "and condition on the total length. There are {queues} queues per site. {introduction}",
+        assumption=assumption,
+        unknown=sheet.symbol(unknown),
+        queues=ring.queues_per_site,
+        introduction=introduction(sheet),
+    )
+
+
+def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> None:
+    """Write the diagram of a queue whose weights have formulas."""
+    steps = sheet.steps
+    x, phi = map(sheet.symbol, ("x", "phi"))
+    ring = ring_of(sheet, theory.model.clients)
+    has_root = isinstance(form.formulas["x_at_density"], sp.Expr)
+    flow = named_formula(sheet, form, "flow")
+    variance = named_formula(sheet, form, "variance") if has_root else ring.variance
+    _begin(sheet, ring, "x")
+    steps.show(derivatives_of_h(sheet).h_s, ring.clients_per_queue)
+    if has_root:
+        steps.show(x, named_formula(sheet, form, "x_at_density"))
+    steps.show(phi, ring.flow, flow)
+    steps.show(variance_symbol(sheet), ring.variance, variance)
+    _say_how_exact(steps, theory)
+
+    result = sheet.result
+    result.say("{introduction}", introduction=introduction(sheet))
+    result.show(phi, flow)
+    result.show(variance_symbol(sheet), variance)
+    if not has_root:
+        result.say(
+            "Here $g$ is the generating function of a queue's length, and $x$ the least positive solution of"
+        )
+        result.show(through_generating_function(sheet, x, arrival_rate=x).h_s, ring.clients_per_queue)
+        for formula in formula_of_g(sheet, form):
+            result.show(sheet.function("g")(x), formula)
+        result.say("The derivatives of $h$ are given below.")
+    elif variance.has(x):
+        result.show(x, named_formula(sheet, form, "x_at_density"))
+    _say_how_exact(result, theory)
+
+
+def _say_how_exact(page: Page, theory: QueueTheory) -> None:
+    condensation = theory.results.get("condensation")
+    condition = theory.results.get("condenses_if")
+    if LAMBDA in theory.algebra.levels.symbols:
+        page.say(
+            "The rates depend on $lambda$, which a ring does not have. So for a ring this is an approximation."
+        )
+    elif condensation == CONDENSED:
+        page.say(
+            f"This is {_EXACT}, up to any critical density{{condition}}. At it, $x$ reaches the bound on $lambda$, and "
+            "stays there: all further clients condense in one queue.",
+            condition=[". There is one if ", condition] if isinstance(condition, sp.Rel) else "",
+        )
+    elif condensation is not None or not isinstance(theory.results.get("exists_if"), sp.Rel):
+        page.say(f"This is {_EXACT}, unless its clients condense in one queue. Whether they do is not known.")
+    else:
+        page.say(f"This is {_EXACT}.")
+
+
+def write_without_formulas(sheet: Sheet, theory: QueueTheory, *, is_best_theory: bool) -> None:
+    """Write the diagram of a queue whose weights are known only as numbers. The best theory is the note's result."""
+    is_exact = theory.product_form is not None and LAMBDA not in theory.algebra.levels.symbols
+    kind = f"{_EXACT}, unless it condenses" if is_exact else "an approximation"
+    assumption = f"Take the queues to be independent, which is {kind}. "
+    ring = ring_of(sheet, theory.model.clients)
+    h = derivatives_of_h(sheet)
+    z = sheet.symbol("z")
+    mean_rate = through_generating_function(sheet, z, arrival_rate=LAMBDA * z).h_t.subs(z, 1)
+    _begin(sheet, ring, "lambda", assumption)
+    pages = [sheet.steps]
+    if is_best_theory:
+        pages.append(sheet.result)
+        sheet.result.say(
+            "{assumption}{introduction}", assumption=assumption, introduction=introduction(sheet)
+        )
+    for page in pages:
+        page.show(sheet.symbol("phi"), ring.flow.subs(h.h_t, mean_rate))
+        page.show(variance_symbol(sheet), ring.variance)
+        page.say(
+            "Here $lambda$ is the arrival rate at which one queue alone has the mean length {length}. {numbers}",
+            length=Equation(h.h_s, ring.clients_per_queue),
+            numbers=where_numbers_are("product-form"),
+        )
+    if is_best_theory:
+        sheet.result.say("The derivatives of $h$ are given below.")

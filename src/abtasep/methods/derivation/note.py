@@ -1,0 +1,95 @@
+"""A model's theory as a worked note: the result, and then each step that leads to it."""
+
+import sympy as sp
+
+from abtasep._support.typeset import Contents, Document, Heading, Strong, listed
+from abtasep.methods.derivation import balance, cumulants, diagram, hydrodynamics, jams, measure
+from abtasep.methods.derivation.sheet import Sheet
+from abtasep.methods.derivation.theory import ModelTheory
+from abtasep.models.description import transitions, values_of
+from abtasep.models.queues.model import QueueModel
+from abtasep.symbolic.queues.report import QueueTheory
+
+_MAPPINGS = {
+    "holes": "Each hole is a queue, whose $n$ clients are the cars packed behind it. "
+    "A car that hops leaves one queue and joins the next.",
+    "cars": "Each car is a queue, whose $n$ clients are the holes ahead of it. "
+    "When it hops, one hole leaves its queue and joins that of the car behind.",
+}
+
+
+def note_of(theory: ModelTheory, *, full: bool) -> Document:
+    """Return the note. If `full`, it has no abbreviations, and spells out what the short one leaves implied."""
+    model = theory.model
+    sheet = Sheet(model, full=full)
+    if model.description:
+        sheet.result.say("{description}", description=model.description)
+    sheet.result.blocks += [Contents(), Heading("Result", anchor="result")]
+    if theory.composition:
+        sheet.result.say("{warning} {text}.", warning=Strong("Warning:"), text=theory.composition.warning)
+    _write_model(sheet, theory)
+    _write_mapping(sheet, theory)
+    if isinstance(theory.queue, QueueTheory):
+        _write_queue(sheet, theory, theory.queue)
+    if theory.has_jams:
+        jams.write(sheet, theory)
+    hydrodynamics.write(sheet, theory)
+    return Document(f"The theory of {model.name}", sheet.finished())
+
+
+def _write_model(sheet: Sheet, theory: ModelTheory) -> None:
+    model = theory.model
+    sheet.step("The model", "model")
+    sheet.steps.blocks += transitions(model)
+    chosen = [name for name in model.parameters if name not in theory.symbols]
+    positive = [sp.Symbol(name) for name in theory.symbols if model.parameters[name] > 0]
+    if chosen:
+        sheet.steps.say("What follows is for {values}.", values=values_of(model, chosen))
+    if positive:
+        verb = "is" if len(positive) == 1 else "are"
+        sheet.steps.say("It is assumed that {symbols} {verb} positive.", symbols=listed(positive), verb=verb)
+
+
+def _write_mapping(sheet: Sheet, theory: ModelTheory) -> None:
+    steps = sheet.steps
+    sheet.step("The mapping", "mapping")
+    if isinstance(theory.model, QueueModel):
+        steps.say("A ring of these queues is a road. " + _MAPPINGS[_servers_of(theory.model)])
+        return
+    queues = {servers: queue for servers, queue in theory.mappings.items() if isinstance(queue, QueueModel)}
+    for servers, queue in list(queues.items())[:1]:
+        phases = " Its species is the queue's phase." if len(queue.phases) > 1 else ""
+        steps.say("The road is exactly a ring of queues. " + _MAPPINGS[servers] + phases)
+    if len(queues) > 1:
+        steps.say("The cars are queues too, with the holes as their clients.")
+    if not queues:
+        steps.say("The test of partial balance needs a ring of queues, and this road is none.")
+        sheet.result.say("The road is not a ring of queues, so partial balance cannot be tested.")
+    for reason in theory.mappings.values():
+        if isinstance(reason, str):
+            steps.say("{reason}.", reason=reason[0].upper() + reason[1:])
+    if isinstance(theory.queue, str):
+        for page in (sheet.result, steps):
+            page.say("The theory of the road's queues could not be derived: {reason}.", reason=theory.queue)
+
+
+def _servers_of(queue: QueueModel) -> str:
+    return "holes" if queue.clients == "cars" else "cars"
+
+
+def _write_queue(sheet: Sheet, theory: ModelTheory, queue: QueueTheory) -> None:
+    balance.write_equations(sheet, queue)
+    balance.write_test(sheet, queue)
+    form = queue.product_form
+    if form:
+        measure.write_product_form(sheet, queue, form)
+    elif theory.has_jams and queue.model is theory.model:
+        return  # the theory of jams has more to say of its own queue
+    else:
+        measure.write_recursion(sheet, queue)
+    if form is None or not form.has_formulas:
+        cumulants.write_without_formulas(sheet)
+        diagram.write_without_formulas(sheet, queue, is_best_theory=not theory.has_jams)
+    elif "flow" in form.formulas:  # otherwise the weights have no sum
+        cumulants.write_product_form(sheet, form)
+        diagram.write_product_form(sheet, queue, form)
