@@ -62,6 +62,18 @@ def test_a_saved_table_gets_its_peak_back(tmp_path):
     assert drawn == pytest.approx(peak, rel=2e-3)
 
 
+def test_the_first_point_goes_to_the_corner_at_the_peak():
+    density = np.linspace(0, 1, 21)
+    flow = np.where(density < 0.2097, 100 * density * (1 - 1.5 * density), 18.2 * (1 - density))
+    points = list(map(curves.Point, density, flow))
+    assert curves._next_density(points) == pytest.approx(0.2097, abs=0.003)
+
+
+def test_a_sweep_over_density_is_a_diagram():
+    table = ab.sweep("tasep", density="0.25,0.5", method="exact", sites=4, workers=1)
+    assert legend_of(ab.plot_diagram(table)) == ["exact, 4 sites"]
+
+
 def test_a_curve_breaks_where_its_theory_fails(tasep, monkeypatch):
     point = Jam.point
 

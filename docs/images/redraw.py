@@ -22,9 +22,13 @@ COLOURS = 96
 def shrink(source: Path, target: Path) -> None:
     image = Image.open(source).convert("RGB")
     image.thumbnail((WIDTH, image.height), Image.Resampling.LANCZOS)
-    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
-        target, optimize=True
-    )
+    reduced = image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+    # The corner has the background's colour, which the palette may have tinted.
+    palette = reduced.getpalette()
+    background = 3 * reduced.getpixel((0, 0))
+    palette[background : background + 3] = (255, 255, 255)
+    reduced.putpalette(palette)
+    reduced.save(target, optimize=True)
 
 
 if __name__ == "__main__":

@@ -124,8 +124,9 @@ def _next_density(points: Sequence[Point]) -> float | None:
     distances[(distances < _SMOOTH) | (widths < _NARROWEST_STEP)] = 0
     if not distances.any():
         return None
-    peak = int(np.argmax(np.nan_to_num(abs(flow))))
-    distances[0, max(peak - 1, 0) : peak + 1] *= _PEAK_WEIGHT
+    height = abs(flow) / (np.nan_to_num(abs(flow)).max() or 1)
+    apexes = height[:-1] + places[0] * np.diff(height) + distances[0]
+    distances[0, np.argmax(np.nan_to_num(apexes))] *= _PEAK_WEIGHT
     quantity, step = np.unravel_index(np.argmax(distances), distances.shape)
     return float(
         density[step] + widths[step] * np.clip(places[quantity, step], _LEAST_SHARE, 1 - _LEAST_SHARE)
@@ -175,7 +176,6 @@ def curve_of(rows: Table, method: str, seconds: float | None) -> list[Point]:
         seconds = 0 if is_unwise else USUAL_SECONDS
     if seconds <= 0 or method not in METHODS or METHODS[method].is_finite:
         return points
-    deadline = time.monotonic() + seconds
     try:
         order = None if rows.meta.get("order") is None else int(rows.meta["order"])
         runner = Runner(_model_of(rows), [method], Settings(order=order))
@@ -186,6 +186,7 @@ def curve_of(rows: Table, method: str, seconds: float | None) -> list[Point]:
 
     known = {point.density: point for point in points}
     known |= {end: _computed(runner, method, end) for end in (0.0, 1.0) if end not in known}
+    deadline = time.monotonic() + seconds
     with progress_bar(f"smoothing the curve of {method}", 0, is_command()) as report:
         while time.monotonic() < deadline and (density := _next_density(sorted(known.values()))) is not None:
             known[density] = _computed(runner, method, density)

@@ -41,11 +41,20 @@ def draw_simulation(ax: Axes, x: Floats, y: Floats, error: Floats, converged: Fl
     is_doubtful = converged == 0
     for chosen, face, name in (
         (~is_doubtful, "black", label),
-        (is_doubtful, "white", f"{label if is_doubtful.all() else 'simulation'}, not converged"),
+        (
+            is_doubtful,
+            "white",
+            f"{label},\nnot converged" if is_doubtful.all() else "simulation, not converged",
+        ),
     ):
         if np.isfinite(y[chosen]).any():
             points = (x[chosen], y[chosen], error[chosen])
             ax.errorbar(*points, fmt="o", color="black", mfc=face, ms=4, elinewidth=1, zorder=4, label=name)
+
+
+def _size(table: Table) -> str:
+    """The finite ring in words. A sweep lists its sizes."""
+    return " or ".join(f"{sites:,}" for sites in np.ravel(table.meta["sites"])) + " sites"
 
 
 def _column(curve: Sequence[Point], name: str) -> Floats:
@@ -150,9 +159,7 @@ def _explain_free_flow(ax: Axes, simulated: Table, curve: Sequence[Point], may_s
     at = np.argmax(np.where(is_free, gap, 0))
     after_a_jam = flow_after_a_jam(simulated, density[at]) if may_simulate else math.nan
     if abs(after_a_jam - free[at]) < abs(after_a_jam - steady[at]):
-        reason = (
-            f"{simulated.meta['sites']:,} sites are too few\nto keep a jam: this ring\nstays in free flow"
-        )
+        reason = f"{_size(simulated)} are too few\nto keep a jam: this ring\nstays in free flow"
     else:
         reason = "no lasting jam formed\nin this run: the ring\nstayed in free flow"
     # The note takes the upper corner on its point's side, and the legend the other.
@@ -200,7 +207,7 @@ def _draw_theories(
         if method == "exact":
             # A finite ring has no densities between these.
             look = look._replace(dashes="")
-            label = f"exact, {table.meta['sites']:,} sites"
+            label = f"exact, {_size(table)}"
         _draw_curve(flows, curve, "flow", look, label)
         _draw_band(flows, curve, _column(curve, "flow_error"), look.colour, f"{name} ± its error")
         _draw_free_branch(flows, curve, look.colour, f"{name}, metastable free flow")
@@ -261,7 +268,7 @@ def plot_diagram(
         curves = _draw_theories(table, flows, variances, seconds)
         simulated = table.where(method="simulation")
         if simulated.rows:
-            label = f"simulation, {table.meta['sites']:,} sites"
+            label = f"simulation, {_size(table)}"
             for panel, name in ((flows, "flow"), (variances, "variance")):
                 if panel:
                     x, y, error, converged = floats(simulated, "density", name, f"{name}_error", "converged")
