@@ -103,7 +103,14 @@ def test_a_jam_queue_gets_the_jam_theory_in_its_own_parameters():
     assert found["exists_if"].rhs.subs("mu_a", 10) == sp.Rational(200, 11)
 
 
-def test_a_derivation_is_a_result_that_a_notebook_shows_as_latex():
+def test_a_derivation_is_a_result():
     found = ab.derive("mm1")
     assert isinstance(found, ab.Result)
-    assert (found.warnings, found._repr_html_(), found._repr_latex_()) == ([], None, found.latex())
+    assert found.warnings == []
+
+
+def test_a_parameter_is_not_taken_for_the_density():
+    queue = ab.QueueModel(departures=[{"rate": "density"}], parameters={"density": 2})
+    with pytest.raises(ab.InputError, match="rename that parameter"):
+        ab.derive(queue)
+    assert ab.derive(queue, {"density": 2})["flow"] == 2 * density * (1 - density)

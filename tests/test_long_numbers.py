@@ -68,7 +68,8 @@ def assert_whole_in_every_form(result, folder):
     table.save(folder / "saved.csv")
     from_json = ab.load_table(folder / "saved.json").rows
     from_csv = csv.DictReader(io.StringIO((folder / "saved.csv").read_text()))
-    shown = [repr(result), str(result), result._repr_html_()]
+    shown = [repr(result), str(result)]
+    in_notebook = re.sub(r"<[^>]*>", "", result._repr_html_())
     longest = 0
     for row, json_row, csv_row in zip(table.rows, from_json, from_csv, strict=True):
         for name, value in row.items():
@@ -76,6 +77,7 @@ def assert_whole_in_every_form(result, folder):
                 text = json_row[name]
                 assert text == csv_row[name]
                 assert all(text in form for form in shown)
+                assert all(digits in in_notebook for digits in re.findall(r"\d{3,}", text))
                 assert_reads_as(text, value)
                 longest = max(longest, len(text))
     assert longest > LIMIT

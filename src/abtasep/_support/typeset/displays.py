@@ -26,6 +26,7 @@ from abtasep._support.typeset.boxes import (
     joined,
     lines_of,
     row,
+    side_by_side,
 )
 from abtasep._support.typeset.formulas import Setter
 from abtasep._support.typeset.notation import Notation
@@ -44,6 +45,7 @@ class DisplaySetter:
     def __init__(self, notation: Notation, width: float, indent: float) -> None:
         self.notation = notation
         self.formula = Setter(notation)
+        self.formula_in_text = Setter(notation, in_text=True)
         self.width = width
         self.indent = indent
 
@@ -65,7 +67,7 @@ class DisplaySetter:
             elif isinstance(words, str):
                 boxes = [self.notation.words(word) for word in words.split(" ")]
             else:
-                boxes = [self.formula(words)._replace(changes_if_broken=True)]
+                boxes = [self.formula_in_text(words)._replace(changes_if_broken=True)]
             for place, box in enumerate(boxes):
                 is_apart = is_apart or place > 0
                 if not box.width:
@@ -129,7 +131,7 @@ class DisplaySetter:
             for column_label, entry in zip(columns, line):
                 if entry != 0:
                     place = joined(notation.joint(","), [self.part(row_label), self.part(column_label)])
-                    left_side = notation.subscripted(self.formula.operand(labelled.left_side), place)
+                    left_side = between(side_by_side(name, notation.sign("[")), place, notation.sign("]"))
                     yield from self.broken(joined(notation.joint("="), [left_side, self.formula(entry)]))
         if any(entry == 0 for entry in matrix):
             remark = [notation.words("The other entries of "), name, notation.words(" are 0.")]

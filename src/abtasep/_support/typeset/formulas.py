@@ -4,6 +4,7 @@ It is set as a person would write it. A sum starts with a positive term, as in 1
 and its unknown functions last, as in 2 mu pi(n). Nothing is evaluated on the way.
 """
 
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ from abtasep._support.typeset.notation import Notation, Stacked
 
 _RELATIONS = {"==": "=", "!=": "≠", "<": "<", ">": ">", "<=": "≤", ">=": "≥"}
 _DIGITS_IN_A_PIECE = 40  # a longer number may be broken; this many fit on any line
+_WIDEST_WITH_A_SLASH = 90  # points
 _UNKNOWNS = (AppliedUndef, sp.Derivative, sp.Subs)
 _SERIES = (sp.Sum, sp.Product)
 # Any other kind of factor stands with the sums.
@@ -91,6 +93,12 @@ def _term(product: sp.Expr) -> _Term:
     return _Term(is_negative, *(sorted((f for f in side if f != 1), key=_rank) for side in (above, below)))
 
 
+def _stands_after_fraction(factor: sp.Expr) -> bool:
+    """An unknown reads better after its coefficient than above the line, and so does a power of a fraction."""
+    base = _base_of(factor)
+    return isinstance(base, _UNKNOWNS + _SERIES) or bool(base is not factor and _term(base).below)
+
+
 def _terms(total: sp.Expr) -> list[_Term]:
     if isinstance(total, InOrder):
         return [term for part in total.args for term in _terms(part)]
@@ -105,10 +113,14 @@ def _terms(total: sp.Expr) -> list[_Term]:
 
 
 class Setter:
-    """Sets formulas in one notation. Call it with a formula."""
+    """Sets formulas in one notation. Call it with a formula.
 
-    def __init__(self, notation: Notation) -> None:
+    In running text a stacked fraction has small type. So if `in_text`, a short one is written with a slash.
+    """
+
+    def __init__(self, notation: Notation, *, in_text: bool = False) -> None:
         self.notation = notation
+        self._in_text = in_text
         # A fraction is set in two forms, so without this each level of fractions would double the work.
         self._already_set: dict[sp.Basic, Box] = {}
 
@@ -141,7 +153,7 @@ class Setter:
             case sp.And() | sp.Or():
                 word = " and " if isinstance(formula, sp.And) else " or "
                 joint = Joint(notation.words(word), notation.words(word.lstrip()))
-                return joined(joint, [self.operand(part) for part in formula.args])
+                return joined(joint, [self._operand(part) for part in formula.args])
             case sp.Tuple():
                 return self._arguments(formula.args)
         return self._function(formula)
@@ -166,10 +178,9 @@ class Setter:
         if len(term.below) > 1:
             bottom = notation.bracketed(bottom)
         on_one_line = joined(notation.joint("/"), [self._product(term.above, is_closed=True), bottom])
-        if not isinstance(notation, Stacked):
+        if not isinstance(notation, Stacked) or (self._in_text and on_one_line.width <= _WIDEST_WITH_A_SLASH):
             return on_one_line._replace(changes_if_broken=True)
-        # A coefficient reads better before its unknown than under it.
-        after = [factor for factor in term.above if isinstance(_base_of(factor), _UNKNOWNS + _SERIES)]
+        after = [factor for factor in term.above if _stands_after_fraction(factor)]
         if any(factor.has(*_UNKNOWNS, *_SERIES) for factor in term.below):
             after = []
         above = [factor for factor in term.above if factor not in after]
@@ -205,16 +216,16 @@ class Setter:
         if isinstance(factor, sp.Pow) and factor.exp == sp.S.Half:
             return self.notation.root(self(factor.base))
         if isinstance(factor, sp.Pow):
-            return self.notation.power(self.operand(factor.base), self._script(factor.exp))
+            return self.notation.power(self._operand(factor.base), self._script(factor.exp))
         if factor is sp.nan:
             return self.notation.words("undefined")
         is_compound = isinstance(factor, sp.Add | InOrder | sp.Mul | sp.Number)
         return self.notation.bracketed(self(factor)) if is_compound else self(factor)
 
-    def operand(self, formula: sp.Basic) -> Box:
-        """Return a formula that is to get an exponent or the like: in brackets, unless it is one piece."""
+    def _operand(self, formula: sp.Basic) -> Box:
+        """A formula that is to get an exponent or the like: in brackets, unless it is one piece."""
         is_whole_number = isinstance(formula, sp.Integer) and formula >= 0
-        kinds = (sp.Symbol, sp.MatrixSymbol, sp.MatrixBase, sp.NumberSymbol, sp.Rel, *_UNKNOWNS)
+        kinds = (sp.Symbol, sp.MatrixSymbol, sp.MatrixBase, type(sp.pi), sp.Rel, *_UNKNOWNS)
         box = self(formula)
         return box if is_whole_number or isinstance(formula, kinds) else self.notation.bracketed(box)
 
@@ -230,10 +241,8 @@ class Setter:
         notation = self.notation
         if isinstance(number, sp.Integer):
             digits = digits_of(number.p)
-            starts = range(0, len(digits), _DIGITS_IN_A_PIECE)
-            return joined(
-                NO_JOINT, [notation.digits(digits[start : start + _DIGITS_IN_A_PIECE]) for start in starts]
-            )
+            pieces = [notation.digits(piece) for piece in textwrap.wrap(digits, _DIGITS_IN_A_PIECE)]
+            return joined(Joint(NOTHING, notation.sign("…")), pieces)
         mantissa, _, exponent = sp.sstr(number, full_prec=False).partition("e")
         box = notation.digits(mantissa.removesuffix(".0"))
         if not exponent:
@@ -268,17 +277,18 @@ class Setter:
             case sp.Abs():
                 return notation.bracketed(self(formula.args[0]), "||")
             case sp.factorial():
-                return between(NOTHING, self.operand(formula.args[0]), notation.sign("!"))
+                return between(NOTHING, self._operand(formula.args[0]), notation.sign("!"))
             case sp.RisingFactorial():
                 return notation.subscripted(self._arguments(formula.args[:1]), self(formula.args[1]))
             case sp.MatPow():
-                return notation.power(self.operand(formula.base), self(formula.exp))
+                return notation.power(self._operand(formula.base), self(formula.exp))
             case sp.Determinant():
                 return between(notation.operator("det"), self._arguments(formula.args))
             case sp.gamma():
                 return between(notation.name("Gamma"), self._arguments(formula.args))
             case sp.NumberSymbol():
-                return notation.sign("e") if formula == sp.E else notation.name(str(formula))
+                # A lone e could be a parameter.
+                return self(sp.exp(1, evaluate=False)) if formula == sp.E else notation.name(str(formula))
         if not formula.args:
             return notation.words(str(formula))
         return between(notation.operator(type(formula).__name__.lower()), self._arguments(formula.args))
@@ -296,7 +306,7 @@ class Setter:
             notation.subscripted(notation.sign("∂"), self(variable)) for variable in derivative.variables
         ]
         space = notation.sign("thin") if isinstance(notation, Stacked) else notation.words(" ")
-        return between(side_by_side(*(box for sign in signs for box in (sign, space))), self.operand(inner))
+        return between(side_by_side(*(box for sign in signs for box in (sign, space))), self._operand(inner))
 
     def _series(self, series: sp.Basic) -> Box:
         sign = "∑" if isinstance(series, sp.Sum) else "∏"

@@ -21,12 +21,20 @@ _TEXT_COMMANDS = {
 }
 _MATH_COMMANDS = {
     **{"×": r"\times", "·": r"\cdot", "≠": r"\ne", "≤": r"\le", "≥": r"\ge", "→": r"\to", "−": "-"},
-    **{"′": r"\prime", "∂": r"\partial", "∞": r"\infty", "∑": r"\sum", "∏": r"\prod"},
+    **{"′": "'", "∂": r"\partial", "∞": r"\infty", "∑": r"\sum", "∏": r"\prod"},
     **{letter: rf"\{name}" for letter, name in GREEK_NAMES.items()},
 }
 _SPACED_SIGNS = "+−×·=≠<>≤≥→"
 _OTHER_SIGNS = {
-    **{"": " ", "thin": r"\, ", "gap": r" \qquad ", ",": ", ", "minus": "-", "e": r"\mathrm{e}"},
+    **{
+        "": " ",
+        "thin": r"\, ",
+        "gap": r" \qquad ",
+        ",": ", ",
+        "minus": "-",
+        "e": r"\mathrm{e}",
+        "…": r"\ldots ",
+    },
     **{"(": r"\bigl(", ")": r"\bigr)", "|": r"\big\vert ", "/": "/"},
 }
 # What pdflatex can set with no package: these letters and signs, and these accents on a Latin letter.
@@ -106,11 +114,6 @@ class Latex(Stacked):
     def operator(self, name: str) -> Box:
         is_command = name in ("log", "exp", "min", "max", "det", "sin", "cos", "tan", "sinh", "cosh", "tanh")
         return Box(rf"\{name}" if is_command else rf"\mathrm{{{escaped(name)}}}", self._width_of(name))
-
-    def power(self, base: Box, exponent: Box) -> Box:
-        if base.code.endswith(r"\prime}"):
-            base = base._replace(code=f"{{{base.code}}}")  # TeX refuses a second superscript
-        return super().power(base, exponent)
 
     def _matrix_code(self, cells: Sequence[Sequence[str]], has_labels: bool) -> str:
         head, *body = (" & ".join(map(_in_full_size, line)) for line in cells)

@@ -69,7 +69,7 @@ class _Writer:
                 return f"`{words}`"
             case Link(words, anchor):
                 return f"[{self._words(words)}](#{_safe_anchor(anchor)})"
-        return self._INLINE.format(self._displays.formula(part).code.strip())
+        return self._INLINE.format(self._displays.formula_in_text(part).code.strip())
 
     def _text(self, text: Text) -> str:
         return "".join(map(self._part, parts_of(text))).strip()

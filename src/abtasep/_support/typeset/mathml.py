@@ -17,7 +17,7 @@ _OTHER_SIGNS = {
     "∞": '<mi mathvariant="normal">∞</mi>',
     "∂": '<mi mathvariant="normal">∂</mi>',
     "/": '<mo lspace="0" rspace="0">/</mo>',
-    **{bracket: f'<mo stretchy="false" lspace="0" rspace="0">{bracket}</mo>' for bracket in "()|"},
+    **{sign: f'<mo stretchy="false" lspace="0" rspace="0">{sign}</mo>' for sign in "()[]|′"},
 }
 
 

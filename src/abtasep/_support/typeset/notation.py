@@ -69,8 +69,8 @@ class Stacked(Notation):
     SCRIPT_SCALE = 0.8  # TeX's small type is wider than its height of 0.7 suggests
     WIDTH_OF_SIGN: ClassVar[Mapping[str, float]] = {
         **{"": 0.0, "thin": 1.7, "gap": 20.0, ",": 4.5, "!": 2.8, "′": 2.8, "∂": 5.9, "∞": 10.0, "/": 5.0},
-        **{"e": 4.5, "minus": 7.8, "∑": 16.0, "∏": 14.5, "·": 7.3, "→": 15.6},
-        **dict.fromkeys("()|", 4.6),
+        **{"e": 4.5, "minus": 7.8, "∑": 16.0, "∏": 14.5, "·": 7.3, "…": 13.4, "→": 15.6},
+        **dict.fromkeys("()[]|", 4.6),
         **dict.fromkeys("+−×", 12.3),
         **dict.fromkeys("=≠<>≤≥", 13.4),
     }
@@ -110,7 +110,7 @@ class Stacked(Notation):
         box = self._word(stem)
         if subscript:
             box = self.subscripted(box, self._word(subscript))
-        return self.power(box, side_by_side(*[self.sign("′")] * primes)) if primes else box
+        return side_by_side(box, *[self.sign("′")] * primes)
 
     def bracketed(self, inner: Box, brackets: str = "()") -> Box:
         opening, closing = map(self.sign, brackets)

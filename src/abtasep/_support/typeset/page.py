@@ -74,7 +74,7 @@ def grid_as_html(grid: Grid) -> str:
 
 def _formula(formula: Formula) -> str:
     """A formula for running text or for a cell of a table."""
-    box = Setter(MathML())(formula)
+    box = Setter(MathML(), in_text=True)(formula)
     # A fraction stays whole for as long as the page has room for it.
     pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
     return "<wbr>".join(f"<math>{piece.code}</math>" for piece in pieces)

@@ -13,6 +13,7 @@ _RAISED = str.maketrans("0123456789+−nk", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻�
 _CAN_BE_RAISED = re.compile(r"([\d+− ]|[nk]\b)+", re.ASCII)
 _LOWERED = str.maketrans("0123456789+−", "₀₁₂₃₄₅₆₇₈₉₊₋")
 _CAN_BE_LOWERED = re.compile(r"[0-9]+|[+−]")
+_ONE_WORD = re.compile(r"[^\W⁰¹²³⁴⁵⁶⁷⁸⁹ⁿᵏ]+")  # needs no brackets as an exponent
 _IN_ASCII = {
     **{
         "−": "-",
@@ -86,7 +87,7 @@ class Unicode(Notation):
         return between(opening, inner, closing)._replace(changes_if_broken=True)
 
     def _with_script(self, base: Box, sign: str, script: Box) -> Box:
-        is_one_word = script.code.isalnum() or script.code.isidentifier()
+        is_one_word = _ONE_WORD.fullmatch(script.code) is not None
         tail = between(self.words(sign), script if is_one_word else self.bracketed(script))
         return between(NOTHING, base, tail) if base.width >= tail.width else between(base, tail)
 

@@ -99,7 +99,7 @@ class _Writer:
                 return rf"\textbf{{{text_for_pdflatex(words)}}}"
             case Code(words):
                 return rf"\texttt{{{text_for_pdflatex(words)}}}"
-        lines = lines_of(self._displays.formula(part), self._displays.width - 2 * INDENT)
+        lines = lines_of(self._displays.formula_in_text(part), self._displays.width - 2 * INDENT)
         return " ".join(f"${line.code.strip()}$" for line in lines)
 
     def text(self, text: Text) -> str:

@@ -123,7 +123,7 @@ def write_test(sheet: Sheet, theory: QueueTheory) -> None:
     if verdict.failure:
         _write_failure(sheet, theory, verdict.failure)
     if verdict.status == "holds":
-        steps.say("Both hold. This is proved for every $n$, and for all values of the symbols.")
+        steps.say("Both hold. This is proved for every $n$, and for all allowed values of the symbols.")
         sheet.result.say("Partial balance holds, so a ring of queues has a product form.")
     elif verdict.status == "fails":
         steps.say("No allowed values of the symbols mend that, so the test fails. " + _NOT_NECESSARY)

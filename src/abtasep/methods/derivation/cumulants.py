@@ -13,6 +13,8 @@ from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.symbolic.queues.report import MAX_LEVELS_SHOWN
 from abtasep.symbolic.shortening import factored, length
 
+_LONGEST_DERIVATIVE = 20  # symbols that fit on the rest of its line
+
 
 def derivatives_of_h(sheet: Sheet) -> Cumulants:
     """Return the symbols h_s, h_t, h_ss, h_st and h_tt."""
@@ -109,7 +111,8 @@ def write_product_form(sheet: Sheet, form: ProductForm) -> None:
     formulas = [[formula] for formula in through_generating_function(sheet, x, arrival_rate=x)]
     if not named_formula(sheet, form, "g").has(sp.Sum):
         for sides, explicit in zip(formulas, form.cumulants):
-            sides += sheet.if_short(in_own_symbols(sheet, explicit))
+            if sheet.has_room_for(explicit, _LONGEST_DERIVATIVE):
+                sides.append(in_own_symbols(sheet, explicit))
     write_derivatives(sheet, Equation(t, 0), formulas)
 
 

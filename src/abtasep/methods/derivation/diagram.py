@@ -18,6 +18,8 @@ from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.symbolic.queues.report import QueueTheory
 
 TITLE = "The fundamental diagram"
+_LONGEST_VARIANCE = 40  # symbols: a line or two
+_H_IS_BELOW = "The derivatives of $h$, the cumulant generating function of one queue, are given below."
 _EXACT = "exact in the limit of a large ring"
 
 
@@ -29,8 +31,8 @@ def variance_symbol(sheet: Sheet) -> sp.Expr:
 def introduction(sheet: Sheet) -> Text:
     """Return the sentence that leads to the two formulas of a diagram."""
     return sheet.words(
-        "On a large ring of $S$ sites, with the density $rho$ of cars, the flow has the mean $phi$ and the "
-        "variance {variance}:",
+        "On a large ring of $S$ sites, with the density $rho$ of cars, the flow's mean $phi$ and its "
+        "variance {variance} are given by",
         variance=variance_symbol(sheet) / sheet.symbol("S"),
     )
 
@@ -72,14 +74,17 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     ring = ring_of(sheet, theory.model.clients)
     has_root = isinstance(form.formulas["x_at_density"], sp.Expr)
     flow = named_formula(sheet, form, "flow")
-    variance = named_formula(sheet, form, "variance") if has_root else ring.variance
+    variance = named_formula(sheet, form, "variance")
+    is_spelled_out = has_root and sheet.has_room_for(variance, _LONGEST_VARIANCE)
+    if not is_spelled_out:
+        variance = ring.variance
     _begin(sheet, ring, "x")
     steps.show(derivatives_of_h(sheet).h_s, ring.clients_per_queue)
     if has_root:
         steps.show(x, named_formula(sheet, form, "x_at_density"))
     steps.show(phi, ring.flow, flow)
     steps.show(variance_symbol(sheet), ring.variance, variance)
-    _say_how_exact(steps, theory)
+    _say_how_exact(steps, theory, form)
 
     result = sheet.result
     result.say("{introduction}", introduction=introduction(sheet))
@@ -92,15 +97,17 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
         result.show(through_generating_function(sheet, x, arrival_rate=x).h_s, ring.clients_per_queue)
         for formula in formula_of_g(sheet, form):
             result.show(sheet.function("g")(x), formula)
-        result.say("The derivatives of $h$ are given below.")
     elif variance.has(x):
         result.show(x, named_formula(sheet, form, "x_at_density"))
-    _say_how_exact(result, theory)
+    if not is_spelled_out:
+        result.say(_H_IS_BELOW)
+    _say_how_exact(result, theory, form)
 
 
-def _say_how_exact(page: Page, theory: QueueTheory) -> None:
+def _say_how_exact(page: Page, theory: QueueTheory, form: ProductForm) -> None:
     condensation = theory.results.get("condensation")
     condition = theory.results.get("condenses_if")
+    has_radius = isinstance(theory.results.get("exists_if"), sp.Rel)
     if LAMBDA in theory.algebra.levels.symbols:
         page.say(
             "The rates depend on $lambda$, which a ring does not have. So for a ring this is an approximation."
@@ -111,7 +118,7 @@ def _say_how_exact(page: Page, theory: QueueTheory) -> None:
             "stays there: all further clients condense in one queue.",
             condition=[". There is one if ", condition] if isinstance(condition, sp.Rel) else "",
         )
-    elif condensation is not None or not isinstance(theory.results.get("exists_if"), sp.Rel):
+    elif condensation is not None or not (form.is_geometric or has_radius):
         page.say(f"This is {_EXACT}, unless its clients condense in one queue. Whether they do is not known.")
     else:
         page.say(f"This is {_EXACT}.")
@@ -142,4 +149,4 @@ def write_without_formulas(sheet: Sheet, theory: QueueTheory, *, is_best_theory:
             numbers=where_numbers_are("product-form"),
         )
     if is_best_theory:
-        sheet.result.say("The derivatives of $h$ are given below.")
+        sheet.result.say(_H_IS_BELOW)

@@ -35,6 +35,7 @@ class _JamNote:
         self._theory = jam_theory()
         self._recursion = jam_recursion()
         self._rates = model.rates
+        self._follows_another_queue = isinstance(model.mappings.get("cars"), QueueModel)
         own = (LAMBDA, LAMBDA_A, N, INDEX, P, R, Z, PI_0, S, T)
         self._meanings: dict[sp.Expr, sp.Expr] = {}
         # A jam queue has arrival rates of its own. They stay symbols, since the diagram solves for them.
@@ -61,6 +62,10 @@ class _JamNote:
 
     def write(self) -> None:
         self._sheet.step("The theory of jams", "jams")
+        if self._follows_another_queue:
+            self._steps.say(
+                "This is about another queue than the steps above, with its own $lambda$, $g$ and $h$."
+            )
         self._write_queue()
         self._write_recursion()
         self._write_generating_function()

@@ -16,9 +16,16 @@ from abtasep.symbolic.shortening import with_one_power
 def in_own_symbols(sheet: Sheet, formula: sp.Expr) -> sp.Expr:
     """Return a formula of `ProductForm` in the note's symbols."""
     names = {symbol: symbol.name for symbol in OWN_SYMBOLS} | {DENSITY: "rho"}
-    return formula.xreplace(
-        {symbol: sheet.symbol(name) for symbol, name in names.items() if formula.has(symbol)}
+    meanings = {symbol: sheet.symbol(name) for symbol, name in names.items() if formula.has(symbol)}
+    return formula.xreplace(meanings).replace(sp.RisingFactorial, _rising_product)
+
+
+def _rising_product(first: sp.Expr, count: sp.Expr) -> sp.Expr:
+    """first (first + 1) ..., as a factorial where it is one."""
+    product: sp.Expr = (
+        sp.factorial(first + count - 1) if first in (1, 2) else sp.RisingFactorial(first, count)
     )
+    return product
 
 
 def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> None:
@@ -45,7 +52,9 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
         steps.say(
             "{option} adds the weights from {level} on.", option=sheet.full_option, level=Equation(N, shown)
         )
-    if isinstance(tail, sp.Matrix) and tail.has(sp.RisingFactorial):
+    if isinstance(tail, sp.Matrix) and any(
+        in_own_symbols(sheet, each).has(sp.RisingFactorial) for each in tail
+    ):
         a, k = sheet.symbol("a"), sheet.symbol("k")
         steps.say(
             "Here {rising} is the product of $k$ factors that rise from $a$ in steps of 1.",

@@ -25,8 +25,6 @@ from abtasep.models.files import AnyModel
 from abtasep.models.queues.model import QueueModel
 from abtasep.symbolic.shortening import FreeNames, Shortener, length
 
-# A formula with more symbols than this is left to the full note, where a shorter one says the same.
-_LONGEST_ASIDE = 20
 # An abbreviation that holds one of these is written as a function of it.
 _VARIABLES = ("x", "z", "n", "k", "p", "rho")
 # Values at which the note's own symbols are usual. They only choose signs: mu - x, and not x - mu.
@@ -118,10 +116,9 @@ class Sheet:
         """Begin a part of a step."""
         self.steps.blocks.append(Heading(title, level=3))
 
-    def if_short(self, formula: sp.Expr) -> list[sp.Expr]:
-        """Return a list that holds the formula, if it is short or the note is full; and otherwise an empty one."""
-        is_short = length(formula) <= _LONGEST_ASIDE and not formula.has(sp.Sum)
-        return [formula] if is_short or self.full else []
+    def has_room_for(self, formula: sp.Expr, longest: int) -> bool:
+        """Return whether to spell out a formula that a shorter one implies. `longest` counts its symbols."""
+        return self.full or length(formula) <= longest
 
     @property
     def full_option(self) -> Code:

@@ -8,6 +8,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import abtasep as ab
+from abtasep._support.typeset.boxes import lines_of
+from abtasep._support.typeset.formulas import Setter
+from abtasep._support.typeset.latex import Latex
+from abtasep._support.typeset.plain import Ascii, Unicode
 from abtasep.models import arithmetic
 from abtasep.models.expressions import claimed_formula, spelled
 from abtasep.symbolic.printing import as_latex
@@ -235,7 +239,26 @@ def is_same(first, second):
     return one == pytest.approx(other, rel=1e-9)
 
 
-@pytest.mark.parametrize("printed", [spelled, in_unicode, as_latex])
+def as_set_in(notation, width):
+    """The formula as a person is shown it, broken into lines of this width."""
+
+    def printed(formula):
+        text = " ".join(line.code for line in lines_of(Setter(notation)(formula), width))
+        return text.replace(" " + notation.sign("…").code, "")  # where a long number goes on
+
+    printed.__name__ = f"{type(notation).__name__}-{width}"
+    return printed
+
+
+SET_FOR_A_PERSON = [
+    as_set_in(Ascii(), 12),
+    as_set_in(Unicode(), 12),
+    as_set_in(Latex(), 500),
+    as_set_in(Latex(), 30),
+]
+
+
+@pytest.mark.parametrize("printed", [spelled, in_unicode, as_latex, *SET_FOR_A_PERSON])
 @settings(max_examples=100)
 @given(FORMULAS)
 def test_printing_and_reading_agree(printed, formula):
