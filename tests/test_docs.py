@@ -30,7 +30,7 @@ def test_examples_run_and_links_lead_somewhere(page, command):
         assert (page.parent / target).exists()
 
 
-def test_the_reference_names_the_whole_api():
+def test_the_overview_names_the_whole_api():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in ab.__all__ if f"`{name}`" not in text or not getattr(ab, name).__doc__] == []
 

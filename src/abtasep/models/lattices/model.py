@@ -73,13 +73,15 @@ class LatticeModel(Model):
     ----------
     cars, holes, species : tuple of str
         `species` holds the cars and then the holes. Arrays of configurations number them in this order.
-    rules : tuple of Rule
-        All rules, with those of `left` and `right` last.
+    rules : tuple
+        All rules, with those of `left` and `right` last. Each has the species `before` and `after` as tuples of
+        names, its `rate` as a SymPy expression, and its `table`: "rules", "left" or "right".
     is_open : bool
         Whether the road has ends.
     parameters : mapping
         Each parameter's exact value.
     name, description : str
+        As given.
 
     Raises
     ------

@@ -101,11 +101,15 @@ class QueueModel(Model):
     Attributes
     ----------
     phases : tuple of str
+        Their names, in the order given.
     clients, name, description : str
+        As given.
     parameters : mapping
         Each parameter's exact value.
-    entries : tuple of Entry
-        The arrivals, departures and switches, in that order.
+    entries : tuple
+        The arrivals, departures and switches, in that order. Each has its `table` and its `position` there, counted
+        from 1; the phases `source` and `target`, or None; its rate or probability as the SymPy expression `value`;
+        and its condition `when`.
 
     Raises
     ------
