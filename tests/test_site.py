@@ -35,6 +35,8 @@ Both $`\mu_a`$ and $x$ are formulas, and `$y$` is code. See [below](#rho-1), and
 <a id="rho-1"></a>
 ## The `flow_error`, again
 
+### The root $`z_-`$
+
 ```math
 \begin{aligned}
 M &= \begin{pmatrix} 1 & 0 \\ 0 & 1 \end{pmatrix} \\[2pt]
@@ -83,7 +85,7 @@ def test_a_strict_build_stops_at_each_fault_and_at_nothing_else(site):
 def test_formulas_and_anchors_are_read_as_a_git_host_reads_them(site):
     html = (site.folder / "sound.html").read_text("utf-8")
     formulas = re.findall(r"<math.*?</math>", html, re.S)
-    assert len(formulas) == 5
+    assert len(formulas) == 7  # that of the heading is in the table of contents too
     assert not re.search(r"[`\\[]", "".join(formulas))
     assert 'href="#rho-1"' in html
     assert 'id="rho-1"' in html

@@ -16,6 +16,8 @@ from sphinx.util.typing import ExtensionMetadata
 from sphinx.writers.html5 import HTML5Translator
 
 _LOG = logging.getLogger(__name__)
+# Sphinx copies the headings into its tables of contents at the priority 500. Their formulas must be converted by then.
+_BEFORE_HEADINGS_ARE_COPIED = 400
 
 _ANCHOR = re.compile(r'^<a id="([^"]+)"></a> *$', re.M)
 _PART = re.compile(r"^## ", re.M)
@@ -82,5 +84,5 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))
     app.connect("source-read", _as_myst)
     for step in (_convert_formulas, _report_cut_formulas, _report_foreign_anchors):
-        app.connect("doctree-read", step)
+        app.connect("doctree-read", step, priority=_BEFORE_HEADINGS_ARE_COPIED)
     return {"parallel_read_safe": True}

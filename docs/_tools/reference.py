@@ -46,11 +46,12 @@ def link(name: str) -> str:
 
 
 def prose(lines: list[str], own_names: set[str]) -> str:
-    """A docstring's text as Markdown. A public name in backticks is a link, unless an argument has that name too."""
+    """A docstring's text as Markdown. A public name in single backticks is a link, unless it is an argument's."""
 
     def code(span: str) -> str:
         name = span.strip("`")
-        return link(name) if name in ab.__all__ and name not in own_names else f"`{name}`"
+        is_link = span == f"`{name}`" and name in ab.__all__ and name not in own_names
+        return link(name) if is_link else f"`{name}`"
 
     parts = _CODE.split("\n".join(lines))
     return "".join(code(part) if place % 2 else escaped(part) for place, part in enumerate(parts))
