@@ -1,4 +1,5 @@
 import csv
+import gc
 import json
 import os
 from pathlib import Path
@@ -11,6 +12,9 @@ from abtasep.cli import main
 
 # The workers inherit this. They already fill the cores, and BLAS threads that compete make `refined` twice as slow.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# SymPy and numba keep very many objects alive. By default Python looks for cycles after each 700 new ones.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",
