@@ -25,8 +25,8 @@ _LINK_TO_PAGE = re.compile(r"\]\(([\w-]+)\.md\)")
 _HALF_A_FORMULA = re.compile(r"\$`|`\$|^\$$")
 # The space that "\\[2pt]" asks for between rows. math-core would print it, so it is dropped.
 _ROW_SPACE = re.compile(r"(?<=\\\\)\[[\d.]+[a-z]{2}\]")
-# A bracket of a set size, as from \bigl. Chromium would space it as if it were a plus sign.
-_SIZED_BRACKET = re.compile(r"<mo(?![^>]*space=)(?=[^>]*minsize=)")
+# A bracket of a set size, as from \bigl. Under a power, Chromium draws it small and low unless it has a row of its own.
+_SIZED_BRACKET = re.compile(r"<mo [^>]*minsize=[^>]*>[^<]*</mo>")
 # SymPy writes \substack, which math-core lacks.
 _CONVERTER = LatexToMathML(macros={"substack": r"\begin{subarray}{c}#1\end{subarray}"}, fancy_error=False)
 
@@ -56,7 +56,7 @@ def _convert_formulas(app: Sphinx, page: nodes.document) -> None:
         except LatexError as error:
             _LOG.warning("cannot read the formula %s: at character %s", latex, error, location=formula)
         else:
-            formula["mathml"] = _SIZED_BRACKET.sub('<mo lspace="0" rspace="0"', mathml)
+            formula["mathml"] = _SIZED_BRACKET.sub(r"<mrow>\g<0></mrow>", mathml)
 
 
 def _report_cut_formulas(app: Sphinx, page: nodes.document) -> None:
