@@ -79,7 +79,9 @@ class _MeanFieldNote:
             eliminated=eliminated,
         )
         steps.matrix(sheet.symbol("J"), jacobian, species)
-        if len(species) == 2:
+        if jacobian.is_upper or jacobian.is_lower:
+            steps.say("The matrix is triangular, so the speeds stand on its diagonal.")
+        elif len(species) == 2:
             entries = sp.Matrix(
                 2, 2, lambda row, column: sheet.symbol(f"{sheet.name('J')}_{row + 1}{column + 1}")
             )
