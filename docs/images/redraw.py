@@ -1,8 +1,10 @@
 """Redraw the manual's pictures: `python docs/images/redraw.py [NAME ...]`, by default all of them.
 
-Each is what the command draws, narrowed and reduced to a palette so that the repository stays small.
+Each is what a command or the tutorial draws, narrowed and reduced to a palette so that the repository stays small.
 """
 
+import re
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -27,9 +29,27 @@ def shrink(source: Path, target: Path) -> None:
     )
 
 
+def run(*arguments: str, folder: str) -> None:
+    subprocess.run([sys.executable, *arguments], cwd=folder, check=True)
+
+
+def follow_tutorial(folder: str) -> None:
+    text = Path(__file__).parent.with_name("tutorial.md").read_text("utf-8")
+    for language, code in re.findall(r"^```(toml|sh|python)\n(.*?)^```", text, re.M | re.S):
+        if language == "toml":
+            Path(folder, code.split()[1]).write_text(code, "utf-8")
+        elif language == "python":
+            run("-c", code, folder=folder)
+        elif "--plot" in code:
+            run("-m", *shlex.split(code), folder=folder)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or COMMANDS:
+    for name in sys.argv[1:] or [*COMMANDS, "tutorial"]:
         with tempfile.TemporaryDirectory() as folder:
-            drawn = Path(folder, f"{name}.png")
-            subprocess.run([sys.executable, "-m", "abtasep", *COMMANDS[name], drawn], check=True)
-            shrink(drawn, Path(__file__).with_name(drawn.name))
+            if name == "tutorial":
+                follow_tutorial(folder)
+            else:
+                run("-m", "abtasep", *COMMANDS[name], f"{name}.png", folder=folder)
+            for drawn in Path(folder).glob("*.png"):
+                shrink(drawn, Path(__file__).with_name(drawn.name))

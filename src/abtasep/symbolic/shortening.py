@@ -24,7 +24,7 @@ _LEAST_SAVED_BY_A_NAME = 4
 _SHORTEST_NAMED = 3
 # Grouping tries each symbol in turn, and factors each time. Beyond this many terms it would take seconds.
 _MOST_TERMS_GROUPED = 60
-_SHORTEST_GROUPED = 5
+_SHORTEST_GROUPED = 4
 _LONGEST_FACTORED = 5_000
 _LETTERS = "DEFKUVWYZ"
 
