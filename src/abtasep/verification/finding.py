@@ -1,12 +1,13 @@
 """`Finding`, the result of judging one claim."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from abtasep._support.results import Result
 from abtasep._support.types import Meta
 from abtasep.symbolic.printing import as_text
 from abtasep.verification.claim import Claim, ShownSide
 from abtasep.verification.verdicts import DerivationStatus, Verdict
+from abtasep.verification.witnesses import Counterexample
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -80,6 +81,8 @@ class Finding(Result):
     meta: Meta
     clash: str | None = None
     understood: str | None = None
+    # `counterexample` as numbers, for reports to typeset. `check` gives only the words.
+    _example: Counterexample | None = field(default=None, compare=False)
 
     _columns = (
         "id",

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import mpmath
 import sympy as sp
 
 from abtasep._support.errors import ConvergenceError, InputError, LimitError, quoted
@@ -41,7 +40,6 @@ _MAX_DEPTH = 100
 _MAX_SECONDS = 1e7
 # Formulas are evaluated with so many digits more than are compared, since their terms may nearly cancel.
 _GUARD_DIGITS = 40
-_SHOWN_DIGITS = 8
 
 _ABSENT = Testimony("absent")
 
@@ -161,6 +159,8 @@ class _Trial:
         hearing = self._hearing()
         ruling = ruling_on(self._claim, hearing)
         example = _first_counterexample(hearing)
+        if example:
+            example = self._with_derived_values(example)
         return Finding(
             claim=self._claim,
             verdict=ruling.verdict,
@@ -169,7 +169,8 @@ class _Trial:
             symbolic=str(hearing.symbolic),
             numeric=str(hearing.numeric),
             simulation=str(hearing.simulation),
-            counterexample=self._in_words(example) if example else None,
+            counterexample=str(example) if example else None,
+            _example=example,
             error=float(example.relative_error) if example and ruling.verdict == "approximation" else None,
             detects=witnesses.detects if hearing.simulation.outcome == "not refuted" else None,
             false_alarm_rate=witnesses.comparisons * FALSE_ALARM,
@@ -273,17 +274,15 @@ class _Trial:
         if not claimed or reading is None:
             return []
         return [
-            Counterexample(point, claimed_value, found, error)
-            for claimed_value, found, error in zip(claimed, reading.values, reading.errors)
+            Counterexample(point, claimed_value, found, error, part)
+            for part, (claimed_value, found, error) in enumerate(zip(claimed, reading.values, reading.errors))
             if found != 0
         ]
 
-    def _in_words(self, example: Counterexample) -> str:
+    def _with_derived_values(self, example: Counterexample) -> Counterexample:
         """A broken inequality comes with the values of the quantities that it is about."""
         values = self._derived.at(example.point) if self._derived and example.is_of_inequality else None
-        if not values:
-            return str(example)
-        return f"{example} (derived: {', '.join(mpmath.nstr(value, _SHOWN_DIGITS) for value in values)})"
+        return example._replace(derived=tuple(values or ()))
 
 
 def _first_counterexample(hearing: Hearing) -> Counterexample | None:

@@ -34,6 +34,7 @@ from abtasep.verification.claim_types import (
     Values,
 )
 from abtasep.verification.domain import Condition, DomainByName, Point
+from abtasep.verification.prose import Prose
 
 # The intervals from which the rates of the two-speed model (section 2.1) are drawn. A fast car is always the faster.
 RATES: dict[str, tuple[int | str, int | str]] = {
@@ -104,12 +105,26 @@ class Makers(NamedTuple):
     ours: ClaimMaker  # the toolkit makes the claim
 
 
+def _built_in(
+    id: str, statement: str, /, *, source: str, is_printed: bool = False, **fields: Unpack[ClaimFields]
+) -> Claim:
+    """A claim whose sentences have the marks of `Prose`.
+
+    Where `formula` is text, the statement may quote its parts as {0}, {1} and so on, and so shows what is judged.
+    """
+    formula = fields.get("formula")
+    quoted = statement.format(*(formula if isinstance(formula, list) else [formula]))
+    fields["note"] = Prose(fields.get("note", ""))
+    fields["regime"] = Prose(fields.get("regime", ""))
+    return Claim(id, Prose(quoted), source=source, is_printed=is_printed, **fields)
+
+
 def makers(**shared: Unpack[ClaimFields]) -> Makers:
     """Return makers of claims that have the fields `shared`, such as their section and their domain."""
     return Makers(
-        printed=partial(Claim, source="paper", is_printed=True, **shared),
-        worded=partial(Claim, source="paper", **shared),
-        ours=partial(Claim, source="toolkit", **shared),
+        printed=partial(_built_in, source="paper", is_printed=True, **shared),
+        worded=partial(_built_in, source="paper", **shared),
+        ours=partial(_built_in, source="toolkit", **shared),
     )
 
 

@@ -55,10 +55,10 @@ def compare_digits(candidate: Candidate, truth: Candidate, point: Point) -> Poin
         return CANNOT_TELL
     check_lengths(candidate.claim, claimed, found)
     least_size = _least_size(claimed, found)
-    for claimed_value, found_value in zip(claimed, found):
+    for part, (claimed_value, found_value) in enumerate(zip(claimed, found)):
         size = max(abs(claimed_value), abs(found_value), least_size)
         if abs(claimed_value - found_value) * 10**candidate.claim.digits > size:
-            return Counterexample(point, claimed_value, found_value)
+            return Counterexample(point, claimed_value, found_value, part=part)
     return PASSES
 
 
@@ -86,5 +86,6 @@ def check_differences(candidate: Candidate, differences: Sequence[sp.Basic], poi
             continue
         if claimed := candidate.at(point):
             (rounded_gap,) = numbers(gap)
-            return Counterexample(point, claimed[index], mpmath.fsub(claimed[index], rounded_gap, exact=True))
+            found = mpmath.fsub(claimed[index], rounded_gap, exact=True)
+            return Counterexample(point, claimed[index], found, part=index)
     return PASSES

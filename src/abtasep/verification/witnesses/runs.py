@@ -104,4 +104,5 @@ class Runs:
         if not is_repeated.any():
             return None
         index = int(is_repeated.argmax())
-        return Counterexample(point, claimed[index], mpmath.mpf(second.values[index]), second.errors[index])
+        found = mpmath.mpf(second.values[index])
+        return Counterexample(point, claimed[index], found, second.errors[index], part=index)

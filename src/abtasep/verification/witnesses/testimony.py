@@ -28,12 +28,18 @@ Outcome: TypeAlias = Literal[
 
 
 class Counterexample(NamedTuple):
-    """At `point`, the formula gives `claimed` and the witness `found`. A simulated value has a standard `error`."""
+    """At `point`, the formula gives `claimed` and the witness `found`. A simulated value has a standard `error`.
+
+    Of a formula with several values, these are the ones at the index `part`. A broken inequality has truth values,
+    and may come with the `derived` values of the quantities that it is about.
+    """
 
     point: Point
     claimed: complex
     found: complex
     error: float | None = None
+    part: int = 0
+    derived: tuple[complex, ...] = ()
 
     @classmethod
     def of_inequality(cls, point: Point) -> "Counterexample":
@@ -50,17 +56,22 @@ class Counterexample(NamedTuple):
         """How far the claimed value is off, as a share of the one found."""
         return abs(self.claimed / self.found - 1)
 
+    @property
+    def claimed_or_zero(self) -> complex:
+        """The claimed value, or 0 if it is only rounding error."""
+        return 0 if abs(self.claimed) < _ROUNDING_OF_ZERO * abs(self.found) else self.claimed
+
     def __str__(self) -> str:
         place = f"at {self.point}: " if self.point else ""
         if self.is_of_inequality:
-            return f"{place}it does not hold"
+            values = ", ".join(mpmath.nstr(value, _SHOWN_DIGITS) for value in self.derived)
+            return f"{place}it does not hold" + (f" (derived: {values})" if values else "")
         digits = self._digits_to_tell_them_apart()
         if self.error is None:
             found = mpmath.nstr(self.found, digits)
         else:
             found = f"{float(self.found.real):.6g} ± {self.error:.2g}"
-        claimed = 0 if abs(self.claimed) < _ROUNDING_OF_ZERO * abs(self.found) else self.claimed
-        return f"{place}claimed {mpmath.nstr(claimed, digits)}, found {found}"
+        return f"{place}claimed {mpmath.nstr(self.claimed_or_zero, digits)}, found {found}"
 
     def _digits_to_tell_them_apart(self) -> int:
         gap = abs(self.claimed - self.found) / (abs(self.found) or 1)

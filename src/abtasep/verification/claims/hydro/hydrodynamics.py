@@ -152,7 +152,7 @@ ours = makers(section="2.5", equation="6, 7").ours
 CLAIMS = [
     printed(
         "balance-laws",
-        "The fluxes and the sources of the two species, in the mean field.",
+        "The equations for $rho_a$ and $rho_b$ have the fluxes and the sources of the model's mean field.",
         equation="6, 7",
         domain=STATE,
         formula=later(
@@ -167,39 +167,39 @@ CLAIMS = [
     ),
     ours(
         "uniform-flow",
-        "The uniform state's flow is the lattice's, where the two speeds are close.",
+        "The uniform state of the mean field has the lattice's flow, where the two speeds are close.",
         domain=_SCALED,
         formula=_uniform_flow,
         approximation=True,
         within=0.04,
-        regime="the paper's scaling, in which hops far outnumber changes of label; eta from 4/5 to 9/10; "
-        "and densities from 0.6 to 0.8",
-        note="The paper doubts the hydrodynamic limit, and claims no accuracy for it. The ranges are ours. "
-        "At a lower density or a smaller eta, fast cars queue behind slow ones and the error grows.",
+        regime="the paper's scaling, in which hops far outnumber changes of label; $eta$ from 4/5 to 9/10; and "
+        "densities from 0.6 to 0.8",
+        note="The paper doubts the hydrodynamic limit, and claims no accuracy for it. The ranges are ours. At a "
+        "lower density or a smaller $eta$, fast cars queue behind slow ones and the error grows.",
         simulate=_simulated_flow,
     ),
     ours(
         "frozen-labels",
-        "With frozen labels, of which a share u is fast, the mean field has the lattice's flow at density 1/2.",
+        "If no car changes its speed, and a share $u$ is fast, the mean field has the lattice's flow at density 1/2.",
         domain={"eta": _SCALED["mu_b"], "u": ("1/5", "4/5")},
         formula=lambda: sum(_frozen_fluxes(*sp.symbols("eta u"))),
         approximation=True,
         within=0.04,
-        regime="the far end of the paper's scaling, gamma = delta = 0; and eta from 4/5 to 9/10",
-        note="The paper claims no accuracy here. The range of eta is ours: see no-passing for eta = 1/2.",
+        regime="the far end of the paper's scaling, $gamma = delta = 0$; and $eta$ from 4/5 to 9/10",
+        note="The paper claims no accuracy here. The range of $eta$ is ours: see [no-passing] for $eta = 1/2$.",
         simulate=lambda point, rng, effort: _simulated_frozen_flow(point.eta, point.u, rng, effort),
     ),
     ours(
         "no-passing",
-        "In the mean field fast cars pass slow ones, and on the lattice they cannot. With frozen labels at "
-        "eta = rho = u = 1/2, the lattice's flow is above that of slow cars alone, and below the mean field's.",
+        "In the mean field fast cars pass slow ones, and on the lattice they cannot. If no car changes its speed, "
+        "and $eta = rho = u = 1/2$, the lattice's flow is above that of slow cars alone, and below the mean field's.",
         formula=_no_passing,
         observes=("flow",),
         simulate=lambda _, rng, effort: _simulated_frozen_flow(_HALF, _HALF, rng, effort),
     ),
     printed(
         "flux-jacobian",
-        "The matrix M, row by row.",
+        "The matrix $M$ holds the derivatives of the two fluxes by $rho_a$ and $rho_b$.",
         domain=STATE,
         formula=["v_a*(1 - 2*rho_a - rho_b)", "-v_a*rho_a", "-v_b*rho_b", "v_b*(1 - rho_a - 2*rho_b)"],
         derived=lambda: _in_papers_names(_mean_field().flux_jacobian),
@@ -207,7 +207,7 @@ CLAIMS = [
     ),
     printed(
         "characteristic-speeds",
-        "The eigenvalues of M.",
+        "The eigenvalues of $M$ are the printed $lambda_minus$ and $lambda_plus$.",
         domain=STATE,
         formula=[
             f"(v_a + v_b - v_a*(2*rho_a + rho_b) - v_b*(rho_a + 2*rho_b) {sign} sqrt({_DISCRIMINANT}))/2"
@@ -218,7 +218,7 @@ CLAIMS = [
     ),
     printed(
         "hyperbolic",
-        "They are real and distinct where both species are present.",
+        "The eigenvalues of $M$ are real and distinct where both species are present, so the system is hyperbolic.",
         domain=STATE,
         formula=lambda: read(_DISCRIMINANT) > 0,
         derived=_derived_squared_gap,

@@ -164,23 +164,23 @@ _, worded, ours = makers(section="2.5", domain=_WAVES, given=_GIVEN, digits=18, 
 CLAIMS = [
     worded(
         "continuous-share",
-        "The share u of fast cars is the same on both sides of the shock: its jump is 0.",
+        "The share $u$ of fast cars is the same on both sides of the shock.",
         formula=0,
         derived=lambda: _derived_share("rho_max") - _derived_share("rho_min"),
         numeric=_drift_share_jump,
         assertion=True,
         note="The paper expects this because cars brake at a finite rate. But in equations 6 and 7 fast cars pass "
-        "slow ones, and a shock that conserves both species changes u. This says nothing of shocks on the lattice.",
+        "slow ones, and a shock that conserves both species changes $u$. This says nothing of shocks on the lattice.",
     ),
     ours(
         "jump-condition",
-        "The shock conserves each species, which ties rho_max to rho_min.",
+        "The shock of a wave conserves each species, which ties $rho_max$ to $rho_min$.",
         derived=lambda: sp.solve(wave_theory().jump_condition.lhs, FLUX)[0],
         numeric=_drift_flux,
     ),
     worded(
         "wave-bounds",
-        "On a wave, upsilon is at most phi, and both are below the cars' mean speed at the shock.",
+        "On a wave $upsilon <= phi$, and both are below the cars' mean speed at the shock.",
         formula=lambda: [margin > 0 for margin in _derived_margins()],
         derived=_derived_margins,
         numeric=_drift_margins,
@@ -188,27 +188,28 @@ CLAIMS = [
     ),
     worded(
         "q-positive",
-        "Q is positive below density 1: here at the lowest density of a wave, with the derived rho_1.",
+        "The denominator $Q$ of the wave equation is positive below density 1. It is judged at the lowest density "
+        "of a wave, with $rho_1$ corrected.",
         formula=lambda: named(derived_q(), rho="rho_min") > 0,
         derived=lambda: named(derived_q(), rho="rho_min"),
         numeric=_drift_q_at_rho_min,
         assertion=True,
-        note="Q changes sign inside the wave, where P does too. Q(0) is negative for every upsilon and phi that the "
-        "paper allows, and the printed rho_1 makes Q smaller still.",
+        note="$Q$ changes sign inside the wave, where $P$ does too. $Q(0)$ is negative for every $upsilon$ and "
+        "$phi$ that the paper allows, and the printed $rho_1$ makes $Q$ smaller still.",
     ),
     worded(
         "two-roots",
-        "On a wave, P has two roots between 0 and 1, and one above 1.",
+        "On a wave, the cubic $P$ has two roots between 0 and 1, and one above 1.",
         formula=[2, 1],
         derived=_derived_root_counts,
         numeric=_drift_root_counts,
         assertion=True,
-        note="The paper says this of the upsilon and phi of a wave with a shock. For other values P may have no root "
-        "below 1.",
+        note="The paper says this of the $upsilon$ and $phi$ of a wave with a shock. For other values $P$ may have "
+        "no root below 1.",
     ),
     worded(
         "wave-constraints",
-        "The two integrals give the ring's length and the mean density.",
+        "The two integrals of $Q/P$ over a wave give the ring's length and its mean density.",
         formula=[1, "density"],
         derived=_derived_integrals,
         numeric=_drift_integrals,

@@ -77,14 +77,15 @@ ours = makers(section="2.5", domain=ALONG_A_WAVE, why_not_simulated=MEAN_FIELD).
 CLAIMS = [
     ours(
         "stability",
-        "The growth rate of long waves on the uniform state, over the wavenumber squared.",
+        "Long waves on the uniform state of the mean field grow at the derived rate, which goes as the wavenumber "
+        "squared.",
         derived=lambda: wave_theory().long_wave_growth,
         numeric=_drift_long_wave_growth,
         digits=14,
     ),
     ours(
         "stability-at-all-scales",
-        "Waves of every length grow or decay as the long ones do.",
+        "On the uniform state, waves of every length grow or decay as the long ones do.",
         domain=ALONG_A_WAVE | {"wavenumber": ("1/10", 40)},
         derived=lambda: sp.sign(wave_theory().instability),
         numeric=lambda point: mpmath.sign(
@@ -93,7 +94,8 @@ CLAIMS = [
     ),
     ours(
         "growth-rate",
-        "A small sine in the finite volumes grows at the rate of the eigenvalue.",
+        "In the numerical solution of the mean field, a small sine grows at the rate that the linearised equations "
+        "give.",
         domain=RATIOS | {"nu": (4, 10), "rho": ("1/2", "9/10")},
         derived=_eigenvalue_growth,
         numeric=_finite_volume_growth,

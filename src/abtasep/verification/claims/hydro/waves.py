@@ -197,7 +197,7 @@ printed, worded, _ = makers(section="2.5", domain=ALONG_A_WAVE, why_not_simulate
 CLAIMS = [
     printed(
         "conserved-flux",
-        "The flux that is constant along a travelling wave, in units where v_a = 1.",
+        "The flux $Phi$ is constant along a travelling wave.",
         equation="8",
         domain=ALONG_A_WAVE | {"rho_a": ("1/20", "9/10")},
         formula="(rho_a + eta*(rho - rho_a))*(1 - rho) + upsilon*rho",
@@ -206,7 +206,7 @@ CLAIMS = [
     ),
     printed(
         "species-densities",
-        "The fast and the slow cars' densities along the wave, in the same units.",
+        "Along a wave, $rho_a$ and $rho_b$ are the printed functions of $rho$ and $Phi$.",
         equation="9",
         formula=[
             "(phi - rho*upsilon - eta*rho*(1 - rho))/((1 - eta)*(1 - rho))",
@@ -217,7 +217,7 @@ CLAIMS = [
     ),
     printed(
         "wave-equation",
-        "The slope of the density, with C, P and Q as printed.",
+        "The slope of the density along a travelling wave follows from a constant $C$ and two cubics, $P$ and $Q$.",
         formula=later(f"-{_C}*(1 - rho)*({_P})/({_Q})", rho_1=_RHO_1, **_ROOTS),
         derived=lambda: wave_theory().slope,
         numeric=lambda point: drift.of_wave(point).slope(*mpf_values(point, "rho phi")),
@@ -227,7 +227,7 @@ CLAIMS = [
     ),
     printed(
         "wave-c",
-        "The constant C.",
+        "The constant of the wave equation is $C = {0}$.",
         formula=_C,
         derived=lambda: tidy(-wave_theory().slope * derived_q() / derived_p() / (1 - RHO)),
         where=lambda point: point.phi != point.upsilon,
@@ -235,24 +235,25 @@ CLAIMS = [
     ),
     printed(
         "wave-p",
-        "The cubic P.",
+        "The cubic $P$ is the numerator of the wave equation.",
         formula=later(_P, **_ROOTS),
         derived=derived_p,
         domain=_ALLOWED,
         where=_is_allowed,
         numeric=_drift_p,
-        note="Only the factor of phi - upsilon is wrong.",
+        note="Only the factor of $phi - upsilon$ is wrong.",
     ),
     worded(
         "wave-q",
-        "The cubic Q, with the derived rho_1.",
+        "The cubic $Q$, the denominator of the wave equation, is as printed once $rho_1$ is corrected: see [rho-1].",
         formula=later(_Q, rho_1=_derived_rho_1),
         derived=derived_q,
         numeric=_drift_q,
     ),
     printed(
         "rho-1",
-        "The simple root of Q at phi = upsilon.",
+        "The density $rho_1$ enters $Q$, the denominator of the wave equation. At $phi = upsilon$ it is the root of "
+        "$Q$ other than 1.",
         formula=_RHO_1,
         derived=_derived_rho_1,
         numeric=lambda point: drift.of_wave(point).rho_1(),
@@ -262,7 +263,7 @@ CLAIMS = [
     ),
     printed(
         "rho-plus-minus",
-        "The roots of P at phi = upsilon, with their discriminant.",
+        "At $phi = upsilon$, the roots of the cubic $P$ other than 1 are the printed $rho_minus$ and $rho_plus$.",
         where=_has_real_roots,
         formula=list(_ROOTS.values()),
         derived=_derived_roots,
@@ -271,7 +272,7 @@ CLAIMS = [
     ),
     worded(
         "roots-below",
-        "For kappa < 1 and upsilon = share × eta below eta, rho_minus is in [0, 1] and rho_plus is at least 1.",
+        "For $kappa < 1$ and $upsilon < eta$, the roots of $P$ lie as stated: $0 <= rho_minus <= 1 <= rho_plus$.",
         domain=RATIOS | {"share": _SHARE},
         formula=_roots_straddle_one,
         proof=_quadratic_changes_sign,
@@ -281,7 +282,7 @@ CLAIMS = [
     ),
     printed(
         "roots-above",
-        "For kappa < 1 and upsilon above eta, rho_plus is at most 1.",
+        "For $kappa < 1$ and $upsilon > eta$, the larger root $rho_plus$ is at most 1.",
         where=lambda point: point.upsilon > point.eta and _has_real_roots(point),
         formula=lambda: read(_ROOTS["rho_plus"]) <= 1,
         # Few free values have real roots. All of these do.
@@ -289,23 +290,23 @@ CLAIMS = [
         derived=lambda: _derived_roots()[1],
         numeric=lambda point: drift.of_wave(point).rho_minus_and_plus()[1],
         assertion=True,
-        note="The counterexample has kappa < 1 and a positive discriminant, which is all that the paper assumes "
-        "here. Both roots exceed 1 if upsilon is also above 1 - eta kappa. The conclusion drawn from it stands: "
-        "see no-condensation.",
+        note="The counterexample has $kappa < 1$ and a positive discriminant, which is all that the paper assumes "
+        "here. Both roots exceed 1 if $upsilon$ is also above $1 - eta*kappa$.",
     ),
     printed(
         "shock-quadratic",
-        "The quadratic for the densities at which the share is u. As printed, it mixes two units of speed.",
+        "The densities on the two sides of the shock solve a quadratic, if the share of fast cars is $u$ on both.",
         formula=later("w*rho^2 - (w + upsilon)*rho + phi", w="v_a*u + eta*v_a*(1 - u)"),
         derived=_derived_shock_quadratic,
         domain=_ALLOWED | {"u": _SHARE, "v_a": (1, 4)},
         where=_is_allowed,
         numeric=_drift_shock_quadratic,
-        note="It is right in units where v_a = 1, or with v and Phi for upsilon and phi.",
+        note="As printed, it mixes two units of speed. It is right in units where $v_a = 1$, or with $v$ and $Phi$ "
+        "for $upsilon$ and $phi$.",
     ),
     printed(
         "full-jam-flux",
-        "The flux of a wave that reaches density 1.",
+        "A wave that reaches density 1 has the flux $phi = {0}$.",
         formula="upsilon",
         derived=lambda: wave_theory().full_jam_flux,
         domain=ALONG_A_WAVE | {"rho_a": _SHARE},
@@ -313,7 +314,7 @@ CLAIMS = [
     ),
     worded(
         "full-jam-equation",
-        "Its slope, with the derived rho_1.",
+        "The equation of a wave that reaches density 1 is as printed once $rho_1$ is corrected: see [rho-1].",
         where=_has_real_roots,
         formula=later(
             f"{_C}*(rho_plus - rho)*(rho - rho_minus)/(rho - rho_1)", rho_1=_derived_rho_1, **_ROOTS
@@ -323,15 +324,16 @@ CLAIMS = [
     ),
     printed(
         "full-jam-fast-cars",
-        "Its density of fast cars.",
+        "On a wave that reaches density 1, the fast cars have the density $rho_a = {0}$.",
         formula="(upsilon - eta*rho)/(1 - eta)",
         derived=lambda: tidy(wave_theory().fast_density.subs(FLUX, SPEED)),
         numeric=lambda point: drift.of_wave(point).densities(*mpf_values(point, "rho upsilon")).fast,
     ),
     worded(
         "no-condensation",
-        "No admissible wave reaches density 1. The printed proof rests on roots-above. Instead: below eta, upsilon "
-        "makes the fast density negative; above it the density cannot fall from 1 smoothly; nor by a Lax shock.",
+        "No admissible wave reaches density 1. The printed proof rests on [roots-above]. Instead: for "
+        "$upsilon < eta$ the density of fast cars would be negative; for $upsilon > eta$ the density cannot fall "
+        "from 1 smoothly, nor by a shock that meets Lax's condition.",
         domain=RATIOS | {"share": _SHARE, "rho_a": STATE["rho_a"], "rho_b": STATE["rho_b"]},
         formula=lambda: [quantity > 0 for quantity in _derived_obstacles()],
         derived=_derived_obstacles,

@@ -144,7 +144,7 @@ printed, worded, _ = makers(section="B", domain=jam_law.DOMAIN, given=jam_law.GI
 CLAIMS = [
     worded(
         "level-balance",
-        "Departures from a level balance the arrivals to it.",
+        "In the jam queue, departures from $n + 1$ cars balance the arrivals at $n$.",
         equation="35",
         formula=written_out("mu_a*a_next + mu_b*b_next", **_NEXT_LEVEL),
         derived="lambda*(a_n + b_n)",
@@ -152,7 +152,7 @@ CLAIMS = [
     ),
     worded(
         "inverse-recursion",
-        "The recursion before it is inverted.",
+        "The two relations that give the probabilities of $n$ cars from those of $n + 1$ hold.",
         equation="36, 37",
         formula=written_out(
             "(mu_a + lambda*(1 - p_next))*a_next - (gamma + lambda*p_next)*b_next",
@@ -164,7 +164,7 @@ CLAIMS = [
     ),
     worded(
         "generating-relations",
-        "The two expressions for lambda_a (g_a + g_b) at r z.",
+        "Both expressions for $lambda_a*(g_a(r*z) + g_b(r*z))$ hold.",
         formula=written_out(
             "(mu_a + lambda - lambda*z)*g_a - gamma*g_b - lambda_a*pi_0*z",
             "lambda*g_a - (gamma + mu_b - lambda*z)*g_b + lambda_b*pi_0*z",
@@ -175,7 +175,7 @@ CLAIMS = [
     ),
     worded(
         "slow-part",
-        "g_b in terms of g_a.",
+        "The part $g_b$ follows from $g_a$ as printed.",
         formula=written_out(
             "lambda*z/(mu_b - lambda*z)*pi_0 + (lambda*z - mu_a)/(mu_b - lambda*z)*g_a",
             g_a=lambda: from_theory(jam_theory().g_a),
@@ -185,7 +185,7 @@ CLAIMS = [
     ),
     printed(
         "infinite-product",
-        "G(r z) in terms of G(z).",
+        "The infinite product $G$ has the printed relation between $G(r*z)$ and $G(z)$.",
         equation="38",
         given=_GIVEN_WITH_PRODUCTS,
         formula=written_out("z_minus*z_plus/((z - z_minus)*(z - z_plus))*G"),
@@ -194,7 +194,7 @@ CLAIMS = [
     ),
     printed(
         "numerator-equation",
-        "The equation for C = g G, which telescopes to the series.",
+        "The numerator $C(z) = g(z)*G(z)$ obeys the printed equation, which telescopes to the series for $g$.",
         given=_GIVEN_WITH_PRODUCTS,
         formula=written_out("(w - v*z)/((z - z_minus)*(z - z_plus))*G"),
         numeric=lambda point: _numerator_sum(point, jam_law.g_at_z(point), jam_law.g_at_rz(point)),
@@ -202,7 +202,7 @@ CLAIMS = [
     ),
     worded(
         "vanishing-remainder",
-        "The remainder vanishes, since u is less than z_plus z_minus in any stable queue.",
+        "The remainder of the series for $g$ vanishes, since $abs(u) < z_plus*z_minus$ in any stable queue.",
         domain={
             **{name: jam_law.QUEUE[name] for name in ("mu_a", "mu_b", "gamma")},
             "load": ("1/100", "99/100"),

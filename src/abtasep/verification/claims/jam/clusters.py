@@ -51,7 +51,8 @@ _QUEUES_COUNTED = 10**26
 
 _DENSITY = "0.35"
 _REGIME = (
-    "that of figure 8(a): mu_a = 100, mu_b = 10, gamma = 10, delta = 1 and density 0.35, on 500 to 700 sites"
+    "that of figure 8(a): $mu_a = 100$, $mu_b = 10$, $gamma = 10$, $delta = 1$ and density 0.35, "
+    "on 500 to 700 sites"
 )
 _SHORT_LENGTHS = (1, 2, 3)
 # The lengths of a run and of its burn-in trade time against the noise in the counts of long jams, which are rare.
@@ -267,7 +268,7 @@ _, worded, _ = makers(section="5.3", domain={"sites": range(500, 701, 100)})
 CLAIMS = [
     worded(
         "canonical-law",
-        "The law of one queue on a finite ring.",
+        "On a finite ring, the law $p_CE$ of one queue is the printed ratio of partition functions.",
         domain={"queues": range(3, 7), "clients": range(3, 7)},
         formula=_ratio_of_partitions,
         derived=_canonical_law,
@@ -276,15 +277,16 @@ CLAIMS = [
     ),
     worded(
         "saddle-form",
-        "The exponent of its saddle form, over L, for M/M/1 queues at lambda = mu/2.",
+        "On a large ring, the law $p_CE$ of one queue is its law on its own times $exp(L*X)$. The exponent $X$ is "
+        "judged for M/M/1 queues at $lambda = mu/2$.",
         domain={"d": ("3/10", "7/10"), "x": ("1/20", "1/5")},
         formula=_printed_exponent,
         derived=_derived_exponent,
         numeric=_counted_exponent,
         simulate=_simulated_exponent,
         simulated_on={"d": ("3/10", "2/5")},
-        note="The other queues hold (d - x)/(1 - d) clients each. The printed exponent has (d - x)/(1 - d + x) "
-        "in s(d - x), and (d - x)/(1 - d - x) before it.",
+        note="The other queues hold $(d - x)/(1 - d)$ clients each. The printed exponent has $(d - x)/(1 - d + x)$ "
+        "in $s(d - x)$, and $(d - x)/(1 - d - x)$ before it.",
     ),
     worded(
         "cluster-sizes",
@@ -306,7 +308,8 @@ CLAIMS = [
     ),
     worded(
         "bump-location",
-        "The two bumps are at the same place: the mean length of the jams that lie past the trough.",
+        "The bumps of the lattice and of the jam queue are at the same place, measured by the mean length of the "
+        "jams past the trough.",
         formula=_bump_centre,
         approximation=True,
         within=0.15,

@@ -107,53 +107,55 @@ def _sampled_p_and_q(is_fast: Flags, point: Point) -> list[Flags]:
 CLAIMS = [
     _slope_claim(
         "p-equation",
-        "The derivative of p_i, for i > 1.",
+        "The chance $p_i$ that car $i$ of a jam is fast obeys the printed equation, for $i > 1$.",
         of="p_i",
         formula="lambda*(p_before - p_i) - delta*p_i",
         equation=lambda: jam_interior().equations[1],
     ),
     _slope_claim(
         "p-1-equation",
-        "The derivative of p_1.",
+        "The chance $p_1$ that the last car is fast changes at the rate ${0}$.",
         of="p_1",
         formula="lambda_a*(1 - p_1) - (lambda - lambda_a + delta)*p_1",
         equation=lambda: jam_interior().equations[0],
     ),
     _slope_claim(
         "phi-equation",
-        "The derivative of phi.",
+        "The generating function $phi_t(z)$ of the $p_i$ obeys the printed equation.",
         of="phi",
         formula="(lambda*z - (lambda + delta))*phi + lambda_a",
         equation=lambda: jam_interior().generating_equations[0],
     ),
     printed(
         "phi",
-        "The generating function of the p_i. Each car starts fast with chance c, so that phi_0 = c/(1 - z).",
+        "The generating function $phi_t(z)$ gives the speeds inside a jam at time $t$. It is judged from a start at "
+        "which each car is fast with the chance $c$, so that $phi_0(z) = c/(1 - z)$.",
         formula=later(
             "(lambda_a + phi_0*exp(-(lambda + delta - lambda*z)*t))/(lambda + delta - lambda*z)", **_START
         ),
         derived=lambda: named(jam_interior().phi, **_START),
         numeric=_GIVEN["phi"],
         simulate=sampled(sum_over_places),
-        note="At t = 0 it does not give phi_0. It is right if phi_0 is read as a constant of integration.",
+        note="At $t = 0$ the printed formula does not give $phi_0$. It is right if $phi_0$ is read as a constant of "
+        "integration.",
     ),
     _slope_claim(
         "q-equation",
-        "The derivative of q_i, from i = 2 on.",
+        "The chance $q_i$ that cars $i$ and $i + 1$ are both fast obeys the printed equation, from $i = 2$ on.",
         of="q_i",
         formula="lambda*(q_before - q_i) - 2*delta*q_i",
         equation=lambda: jam_interior().equations[3],
     ),
     _slope_claim(
         "q-1-equation",
-        "The derivative of q_1.",
+        "The chance $q_1$ that the last two cars are fast changes at the rate ${0}$.",
         of="q_1",
         formula="lambda_a*p_1 - (lambda + 2*delta)*q_1",
         equation=lambda: jam_interior().equations[2],
     ),
     printed(
         "p-1",
-        "The chance that the last car is fast, with c for p_1(0).",
+        "The last car of a jam is fast at time $t$ with the chance $p_1(t)$. It is judged from $p_1(0) = c$.",
         formula="(lambda_a + c*exp(-(lambda + delta)*t))/(lambda + delta)",
         derived=lambda: named(jam_interior().p_1, **_START),
         numeric=_GIVEN["p_1"],
@@ -162,14 +164,16 @@ CLAIMS = [
     ),
     _slope_claim(
         "psi-equation",
-        "The derivative of psi, read as the sum of q_(i+1) z^i.",
+        "The generating function $psi_t(z)$ obeys the printed equation, if $q_1$ is its constant term.",
         of="psi",
         formula="(lambda*z - (lambda + 2*delta))*psi + lambda_a*p_1",
         equation=lambda: jam_interior().generating_equations[1],
     ),
     printed(
         "psi",
-        "The generating function of the q_i, from the same start: p_1(0) = c and psi_0 = c^2/(1 - z).",
+        "The generating function $psi_t(z)$ gives the pairs of fast cars inside a jam at time $t$. It is judged "
+        "from a start at which each car is fast with the chance $c$, so that $p_1(0) = c$ and "
+        "$psi_0(z) = c^2/(1 - z)$.",
         # The derived formula is 0/0 where these two are equal.
         where=lambda point: point.delta != point["lambda"] * point.z,
         formula=later(
@@ -184,7 +188,7 @@ CLAIMS = [
     ),
     printed(
         "steady-labels",
-        "p_i and q_i at rest.",
+        "The steady values of $p_i$ and $q_i$ are as printed.",
         formula=[
             "lambda_a/lambda*(lambda/(lambda + delta))^i",
             "lambda_a^2/(lambda*(lambda + delta))*(lambda/(lambda + 2*delta))^i",
@@ -195,7 +199,7 @@ CLAIMS = [
     ),
     worded(
         "correlated-labels",
-        "The labels have no product law: at rest, q_1 exceeds p_1 p_2.",
+        "The speeds inside a jam are correlated: in the steady state, $q_1 > p_1*p_2$.",
         formula=_pair_is_correlated,
         derived=_derived_pair,
         numeric=_integrated_pair,

@@ -141,7 +141,7 @@ printed, worded, _ = makers(section="5.2", domain=jam_law.DOMAIN, given=jam_law.
 CLAIMS = [
     printed(
         "fast-leader",
-        "The chance p_n that the next leader is fast is the steady p_i of the jam's interior.",
+        "The chance $p_n$ that a jam's next leader is fast is the steady $p_i$ of section 5.1, at $i = n$.",
         formula=written_out("p_n"),
         derived=lambda: named(jam_interior().steady_p, i="n"),
         digits=labels.DIGITS,
@@ -150,7 +150,7 @@ CLAIMS = [
     ),
     worded(
         "master-equation",
-        "The master equation for n >= 2, at rest, solved for a_n and b_n.",
+        "The steady law of the jam queue obeys the printed master equation for $n >= 2$.",
         domain={**jam_law.DOMAIN, "n": range(2, 4)},
         formula=written_out(
             f"(lambda*a_before + {_DOWN}*p_n + gamma*b_n)/(lambda + mu_a)",
@@ -161,7 +161,8 @@ CLAIMS = [
     ),
     worded(
         "master-equation-low",
-        "The same for n = 1 and n = 0, solved for a_1, b_1 and pi_0. Appendix B repeats these and the last.",
+        "The steady law of the jam queue obeys the printed master equations for $n = 1$ and $n = 0$. Appendix B "
+        "repeats all three.",
         formula=written_out(
             f"(lambda_a*pi_0 + {_DOWN_TO_1}*p_1 + gamma*b_1)/(lambda + mu_a)",
             f"(lambda_b*pi_0 + {_DOWN_TO_1}*(1 - p_1))/(lambda + mu_b + gamma)",
@@ -172,7 +173,7 @@ CLAIMS = [
     ),
     printed(
         "recursion",
-        "The weights of level n + 1 from those of level n. It holds from n = 1 on.",
+        "The printed matrix gives the probabilities of $n + 1$ cars from those of $n$. It holds from $n = 1$ on.",
         equation="31",
         formula=written_out(
             f"{_STEP}*((gamma + mu_b + lambda*p_next)*a_n + (gamma + lambda*p_next)*b_n)",
@@ -183,7 +184,7 @@ CLAIMS = [
     ),
     printed(
         "first-level",
-        "The weights of one car.",
+        "The probabilities $pi_1^a$ and $pi_1^b$ of one fast and of one slow car are as printed.",
         formula=written_out(
             f"(lambda_a*mu_b + lambda*gamma + lambda^2*p_1)*{_FIRST}",
             f"(lambda_b*mu_a + lambda^2*(1 - p_1))*{_FIRST}",
@@ -193,21 +194,21 @@ CLAIMS = [
     ),
     printed(
         "mu-infinity",
-        "The service rate of a long queue.",
+        "The service rate of a very long queue is as printed.",
         formula=written_out("mu_b + eta/(1 + eta)*(mu_a - mu_b)"),
         derived=lambda: jam_theory().mu_infinity,
         **of_long_queues(lambda tail: tail.service_rate),
     ),
     printed(
         "eta",
-        "The limit of fast over slow weight.",
+        "In a very long queue, the odds $eta$ of a fast leader are as printed.",
         formula=written_out("eta"),
         derived=lambda: jam_theory().eta,
         **of_long_queues(lambda tail: tail.eta),
     ),
     printed(
         "throughput",
-        "The mean service rate is the arrival rate.",
+        "The jam queue's mean service rate is its arrival rate ${0}$.",
         formula="lambda",
         derived=_derived_throughput,
         numeric=lambda point: jam_law.queue(point).cumulants().t,
@@ -215,7 +216,8 @@ CLAIMS = [
     ),
     worded(
         "functional-equation",
-        "The functional equation with its u, v and w, solved for g(z). g_r is g(r z).",
+        "The generating function $g(z)$ of the jam queue obeys the functional equation, with the printed $u$, $v$ "
+        "and $w$.",
         equation="32",
         formula=written_out("(w - v*z - u*g_r)/((z - z_plus)*(z - z_minus))"),
         derived=_functional_equation_solved,
@@ -224,14 +226,14 @@ CLAIMS = [
     ),
     printed(
         "poles",
-        "z_minus and z_plus.",
+        "The roots $z_minus$ and $z_plus$ in the functional equation are as printed.",
         formula=written_out("z_minus", "z_plus"),
         derived=lambda: [jam_theory().z_minus, jam_theory().z_plus],
         **of_long_queues(lambda tail: [tail.z_minus, tail.z_plus]),
     ),
     worded(
         "series",
-        "The series for g(z).",
+        "The printed series sums to the generating function $g(z)$.",
         equation="33",
         formula=_printed_series,
         derived=_derived_series,
@@ -240,7 +242,8 @@ CLAIMS = [
     ),
     printed(
         "phase-parts",
-        "g_a and g_b. Appendix B repeats them.",
+        "The parts $g_a$ and $g_b$, for a fast and a slow leader, follow from $g$ as printed. Appendix B repeats "
+        "them.",
         equation="34",
         formula=[
             "mu_b/(mu_a - mu_b)*pi_0 + (lambda*z - mu_b)/(mu_a - mu_b)*g",

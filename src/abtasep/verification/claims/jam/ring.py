@@ -245,20 +245,21 @@ printed, worded, ours = makers(section="5.3", domain=_TILTED, given=_GIVEN)
 CLAIMS = [
     worded(
         "jam-partial-balance",
-        "The theorem's conditions may not be fulfilled. At the rates of figure 1, with lambda = 10 and lambda_a = 6, "
-        "the two sides of equation 11 for one fast car do not have the ratio 1.",
+        "The jam queue need not meet the conditions for a product form. At the rates of figure 1, with "
+        "$lambda = 10$ and $lambda_a = 6$, equation 11 fails for one fast car.",
         domain={name: (value, value) for name, value in _EXAMPLE.items()},
         formula=lambda: sp.Ne(_derived_balance_ratio(), 1, evaluate=False),
         derived=_derived_balance_ratio,
         proof=lambda _: [sp.Gt((_derived_balance_ratio() - 1) ** 2, 0)],
         assertion=True,
         digits=12,  # the routes use a table of rates in floats
-        note="What appendix B calls partial balance is the sum over a level, and that holds: see level-balance.",
+        note="What appendix B calls partial balance is the sum over a level, and that holds: see [level-balance].",
         **jam_law.of_law(_balance_ratio_in),
     ),
     printed(
         "jam-h",
-        "The cumulant generating function h = log E exp(-s n - t rate), where g is g(z) at z = exp(-s).",
+        "The jam queue's $h(s, t)$ is right as the logarithm of the mean of $exp(-s*n - t*mu)$, if $g(s)$ stands "
+        "for $g(z)$ at $z = exp(-s)$: see [h-signs].",
         formula="log(pi_0*(1 + (mu_b*exp(-mu_a*t) - mu_a*exp(-mu_b*t))/(mu_a - mu_b))"
         " + ((mu_a - lambda*exp(-s))*exp(-mu_b*t) + (lambda*exp(-s) - mu_b)*exp(-mu_a*t))/(mu_a - mu_b)*g)",
         derived=lambda: named(jam_theory().h.subs(G(sp.exp(S)), sp.Symbol("g")), s="-s", t="-t"),
@@ -267,37 +268,39 @@ CLAIMS = [
     ),
     printed(
         "jam-h-ss",
-        "h_ss, where g1 and g2 are the derivatives of g in s.",
+        "The entry $h_ss$ of the jam queue's Hessian is as printed.",
         formula="(g*g2 - g1^2)/g^2",
         derived=lambda: _derived_hessian(0, 0),
         **_hessian_routes("ss"),
     ),
     printed(
         "jam-h-st",
-        "h_st.",
+        "The entry $h_st$, off the diagonal of the jam queue's Hessian, is the covariance of its length and its "
+        "service rate.",
         formula="g*(lambda*exp(-s)*g + (1 - lambda*exp(-s))*g1)/g^2",
         derived=lambda: _derived_hessian(0, 1),
         **_hessian_routes("st"),
     ),
     printed(
         "jam-h-tt",
-        "h_tt.",
+        "The entry $h_tt$ of the jam queue's Hessian is the variance of its service rate.",
         formula="g*(mu_a*mu_b*pi_0 + (lambda*(mu_a + mu_b)*exp(-s) - lambda^2 - mu_a*mu_b)*g)/g^2",
         derived=lambda: _derived_hessian(1, 1),
         **_hessian_routes("tt"),
-        note="lambda^2 lacks a factor exp(-2 s). It is right if lambda is chosen so that s = 0.",
+        note="$lambda^2$ lacks a factor $exp(-2*s)$. It is right if $lambda$ is chosen so that $s = 0$.",
     ),
     printed(
         "saddle-point",
-        "g'(s) at the saddle point, with rho read as the mean length of a queue, d/(1 - d).",
+        "The saddle point is the $s$ at which a queue has the ring's mean length. The printed $rho$ is read as that "
+        "length, $d/(1 - d)$.",
         given={**_GIVEN, "rho": _tilted_mean_length},
         formula="-rho",
         derived="-g*rho",
         digits=16,
         numeric=_differenced_g1,
         simulate=simulated_route(jam_law.queue, _g1_in),
-        note="It is right at s = 0, where g = 1. This section does not define rho. If it is the density of cars, "
-        "as in section 2, the formula fails at s = 0 too.",
+        note="It is right at $s = 0$, where $g = 1$. This section does not define $rho$. If it is the density of "
+        "cars, as in section 2, the formula fails at $s = 0$ too.",
     ),
     worded(
         "jam-diagram",
@@ -306,15 +309,15 @@ CLAIMS = [
         formula=_jam_flows,
         approximation=True,
         within=0.15,
-        regime="that of figure 7(b): 1,000 sites, and mu_a = 10 mu_b = 10 gamma = 100 delta",
-        note="The paper calls this a mean field, and reports a discrepancy. The choice of lambda is ours: "
-        "see jam-closure.",
+        regime="that of figure 7(b): 1,000 sites, and $mu_a = 10 mu_b = 10 gamma = 100 delta$",
+        note="The paper calls this a mean field, and reports a discrepancy. The choice of $lambda$ is ours: see "
+        "[jam-closure].",
         simulate=_simulated_flows,
     ),
     ours(
         "jam-closure",
-        "The jam method's queue has the ring's mean length, and as many fast cars leave it as arrive. "
-        "The paper leaves lambda free; the flow and variance are those of this queue.",
+        "The queue of `fd --method jam` has the ring's mean length, and as many fast cars leave it as arrive. The "
+        "paper leaves $lambda$ free; the flow and variance are those of this queue.",
         domain={**RATES, "density": ("1/10", "2/5")},
         derived=_derived_closure,
         numeric=_solved_closure,
@@ -322,7 +325,7 @@ CLAIMS = [
     ),
     worded(
         "no-macroscopic-jam",
-        "On a large ring a jam queue's length has a geometric tail: z_minus exceeds 1 at any load below capacity.",
+        "On a large ring a jam queue's length has a geometric tail: $z_minus > 1$ at any load below capacity.",
         domain={**RATES, "load": ("1/100", "99/100")},
         formula=lambda: sp.Gt(_derived_z_minus(), 1),
         derived=_derived_z_minus,

@@ -167,7 +167,7 @@ printed, worded, ours = makers(domain=RATES)
 CLAIMS = [
     worded(
         "equal-speeds",
-        "With mu_a = mu_b the model is the TASEP: 2 cars on 4 sites have the flow mu_a/3.",
+        "With $mu_a = mu_b$ the model is the TASEP: 2 cars on 4 sites have the flow ${0}$.",
         section="2.2",
         formula="mu_a/3",
         derived=lambda: named(_small_ring_flow("abtasep"), mu_b="mu_a"),
@@ -175,7 +175,7 @@ CLAIMS = [
     ),
     worded(
         "cars-as-queues",
-        "Mapping (i) is exact: the ring of car queues has the lattice's flow (4 sites, 2 cars).",
+        "Mapping (i) is exact: with the cars as queues, a ring of 4 sites and 2 cars has the lattice's flow.",
         section="2.3",
         formula=lambda: _small_ring_flow("car-queue"),
         derived=lambda: _small_ring_flow("abtasep"),
@@ -192,7 +192,8 @@ CLAIMS = [
     ),
     worded(
         "holes-as-queues",
-        "With the speeds on the holes, the ring of hole queues has the lattice's flow (4 sites, 2 cars).",
+        "With the speeds on the holes, the mapping to queues is exact: a ring of 4 sites and 2 cars has the "
+        "lattice's flow.",
         section="2.3",
         equation="5",
         formula=lambda: _small_ring_flow("hole-queue"),
@@ -201,7 +202,7 @@ CLAIMS = [
     ),
     printed(
         "leading-time",
-        "The mean time that a slow car, which may accelerate, takes to leave the front of a jam.",
+        "A slow car, which may accelerate, leaves the front of a jam after the mean time ${0}$.",
         section="2.4",
         formula=_LEADING_TIME,
         derived=lambda: jam_interior().leading_times[1],
@@ -210,7 +211,8 @@ CLAIMS = [
     ),
     worded(
         "waiting-time",
-        "The self-consistent time spent in a jam of s cars. It takes exp(-delta E T) for E exp(-delta T).",
+        "The self-consistent $t(s)$ is the mean time that a car spends in a jam of $s$ cars. It puts the mean of "
+        "that time $T$ into $exp(-delta*T)$, in place of averaging the exponential.",
         section="2.4",
         derived=lambda: jam_interior().waiting_time,
         approximation=True,
@@ -218,12 +220,13 @@ CLAIMS = [
         simulate=_simulated_waiting_time,
         domain=_LASTING_JAMS,
         within=0.15,
-        regime="a jam whose size does not change, with delta far below mu_b and gamma: 5 to 40 cars, "
-        "delta from 1/2 to 1, and the other rates of figure 1",
+        regime="a jam whose size does not change, with $delta$ far below $mu_b$ and $gamma$: 5 to 40 cars, $delta$ "
+        "from 1/2 to 1, and the other rates of figure 1",
     ),
     ours(
         "waiting-time-equation",
-        "That time, in Lambert's function, solves the printed equation.",
+        "The closed form for the time $t(s)$ in a jam, in Lambert's function, solves the self-consistent equation "
+        "of section 2.4.",
         section="2.4",
         domain=_ANY_JAM,
         formula=later(_SELF_CONSISTENT_TIME, t=lambda: jam_interior().waiting_time),
@@ -233,7 +236,7 @@ CLAIMS = [
     ),
     printed(
         "drain-rate",
-        "The effective service rate of a long-lived jam.",
+        "A long-lived jam has the effective service rate ${0}$.",
         section="2.4",
         formula="mu_a*(mu_b + gamma)/(mu_a + gamma)",
         derived=lambda: jam_theory().capacity,

@@ -119,7 +119,7 @@ CLAIMS = [
         formula=f"{FIGURE_RATES['mu_a']}*density*(1 - density)",
         approximation=True,
         within=0.005,
-        regime="no asymmetry (gamma = delta) and a density of at most 0.01, at mu_a = 100 and mu_b = 10",
+        regime="no asymmetry ($gamma = delta$) and a density of at most 0.01, at $mu_a = 100$ and $mu_b = 10$",
         simulate=_symmetric_flow,
     ),
     worded(
@@ -129,16 +129,16 @@ CLAIMS = [
         formula="{mu_a}*({mu_b} + gamma)/({mu_a} + gamma)*density*(1 - density)".format(**FIGURE_RATES),
         approximation=True,
         within=0.03,
-        regime="no asymmetry (gamma = delta) and a density of at least 0.98, at mu_a = 100 and mu_b = 10",
-        note="A slow car's rate is read as the effective one of the same section (drain-rate). "
-        "That is mu_b only if gamma is far below mu_b.",
+        regime="no asymmetry ($gamma = delta$) and a density of at least 0.98, at $mu_a = 100$ and $mu_b = 10$",
+        note="A slow car's rate is read as the effective one of [drain-rate]. That is $mu_b$ only if $gamma$ is far "
+        "below $mu_b$.",
         simulate=_symmetric_flow,
     ),
     worded(
         "condensation-threshold",
-        "Below a threshold of delta/gamma and above a critical density, a jam holds a finite share of the cars. "
-        "At delta/gamma = 1/10 and density 0.35 the largest jam holds more than a tenth of them; "
-        "at density 0.1 (dilute), or at delta = gamma (symmetric), it holds less.",
+        "Below a threshold of $delta/gamma$ and above a critical density, a jam holds a finite share of the cars. "
+        "At $delta/gamma = 1/10$ and density 0.35 the largest jam holds more than a tenth of them; at density 0.1 "
+        "(dilute), or at $delta = gamma$ (symmetric), it holds less.",
         domain={"sites": range(1_000, 3_001, 2_000)},
         formula=_condensation,
         observes=tuple(_JAM_SETTINGS),
@@ -148,8 +148,9 @@ CLAIMS = [
     ),
     worded(
         "hysteresis",
-        "With cars that slowly enter and leave, the path in the diagram shows hysteresis for delta < gamma. "
-        "At gamma = 10 delta it sweeps a negative (clockwise) area per unit of time, and more than at gamma = delta.",
+        "With cars that slowly enter and leave, the path in the diagram shows hysteresis for $delta < gamma$. At "
+        "$gamma = 10 delta$ it sweeps a negative (clockwise) area per unit of time, and more than at "
+        "$gamma = delta$.",
         formula=_hysteresis,
         observes=("area", "area_symmetric"),
         simulate=_loop_areas,

@@ -149,7 +149,7 @@ _, worded, _ = makers(section="A", domain=_DOMAIN)
 CLAIMS = [
     worded(
         "taylor-term",
-        "The coefficient of the square of a step in y_1, in the expansion of F.",
+        "The coefficient of the square of a step in $y_1$, in the expansion of $F$.",
         formula=lambda: _hessian()[0, 0],
         derived=_derived_taylor_term,
         numeric=lambda point: mpmath.taylor(_y_log_y, to_mpf(point.y_1), 2)[2],
@@ -163,11 +163,11 @@ CLAIMS = [
         derived=_dual_hessian,
         numeric=_differenced_dual_hessian,
         simulate=_sampled_dual_hessian,
-        note="The transposes are exchanged: with a row of C for each constraint, it is C H^-1 C^T.",
+        note="The transposes are exchanged, since $C$ has a row for each constraint.",
     ),
     worded(
         "determinant-limit",
-        "With one constraint, L alpha det(H_alpha)/det(H) tends to the dual Hessian.",
+        "With one constraint, $L alpha det(H_alpha)/det(H)$ tends to the dual Hessian.",
         formula=lambda: _dual_hessian()[0, 0],
         derived=_derived_determinant_limit,
         numeric=_determinant_near_limit,
@@ -175,8 +175,8 @@ CLAIMS = [
     ),
     worded(
         "gaussian-estimate",
-        "The prefactor of Z_L[V] over the root of L, for the share V of heads among L coins, whose "
-        "variance is V (1 - V).",
+        "The prefactor of $Z_L[V]$ over the root of $L$, for the share $V$ of heads among $L$ coins, whose variance "
+        "is $V (1 - V)$.",
         domain={"V": ("1/10", "9/10")},
         formula=lambda: 1 / sp.sqrt(2 * sp.pi * read("V*(1 - V)")),
         numeric=_counted_prefactor,

@@ -183,8 +183,8 @@ printed, worded, _ = makers(section="4.1", domain=PLANE, given=GIVEN)
 CLAIMS = [
     worded(
         "flow-law",
-        "The law of the flow is a ratio of partition functions. As printed it is a density: times the step of the "
-        "flow, it is a probability, here that of 2 busy queues.",
+        "The law $P(phi | d)$ of the flow is a ratio of partition functions. As printed it is a density: times the "
+        "step of the flow, it is a probability.",
         equation="17, 18",
         domain=_SMALL_RING,
         given={},
@@ -194,7 +194,7 @@ CLAIMS = [
     ),
     worded(
         "lambda-free",
-        "The law of the flow, and so K = J - I, does not depend on lambda.",
+        "The law of the flow, and so its rate function $K = J - I$, does not depend on $lambda$.",
         equation="19",
         given={"J": _derived_rate("J"), "I": _derived_rate("I")},
         formula=later("J - I"),
@@ -208,7 +208,7 @@ CLAIMS = [
     ),
     worded(
         "occupation-sum",
-        "The partition function as a sum over occupation numbers.",
+        "The partition function $Z_L(N, Phi)$ is the printed sum over occupation numbers.",
         equation="20",
         domain=_SMALL_RING,
         given={},
@@ -219,7 +219,7 @@ CLAIMS = [
     ),
     worded(
         "variational-solution",
-        "The tilted law meets the three constraints, and the functional is J there.",
+        "The tilted law $y(n, mu)$ meets the three constraints, and the functional $F$ equals $J$ there.",
         equation="21 to 23",
         formula=_sums_as_printed,
         derived=lambda point: _Sums(
@@ -235,7 +235,7 @@ CLAIMS = [
     ),
     printed(
         "multipliers",
-        "The derivatives of h at the multipliers.",
+        "At the multipliers, the derivatives of $h$ are $h_s = {0}$ and $h_t = {1}$.",
         equation="24",
         formula=["d/(1 - d)", "phi/(1 - d)"],
         derived=["h_s", "h_t"],
@@ -245,7 +245,7 @@ CLAIMS = [
     ),
     printed(
         "rate-j",
-        "J as the Legendre transform of h.",
+        "The rate function $J(d, phi)$ is the Legendre transform of $h(s, t)$.",
         formula="d/(1 - d)*s + phi/(1 - d)*t - h",
         derived=_derived_rate("J"),
         numeric=lambda point: counted_rate(point, point.phi),
@@ -254,7 +254,7 @@ CLAIMS = [
     ),
     printed(
         "rate-i",
-        "I as the Legendre transform at t = 0.",
+        "The rate function $I(d)$ is the Legendre transform of $h(s, 0)$.",
         # At d = lambda the rate is 0, and has no digits to compare.
         where=lambda point: point.d != point["lambda"],
         formula="d/(1 - d)*s_0 - h_0",

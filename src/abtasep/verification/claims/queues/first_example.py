@@ -142,17 +142,18 @@ printed, worded, _ = makers(section="3.3", domain=_RATES, reads_a_missing_figure
 CLAIMS = [
     worded(
         "example-1-labels",
-        "The service rate of state (3), and the clients of state (i), where the printed n can only be i.",
+        "Each state of example 1 is labelled by its clients and its service rate. The printed $n$ in the label of "
+        "state ($i$) can only be $i$.",
         domain={**_RATES, "i": range(4, 9)},
         formula=["mu_4", "i - 2"],
         derived=_labels,
         simulated_on={"i": range(4, 6)},
-        note="The printed relations and pi_3 both give state (3) the rate mu_3.",
+        note="The printed relations and $pi_3$ both give state (3) the rate $mu_3$.",
         **_of_law(_labels_in),
     ),
     worded(
         "example-1-relations",
-        "The four relations: their printed right sides, over pi_0, against the left sides.",
+        "In example 1, the four relations between $pi_0$, $pi_1$, $pi_2$ and $pi_3$ hold.",
         formula=later(
             "mu_1*pi_1 + mu_2*pi_2",
             "mu_3*p*pi_3",
@@ -175,15 +176,15 @@ CLAIMS = [
     ),
     printed(
         "example-1-condition",
-        "The condition for partial balance, as p and as p_32/p_31.",
+        "Example 1 has partial balance if $p = {0}$, that is, if $p_32/p_31 = {1}$.",
         formula=["q21/(mu_1 + q12 + q21)", "(q12 + mu_1)/q21"],
         derived=lambda: [_derived_p(), tidy(1 / _derived_p() - 1)],
         **_of_law(_condition_in),
     ),
     worded(
         "example-1-irreversible",
-        "It is never reversible: a cycle has a positive product of rates one way, and none the other. "
-        "The derived side is the net current from state (1) to state (0), over pi_0.",
+        "Example 1 is never reversible: a cycle has a positive product of rates one way and none the other, and a "
+        "net current flows from state (1) to state (0).",
         formula=_irreversibility,
         derived=_derived_current,
         assertion=True,
@@ -191,26 +192,28 @@ CLAIMS = [
     ),
     printed(
         "example-1-level-1",
-        "pi_1 and pi_2, over pi_0.",
+        "In example 1, the two states with one client have the probabilities $pi_1$ and $pi_2$.",
         formula=[f"lambda*q12/{_DENOMINATOR}", f"lambda*(mu_1 + q21)/{_DENOMINATOR}"],
         derived=lambda: [_derived_weight(_STATE_1), _derived_weight(_STATE_2)],
-        note="q12 and q21 are exchanged. As printed, the two also break the four printed relations.",
+        note="$q12$ and $q21$ are exchanged. As printed, the two probabilities also break the four printed "
+        "relations.",
         **_of_law(lambda law, _: _weights_in(law, _STATE_1, _STATE_2)),
     ),
     printed(
         "example-1-level-2",
-        "pi_3 over pi_0.",
+        "In example 1, the probability $pi_3$ of two clients is as printed.",
         formula=f"lambda^2*(mu_1 + q12 + q21)/(mu_3*{_DENOMINATOR})",
         derived=lambda: _derived_weight(_STATE_3),
         **_of_law(lambda law, _: _weights_in(law, _STATE_3)),
     ),
     worded(
         "example-1-tail",
-        "The weight of n >= 3 clients, which is state (n + 1), if all higher rates are mu_4.",
+        "In example 1, state ($n + 1$) has $n >= 3$ clients. Its probability is judged with all higher rates equal "
+        "to $mu_4$.",
         domain={**_RATES, "n": range(3, 5)},
         formula=f"(lambda/mu_4)^(n - 2)*lambda*q12/{_DENOMINATOR}",
         derived=lambda: derivation("example1")["weights(n >= 3)"][_USUAL_PHASE],
-        note="The last factor should be pi_3. What is printed there is the formula for pi_1.",
+        note="The last factor should be $pi_3$. What is printed there is the formula for $pi_1$.",
         **_of_law(lambda law, point: _weights_in(law, _State(point.n, _USUAL_PHASE))),
     ),
 ]

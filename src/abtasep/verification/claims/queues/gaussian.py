@@ -98,7 +98,7 @@ printed, worded, _ = makers(section="4.2", domain=PLANE, given=GIVEN)
 CLAIMS = [
     worded(
         "typical-flow",
-        "The diagram is the flow at which the second multiplier is 0.",
+        "The fundamental diagram is the flow at which the multiplier $lambda_mu$ is 0.",
         equation="25",
         given=GIVEN_AT_TYPICAL_FLOW,
         formula="(1 - d)*h_t",
@@ -108,7 +108,7 @@ CLAIMS = [
     ),
     printed(
         "prefactor-n",
-        "The prefactor of Z_L(N), times the root of L.",
+        "The Gaussian estimate of $Z_L(N)$ has the printed prefactor.",
         equation="26",
         formula="1/sqrt(2*pi*h_ss_0)",
         digits=18,
@@ -118,7 +118,7 @@ CLAIMS = [
     ),
     printed(
         "prefactor-n-phi",
-        "The prefactor of Z_L(N, Phi), times L.",
+        "The Gaussian estimate of $Z_L(N, Phi)$ has the printed prefactor.",
         equation="27, 28",
         formula=f"1/sqrt((2*pi)^2*{_DETERMINANT})",
         digits=18,
@@ -128,7 +128,7 @@ CLAIMS = [
     ),
     printed(
         "prefactor-p",
-        "The prefactor of P(phi | d), over the root of L.",
+        "The Gaussian estimate of $P(phi | d)$ has the printed prefactor.",
         formula=later(f"sqrt(h_ss_0/(2*pi*(1 - d)^2*{_DETERMINANT}))", pi=sp.pi),
         derived=lambda: named(flow_density(), K=0, L=1, share="1 - d"),
         digits=18,
@@ -138,7 +138,7 @@ CLAIMS = [
     ),
     printed(
         "curvature",
-        "The second derivative of J, and so of K, in the flow at the diagram.",
+        "On the diagram, the second derivative in $phi$ of $J$, and so of $K$, is as printed.",
         given=GIVEN_AT_TYPICAL_FLOW,
         formula=f"h_ss/((1 - d)^2*{_DETERMINANT})",
         derived=_derived_curvature,
@@ -148,7 +148,7 @@ CLAIMS = [
     ),
     printed(
         "flow-variance",
-        "The variance of the flow, times the L/(1 - d) sites.",
+        "The variance of the flow follows from the Hessian of $h$ as printed.",
         equation="29",
         given=GIVEN_AT_TYPICAL_FLOW,
         formula=f"(1 - d)^2*{_DETERMINANT}/h_ss/(1 - d)",

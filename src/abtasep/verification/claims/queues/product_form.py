@@ -143,7 +143,8 @@ _, worded, _ = makers(section="3.2")
 CLAIMS = [
     worded(
         "product-form",
-        "Under partial balance a ring, of unequal queues too, has the product measure. The queues are drawn at random.",
+        "Under partial balance a ring has the product measure, even if its queues are unequal. It is judged on "
+        "queues drawn at random.",
         equation="10 to 13",
         domain={"first": strategies.queues(), "second": strategies.queues(), "clients": range(2, 5)},
         where=lambda point: all(has_product_form(levels_of(queue)) for queue in _ring(point)),
@@ -153,18 +154,20 @@ CLAIMS = [
     ),
     worded(
         "product-form-denominator",
-        "The chance that one M/M/1 queue of load 1/2 holds all the clients, with the denominator as printed.",
+        "The product measure is divided by the chance that independent queues hold the ring's clients. It is judged "
+        "by the chance that one M/M/1 queue of load 1/2 holds them all.",
         equation="13",
         domain={"queues": range(2, 5), "clients": range(2, 5)},
         formula=_lone_jam_as_printed,
         derived=_lone_jam,
         numeric=_lone_jam_from_chain,
         simulate=partial(simulated_busy_chance, 1),
-        note="A clash of notation: N should count the clients, as it does in section 4.1, and here it counts queues.",
+        note="A clash of notation: $N$ should count the clients, as it does in section 4.1, and here it counts "
+        "queues.",
     ),
     worded(
         "reversible-queues",
-        "A reversible queue has partial balance: in each state, the two sides of the condition have the ratio 1.",
+        "A reversible queue has partial balance.",
         domain={"queue": strategies.reversible_queues(), "n": range(2)},
         formula=[1, 1],
         derived=_has_balance,

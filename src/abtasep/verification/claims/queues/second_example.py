@@ -140,7 +140,7 @@ printed, worded, _ = makers(
 CLAIMS = [
     worded(
         "cascade",
-        "The ring of effective queues has the flow of the cascade on the lattice (5 sites, 2 cars).",
+        "In example 2, the ring of effective queues has the flow of the cascade on the lattice (5 sites, 2 cars).",
         equation="14 to 16",
         domain=_STAGES,
         formula=lambda: _flow_formula("example2"),
@@ -149,18 +149,18 @@ CLAIMS = [
     ),
     printed(
         "example-2-split",
-        "The chance p that a service leaves the queue blocked. It is as printed if the stages are "
-        "numbered the other way.",
+        "In example 2, a service leaves the effective queue blocked with the chance $p$.",
         domain={**_DOMAIN, "n": range(2, 6)},
         formula=later("rho_1^(n - 1)*(rho_1 - rho_2)/(rho_1^n - rho_2^n)", **_LOADS),
         derived=_derived_p,
         numeric=_p_from_two_stages,
         simulate=_simulated_p,
         simulated_on={"mu_1": (3, 5), "mu_2": (2, 3)},
+        note="It is as printed if the figure numbers the stages the other way.",
     ),
     worded(
         "example-2-balance",
-        "The effective queue has partial balance: in each state, the two sides of the condition have the ratio 1.",
+        "The effective queue of example 2 has partial balance.",
         formula=[1, 1],
         derived=_has_balance,
         assertion=True,
@@ -169,7 +169,7 @@ CLAIMS = [
     ),
     printed(
         "example-2-rate",
-        "The effective rate of a blocked queue: one over the mean time to its next departure.",
+        "In example 2, a blocked queue has the effective rate ${0}$: one over the mean time to its next departure.",
         domain=_STAGES,
         formula="mu_1*mu_2/(mu_1 + mu_2)",
         derived=_derived_effective_rate,
@@ -180,7 +180,8 @@ CLAIMS = [
     ),
     printed(
         "example-2-measure",
-        "The probabilities of n clients, blocked and ready.",
+        "In example 2, the effective queue has a probability for $n$ clients when it is blocked, and one when it is "
+        "ready.",
         formula=later(
             "(1 - rho_1)*(1 - rho_2)*rho_1^n",
             "(1 - rho_1)*(1 - rho_2)*(rho_1^n - rho_2^n)/(rho_1 - rho_2)",

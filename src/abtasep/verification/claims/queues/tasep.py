@@ -230,7 +230,8 @@ printed, worded, _ = makers(section="4.3", domain=_QUEUE)
 CLAIMS = [
     printed(
         "tasep-h",
-        "The cumulant generating function h = log E exp(-s n - t rate), with the printed v read as mu.",
+        "The TASEP's $h(s, t)$ is right as the logarithm of the mean of $exp(-s*n - t*mu)$, with the printed $v$ "
+        "read as $mu$: see [h-signs].",
         domain={**_QUEUE, "s": ("1/10", "2/5"), "t": ("1/4", 1)},
         formula=_H,
         derived=lambda: named(_derived("h"), s="-s", t="-t"),
@@ -238,31 +239,32 @@ CLAIMS = [
     ),
     printed(
         "h-signs",
-        "That formula is the h which section 4.1 defines, log E exp(s n + t rate).",
+        "The TASEP's $h(s, t)$ is the function that section 4.1 defines: the logarithm of the mean of "
+        "$exp(s*n + t*mu)$.",
         domain={**_QUEUE, "s": ("-2/5", "-1/10"), "t": (-1, "-1/4")},
         formula=_H,
         derived=lambda: _derived("h"),
-        note="Sections 4.3 and 5.3 both reverse the signs of s and t without saying so. That is counted once, here: "
-        "their formulas are judged in their own convention. No second derivative at s = t = 0 changes.",
+        note="Sections 4.3 and 5.3 both reverse the signs of $s$ and $t$ without saying so. That is counted once, "
+        "here: their formulas are judged in their own convention.",
         **_h_routes(sign=1),
     ),
     printed(
         "tasep-hessian",
-        "h_ss, h_st and h_tt.",
+        "The TASEP's Hessian has the entries $h_ss = {0}$, $h_st = {1}$ and $h_tt = {2}$.",
         formula=["d/(1 - d)^2", "d*mu", "d*(1 - d)*mu^2"],
         derived=lambda: [_derived_hessian()[entry] for entry in ((0, 0), (0, 1), (1, 1))],
         **_hessian_routes(lambda _, h_ss, h_st, h_tt: [h_ss, h_st, h_tt]),
     ),
     printed(
         "tasep-determinant",
-        "The Hessian's determinant.",
+        "The TASEP's Hessian has the determinant ${0}$.",
         formula="d^3/(1 - d)*mu^2",
         derived=lambda: tidy(_derived_hessian().det()),
         **_hessian_routes(lambda _, h_ss, h_st, h_tt: h_ss * h_tt - h_st**2),
     ),
     printed(
         "tasep-flow",
-        "The diagram.",
+        "The TASEP's mean flow is ${0}$.",
         formula="mu*d*(1 - d)",
         derived=lambda: _derived("flow"),
         numeric=lambda point: to_mpf(1 - point.d) * _queue(point).cumulants().t,
@@ -270,7 +272,7 @@ CLAIMS = [
     ),
     printed(
         "tasep-variance",
-        "Its variance, times the L/(1 - d) sites.",
+        "On a large ring, the variance of the TASEP's flow is as printed.",
         equation="30",
         formula="(1 - d)*d^2*(1 - d)^2*mu^2/(1 - d)",
         derived=lambda: _derived("variance"),
@@ -279,26 +281,26 @@ CLAIMS = [
     ),
     printed(
         "grand-canonical-variance",
-        "The variance if the number of cars is free, times L.",
+        "If the number of cars is free, the variance of the TASEP's flow follows from $h_tt$ alone.",
         formula="(1 - d)*d*(1 - d)",
         derived=lambda: tidy(read("(1 - d)^2") * _derived_hessian()[1, 1]),
         **_hessian_routes(_grand_canonical_variance),
-        note="The flow is per site, and there are L/(1 - d) sites. A factor (1 - d) mu^2 is missing.",
+        note="The flow is per site, and there are $L/(1 - d)$ sites. A factor $(1 - d)*mu^2$ is missing.",
     ),
     printed(
         "direct-variance",
-        "The variance on a finite ring at mu = 1, from the two expectations below.",
+        "On a finite ring, the variance of the TASEP's flow follows from two expectations. It is judged at $mu = 1$.",
         domain=_RING,
         formula=later(
             "(L + N)*(L + N - 3)/(L + N)^2*four + pair/(L + N) - pair^2/(L + N)^2", pair=_PAIR, four=_FOUR
         ),
         derived=flow_variance,
         **_moment_routes(lambda sites, mean, variance: variance),
-        note="The last term should not be divided by (L + N)^2. The limit drawn from it is right: see direct-limit.",
+        note="The last term should not be divided by $(L + N)^2$.",
     ),
     printed(
         "pair-expectation",
-        "The chance of a car and then a hole.",
+        "On a finite ring, a given site has a car and the next a hole with the chance ${0}$.",
         domain=_RING,
         formula=_PAIR,
         derived=lambda: free_cars_chance(1),
@@ -306,7 +308,7 @@ CLAIMS = [
     ),
     worded(
         "pair-expansion",
-        "The first two terms of pair-expectation in 1/(L + N).",
+        "The chance of a car and then a hole has the printed expansion in $1/(L + N)$.",
         formula=["d*(1 - d)", "d*(1 - d)"],
         derived=lambda: _first_two_terms(free_cars_chance(1)),
         numeric=lambda point: _counted_expansion(1, point),
@@ -314,7 +316,7 @@ CLAIMS = [
     ),
     printed(
         "four-expectation",
-        "The chance of two such pairs.",
+        "The chance of a car and then a hole at two given places is as printed.",
         domain=_RING,
         formula=_FOUR,
         derived=lambda: free_cars_chance(2),
@@ -322,7 +324,7 @@ CLAIMS = [
     ),
     worded(
         "four-expansion",
-        "The first two terms of four-expectation in 1/(L + N).",
+        "The chance of a car and then a hole at two given places has the printed expansion in $1/(L + N)$.",
         formula=["d^2*(1 - d)^2", "6*d^2*(1 - d)^2 - d*(1 - d)"],
         derived=lambda: _first_two_terms(free_cars_chance(2)),
         numeric=lambda point: _counted_expansion(2, point),
@@ -330,7 +332,7 @@ CLAIMS = [
     ),
     worded(
         "direct-limit",
-        "The direct variance, times the sites, tends to that of the diagram.",
+        "The variance on a finite ring, times its sites, tends to ${0}$ at $mu = 1$, as the large deviations give.",
         equation="30",
         formula="d^2*(1 - d)^2",
         derived=_derived_variance_limit,

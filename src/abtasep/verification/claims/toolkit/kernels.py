@@ -170,14 +170,15 @@ CLAIMS = [
     ),
     ours(
         "zero-range-diagram",
-        "The large ring's diagram for the rate 1 + b/n.",
+        "For the zero-range process with the rate $1 + b/n$, `fd --method product-form` gives the flow of a large "
+        "ring.",
         domain={"b": ("1/4", "3/2"), "density": ("1/10", "1/2")},
         derived=_zero_range_flow,
         simulate=_simulated_zero_range_flow,
     ),
     ours(
         "car-queue",
-        "The mean field on mapping (i) is that of one car queue with Poisson arrivals.",
+        "The mean field on mapping (i), `fd --method car-queue`, is that of one car queue with Poisson arrivals.",
         domain=RATES | {"density": ("2/5", "4/5")},
         derived=_car_queue_theory,
         simulate=_simulated_car_queue,

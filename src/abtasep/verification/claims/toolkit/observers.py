@@ -195,13 +195,13 @@ CLAIMS = [
     ),
     ours(
         "observe-jam-sizes",
-        "The observed jams are the exact ones.",
+        "The observed jams have the exact mean length, and the exact share of fast leaders.",
         derived=_exact_jams,
         simulate=_observed(JamSizes(every=1), "mean_length", "led_by_A"),
     ),
     ours(
         "observe-largest-jam",
-        "So is the largest jam.",
+        "The observed largest jam has the exact mean length.",
         derived=_exact_largest_jam,
         simulate=_observed(LargestJam(every=1), "mean_length"),
     ),
@@ -219,7 +219,7 @@ CLAIMS = [
     ),
     ours(
         "observe-area",
-        "So has the area that they sweep, on an open road of two sites.",
+        "The paths of the hysteresis observer sweep the exact mean area, on an open road of two sites.",
         domain=_END_RATES,
         derived=_exact_area,
         simulate=_simulated_area,

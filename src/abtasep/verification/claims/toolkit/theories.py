@@ -131,11 +131,12 @@ CLAIMS = [
         approximation=True,
         within=0.05,
         simulate=_long_ring("abtasep"),
-        regime="mu_a from 4 to 12, mu_b from 1 to 3, gamma and delta from 1/2 to 4, and densities from 0.1 to 0.9",
+        regime="$mu_a$ from 4 to 12, $mu_b$ from 1 to 3, $gamma$ and $delta$ from 1/2 to 4, and densities from 0.1 "
+        "to 0.9",
     ),
     ours(
         "refined-clusters",
-        "On clusters of sites, for the cascade, it is within 5% too.",
+        "For the cascade, the refined theory on clusters of sites is within 5% of the lattice.",
         domain={"mu_1": (1, 3), "mu_2": (1, 3), "density": ("3/10", "9/10")},
         derived=_refined("cascade"),
         approximation=True,
