@@ -30,6 +30,7 @@ from abtasep._support.typeset.plain import printable
 _WIDTH = 440
 _WIDTH_IN_TEXT = 180
 _INDENT = 20
+_MOST_COLUMNS_ON_A_TELEPHONE = 3
 _STYLE = """
 :root { color-scheme: light dark }
 body { font: 17px/1.5 system-ui, sans-serif; max-width: 54em; margin: 2em auto; padding: 0 1em }
@@ -47,6 +48,13 @@ th, td { padding: .3em .7em; border-bottom: 1px solid #8886; text-align: left; v
 .labelled > mtr > mtd:first-child { border-right: 1px solid }
 nav ul { columns: 16em; padding-left: 1.2em }
 :target { background: #f0e44255 }
+td math { math-style: normal }
+@media (max-width: 40em) {
+  .wide tr, .wide td { display: block } .wide th { display: none }
+  .wide tr + tr { padding: .5em 0; border-bottom: 1px solid #8886 }
+  .wide td { border: 0; padding: .2em 0 }
+  .wide td::before { content: attr(data-title) " "; font-size: .85em; opacity: .7 }
+}
 """
 
 
@@ -99,6 +107,17 @@ def _each(tag: str, texts: Sequence[Text]) -> str:
     return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
 
 
+def _table(header: Sequence[Text], rows: Sequence[Sequence[Text]]) -> str:
+    """On a telephone, a wide table whose titles are plain words shows the cells of a row one below the other."""
+    titles = [_words(title) if isinstance(title, str) else "" for title in header]
+    kind = "table wide" if len(titles) > _MOST_COLUMNS_ON_A_TELEPHONE and all(titles) else "table"
+    body = ""
+    for row in rows:
+        cells = (f'<td data-title="{title}">{_text(cell)}</td>' for title, cell in zip(titles, row))
+        body += f"<tr>{''.join(cells)}</tr>\n"
+    return f'<div class="{kind}"><table><tr>{_each("th", header)}</tr>\n{body}</table></div>'
+
+
 def _passage(passage: Passage, document: Document) -> str:
     match passage:
         case Heading(text, level, anchor):
@@ -109,8 +128,7 @@ def _passage(passage: Passage, document: Document) -> str:
         case Bullets(items):
             return f"<ul>{_each('li', items)}</ul>"
         case Grid(header, rows):
-            body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in rows)
-            return f'<div class="table"><table><tr>{_each("th", header)}</tr>\n{body}</table></div>'
+            return _table(header, rows)
         case Contents():
             return _contents(document)
     lines = DisplaySetter(MathML(), _WIDTH, _INDENT).lines(passage)
