@@ -119,3 +119,9 @@ def test_a_ring_that_never_moves_is_undecided_and_not_refused():
     finding = ab.check("tasep", "flow = 0", {"mu": 0}, sites=4, cars=2)
     assert finding.verdict == "undecided"
     assert "depends on the start" in str(finding)
+
+
+def test_a_refutation_that_the_numeric_witness_missed_is_explained(command):
+    result = command("check tasep", "flow = mu*density*(1 - density)*(1 + exp(-density - 3000))")
+    assert result.status == 1
+    assert "both witnesses judged your formula" in result.out

@@ -23,6 +23,7 @@ import sympy as sp
 import abtasep as ab
 from abtasep.verification.claim import Candidate
 from abtasep.verification.claims import CLAIMS
+from abtasep.verification.claims.corrections import CORRECTIONS
 from abtasep.verification.judge import hear
 from abtasep.verification.observations import observed
 from abtasep.verification.witnesses import Witnesses
@@ -147,7 +148,13 @@ def test_claim_and_its_mutants(claim):
 
 def test_the_errata_have_every_claim_with_its_verdict():
     text = (Path(__file__).parent.parent / "docs" / "errata.md").read_text("utf-8")
-    found = dict(re.findall(r"^### ([\w-]+)(?: \(.*\))?: (\w+)", text, re.M))
+    found = dict.fromkeys(re.findall(r"^- `([\w-]+)`", text, re.M), "holds")
+    found |= re.findall(r"^### ([\w-]+)(?: \(.*\))?: (\w+)", text, re.M)
+    corrected = dict(re.findall(r"^`([\w-]+)`, .*: (\w+)\.$", text, re.M))
+    found |= corrected
+    assert re.findall(r"^\| \[.*?\]\(#([\w-]+)\)", text, re.M) == list(corrected)
+    assert corrected.keys() == CORRECTIONS.keys()
+    assert set(re.findall(r"\]\(#([\w-]+)\)", text)) <= set(re.findall(r'<a id="(.*?)"', text))
     assert found == {claim.id: VERDICTS.get(claim.id, "holds") for claim in CLAIMS}
 
 
@@ -176,7 +183,8 @@ def test_a_verification_is_a_result_that_shows_itself_in_a_notebook():
     result = ab.verify(ab.Claim("<mine>", "", formula=1, numeric=lambda _: 2))
     assert isinstance(result, ab.Result)
     assert result.warnings == []
-    assert "<td>&lt;mine&gt;</td><td>user</td><td>false</td>" in result._repr_html_()
+    assert result._repr_html_() is None  # a notebook would prefer it to the mathematics
+    assert r"| \<mine\> | user | false |" in result._repr_markdown_()
 
 
 def test_a_witness_out_of_time_is_undecided():

@@ -218,7 +218,8 @@ def test_only_what_the_paper_prints_is_called_printed(tmp_path):
     shown = {row["id"]: (bool(row["printed"]), bool(row["claimed"])) for row in result.table().rows}
     assert shown == {"rho-1": (True, False), "wave-q": (False, True), "waiting-time-equation": (False, True)}
     result.save_report(tmp_path / "r.md")
-    assert (tmp_path / "r.md").read_text("utf-8").count("- printed:") == 1
+    text = (tmp_path / "r.md").read_text("utf-8")
+    assert (text.count("Printed:"), text.count("Claimed:")) == (1, 2)
 
 
 def test_each_finding_is_counted_in_one_group():

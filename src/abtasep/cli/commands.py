@@ -215,8 +215,10 @@ def _check(options: Namespace) -> Status:
     check_outputs(options)
     settings = given(options, "sites", "cars", "density", "seed", "depth", "timeout")
     finding = abtasep.check(options.model, options.statement, parameters_of(options), **settings)
-    summary = make_table([{name: getattr(finding, name) for name in _SHOWN_OF_A_FINDING}])
-    show(options, finding.table(), text=repr(summary))
+    summary = {name: getattr(finding, name) for name in _SHOWN_OF_A_FINDING}
+    if finding.symbolic == "refuted":  # which is heard only if the numeric witness has found nothing
+        summary["note"] = "both witnesses judged your formula, and the numeric one could not see its error"
+    show(options, finding.table(), text=repr(make_table([summary])))
     return {"holds": Status.DONE, "false": Status.FALSE}.get(finding.verdict, Status.UNDECIDED)
 
 

@@ -12,9 +12,10 @@ Words used throughout this package:
 
 Where to read:
 
-- `claim`, `claim_types`, `domain` and `strategies`: how a claim is stated. `routes` has routes for claims to use.
+- `claim`, `claim_types`, `domain` and `strategies`: how a claim is stated. `routes` has routes for claims to use,
+  and `prose` the marks in their sentences.
 - `witnesses`, `proofs` and `observations`: how it is tested.
 - `verdicts` and `judge`: from testimony to a finding.
-- `paper`, `tally` and `report`: `verify`, which judges the claims in `claims/` and reports on them.
+- `paper`, `tally` and `report/`: `verify`, which judges the claims in `claims/` and reports on them.
 - `check` and `checking/`: a user's formula for a model, for which the routes are found automatically.
 """

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from abtasep._support.results import Result
+from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta
+from abtasep._support.typeset import as_notebook_markdown
 from abtasep.symbolic.printing import as_text
 from abtasep.verification.claim import Claim, ShownSide
 from abtasep.verification.verdicts import DerivationStatus, Verdict
@@ -29,7 +30,8 @@ class Finding(Result):
         A point at which the claim fails, with the values there. For an approximation, its worst point.
     symbolic, numeric, simulation : str
         What each of the three tests reported: the search for a proof, the comparison with the claim's `numeric`,
-        and that with its `simulate`. It is "absent" if the claim gives a test nothing to work with.
+        and that with its `simulate`. It is "absent" if the claim gives a test nothing to work with. If the claim has
+        both a formula and a derived side, `symbolic` judges the formula, and the other two judge the derived side.
     derivation : str
         How the derived formula fared. It is "passed" if numerics or simulation bore it out, "failed" if they refuted
         it, and "unwitnessed" if neither tested it. Otherwise it is "undecided", "clash", or "none" if nothing is
@@ -154,6 +156,27 @@ class Finding(Result):
     @property
     def _is_as_written(self) -> bool:
         return self.claim.is_printed or self.claim.source == "user"
+
+    def _overview(self) -> Table:
+        """The row, in which each witness says which side it judged, if there are two."""
+        if self.claim.formula is None or self.claim.derived is None:
+            return self.table()
+        own_side = "printed" if self._is_as_written else "claimed"
+        judged = {"symbolic": own_side, "numeric": "derived", "simulation": "derived"}
+        (row,) = self.table().rows
+        return make_table(
+            [{f"{name}, on {judged[name]}" if name in judged else name: row[name] for name in row}]
+        )
+
+    def _repr_markdown_(self) -> str:
+        from abtasep.verification.report.documents import (
+            of_finding,
+        )  # here, since that module imports this one
+
+        return as_notebook_markdown(of_finding(self))
+
+    def _repr_html_(self) -> None:
+        """Decline, since a notebook would prefer a table of text to the mathematics."""
 
 
 def in_transit(finding: Finding) -> Finding:

@@ -8,12 +8,14 @@ from abtasep._support.output import check_output, write_atomically
 from abtasep._support.progress import progress_bar
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta, NumberLike, PathLike, Row
+from abtasep._support.typeset import as_html, as_markdown, as_notebook_markdown, as_terminal_text
 from abtasep.sim.random import Seed
-from abtasep.verification import report, tally
+from abtasep.verification import tally
 from abtasep.verification.claim import Claim
 from abtasep.verification.claims import CLAIMS
 from abtasep.verification.finding import Finding
 from abtasep.verification.judge import judge_each, read_settings
+from abtasep.verification.report import documents
 
 REPORT_SUFFIXES = (".html", ".md")
 
@@ -77,7 +79,7 @@ class Verification(Result):
         )
 
     def save_report(self, path: PathLike) -> None:
-        """Write a report with each claim, its formulas, its verdict and the evidence.
+        """Write a report: a table of what is wrong, each correction with its counterexample, and what holds.
 
         Parameters
         ----------
@@ -90,8 +92,8 @@ class Verification(Result):
             If the suffix is neither, or the file cannot be written.
         """
         target = check_output(path, REPORT_SUFFIXES)
-        as_document = report.as_html if target.suffix.lower() == ".html" else report.as_markdown
-        write_atomically(target, as_document(self.findings, self._summary()).encode())
+        as_page = as_html if target.suffix.lower() == ".html" else as_markdown
+        write_atomically(target, as_page(documents.report(self.findings, self._summary())).encode())
 
     def _not_passed(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.derivation not in ("passed", "none")]
@@ -110,12 +112,13 @@ class Verification(Result):
         return [*lines, f"{derivations} {false_alarms}"]
 
     def __repr__(self) -> str:
-        return "\n".join([report.as_plain_text(self.findings), "", *self._summary()])
+        return as_terminal_text(documents.overview(self.findings, self._summary()))
 
-    def _overview(self) -> Table:
-        """The table for a notebook, without the formulas, which can be very long."""
-        columns = ("section", "equation", "id", "counted_in", "verdict", "evidence", "counterexample")
-        return make_table({name: row[name] for name in columns} for row in self.table().rows)
+    def _repr_markdown_(self) -> str:
+        return as_notebook_markdown(documents.overview(self.findings, self._summary()))
+
+    def _repr_html_(self) -> None:
+        """Decline, since a notebook would prefer a table of text to the mathematics."""
 
 
 def _row(finding: Finding) -> Row:

@@ -1,7 +1,8 @@
 """Every built-in claim, in the paper's order. Each module has those of one topic, and `common` what they share.
 
 A printed formula keeps the paper's mistakes. Where a claim's `formula` or `derived` is a function of the point,
-reports and docs/errata.md show that function's docstring in place of a formula.
+findings give that function's docstring in place of a formula. Statements, notes and regimes have the marks of `prose`,
+and each must make sense on its own to a reader of the paper. A refuted claim also has an entry in `corrections`.
 """
 
 from abtasep.verification.claims.hydro import hydrodynamics, shocks, stability, waves

@@ -154,7 +154,7 @@ CLAIMS = [
         derived=_derived_taylor_term,
         numeric=lambda point: mpmath.taylor(_y_log_y, to_mpf(point.y_1), 2)[2],
         why_not_simulated=ALGEBRA,
-        note="The factor 1/2 is missing in the expansion. The integral that follows has it.",
+        note="The factor 1/2 is missing in the expansion.",
     ),
     worded(
         "dual-hessian",
@@ -163,7 +163,7 @@ CLAIMS = [
         derived=_dual_hessian,
         numeric=_differenced_dual_hessian,
         simulate=_sampled_dual_hessian,
-        note="The transposes are exchanged, since $C$ has a row for each constraint.",
+        note="The transposes are exchanged, since $C$ has a row for each constraint. The formula is printed twice.",
     ),
     worded(
         "determinant-limit",
@@ -175,7 +175,7 @@ CLAIMS = [
     ),
     worded(
         "gaussian-estimate",
-        "The prefactor of $Z_L[V]$ over the root of $L$, for the share $V$ of heads among $L$ coins, whose variance "
+        "The prefactor of $Z_L$[$V$] over the root of $L$, for the share $V$ of heads among $L$ coins, whose variance "
         "is $V (1 - V)$.",
         domain={"V": ("1/10", "9/10")},
         formula=lambda: 1 / sp.sqrt(2 * sp.pi * read("V*(1 - V)")),

@@ -183,7 +183,8 @@ printed, worded, _ = makers(section="4.1", domain=PLANE, given=GIVEN)
 CLAIMS = [
     worded(
         "flow-law",
-        "The law $P(phi | d)$ of the flow is a ratio of partition functions. As printed it is a density: times the "
+        "The law $P$ of the flow at a given density is a ratio of partition functions. As printed it is "
+        "a density: times the "
         "step of the flow, it is a probability.",
         equation="17, 18",
         domain=_SMALL_RING,

@@ -128,7 +128,7 @@ CLAIMS = [
     ),
     printed(
         "prefactor-p",
-        "The Gaussian estimate of $P(phi | d)$ has the printed prefactor.",
+        "The Gaussian estimate of the law $P$ of the flow has the printed prefactor.",
         formula=later(f"sqrt(h_ss_0/(2*pi*(1 - d)^2*{_DETERMINANT}))", pi=sp.pi),
         derived=lambda: named(flow_density(), K=0, L=1, share="1 - d"),
         digits=18,
