@@ -119,7 +119,7 @@ def _equations(finding: Finding, correction: Correction, anchors: Anchors) -> It
     meanings = [
         [as_written(name), " is ", *marked(words)] for name, words in used_symbols(correction).items()
     ]
-    yield Paragraph(["Here ", *_separated(meanings), "."])
+    yield Paragraph(["Here ", *listed(meanings, "; ", "; "), "."])
 
 
 def used_symbols(correction: Correction) -> dict[str, str]:
@@ -128,10 +128,6 @@ def used_symbols(correction: Correction) -> dict[str, str]:
     equations = [*correction.printed_equations, *correction.right_equations, *correction.definitions, *sequel]
     names = names_in(" ".join(equations))
     return {name: words for name, words in correction.symbols.items() if name in names}
-
-
-def _separated(clauses: Sequence[Sequence[Part]]) -> list[Part]:
-    return [part for clause in clauses for part in ("; ", *clause)][1:]
 
 
 def _counterexample(finding: Finding, correction: Correction) -> list[Part]:
