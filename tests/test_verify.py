@@ -209,7 +209,7 @@ def test_reports_stand_alone_and_keep_text_as_text(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_browser_typesets_the_report(tmp_path):
-    ab.verify("drain-rate").save_report(page := tmp_path / "r.html")
+    ab.verify("taylor-term").save_report(page := tmp_path / "r.html")
     probe = "<script>const [a, b] = [...document.querySelector('mfrac').children].map(e => e.getBoundingClientRect());"
     page.write_text(page.read_text("utf-8") + probe + "document.title = a.bottom <= b.top</script>", "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
