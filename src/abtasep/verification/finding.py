@@ -30,7 +30,7 @@ class Finding(Result):
         A point at which the claim fails, with the values there. For an approximation, its worst point.
     symbolic, numeric, simulation : str
         What each of the three tests reported: the search for a proof, the comparison with the claim's `numeric`,
-        and that with its `simulate`. It is "absent" if the claim gives a test nothing to work with. If the claim has
+        and that with its ``simulate``. It is "absent" if the claim gives a test nothing to work with. If the claim has
         both a formula and a derived side, `symbolic` judges the formula, and the other two judge the derived side.
     derivation : str
         How the derived formula fared. It is "passed" if numerics or simulation bore it out, "failed" if they refuted

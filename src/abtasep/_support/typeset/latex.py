@@ -98,7 +98,7 @@ class Latex(Stacked):
         width = self._width_of(word)
         if word in _MATH_COMMANDS:
             return Box(_MATH_COMMANDS[word], width)
-        if re.fullmatch(r"[A-Za-z+]|[0-9]+", word):
+        if re.fullmatch(r"[A-Za-z+*]|[0-9]+", word):
             return Box(word, width)
         if re.fullmatch(r"\w+", word, re.ASCII):
             return Box(rf"\mathrm{{{escaped(word)}}}", width)

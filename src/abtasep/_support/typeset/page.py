@@ -74,12 +74,6 @@ def as_html(document: Document) -> str:
     return "\n".join(lines) + "\n"
 
 
-def grid_as_html(grid: Grid) -> str:
-    """Return a ``table`` element."""
-    body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in grid.rows)
-    return f"<table><tr>{_each('th', grid.header)}</tr>\n{body}</table>"
-
-
 def _formula(formula: Formula) -> str:
     """A formula for running text or for a cell of a table."""
     box = Setter(MathML(), in_text=True)(formula)
@@ -113,15 +107,16 @@ def _each(tag: str, texts: Sequence[Text]) -> str:
     return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
 
 
-def _table(header: Sequence[Text], rows: Sequence[Sequence[Text]]) -> str:
-    """On a telephone, a wide table whose titles are plain words shows the cells of a row one below the other."""
-    titles = [_words(title) if isinstance(title, str) else "" for title in header]
-    kind = "table wide" if len(titles) > _MOST_COLUMNS_ON_A_TELEPHONE and all(titles) else "table"
-    body = ""
-    for row in rows:
-        cells = (f'<td data-title="{title}">{_text(cell)}</td>' for title, cell in zip(titles, row))
-        body += f"<tr>{''.join(cells)}</tr>\n"
-    return f'<div class="{kind}"><table><tr>{_each("th", header)}</tr>\n{body}</table></div>'
+def grid_as_html(grid: Grid) -> str:
+    """Return a ``table`` element. If it is wide, each cell carries its title, for the layout on a telephone."""
+    titles = [_words(title) for title in grid.header if isinstance(title, str)]
+    is_wide = len(titles) == len(grid.header) > _MOST_COLUMNS_ON_A_TELEPHONE
+    openings = [f'<td data-title="{title}">' for title in titles] if is_wide else ["<td>"] * len(grid.header)
+    rows = (
+        "".join(f"{opening}{_text(cell)}</td>" for opening, cell in zip(openings, row)) for row in grid.rows
+    )
+    lines = "\n".join(f"<tr>{cells}</tr>" for cells in (_each("th", grid.header), *rows))
+    return f'<table class="wide">{lines}</table>' if is_wide else f"<table>{lines}</table>"
 
 
 def _passage(passage: Passage, document: Document) -> str:
@@ -133,8 +128,8 @@ def _passage(passage: Passage, document: Document) -> str:
             return _each("p", [text])
         case Bullets(items):
             return f"<ul>{_each('li', items)}</ul>"
-        case Grid(header, rows):
-            return _table(header, rows)
+        case Grid():
+            return f'<div class="table">{grid_as_html(passage)}</div>'
         case Contents():
             return _contents(document)
     lines = DisplaySetter(MathML(), _WIDTH, _INDENT).lines(passage)

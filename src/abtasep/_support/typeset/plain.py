@@ -13,7 +13,7 @@ _RAISED = str.maketrans("0123456789+−nk", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻�
 _CAN_BE_RAISED = re.compile(r"([\d+− ]|[nk]\b)+", re.ASCII)
 _LOWERED = str.maketrans("0123456789+−", "₀₁₂₃₄₅₆₇₈₉₊₋")
 _CAN_BE_LOWERED = re.compile(r"[0-9]+|[+−]")
-_ONE_WORD = re.compile(r"[^\W⁰¹²³⁴⁵⁶⁷⁸⁹ⁿᵏ]+")  # needs no brackets as an exponent
+_ONE_WORD = re.compile(r"[^\W⁰¹²³⁴⁵⁶⁷⁸⁹ⁿᵏ]+|[-+*]")  # needs no brackets as an exponent
 _IN_ASCII = {
     **{
         "−": "-",

@@ -83,7 +83,7 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "sqrt": lambda argument: _power(argument, sp.S.Half),
     "sum": lambda term, *limits: sp.Sum(term, limits),
     "product": lambda factor, *limits: sp.Product(factor, limits),
-    "diff": lambda top, bottom: _over(_times(sp.Symbol("d"), top), _times(sp.Symbol("d"), bottom)),
+    "diff": sp.Derivative,
 }
 
 
