@@ -30,6 +30,7 @@ from abtasep._support.typeset.plain import printable
 _WIDTH = 440
 _WIDTH_IN_TEXT = 180
 _INDENT = 20
+_MOST_COLUMNS_ON_A_TELEPHONE = 3
 _STYLE = """
 :root { color-scheme: light dark }
 body { font: 17px/1.5 system-ui, sans-serif; max-width: 54em; margin: 2em auto; padding: 0 1em }
@@ -47,6 +48,13 @@ th, td { padding: .3em .7em; border-bottom: 1px solid #8886; text-align: left; v
 .labelled > mtr > mtd:first-child { border-right: 1px solid }
 nav ul { columns: 16em; padding-left: 1.2em }
 :target { background: #f0e44255 }
+td math { math-style: normal }
+@media (max-width: 40em) {
+  .wide tr, .wide td { display: block } .wide th { display: none }
+  .wide tr + tr { padding: .5em 0; border-bottom: 1px solid #8886 }
+  .wide td { border: 0; padding: .2em 0 }
+  .wide td::before { content: attr(data-title) " "; font-size: .85em; opacity: .7 }
+}
 """
 
 
@@ -66,15 +74,9 @@ def as_html(document: Document) -> str:
     return "\n".join(lines) + "\n"
 
 
-def grid_as_html(grid: Grid) -> str:
-    """Return a ``table`` element."""
-    body = "".join(f"<tr>{_each('td', row)}</tr>\n" for row in grid.rows)
-    return f"<table><tr>{_each('th', grid.header)}</tr>\n{body}</table>"
-
-
 def _formula(formula: Formula) -> str:
     """A formula for running text or for a cell of a table."""
-    box = Setter(MathML())(formula)
+    box = Setter(MathML(), in_text=True)(formula)
     # A fraction stays whole for as long as the page has room for it.
     pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
     return "<wbr>".join(f"<math>{piece.code}</math>" for piece in pieces)
@@ -103,6 +105,18 @@ def _text(text: Text) -> str:
 
 def _each(tag: str, texts: Sequence[Text]) -> str:
     return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
+
+
+def grid_as_html(grid: Grid) -> str:
+    """Return a ``table`` element. If it is wide, each cell carries its title, for the layout on a telephone."""
+    titles = [_words(title) for title in grid.header if isinstance(title, str)]
+    is_wide = len(titles) == len(grid.header) > _MOST_COLUMNS_ON_A_TELEPHONE
+    openings = [f'<td data-title="{title}">' for title in titles] if is_wide else ["<td>"] * len(grid.header)
+    rows = (
+        "".join(f"{opening}{_text(cell)}</td>" for opening, cell in zip(openings, row)) for row in grid.rows
+    )
+    lines = "\n".join(f"<tr>{cells}</tr>" for cells in (_each("th", grid.header), *rows))
+    return f'<table class="wide">{lines}</table>' if is_wide else f"<table>{lines}</table>"
 
 
 def _passage(passage: Passage, document: Document) -> str:
