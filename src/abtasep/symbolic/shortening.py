@@ -26,7 +26,9 @@ _SHORTEST_NAMED = 3
 _MOST_TERMS_GROUPED = 60
 _SHORTEST_GROUPED = 4
 _LONGEST_FACTORED = 5_000
-_LETTERS = "DEFKUVWYZ"
+_LETTERS = "DEFKUVWYZ"  # capitals that a note has no other use for
+# A sum that holds one of these is a step of the argument, and keeps its form.
+_NOT_ALGEBRAIC = (AppliedUndef, sp.exp, sp.Sum, sp.Product)
 
 
 def length(formula: sp.Basic) -> int:
@@ -129,9 +131,8 @@ def _without_leading_minus(formula: sp.Expr) -> sp.Expr:
     """A product with its minus sign moved into its longest difference, if it has one in its numerator."""
     if not isinstance(formula, sp.Mul) or not formula.as_coeff_Mul()[0].is_negative:
         return formula
-    sums = (
-        factor for factor in formula.args if factor.is_Add and length(factor) > 1
-    )  # 1 - rho stays as it is
+    # 1 - rho stays as it is.
+    sums = (factor for factor in formula.args if factor.is_Add and length(factor) > 1)
     differences = [total for total in sums if any(term.could_extract_minus_sign() for term in total.args)]
     if not differences:
         return formula
@@ -169,9 +170,7 @@ class Shortener:
 
     def _is_better_negated(self, total: sp.Expr) -> bool:
         negative = sum(term.could_extract_minus_sign() for term in total.args)
-        has_a_value = total.free_symbols <= self._typical.keys() and not total.has(
-            sp.Sum, sp.Product, AppliedUndef
-        )
+        has_a_value = total.free_symbols <= self._typical.keys() and not total.has(*_NOT_ALGEBRAIC)
         if 0 < negative < len(total.args) and has_a_value:
             value = total.xreplace({symbol: sp.N(self._typical[symbol]) for symbol in total.free_symbols})
             if value.is_Float and value.is_nonzero:
@@ -182,7 +181,7 @@ class Shortener:
     def _grouped(self, total: sp.Expr) -> sp.Expr:
         """The shortest way that is found to write a sum: by the powers of one symbol, and then the rest likewise."""
         is_worth_it = length(total) >= _SHORTEST_GROUPED and len(total.args) <= _MOST_TERMS_GROUPED
-        if not total.is_Add or not is_worth_it or total.has(AppliedUndef, sp.exp, sp.Sum, sp.Product):
+        if not total.is_Add or not is_worth_it or total.has(*_NOT_ALGEBRAIC):
             return total
         lengths = {total: length(total)}
         for symbol in sorted(total.free_symbols, key=lambda symbol: symbol.name):
@@ -243,9 +242,7 @@ class Shortener:
                 return (-self._named[-total]) ** exponent
             if total not in self._named:
                 inside = _with_each_bracket(total, name)
-                if total.has(AppliedUndef, sp.exp, sp.Sum, sp.Product) or not _is_worth_a_name(
-                    inside, uses[total]
-                ):
+                if total.has(*_NOT_ALGEBRAIC) or not _is_worth_a_name(inside, uses[total]):
                     return inside**exponent
                 self._named[total] = self._new_name(total)
                 definitions.append(sp.Eq(self._named[total], inside, evaluate=False))
