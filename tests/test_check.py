@@ -181,6 +181,13 @@ def test_weights_that_hold_only_at_unit_rate_say_so():
 # Simulation
 
 
+def test_simulation_refutes_a_formula_on_a_ring_of_queues(monkeypatch):
+    monkeypatch.setattr("abtasep.verification.checking.subjects.large_rings._JAMMED_EVENTS", 1e6)
+    rates = {"mu_a": 3, "mu_b": 1, "gamma": 1, "delta": 1}
+    finding = ab.check("car-queue", "flow = 9*density", rates, density=0.3)
+    assert (finding.verdict, finding.simulation) == ("false", "refuted")
+
+
 def test_small_rings_in_free_flow_do_not_refute_the_flow_beside_a_jam():
     rates = {"mu_a": 100, "mu_b": 10, "gamma": 10, "delta": 1}
     jammed, too_high = (

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 import abtasep as ab
-from abtasep._support.typeset import Display, Equation, Heading, InOrder, Labelled
+from abtasep._support.typeset import Between, Display, Equation, Heading, InOrder, Labelled
 from abtasep._support.typeset.plain import columns_of
 from abtasep.methods.derivation.note import note_of
 from abtasep.models.queues.levels import levels_of
@@ -206,6 +206,21 @@ LAST_ARRIVAL = ab.QueueModel(
 )
 
 
+THRESHOLD = ab.QueueModel(
+    phases=["pi"], departures=[{"rate": 1, "when": "1 <= n <= 5"}, {"rate": 2, "when": "n > 5"}]
+)
+
+
+def levels_in(remark):
+    """Those of a range, or the first three of an endless one. Without a remark, n does not occur."""
+    match remark:
+        case [_, Between(args=(first, _, last))]:
+            return range(first, last + 1)
+        case [_, sp.Ge(rhs=first)]:
+            return range(first, first + 3)
+    return [0]
+
+
 def stationary_weights(queue, top=60):
     """At the arrival rate 1/2, by [level, phase], from the generator of a queue that is cut off."""
     arrivals, departures, switches = levels_of(queue).table(top)
@@ -221,7 +236,7 @@ def stationary_weights(queue, top=60):
 
 
 @pytest.mark.parametrize(
-    "queue", [ab.load_model("example1"), ab.load_model("car-queue"), LAST_ARRIVAL], ids=repr
+    "queue", [ab.load_model("example1"), ab.load_model("car-queue"), LAST_ARRIVAL, THRESHOLD], ids=repr
 )
 def test_each_balance_equation_holds_over_its_range(queue):
     weights = stationary_weights(queue)
@@ -229,14 +244,13 @@ def test_each_balance_equation_holds_over_its_range(queue):
     displays = [block for block in blocks if isinstance(block, Display)]
     balanced = set()
     for display in displays:
-        first = display.remark[-1].rhs if display.remark else 0
-        for level in range(first, first + 3) if display.remark else [0]:
+        for level in levels_in(display.remark):
             equation = display.formula.replace(InOrder, sp.Add).subs(n, level)
             states = {
                 weight: (int(weight.args[0]), queue.phases.index(weight.func.__name__.removeprefix("pi_")))
                 for weight in equation.atoms(AppliedUndef)
             }
-            numbers = {weight: weights[state] for weight, state in states.items()}
+            numbers = {weight: sp.Float(weights[state]) for weight, state in states.items()}
             outflow, inflow = (
                 side.xreplace(numbers).subs({**queue.parameters, "lambda": 0.5}) for side in equation.args
             )
@@ -259,6 +273,35 @@ def test_lines_fit_the_terminal(name):
     text = derived(name).text(ascii=False)
     assert max(map(columns_of, text.splitlines())) <= 120
     assert not re.search(r"Derivative|\*\*|Matrix|lambda|\{", text)
+
+
+def text_of(rate, **parameters):
+    queue = ab.QueueModel(departures=[{"rate": rate}], parameters=parameters)
+    return " ".join(ab.derive(queue).text(ascii=True).split())
+
+
+def test_the_result_says_what_it_assumes_of_long_queues():
+    result, _, steps = text_of("1 + b/n", b=0).partition("1. The model")
+    assert "only for b = 0" in result
+    assert "It holds only for b = 0" in steps
+
+
+def test_the_diagram_repeats_the_condition_for_partial_balance():
+    assert "It holds only for p = q21/" in derived("example1").text(ascii=True).partition("7. The")[2]
+
+
+def test_the_argument_against_a_full_jam_is_for_slow_cars_that_are_slower():
+    assert "If eta < 1, no wave" in derived("abtasep").text(ascii=True)
+    assert "no wave" not in ab.derive("abtasep", {"mu_a": 1, "mu_b": 3}).text()
+
+
+def test_an_exponential_series_is_summed():
+    assert "G(x, t) = exp(x*exp(mu*t)/mu)" in text_of("mu*n", mu=1)
+
+
+def test_names_that_would_look_alike_are_shown_as_typed():
+    queue = ab.QueueModel(departures=[{"rate": "mu1 + 2*mu_1"}], parameters={"mu1": 1, "mu_1": 2})
+    assert "λ < mu1 + 2 mu_1" in ab.derive(queue).text(ascii=False)
 
 
 def test_the_notes_symbols_give_way_to_the_users():

@@ -64,7 +64,7 @@ def _of_queue(model: QueueModel) -> list[Block]:
         introduction.append(" An arrival has a probability in place of a rate; otherwise it keeps the phase.")
 
     def cells(entry: Entry) -> list[Text]:
-        phases = [entry.source or "any", entry.target or "same"] if has_phases else []
+        phases = [entry.source or "(any)", entry.target or "(same)"] if has_phases else []
         return [
             _EVENTS[entry.table],
             *phases,

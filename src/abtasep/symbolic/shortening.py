@@ -22,6 +22,7 @@ from abtasep.symbolic.rational import tidy
 _LONG = 12
 _LEAST_SAVED_BY_A_NAME = 4
 _SHORTEST_NAMED = 3
+_BITS_IN_A_SYMBOL = 12  # three or four digits are as wide as a symbol with its subscript
 # Grouping tries each symbol in turn, and factors each time. Beyond this many terms it would take seconds.
 _MOST_TERMS_GROUPED = 60
 _SHORTEST_GROUPED = 4
@@ -32,8 +33,11 @@ _NOT_ALGEBRAIC = (AppliedUndef, sp.exp, sp.Sum, sp.Product)
 
 
 def length(formula: sp.Basic) -> int:
-    """Return how many symbols are written in a formula."""
-    return sum(isinstance(part, sp.Symbol) for part in sp.preorder_traversal(formula))
+    """Return how many symbols are written in a formula. A long number counts as several."""
+    parts = list(sp.preorder_traversal(formula))
+    numbers = (part.p * part.q for part in parts if isinstance(part, sp.Rational))
+    symbols = sum(isinstance(part, sp.Symbol) for part in parts)
+    return symbols + sum(number.bit_length() // _BITS_IN_A_SYMBOL for number in numbers)
 
 
 class FreeNames:

@@ -1,6 +1,6 @@
 """Sentences of the built-in claims, which are written once and shown both as plain text and with mathematics.
 
-Three marks are known. `$mu_a/3$` is mathematics, in the notation of `report.notation`. `[rho-1]` names another claim.
+Three marks are known. `$mu_a/3$` is mathematics, in the notation of `report.written`. `[rho-1]` names another claim.
 A pair of backticks holds something that is typed, such as a command.
 """
 

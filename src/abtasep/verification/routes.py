@@ -235,15 +235,17 @@ def run_from_a_jam(
 ) -> Simulation:
     """Simulate a ring that starts as one jam, for a burn-in and a run of about so many `events` each.
 
-    The time is set by the pace of a uniform start, since hardly anything can move in a jam.
+    The time is set by the pace of a uniform start, since hardly anything can move in a jam. A ring of queues has no
+    other start than that.
     """
-    time = _time_for(events, system_to_simulate(load_models(model, parameters), sites=sites, density=density))
+    models = load_models(model, parameters)
+    time = _time_for(events, system_to_simulate(models, sites=sites, density=density))
     return simulate(
         model,
         parameters,
         sites=sites,
         density=density,
-        start="jam",
+        start=None if isinstance(models[0], QueueModel) else "jam",
         time=time,
         burn_in=time,
         rng=rng,

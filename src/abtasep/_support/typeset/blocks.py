@@ -1,13 +1,15 @@
 """What a document is made of. Nothing here knows how it will be written."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from itertools import groupby
 from typing import TypeAlias
 
 import sympy as sp
 
+from abtasep._support.typeset.names import as_shown
 from abtasep._support.typeset.nodes import Equation
 
 # An expression, an equation, an inequality or a matrix.
@@ -157,10 +159,25 @@ class Document:
             else:
                 yield from (block for block in run if not isinstance(block, Display | Labelled))
 
+    def look_alikes(self) -> set[str]:
+        """Return the names that would be set just as another is, such as mu1 and mu_1."""
+        names = {symbol.name for formula in _formulas_in(self.blocks) for symbol in formula.atoms(sp.Symbol)}
+        counts = Counter(map(as_shown, names))
+        return {name for name in names if counts[as_shown(name)] > 1}
+
     def sections(self) -> list[Heading]:
         """Return the headings that `Contents` lists."""
         headings = (block for block in self.blocks if isinstance(block, Heading))
         return [heading for heading in headings if heading.level == 2 and heading.anchor]
+
+
+def _formulas_in(content: object) -> Iterator[Formula]:
+    """Those of a block, of a text, or of a sequence of either."""
+    if isinstance(content, sp.Basic | sp.MatrixBase):
+        yield content
+    elif isinstance(content, list | tuple) or is_dataclass(content):
+        for part in content if isinstance(content, list | tuple) else vars(content).values():
+            yield from _formulas_in(part)
 
 
 def _with_labels(block: Display | Labelled) -> Display | Labelled:

@@ -48,7 +48,7 @@ class _Writer:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._displays = DisplaySetter(BrowserLatex(), _WIDTH, INDENT)
+        self._displays = DisplaySetter(BrowserLatex(document.look_alikes()), _WIDTH, INDENT)
 
     def page(self) -> str:
         title = [Heading(self._document.title, level=1)] if self._document.title else []

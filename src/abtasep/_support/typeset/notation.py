@@ -1,7 +1,7 @@
 """What a way of writing mathematics must provide, and what the two that stack fractions have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
 from abtasep._support.typeset.boxes import Box, Joint, between, or_if_broken, side_by_side
@@ -9,7 +9,17 @@ from abtasep._support.typeset.names import as_shown
 
 
 class Notation(ABC):
-    """Sets the parts of a formula. Signs are asked for by their usual character, such as "≤", or by a word."""
+    """Sets the parts of a formula. Signs are asked for by their usual character, such as "≤", or by a word.
+
+    The names in `as_typed` are set as words. They are those that would look like another, as mu1 does like mu_1.
+    """
+
+    def __init__(self, as_typed: Collection[str] = ()) -> None:
+        self._as_typed = as_typed
+
+    def name(self, name: str) -> Box:
+        """Return a symbol."""
+        return self.words(name) if name in self._as_typed else self._name(name)
 
     @abstractmethod
     def sign(self, sign: str) -> Box:
@@ -28,8 +38,7 @@ class Notation(ABC):
         """Return a number with no sign."""
 
     @abstractmethod
-    def name(self, name: str) -> Box:
-        """Return a symbol."""
+    def _name(self, name: str) -> Box: ...
 
     @abstractmethod
     def operator(self, name: str) -> Box:
@@ -105,7 +114,7 @@ class Stacked(Notation):
         at_line_start = {"": "×", "thin": "×", "·": "×", "gap": ""}.get(sign, sign)
         return Joint(self.sign(sign), self.sign(at_line_start))
 
-    def name(self, name: str) -> Box:
+    def _name(self, name: str) -> Box:
         stem, subscript, primes = as_shown(name)
         box = self._word(stem)
         if subscript:

@@ -21,7 +21,6 @@ from abtasep._support.typeset.blocks import (
 )
 from abtasep._support.typeset.boxes import lines_of
 from abtasep._support.typeset.displays import DisplaySetter, Line
-from abtasep._support.typeset.formulas import Setter
 from abtasep._support.typeset.mathml import MathML
 from abtasep._support.typeset.plain import printable
 
@@ -68,82 +67,89 @@ def as_html(document: Document) -> str:
         f"<title>{title}</title><style>{_STYLE}</style>",
         "</head><body>",
         f"<h1>{title}</h1>",
-        *(_passage(passage, document) for passage in document.passages()),
+        *map(_Writer(document).passage, document.passages()),
         "</body></html>",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _formula(formula: Formula) -> str:
-    """A formula for running text or for a cell of a table."""
-    box = Setter(MathML(), in_text=True)(formula)
-    # A fraction stays whole for as long as the page has room for it.
-    pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
-    return "<wbr>".join(f"<math>{piece.code}</math>" for piece in pieces)
+def grid_as_html(grid: Grid) -> str:
+    """Return a ``table`` element."""
+    return _Writer(Document("", [grid])).table(grid)
 
 
 def _words(words: str) -> str:
     return html.escape(printable(words))
 
 
-def _part(part: Part) -> str:
-    match part:
-        case str():
-            return _words(part)
-        case Strong(words):
-            return f"<strong>{_words(words)}</strong>"
-        case Code(words):
-            return f"<code>{_words(words)}</code>"
-        case Link(words, anchor):
-            return f'<a href="#{_words(anchor)}">{_words(words)}</a>'
-    return _formula(part)
-
-
-def _text(text: Text) -> str:
-    return "".join(map(_part, parts_of(text)))
-
-
-def _each(tag: str, texts: Sequence[Text]) -> str:
-    return "".join(f"<{tag}>{_text(text)}</{tag}>" for text in texts)
-
-
-def grid_as_html(grid: Grid) -> str:
-    """Return a ``table`` element. If it is wide, each cell carries its title, for the layout on a telephone."""
-    titles = [_words(title) for title in grid.header if isinstance(title, str)]
-    is_wide = len(titles) == len(grid.header) > _MOST_COLUMNS_ON_A_TELEPHONE
-    openings = [f'<td data-title="{title}">' for title in titles] if is_wide else ["<td>"] * len(grid.header)
-    rows = (
-        "".join(f"{opening}{_text(cell)}</td>" for opening, cell in zip(openings, row)) for row in grid.rows
-    )
-    lines = "\n".join(f"<tr>{cells}</tr>" for cells in (_each("th", grid.header), *rows))
-    return f'<table class="wide">{lines}</table>' if is_wide else f"<table>{lines}</table>"
-
-
-def _passage(passage: Passage, document: Document) -> str:
-    match passage:
-        case Heading(text, level, anchor):
-            identity = f' id="{_words(anchor)}"' if anchor else ""
-            return f"<h{level}{identity}>{_text(text)}</h{level}>"
-        case Paragraph(text):
-            return _each("p", [text])
-        case Bullets(items):
-            return f"<ul>{_each('li', items)}</ul>"
-        case Grid():
-            return f'<div class="table">{grid_as_html(passage)}</div>'
-        case Contents():
-            return _contents(document)
-    lines = DisplaySetter(MathML(), _WIDTH, _INDENT).lines(passage)
-    return '<div class="formulas">' + "\n".join(map(_formula_line, lines)) + "</div>"
-
-
-def _contents(document: Document) -> str:
-    items = "".join(
-        f'<li><a href="#{_words(section.anchor or "")}">{_text(section.text)}</a></li>'
-        for section in document.sections()
-    )
-    return f'<nav aria-label="Contents"><ul>{items}</ul></nav>'
-
-
 def _formula_line(line: Line) -> str:
     opening = '<div class="continued">' if line.continues else "<div>"
     return f'{opening}<math displaystyle="true">{line.code}</math></div>'
+
+
+class _Writer:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._displays = DisplaySetter(MathML(document.look_alikes()), _WIDTH, _INDENT)
+
+    def _formula(self, formula: Formula) -> str:
+        """A formula for running text or for a cell of a table."""
+        box = self._displays.formula_in_text(formula)
+        # A fraction stays whole for as long as the page has room for it.
+        pieces = lines_of(box, _WIDTH if box.is_tall else _WIDTH_IN_TEXT)
+        return "<wbr>".join(f"<math>{piece.code}</math>" for piece in pieces)
+
+    def _part(self, part: Part) -> str:
+        match part:
+            case str():
+                return _words(part)
+            case Strong(words):
+                return f"<strong>{_words(words)}</strong>"
+            case Code(words):
+                return f"<code>{_words(words)}</code>"
+            case Link(words, anchor):
+                return f'<a href="#{_words(anchor)}">{_words(words)}</a>'
+        return self._formula(part)
+
+    def _text(self, text: Text) -> str:
+        return "".join(map(self._part, parts_of(text)))
+
+    def _each(self, tag: str, texts: Sequence[Text]) -> str:
+        return "".join(f"<{tag}>{self._text(text)}</{tag}>" for text in texts)
+
+    def table(self, grid: Grid) -> str:
+        """If it is wide, each cell carries its title, for the layout on a telephone."""
+        titles = [_words(title) for title in grid.header if isinstance(title, str)]
+        is_wide = len(titles) == len(grid.header) > _MOST_COLUMNS_ON_A_TELEPHONE
+        openings = (
+            [f'<td data-title="{title}">' for title in titles] if is_wide else ["<td>"] * len(grid.header)
+        )
+        rows = [self._each("th", grid.header)]
+        for row in grid.rows:
+            rows.append("".join(f"{opening}{self._text(cell)}</td>" for opening, cell in zip(openings, row)))
+        lines = "\n".join(f"<tr>{cells}</tr>" for cells in rows)
+        return f'<table class="wide">{lines}</table>' if is_wide else f"<table>{lines}</table>"
+
+    def _contents(self) -> str:
+        items = "".join(
+            f'<li><a href="#{_words(section.anchor or "")}">{self._text(section.text)}</a></li>'
+            for section in self._document.sections()
+        )
+        return f'<nav aria-label="Contents"><ul>{items}</ul></nav>'
+
+    def passage(self, passage: Passage) -> str:
+        match passage:
+            case Heading(text, level, anchor):
+                identity = f' id="{_words(anchor)}"' if anchor else ""
+                return f"<h{level}{identity}>{self._text(text)}</h{level}>"
+            case Paragraph(text):
+                return self._each("p", [text])
+            case Bullets(items):
+                return f"<ul>{self._each('li', items)}</ul>"
+            case Grid():
+                return f'<div class="table">{self.table(passage)}</div>'
+            case Contents():
+                return self._contents()
+        return (
+            '<div class="formulas">' + "\n".join(map(_formula_line, self._displays.lines(passage))) + "</div>"
+        )

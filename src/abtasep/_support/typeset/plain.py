@@ -75,7 +75,7 @@ class Unicode(Notation):
         within_line, after_break = special.get(sign, (f" {sign} ", f"{sign} "))
         return Joint(self.words(within_line), self.words(after_break))
 
-    def name(self, name: str) -> Box:
+    def _name(self, name: str) -> Box:
         stem, subscript, primes = as_shown(name)
         if _CAN_BE_LOWERED.fullmatch(subscript):
             stem += subscript.translate(_LOWERED)
@@ -129,7 +129,7 @@ class Ascii(Unicode):
             return Joint(self.words("*"), self.words("* "))
         return super().joint(sign)
 
-    def name(self, name: str) -> Box:
+    def _name(self, name: str) -> Box:
         return self.words(name)
 
     def power(self, base: Box, exponent: Box) -> Box:

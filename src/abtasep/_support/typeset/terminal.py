@@ -43,7 +43,8 @@ def output_is_ascii() -> bool:
 def as_terminal_text(document: Document, *, width: int | None = None, ascii: bool | None = None) -> str:
     """Return a document in lines of at most `width` columns. By default, it suits standard output."""
     is_ascii = output_is_ascii() if ascii is None else ascii
-    writer = _Writer(width or terminal_width(), is_ascii)
+    notation = Ascii() if is_ascii else Unicode(document.look_alikes())
+    writer = _Writer(notation, width or terminal_width())
     passages = [list(writer.heading(document.title, level=1))] if document.title else []
     passages += (list(writer.passage(passage)) for passage in document.passages())
     return "\n\n".join(
@@ -86,10 +87,10 @@ class _Displays(DisplaySetter):
 
 
 class _Writer:
-    def __init__(self, width: int, is_ascii: bool) -> None:
+    def __init__(self, notation: Unicode, width: int) -> None:
         self._width = width
-        self._rules = "=-." if is_ascii else "═─┄"
-        self._displays = _Displays(Ascii() if is_ascii else Unicode(), width - len(_INDENT), len(_INDENT))
+        self._rules = "=-." if isinstance(notation, Ascii) else "═─┄"
+        self._displays = _Displays(notation, width - len(_INDENT), len(_INDENT))
 
     def cut(self, line: str) -> Iterator[str]:
         """Yield a line as it is; or in pieces, if it holds a word that is wider than the terminal."""

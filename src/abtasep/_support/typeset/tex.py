@@ -48,7 +48,7 @@ def aligned_row(line: Line) -> str:
 
 def as_tex(document: Document) -> str:
     """Return a whole document, for pdflatex."""
-    writer = _Writer(_WIDTH_OF_DOCUMENT)
+    writer = _Writer(document, _WIDTH_OF_DOCUMENT)
     body = [rf"{{\LARGE {text_for_pdflatex(document.title)}\par}}"]
     for passage in document.passages():
         if isinstance(passage, Heading):
@@ -64,7 +64,7 @@ def as_tex(document: Document) -> str:
 
 def as_tex_fragment(document: Document) -> str:
     r"""Return a document without its title, as one ``align*`` environment. The words stand in ``\intertext``."""
-    writer = _Writer(_WIDTH_OF_FRAGMENT)
+    writer = _Writer(document, _WIDTH_OF_FRAGMENT)
     lines: list[str] = []
     words: list[str] = []
     for passage in [*document.passages(), []]:
@@ -86,8 +86,8 @@ def _environment(name: str, content: str, arguments: str = "") -> str:
 
 
 class _Writer:
-    def __init__(self, width: int) -> None:
-        self._displays = DisplaySetter(Latex(), width, INDENT)
+    def __init__(self, document: Document, width: int) -> None:
+        self._displays = DisplaySetter(Latex(document.look_alikes()), width, INDENT)
 
     def _part(self, part: Part) -> str:
         match part:

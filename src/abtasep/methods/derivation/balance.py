@@ -1,5 +1,8 @@
 """The steps of a note on one queue's balance equations, and on its partial balance (section 3)."""
 
+from collections.abc import Iterator
+from itertools import groupby, islice
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -46,6 +49,21 @@ def _follows_from_tail(queue: QueueAlgebra, tail: dict[str, sp.Eq], level: int) 
     return all(not difference.has(sp.nan, sp.zoo) and tidy(difference) == 0 for difference in differences)
 
 
+def _around_n(equation: sp.Eq, level: int) -> sp.Eq:
+    """A level's equation, with n written for that level."""
+    shifted = {weight: weight.func(N + weight.args[0] - level) for weight in equation.atoms(AppliedUndef)}
+    return sp.Eq(equation.lhs.xreplace(shifted), equation.rhs.xreplace(shifted), evaluate=False)
+
+
+def _runs_of_like_levels(queue: QueueAlgebra, count: int) -> Iterator[list[int]]:
+    """The lowest levels, in runs that have the same equations."""
+
+    def in_terms_of_n(level: int) -> list[sp.Eq]:
+        return [_around_n(equation, level) for equation in level_equations(queue, level).values()]
+
+    return (list(run) for _, run in groupby(range(count), in_terms_of_n))
+
+
 def write_equations(sheet: Sheet, theory: QueueTheory) -> None:
     """Write the balance equations, and whether the queue is reversible."""
     queue = theory.algebra
@@ -65,18 +83,21 @@ def write_equations(sheet: Sheet, theory: QueueTheory) -> None:
     start = first_level_of_tail(queue)
     while start > 1 and _follows_from_tail(queue, tail, start - 1):
         start -= 1
-    shown = start if sheet.full else min(start, MAX_LEVELS_SHOWN)
-    for level in range(shown):
-        for equation in level_equations(queue, level).values():
-            steps.show_as_it_is(_readable(equation))
+    runs = _runs_of_like_levels(queue, start)
+    shown = 0
+    for run in runs if sheet.full else islice(runs, MAX_LEVELS_SHOWN):
+        first, last = run[0], run[-1]
+        for equation in level_equations(queue, first).values():
+            if first == last:
+                steps.show_as_it_is(_readable(equation))
+            else:
+                steps.show_as_it_is(_readable(_around_n(equation, first)), ["for ", Between(first, N, last)])
+        shown = last + 1
     for equation in tail.values():
         steps.show_as_it_is(_readable(equation), sheet.from_level(start))
     if shown < start:
-        steps.say(
-            "{option} adds the equations for {levels}.",
-            option=sheet.full_option,
-            levels=Between(shown, N, start - 1),
-        )
+        left_out = Between(shown, N, start - 1)
+        steps.say("{option} adds the equations for {levels}.", option=sheet.full_option, levels=left_out)
     _write_reversibility(steps, theory)
 
 
@@ -134,6 +155,10 @@ def write_test(sheet: Sheet, theory: QueueTheory) -> None:
         steps.say(_NOT_NECESSARY)
         sheet.result.say("Partial balance holds, and so a ring of queues has a product form, if")
         _write_conditions(sheet.result, theory)
+        if len(verdict.conditions) > 1 and verdict.solution:
+            sheet.result.say(
+                "What follows assumes {solution}.", solution=listed(as_equations(verdict.solution))
+            )
     else:
         _write_undecided(sheet, theory)
 
@@ -161,8 +186,6 @@ def _write_conditions(page: Page, theory: QueueTheory) -> None:
             page.say("or if")
         for equation in equations:
             page.show_as_it_is(equation)
-    if len(verdict.conditions) > 1 and verdict.solution:
-        page.say("What follows assumes {solution}.", solution=listed(as_equations(verdict.solution)))
 
 
 def _write_undecided(sheet: Sheet, theory: QueueTheory) -> None:

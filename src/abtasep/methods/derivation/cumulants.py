@@ -76,7 +76,13 @@ def _terms_of_big_g(sheet: Sheet, form: ProductForm) -> list[sp.Expr]:
     """There are none, if they are too many to show."""
     if form.start > MAX_LEVELS_SHOWN and not sheet.full:
         return []
-    return [in_own_symbols(sheet, term) for term in form.terms_of_generating_function()]
+    terms = [in_own_symbols(sheet, term) for term in form.terms_of_generating_function()]
+    # Low levels may only complete the series of the tail, as they do an exponential one.
+    return (
+        terms
+        if form.is_geometric
+        else min(terms, [factored(sp.Add(*terms))], key=lambda some: sum(map(length, some)))
+    )
 
 
 def formula_of_g(sheet: Sheet, form: ProductForm) -> list[sp.Expr]:
@@ -108,6 +114,8 @@ def write_product_form(sheet: Sheet, form: ProductForm) -> None:
     if terms := _terms_of_big_g(sheet, form):
         steps.show(big_g(x, t), in_order(*terms))
     steps.show(g(x), big_g(x, 0), *formula_of_g(sheet, form))
+    if not terms:
+        steps.say("Both have a term for each low level. {option} writes them out.", option=sheet.full_option)
     formulas = [[formula] for formula in through_generating_function(sheet, x, arrival_rate=x)]
     if not named_formula(sheet, form, "g").has(sp.Sum):
         for sides, explicit in zip(formulas, form.cumulants):

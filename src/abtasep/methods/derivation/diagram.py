@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from abtasep._support.typeset import Code, Equation, Text, in_order
+from abtasep._support.typeset import Code, Equation, Text, in_order, listed
 from abtasep._support.wording import worded
 from abtasep.methods.derivation.cumulants import (
     derivatives_of_h,
@@ -10,6 +10,7 @@ from abtasep.methods.derivation.cumulants import (
     named_formula,
     through_generating_function,
 )
+from abtasep.methods.derivation.measure import provisos
 from abtasep.methods.derivation.sheet import Page, Sheet
 from abtasep.models.queues.model import LAMBDA
 from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, Ensemble, ensemble
@@ -85,6 +86,8 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     steps.show(phi, ring.flow, flow)
     steps.show(variance_symbol(sheet), ring.variance, variance)
     _say_how_exact(steps, theory, form)
+    if assumed := provisos(theory):
+        steps.say("It holds only for {assumed}.", assumed=listed(assumed))
 
     result = sheet.result
     result.say("{introduction}", introduction=introduction(sheet))
@@ -102,6 +105,12 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     if not is_spelled_out:
         result.say(_H_IS_BELOW)
     _say_how_exact(result, theory, form)
+    if theory.verdict.solution:
+        for page in (result, steps):
+            page.say(
+                "Where partial balance fails, independent queues are an approximation. {numbers}",
+                numbers=where_numbers_are("product-form"),
+            )
 
 
 def _say_how_exact(page: Page, theory: QueueTheory, form: ProductForm) -> None:

@@ -103,13 +103,17 @@ class _MeanFieldNote:
             )
             return
         if flow is None:
+            if all(equation.lhs == 0 for equation in state):
+                steps.say("No species turns into another, so every mixture of them is a uniform state.")
+                return
             steps.say("In a uniform state with the density $rho$ of cars, the right sides vanish:")
         else:
             steps.say(
                 "In the uniform state with the density $rho$ of cars, the densities and the flow $phi$ are"
             )
         for equation in state:
-            steps.show(*map(self._own, equation.args))
+            if equation.lhs != 0:
+                steps.show(*map(self._own, equation.args))
         if flow is not None:
             steps.show(self._sheet.symbol("phi"), flow)
 
@@ -141,7 +145,8 @@ def _write_waves(sheet: Sheet, rates: TwoSpeeds) -> None:
     x = sheet.symbol("x")
     sheet.step("Travelling waves", "waves")
     steps.say(
-        "Take the ring's $S$ sites as the unit of length, and the fast speed as 1. Three numbers are left."
+        "This step has symbols of its own. Take the ring's $S$ sites as the unit of length, and the fast speed as 1. "
+        "Three numbers are then left of the rates."
     )
     for symbol, value in ratios.items():
         steps.show(own(symbol), value)
@@ -173,8 +178,11 @@ def _write_waves(sheet: Sheet, rates: TwoSpeeds) -> None:
         rate=sheet.symbol("Gamma") * sheet.symbol("k") ** 2,
     )
     steps.show(sheet.symbol("Gamma"), own(theory.long_wave_growth))
+    if ratios[wave.ETA].is_number and ratios[wave.ETA] > 1:
+        return
     steps.say(
-        "No wave reaches the density 1. It would have {flux}, and then:",
+        "If {slower}, no wave reaches the density 1. It would have {flux}, and then:",
+        slower=sp.Lt(own(wave.ETA), 1, evaluate=False),
         flux=Equation(own(wave.FLUX), own(theory.full_jam_flux)),
     )
     reasons = [

@@ -2,14 +2,16 @@
 
 import sympy as sp
 
-from abtasep._support.typeset import Code, Equation, in_order
+from abtasep._support.typeset import Equation, in_order, listed
 from abtasep.methods.derivation.sheet import Sheet
 from abtasep.models.queues.model import LAMBDA, N
+from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.queues import balance
 from abtasep.symbolic.queues.ensemble import DENSITY
-from abtasep.symbolic.queues.existence import NEVER
+from abtasep.symbolic.queues.existence import NEVER, lambda_below
 from abtasep.symbolic.queues.product_form import OWN_SYMBOLS, ProductForm
 from abtasep.symbolic.queues.report import MAX_LEVELS_SHOWN, QueueTheory
+from abtasep.symbolic.queues.verdict import as_equations
 from abtasep.symbolic.shortening import with_one_power
 
 
@@ -17,15 +19,27 @@ def in_own_symbols(sheet: Sheet, formula: sp.Expr) -> sp.Expr:
     """Return a formula of `ProductForm` in the note's symbols."""
     names = {symbol: symbol.name for symbol in OWN_SYMBOLS} | {DENSITY: "rho"}
     meanings = {symbol: sheet.symbol(name) for symbol, name in names.items() if formula.has(symbol)}
-    return formula.xreplace(meanings).replace(sp.RisingFactorial, _rising_product)
+    return formula.xreplace(meanings).replace(sp.Mul, _with_shorter_rising_products)
 
 
-def _rising_product(first: sp.Expr, count: sp.Expr) -> sp.Expr:
-    """first (first + 1) ..., as a factorial where it is one."""
-    product: sp.Expr = (
-        sp.factorial(first + count - 1) if first in (1, 2) else sp.RisingFactorial(first, count)
-    )
+def _with_shorter_rising_products(*factors: sp.Expr) -> sp.Expr:
+    """(a - 1) times the product that rises from a is the one that rises from a - 1. From 1, that is a factorial."""
+    product: sp.Expr = sp.Mul(*factors)
+    for factor in factors:
+        rising, power = factor.as_base_exp()
+        if isinstance(rising, sp.RisingFactorial):
+            first, count = rising.args
+            if first == 2:
+                product *= sp.factorial(count + 1) ** power / factor
+            elif (first - 1) ** power in factors:
+                product *= (sp.RisingFactorial(first - 1, count + 1) / (first - 1)) ** power / factor
     return product
+
+
+def provisos(theory: QueueTheory) -> list[sp.Rel]:
+    """Return what the formulas of a product form assume of the parameters, beyond their signs."""
+    large_n = theory.product_form.assumptions if theory.product_form else []
+    return [*as_equations(theory.verdict.solution), *large_n]
 
 
 def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> None:
@@ -33,6 +47,8 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     steps = sheet.steps
     levels = theory.algebra.levels
     sheet.step("The measure", "measure")
+    if theory.verdict.solution:
+        steps.say("From here on, assume {solution}.", solution=listed(as_equations(theory.verdict.solution)))
     steps.say(
         "The second condition gives each level from the one below. If the empty queue has the weight 1, then"
     )
@@ -51,14 +67,6 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     if shown < low_levels:
         steps.say(
             "{option} adds the weights from {level} on.", option=sheet.full_option, level=Equation(N, shown)
-        )
-    if isinstance(tail, sp.Matrix) and any(
-        in_own_symbols(sheet, each).has(sp.RisingFactorial) for each in tail
-    ):
-        a, k = sheet.symbol("a"), sheet.symbol("k")
-        steps.say(
-            "Here {rising} is the product of $k$ factors that rise from $a$ in steps of 1.",
-            rising=sp.RisingFactorial(a, k),
         )
     if not isinstance(tail, sp.Matrix) or sheet.full:
         _write_step(sheet, theory, LAMBDA * form.step.T, form.start)
@@ -120,10 +128,38 @@ def _write_matrix_geometric(sheet: Sheet, theory: QueueTheory) -> None:
         steps.matrix(name, block, levels.phases)
 
 
+def _bound_on_arrivals(theory: QueueTheory) -> Statement | None:
+    """The inequality for lambda under which the weights have a finite sum, or a remark on why there is none."""
+    form = theory.product_form
+    bound = theory.results.get("exists_if")
+    if bound is None and form and form.direction is not None and not form.mean_rate.has(N, LAMBDA):
+        bound = lambda_below(
+            form.mean_rate
+        )  # each level has the weight of the one below, times lambda over this
+    if not isinstance(bound, sp.Rel):
+        return bound
+    # SymPy decides a minimum once it knows the signs.
+    positive = {
+        sp.Symbol(name): sp.Dummy(positive=True)
+        for name, value in theory.model.parameters.items()
+        if value > 0
+    }
+    return lambda_below(
+        bound.rhs.xreplace(positive).xreplace({dummy: symbol for symbol, dummy in positive.items()})
+    )
+
+
 def _write_existence(sheet: Sheet, theory: QueueTheory) -> None:
     steps = sheet.steps
-    results = theory.results
-    bound = results.get("exists_if")
+    form = theory.product_form
+    if form and form.assumptions:
+        for page in (sheet.result, steps):
+            page.say(
+                "How long queues behave depends on the parameters. What follows is only for {conditions}, as at "
+                "their defaults. Change those for another case.",
+                conditions=listed(form.assumptions),
+            )
+    bound = _bound_on_arrivals(theory)
     if bound == NEVER:
         for page in (sheet.result, steps):
             page.say(
@@ -132,10 +168,10 @@ def _write_existence(sheet: Sheet, theory: QueueTheory) -> None:
             )
     elif isinstance(bound, str):
         steps.say("Where the weights have a finite sum is {reason}.", reason=bound)
-    elif isinstance(bound, sp.Rel) and bound.rhs == sp.oo:
+    elif not isinstance(bound, sp.Rel):
+        steps.say("No formula was derived for the largest $lambda$ at which the weights have a finite sum.")
+    elif bound.rhs == sp.oo:
         steps.say("The weights have a finite sum for every $lambda$.")
-    elif isinstance(bound, sp.Rel):
+    else:
         steps.say("The weights have a finite sum if")
         steps.show(bound)
-    if isinstance(assumed := results.get("large_n_assumes"), str):
-        steps.say("For large $n$, this assumes {conditions}.", conditions=Code(assumed))

@@ -58,13 +58,13 @@ def _write_mapping(sheet: Sheet, theory: ModelTheory) -> None:
         return
     queues = {servers: queue for servers, queue in theory.mappings.items() if isinstance(queue, QueueModel)}
     for servers, queue in list(queues.items())[:1]:
-        phases = " Its species is the queue's phase." if len(queue.phases) > 1 else ""
+        phases = f" A {servers[:-1]}'s species is its queue's phase." if len(queue.phases) > 1 else ""
         steps.say("The road is exactly a ring of queues. " + _MAPPINGS[servers] + phases)
     if len(queues) > 1:
         steps.say("The cars are queues too, with the holes as their clients.")
     if not queues:
-        steps.say("The test of partial balance needs a ring of queues, and this road is none.")
-        sheet.result.say("The road is not a ring of queues, so partial balance cannot be tested.")
+        steps.say("The test of partial balance needs a ring of queues, and none was found.")
+        sheet.result.say("No mapping to a ring of queues was found, so partial balance is not tested.")
     for reason in theory.mappings.values():
         if isinstance(reason, str):
             steps.say("{reason}.", reason=reason[0].upper() + reason[1:])

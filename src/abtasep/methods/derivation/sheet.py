@@ -19,7 +19,7 @@ from abtasep._support.typeset import (
     Text,
     sentence,
 )
-from abtasep._support.typeset.blocks import Part
+from abtasep._support.typeset.blocks import Part, parts_of
 from abtasep._support.wording import worded
 from abtasep.models.files import AnyModel
 from abtasep.models.queues.model import QueueModel
@@ -152,11 +152,18 @@ class Sheet:
                 definitions += new_definitions
             for place, formula in zip(page.to_shorten, short):
                 page.blocks[place] = _with_formula(page.blocks[place], formula)
-        return [
-            block
-            for page in (self.result, self.steps)
-            for block in _with_definitions(page.blocks, definitions)
-        ]
+        pages = (self._with_rising_explained(page.blocks) for page in (self.result, self.steps))
+        return [block for blocks in pages for block in _with_definitions(blocks, definitions)]
+
+    def _with_rising_explained(self, blocks: list[Block]) -> list[Block]:
+        """Pochhammer's symbol is not known to everyone, so its first use says what it is."""
+        for place, block in enumerate(blocks):
+            if isinstance(block, Display) and _formula_of(block).has(sp.RisingFactorial):
+                rising = sp.RisingFactorial(self.symbol("a"), self.symbol("k"))
+                meaning = self.words("{rising} is the product of $k$ factors from $a$ up", rising=rising)
+                remark = [*parts_of(block.remark), "; ", *meaning] if block.remark else meaning
+                return [*blocks[:place], replace(block, remark=remark), *blocks[place + 1 :]]
+        return blocks
 
 
 def _formula_of(block: Block) -> sp.Basic:

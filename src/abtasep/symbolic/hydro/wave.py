@@ -99,7 +99,7 @@ class WaveTheory(NamedResults):
         By how much a shock from density 1 down to (rho_a, rho_b) outruns the slow characteristic behind it. Not in
         the paper.
     no_full_jam : str
-        The argument from those four that no wave reaches density 1.
+        The argument from those four that no wave reaches density 1. It assumes eta < 1.
 
     Examples
     --------

@@ -14,7 +14,7 @@ import sympy as sp
 from abtasep._support.errors import LimitError
 from abtasep.models.asymptotics.mean_rate import MeanRate
 from abtasep.models.queues.model import LAMBDA
-from abtasep.symbolic.printing import Statement, as_text
+from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.rational import tidy
 
 NEVER = (
@@ -62,7 +62,7 @@ def of_varying_tail(mean_rate: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> 
     if radius not in (0, sp.oo):
         found |= _condensation(series)
     if series.assumptions:
-        found["large_n_assumes"] = ", ".join(map(as_text, series.assumptions))
+        found["large_n_assumes"] = series.assumptions
     return found
 
 

@@ -21,7 +21,7 @@ import sympy as sp
 from abtasep._support import linear
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import LAMBDA, N
-from abtasep.symbolic.printing import Statement
+from abtasep.symbolic.printing import Statement, as_text
 from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.queues.ensemble import (
@@ -202,6 +202,18 @@ class ProductForm:
     # What `derive` shows.
 
     @cached_property
+    def _existence(self) -> dict[str, Statement]:
+        if self.is_geometric:
+            return existence.of_geometric_tail(self.step, self._values)
+        return existence.of_varying_tail(self.mean_rate, self._values) if self.has_formulas else {}
+
+    @property
+    def assumptions(self) -> list[sp.Rel]:
+        """What is assumed of the parameters for large n. It holds at their defaults."""
+        assumed = self._existence.get("large_n_assumes")
+        return assumed if isinstance(assumed, list) else []
+
+    @cached_property
     def formulas(self) -> dict[str, Statement]:
         """All that can be derived, by name. The recursion matrix acts on columns of weights."""
         found: dict[str, Statement] = {"recursion_matrix": LAMBDA * self.step.T}
@@ -211,10 +223,9 @@ class ProductForm:
             found[f"weights({self.start})"] = LAMBDA**self.start * self.weights[self.start]
             return found
         found[f"weights(n >= {self.start})"] = LAMBDA**N * self.tail
-        if self.is_geometric:
-            found |= existence.of_geometric_tail(self.step, self._values)
-        else:
-            found |= existence.of_varying_tail(self.mean_rate, self._values)
+        found |= self._existence
+        if self.assumptions:
+            found["large_n_assumes"] = ", ".join(map(as_text, self.assumptions))
         if found.get("exists_if") == existence.NEVER:
             return found
         found["x"] = LAMBDA * sp.exp(_S)

@@ -7,7 +7,7 @@ from abtasep._support.typeset import Block, Bullets, Contents, Document, Grid, H
 from abtasep.verification.claim import SOURCES
 from abtasep.verification.finding import Finding
 from abtasep.verification.report import entries, errata
-from abtasep.verification.report.notation import NO_ANCHORS, Anchors, marked
+from abtasep.verification.report.written import NO_ANCHORS, Anchors, marked
 from abtasep.verification.tally import GROUP_TITLES, group_of
 from abtasep.verification.verdicts import REFUTED
 

@@ -11,7 +11,7 @@ from abtasep.verification.claim import ShownSide
 from abtasep.verification.claim_types import Side
 from abtasep.verification.finding import Finding
 from abtasep.verification.report import evidence
-from abtasep.verification.report.notation import NO_ANCHORS, Anchors, worded
+from abtasep.verification.report.written import NO_ANCHORS, Anchors, worded
 from abtasep.verification.tally import group_of
 
 # A formula with more operations than this, about two lines, has its long polynomials named.

@@ -25,7 +25,7 @@ from abtasep.verification.claims.corrections import CORRECTIONS
 from abtasep.verification.claims.corrections.correction import Correction
 from abtasep.verification.finding import Finding
 from abtasep.verification.report import entries, evidence
-from abtasep.verification.report.notation import NO_ANCHORS, Anchors, as_written, marked, names_in, worded
+from abtasep.verification.report.written import NO_ANCHORS, Anchors, as_written, marked, names_in, worded
 from abtasep.verification.verdicts import REFUTED
 from abtasep.verification.witnesses import Counterexample
 

@@ -32,7 +32,7 @@ def test_the_zero_range_process_condenses_for_b_above_2():
 
 
 def test_a_sign_that_was_read_off_the_defaults_is_reported():
-    assert "b" in existence.of_varying_tail(1 + N ** (b - 2), VALUES)["large_n_assumes"]
+    assert existence.of_varying_tail(1 + N ** (b - 2), VALUES)["large_n_assumes"][0].has(b)
 
 
 def test_what_is_out_of_reach_is_reported_as_not_known(monkeypatch):

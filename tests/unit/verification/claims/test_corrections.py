@@ -17,7 +17,7 @@ from abtasep.verification.claims import CLAIMS
 from abtasep.verification.claims.corrections import CORRECTIONS
 from abtasep.verification.domain import Point, interval
 from abtasep.verification.report.errata import used_symbols
-from abtasep.verification.report.notation import as_written, names_in
+from abtasep.verification.report.written import as_written, names_in
 
 BY_ID = {claim.id: claim for claim in CLAIMS}
 # The special case on which each general formula is judged, and the claim's names where they are not the paper's.

@@ -20,6 +20,7 @@ import sympy as sp
 from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel, load_model
 from abtasep.models.memory import Memory, memory_of
+from abtasep.models.queues.model import QueueModel
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.symbolic.queues.product_form import X
 from abtasep.verification import routes
@@ -266,7 +267,7 @@ class LimitOfRings(Subject[AnyModel]):
     def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
         """Return a doubt unless a much larger ring bears out the miss.
 
-        Small rings can stay in a free flow that a large one loses. So the large ring starts as one jam.
+        Small rings can stay in a free flow that a large one loses. So a large lattice starts as one jam.
         """
         if self._float_ring(point) is not None:
             # With partial balance, only a sum that converges too slowly can have left the truth unknown.
@@ -282,7 +283,8 @@ class LimitOfRings(Subject[AnyModel]):
         may_be_finite_size = is_towards_the_claim and is_within_reach
         if not may_be_finite_size:
             return None
+        start = "" if isinstance(self.model, QueueModel) else " that starts as a jam"
         return (
             "the cause may be finite size: those rings have a few hundred sites, and one of "
-            f"{_JAMMED_SITES:,} that starts as a jam gives {jammed:.4g} ± {error:.2g}"
+            f"{_JAMMED_SITES:,}{start} gives {jammed:.4g} ± {error:.2g}"
         )

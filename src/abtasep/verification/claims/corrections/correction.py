@@ -1,4 +1,4 @@
-"""`Correction`, the reader's view of one mistake. Its texts are written as `report.notation` reads them."""
+"""`Correction`, the reader's view of one mistake. Its texts are written as `report.written` reads them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -179,6 +179,7 @@ CLAIMS = [
         "is $V (1 - V)$.",
         domain={"V": ("1/10", "9/10")},
         formula=lambda: 1 / sp.sqrt(2 * sp.pi * read("V*(1 - V)")),
+        note="The paper's Gaussian estimate gives it correctly.",
         numeric=_counted_prefactor,
         simulate=_sampled_prefactor,
     ),

@@ -7,7 +7,7 @@ import pytest
 from abtasep._support.typeset import Code, Document, Link, Paragraph, as_terminal_text
 from abtasep.verification.claims import CLAIMS
 from abtasep.verification.prose import Prose
-from abtasep.verification.report.notation import as_written, worded
+from abtasep.verification.report.written import as_written, worded
 
 
 def shown(text):
