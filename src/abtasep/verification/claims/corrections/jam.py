@@ -58,6 +58,10 @@ CORRECTIONS = {
         right=[
             "(lambda_a/(delta - lambda*z))*(p_1(0) - lambda_a/(lambda + delta))*(exp((delta - lambda*z)*t) - 1)"
         ],
+        in_table=(
+            "a multiple of $p_1(0)$",
+            "a multiple of $p_1(0) - lambda_a/(lambda + delta)$, with another exponent",
+        ),
         definitions=["A = lambda_a^2/((lambda + delta)*b)", "b = lambda + 2*delta - lambda*z"],
         symbols=_INTERIOR,
         consequence=Consequence("No", "Only the steady $q_i$ is drawn from it, and that is right."),
