@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from abtasep._support.typeset.blocks import (
     Bullets,
@@ -87,13 +88,11 @@ class _Writer:
         rows = " \\\\\n".join(map(aligned_row, [first, *others]))
         return self._DISPLAYED.format(f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}")
 
-    def _anchor(self, heading: Heading) -> str:
-        return f'<a id="{_safe_anchor(heading.anchor)}"></a>\n\n' if heading.anchor else ""
-
     def _passage(self, passage: Passage) -> str:
         match passage:
-            case Heading(text, level):
-                return f"{self._anchor(passage)}{'#' * (level + self._TOP_LEVEL - 1)} {self._text(text)}"
+            case Heading(text, level, anchor):
+                target = f'<a id="{_safe_anchor(anchor)}"></a>\n\n' if anchor else ""
+                return f"{target}{'#' * (level + self._TOP_LEVEL - 1)} {self._text(text)}"
             case Paragraph(text):
                 return self._line(text)
             case Bullets(items):
@@ -116,6 +115,12 @@ class _NotebookWriter(_Writer):
     _DOLLAR = "<span>&#36;</span>"
     # The title of an output should not outrank the notebook's own.
     _TOP_LEVEL = 3
+
+    def _passage(self, passage: Passage) -> str:
+        """Several outputs may have the same headings, so links to them would lead astray."""
+        if isinstance(passage, Heading):
+            passage = replace(passage, anchor=None)
+        return "" if isinstance(passage, Contents) else super()._passage(passage)
 
 
 def _safe_anchor(anchor: str) -> str:

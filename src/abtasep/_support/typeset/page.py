@@ -47,7 +47,6 @@ th, td { padding: .3em .7em; border-bottom: 1px solid #8886; text-align: left; v
 .labelled > mtr > mtd:first-child { border-right: 1px solid }
 nav ul { columns: 16em; padding-left: 1.2em }
 :target { background: #f0e44255 }
-td math { math-style: normal }
 @media (max-width: 40em) {
   .wide tr, .wide td { display: block } .wide th { display: none }
   .wide tr + tr { padding: .5em 0; border-bottom: 1px solid #8886 }
@@ -128,6 +127,8 @@ class _Writer:
         for row in grid.rows:
             rows.append("".join(f"{opening}{self._text(cell)}</td>" for opening, cell in zip(openings, row)))
         lines = "\n".join(f"<tr>{cells}</tr>" for cells in rows)
+        # A cell has room for a fraction at its full size.
+        lines = lines.replace("<math>", '<math displaystyle="true">')
         return f'<table class="wide">{lines}</table>' if is_wide else f"<table>{lines}</table>"
 
     def _contents(self) -> str:
