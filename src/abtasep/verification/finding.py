@@ -169,9 +169,8 @@ class Finding(Result):
         )
 
     def _repr_markdown_(self) -> str:
-        from abtasep.verification.report.documents import (
-            of_finding,
-        )  # here, since that module imports this one
+        # Imported here, since that module imports this one.
+        from abtasep.verification.report.documents import of_finding
 
         return as_notebook_markdown(of_finding(self))
 
