@@ -50,14 +50,9 @@ def _models(options: Namespace) -> Status:
 
 
 def _fd(options: Namespace) -> Status:
-    from time import monotonic
-
-    from abtasep.methods.curves import seconds_after
-
     if options.plot is None and not (options.json or options.out):
         options.plot = "fd.png"
     check_outputs(options)
-    started = monotonic()
     table = abtasep.fundamental_diagram(
         options.model,
         parameters_of(options),
@@ -65,8 +60,7 @@ def _fd(options: Namespace) -> Status:
         progress=True,
         **given(options, *_DIAGRAM),
     )
-    seconds = seconds_after(monotonic() - started, table)
-    show(options, table, lambda: abtasep.plot_diagram(table, seconds=seconds))
+    show(options, table, lambda: abtasep.plot_diagram(table))
     return Status.DONE
 
 

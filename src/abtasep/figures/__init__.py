@@ -50,7 +50,7 @@ def figure(name: str, *, effort: float = 1) -> "Figure":
     Returns
     -------
     matplotlib Figure
-        It is pyplot's current figure. Write it with `save_plot`.
+        A notebook or ``plt.show()`` shows it. Write it with `save_plot`.
 
     Raises
     ------
@@ -62,10 +62,12 @@ def figure(name: str, *, effort: float = 1) -> "Figure":
     >>> len(ab.figure("state-graphs").axes)
     3
     """
-    from abtasep.plot.canvas import hand_to_pyplot  # here, so that listing the names does not load Matplotlib
+    # Here, so that listing the names does not load Matplotlib.
+    from abtasep.plot.canvas import hand_to_pyplot, show_only_once
 
     drawn: Figure = script(name).draw(effort)
     hand_to_pyplot(drawn)
+    show_only_once(drawn)
     return drawn
 
 

@@ -24,7 +24,7 @@ DENSITY_SCALE = (0.13, 0.4)  # one for both long rings
 def draw(effort: float = 1) -> Figure:
     figure = Figure(figsize=(8.8, 8.4), layout="constrained")
     figure.suptitle(
-        r"Density $\rho = 0.2$. Cars drive to the right; A is the fastest. Jams drift to the left."
+        r"Cars drive to the right; A is the fastest. The density is $\rho = 0.2$, except in (b′)."
     )
     for row, panels in zip(figure.subfigures(len(ROWS), squeeze=False).flat, ROWS):
         for place, (title, model, rates, sites, density, time) in enumerate(panels, 1):

@@ -10,19 +10,19 @@ Where free flow is metastable the diagram has two branches. Here `flow` is alway
 from __future__ import annotations
 
 import math
-import re
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from abtasep._support.errors import AbtasepError
+from abtasep._support.errors import AbtasepError, warn
 from abtasep._support.progress import progress_bar
 from abtasep._support.results import Table
 from abtasep._support.types import Floats, Row
-from abtasep._support.wording import is_command
+from abtasep._support.wording import is_command, worded
 from abtasep.methods.diagram.method import Settings
 from abtasep.methods.diagram.planner import METHODS, Runner, Task
 from abtasep.methods.diagram.theories import Refined
@@ -30,20 +30,20 @@ from abtasep.models.base import made_by_the_program
 from abtasep.models.files import AnyModel, model_from_dict
 from abtasep.sim.simulation import simulate
 
-USUAL_SECONDS = 3  # for each theory: a wait that surprises nobody, and enough for all but `refined`
-_SHARE_OF_A_WAIT = 0.2  # four or five points of `refined` after the usual 19, which mend its peak
+# The time for each theory's curve. The command can take longer: it has printed its table, and shows a progress bar.
+_SECONDS_IN_PYTHON = 3  # a wait that surprises nobody
+_SECONDS_OF_THE_COMMAND = 300  # a whole curve, even at a few seconds a point
+_SECONDS_OF_THE_COMMAND_IF_DEAR = 15  # a few points of `refined`, which mend its peak
 # A point of `refined` can take seconds. Fewer rows than this are taken for spot checks, which want no curve.
 _LEAST_ROWS_OF_A_DEAR_CURVE = 8
 _WIDEST_STEP = 0.05  # in density; bends are looked for once all steps are this short
 _NARROWEST_STEP = 0.001  # under a pixel
-# Of a curve's height. A smooth curve strays from its pieces by a quarter of the bound in `_bends`: under a pixel.
+# Of a curve's height. A smooth curve strays from its pieces by a quarter of the bound in `_Bend`: under a pixel.
 _SMOOTH = 0.003
 _PEAK_WEIGHT = 4  # the peak is what a reader looks at, so if time is short it comes first
 _LEAST_SHARE = 0.15  # a new point leaves this much of a step on either side, so that steps shrink
 _DENSITY_DENOMINATOR = 10_000
 _SAME_VALUE = 1e-6  # relative; a row may have been computed with other `digits`
-# A table holds this flow only in the warning of `refined`.
-_FREE_FLOW = re.compile(r"keeps a free flow of about (-?[\d.]+(?:e[-+]\d+)?)")
 # A saved table may be damaged, or come from a model that this release refuses.
 _CANNOT_REBUILD = (AbtasepError, KeyError, TypeError, ValueError, AttributeError)
 
@@ -59,31 +59,23 @@ class Point(NamedTuple):
     stable: float = math.nan
 
 
-def as_float(value: object) -> float:
-    """Return a cell of a table as a float, or NaN if it is empty."""
-    if value is None:
-        return math.nan
-    if isinstance(value, str) and "/" in value:
-        return float(Fraction(value))  # a loaded table holds fractions as text
-    return float(value)  # type: ignore[arg-type]
+class Curve(NamedTuple):
+    """Points in order of density. It `is_coarse` if it needs more of them than it got."""
+
+    points: list[Point]
+    is_coarse: bool = False
 
 
-def _point(row: Row, warnings: Sequence[str]) -> Point:
-    point = Point(*(as_float(row.get(name)) for name in Point._fields))
+POINT_COLUMNS = (*Point._fields, "jammed_flow")
+
+
+def point_from(values: Mapping[str, float]) -> Point:
+    """Return the point of a row, whose `values` are those of `POINT_COLUMNS`, with NaN for what it lacks."""
+    point = Point(*(values[name] for name in Point._fields))
+    if not math.isnan(values["jammed_flow"]):
+        point = point._replace(flow=values["jammed_flow"], free_flow=point.flow)
     # With two branches, a row's error only spans them.
-    if row.get("jammed_flow") is not None:
-        return point._replace(flow=as_float(row["jammed_flow"]), free_flow=point.flow, flow_error=math.nan)
-    if found := _FREE_FLOW.search(" ".join(warnings)):
-        return point._replace(free_flow=float(found[1]), flow_error=math.nan)
-    return point
-
-
-def _points_in(rows: Table, method: str) -> list[Point]:
-    def warnings_of(row: Row) -> list[str]:
-        label = f"{method} at density {as_float(row['density']):g}:"
-        return [text for text in rows.warnings if text.startswith(label)]
-
-    return sorted(_point(row, warnings_of(row)) for row in rows.rows)
+    return point if math.isnan(point.free_flow) else point._replace(flow_error=math.nan)
 
 
 def _model_of(table: Table) -> AnyModel:
@@ -93,105 +85,138 @@ def _model_of(table: Table) -> AnyModel:
         return model_from_dict(table.meta["definition"], table.meta["model"])
 
 
-def _bends(density: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """For each step, how far the curve may be from it, as a share of the curve's height; and where along the step.
+class _Bend(NamedTuple):
+    """Where a curve may be furthest from one of its straight steps.
 
     A curve that bends one way lies in the triangle between a step and the extensions of its two neighbours. The apex
-    is in the middle if the curve is smooth, and at the corner if it has one.
+    is in the middle if the curve is smooth, and at the corner if it has one. The `distance` from step to apex, and the
+    apex's `height`, are shares of the curve's height.
     """
+
+    distance: float
+    density: float
+    height: float
+
+
+def _bends(density: Floats, values: Floats) -> list[_Bend]:
+    """The bend of each step that is wide enough to split, and has values at both ends."""
+    heights = values / (np.nan_to_num(abs(values)).max() or 1)
     widths = np.diff(density)
-    with np.errstate(all="ignore"):
-        slopes = np.diff(values) / widths / np.fmax.reduce(abs(values))
-        turns = np.pad(abs(np.diff(slopes)), 1, constant_values=np.nan)
-        # At an end of the curve, take it to turn as it does at the step's other end.
-        left = np.where(np.isnan(turns[:-1]), turns[1:], turns[:-1])
-        right = np.where(np.isnan(turns[1:]), left, turns[1:])
-        place = right / (left + right)
-        return np.nan_to_num(widths * left * place), np.nan_to_num(place, nan=0.5)
+    slopes = np.diff(heights) / widths
+    # How much the slope changes at each point. At an end of the curve, or of a gap, that is not known.
+    turns = [math.nan, *abs(np.diff(slopes)), math.nan]
+    bends = []
+    for step, width in enumerate(widths):
+        left, right = turns[step], turns[step + 1]
+        if math.isnan(left):
+            left = right
+        if math.isnan(right):
+            right = left
+        if width >= _NARROWEST_STEP and left + right > 0:
+            share = right / (left + right)  # of the step, up to the apex
+            distance = left * share * width
+            height = abs(heights[step] + slopes[step] * share * width) + distance
+            where = density[step] + width * np.clip(share, _LEAST_SHARE, 1 - _LEAST_SHARE)
+            bends.append(_Bend(distance, float(where), height))
+    return bends
+
+
+def _in_the_widest_step(points: Sequence[Point]) -> float | None:
+    """A density near the middle of the widest step; or None if no step is too wide."""
+    start, end = max(pairwise(point.density for point in points), key=lambda step: step[1] - step[0])
+    pieces = math.ceil(round((end - start) / _WIDEST_STEP, 2))
+    return start + (end - start) * (pieces // 2) / pieces if pieces > 1 else None
+
+
+def _at_the_worst_bend(points: Sequence[Point]) -> float | None:
+    """The density at which the flow or the variance may be furthest from its line; or None if both are smooth."""
+    density, flow, variance = np.transpose([(point.density, point.flow, point.variance) for point in points])
+    of_the_flow = _bends(density, flow)
+    peak = max(of_the_flow, key=lambda bend: bend.height, default=None)
+    visible = [bend for bend in of_the_flow + _bends(density, variance) if bend.distance >= _SMOOTH]
+    if not visible:
+        return None
+    return max(visible, key=lambda bend: bend.distance * (_PEAK_WEIGHT if bend is peak else 1)).density
 
 
 def _next_density(points: Sequence[Point]) -> float | None:
     """Where one more point would help most; or None if the curve is smooth from end to end."""
-    density, flow, _, variance, _, _ = np.array(points).T
-    widths = np.diff(density)
-    pieces = np.ceil(np.round(widths / _WIDEST_STEP, 2))
-    if (pieces > 1).any():
-        step = np.argmax(pieces > 1)
-        return float(density[step] + widths[step] / pieces[step])
-    distances, places = np.concatenate([[_bends(density, values)] for values in (flow, variance)]).swapaxes(
-        0, 1
-    )
-    distances[(distances < _SMOOTH) | (widths < _NARROWEST_STEP)] = 0
-    if not distances.any():
-        return None
-    height = abs(flow) / (np.nan_to_num(abs(flow)).max() or 1)
-    apexes = height[:-1] + places[0] * np.diff(height) + distances[0]
-    distances[0, np.argmax(np.nan_to_num(apexes))] *= _PEAK_WEIGHT
-    quantity, step = np.unravel_index(np.argmax(distances), distances.shape)
-    return float(
-        density[step] + widths[step] * np.clip(places[quantity, step], _LEAST_SHARE, 1 - _LEAST_SHARE)
-    )
+    return _in_the_widest_step(points) or _at_the_worst_bend(points)
 
 
 def _computed(runner: Runner, method: str, density: float) -> Point:
     exact_density = Fraction(density).limit_denominator(_DENSITY_DENOMINATOR)
+    return _point_at(runner, method, exact_density)._replace(density=density)
+
+
+def _point_at(runner: Runner, method: str, density: Fraction) -> Point:
     try:
-        found = runner.start(Task(method, exact_density, None), 0).finish()
+        found = runner.start(Task(method, density, None), 0).finish()
     except AbtasepError:
-        return Point(density)
-    return _point(found.columns() | {"density": density}, found.warnings)
+        return Point(float(density))
+    row: Row = found.columns() | {"density": density, "free_flow": found.free_flow}
+    return point_from(
+        {name: math.nan if row.get(name) is None else float(row[name]) for name in POINT_COLUMNS}
+    )
 
 
 def _is_reproduced(runner: Runner, method: str, points: Sequence[Point]) -> bool:
     """Whether the method still gives a row of the table, which may have been edited, or saved before a correction."""
-    point = points[len(points) // 2]
-    try:
-        found = runner.start(Task(method, Fraction(repr(point.density)), None), 0).finish()
-    except AbtasepError:
-        return False
-    return math.isclose(as_float(found.flow), point.flow, rel_tol=_SAME_VALUE)
+    with_a_flow = [point for point in points if not math.isnan(point.flow)]
+    if not with_a_flow:
+        return True
+    point = with_a_flow[len(with_a_flow) // 2]
+    found = _point_at(runner, method, Fraction(repr(point.density)))
+    return math.isclose(found.flow, point.flow, rel_tol=_SAME_VALUE)
 
 
-def seconds_after(wait: float, table: Table) -> float | None:
-    """Return the `seconds` for a curve of someone who has just waited `wait` seconds for `table`."""
-    seconds = wait * _SHARE_OF_A_WAIT
-    is_worth_it = (
-        seconds > USUAL_SECONDS and len(table.where(method=Refined.name).rows) >= _LEAST_ROWS_OF_A_DEAR_CURVE
-    )
-    return seconds if is_worth_it else None
+def _is_dear(rows: Table) -> bool:
+    return rows.rows[0]["method"] == Refined.name and "approximation" in rows.column("kind")
 
 
-def curve_of(rows: Table, method: str, seconds: float | None) -> list[Point]:
-    """Return the points of one theory's `rows`, and as many more as `seconds` buy, in order of density.
+def _default_seconds(rows: Table) -> float:
+    """The time for the curve of one theory's `rows`, unless the user gives one."""
+    if not _is_dear(rows):
+        return _SECONDS_OF_THE_COMMAND if is_command() else _SECONDS_IN_PYTHON
+    # At a high order, even one point can take minutes.
+    if len(rows.rows) < _LEAST_ROWS_OF_A_DEAR_CURVE or rows.meta.get("order") is not None:
+        return 0
+    return _SECONDS_OF_THE_COMMAND_IF_DEAR if is_command() else _SECONDS_IN_PYTHON
 
-    The last point may overrun the time. None is `USUAL_SECONDS`, or no time at all if a point may be dear. Only the
-    rows are returned for a finite ring, and if the model or its theory cannot be made again.
+
+def curve_through(points: list[Point], rows: Table, seconds: float | None) -> Curve:
+    """Return the `points` of one theory's `rows`, and as many more as `seconds` buy. The last may overrun the time.
+
+    Nothing is added for a finite ring, for a sweep of parameters, or if the theory does not give the rows again.
     """
-    points = _points_in(rows, method)
-    is_dear = method == Refined.name and "approximation" in rows.column("kind")
-    if seconds is None:
-        is_unwise = is_dear and (
-            len(points) < _LEAST_ROWS_OF_A_DEAR_CURVE or rows.meta.get("order") is not None
-        )
-        seconds = 0 if is_unwise else USUAL_SECONDS
-    if seconds <= 0 or method not in METHODS or METHODS[method].is_finite:
-        return points
+    method = rows.rows[0]["method"]
+    if seconds == 0 or method not in METHODS or METHODS[method].is_finite or rows.meta.get("swept"):
+        return Curve(points)
+    seconds = seconds or _default_seconds(rows)
+    if not seconds:
+        return Curve(points, is_coarse=True)
     try:
         order = None if rows.meta.get("order") is None else int(rows.meta["order"])
         runner = Runner(_model_of(rows), [method], Settings(order=order))
     except _CANNOT_REBUILD:
-        return points
-    if not is_dear and not _is_reproduced(runner, method, points):
-        return points
+        warn(f"only the rows of {method} are drawn, since the table's model cannot be built again")
+        return Curve(points, is_coarse=True)
+    if not _is_dear(rows) and not _is_reproduced(runner, method, points):
+        warn(f"only the rows of {method} are drawn, since it gives other values for the table's model")
+        return Curve(points, is_coarse=True)
 
     known = {point.density: point for point in points}
     known |= {end: _computed(runner, method, end) for end in (0.0, 1.0) if end not in known}
     deadline = time.monotonic() + seconds
     with progress_bar(f"smoothing the curve of {method}", 0, is_command()) as report:
-        while time.monotonic() < deadline and (density := _next_density(sorted(known.values()))) is not None:
+        while (density := _next_density(sorted(known.values()))) is not None and time.monotonic() < deadline:
             known[density] = _computed(runner, method, density)
             report(1)
-    return sorted(known.values())
+    points = sorted(known.values())
+    if _in_the_widest_step(points):
+        advice = worded(python="give plot_diagram more `seconds`", command="give fd more values of --density")
+        warn(f"the curve of {method} is coarse, with {len(points)} points after {seconds:g} s; {advice}")
+    return Curve(points, is_coarse=density is not None)
 
 
 def flow_after_a_jam(table: Table, density: float) -> float:

@@ -1,7 +1,7 @@
 """What all pictures share: their figures, the styles of their series, legends, and saving.
 
-A picture is drawn on a figure that pyplot does not know. Once it is complete, `hand_to_pyplot` makes it the current
-figure, so that a notebook shows it, and `plt.show` and `plt.savefig` find it. The command never loads pyplot.
+A picture is drawn on a figure that pyplot does not know. Once it is complete, `hand_to_pyplot` makes it known, so that
+a notebook and `plt.show` show it. The command never loads pyplot.
 """
 
 import io
@@ -13,9 +13,12 @@ from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 from weakref import WeakSet
 
+from matplotlib import is_interactive, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from abtasep._support.output import PLOT_SUFFIXES, check_output, write_atomically
 from abtasep._support.types import PathLike
@@ -23,7 +26,7 @@ from abtasep._support.wording import is_command
 from abtasep.plot.labels import HIDDEN_SPACE
 
 Dashes: TypeAlias = str | tuple[float, tuple[float, ...]]
-Place: TypeAlias = Literal["best", "upper left", "upper right", "lower left", "beside"]
+Place: TypeAlias = Literal["best", "upper left", "upper right", "beside", "below"]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -35,11 +38,10 @@ TWO_PANELS_INCHES = (8.8, 4.2)  # text of the usual size is still legible when a
 SMALL_TEXT = 9  # points
 _DOTS_PER_INCH = 200  # a panel fills the height of a projector
 _MOST_LEGEND_ROWS = 8
+_LEGEND_DROP = 0.5  # inches from the axes to a legend below them: past the ticks and the label
 _MOST_LEGEND_ROWS_BESIDE = 16
 
-# The figures that were handed to pyplot, and the one among them that was saved last.
 _handed_over: WeakSet[Figure] = WeakSet()
-_last_saved: WeakSet[Figure] = WeakSet()
 
 
 class Style(NamedTuple):
@@ -57,6 +59,11 @@ def style(index: int) -> Style:
     )
 
 
+def ink() -> str:
+    """Return the colour of what has none of its own: black, or white in a dark style."""
+    return str(to_hex(rcParams["text.color"]))
+
+
 def _whole_figure(picture: Axes | Figure) -> Figure:
     figure = picture.figure
     while not isinstance(figure, Figure):
@@ -64,26 +71,35 @@ def _whole_figure(picture: Axes | Figure) -> Figure:
     return figure
 
 
-def _show_only_once(figure: Figure, **_: object) -> None:
-    """A notebook calls this as it shows `figure`. At the cell's end it would show it again, if pyplot still had it."""
+def hand_to_pyplot(figure: Figure) -> None:
+    """Give `figure` to pyplot; but not for the command, nor in a thread, where no window may be made.
+
+    It becomes the current figure, unless that is one of the user's.
+    """
+    if is_command() or threading.current_thread() is not threading.main_thread():
+        return
+    from matplotlib import pyplot
+
+    current = pyplot.gcf() if pyplot.get_fignums() else None
+    try:
+        pyplot.figure(FigureClass=lambda *_, **__: figure)  # type: ignore[arg-type]
+    except ImportError:
+        return  # the backend that the user has set does not load, but the picture can still be saved
+    _handed_over.add(figure)
+    if current is not None and current not in _handed_over:
+        pyplot.figure(current)
+
+
+def _close_in_a_notebook(figure: Figure, **_: object) -> None:
     from matplotlib import pyplot
 
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)
 
 
-def hand_to_pyplot(figure: Figure) -> None:
-    """Make `figure` pyplot's current one; but not for the command, nor in a thread, where no window may be made."""
-    if is_command() or threading.current_thread() is not threading.main_thread():
-        return
-    from matplotlib import pyplot
-
-    try:
-        pyplot.figure(FigureClass=lambda *_, **__: figure)  # type: ignore[arg-type]
-    except ImportError:
-        return  # the backend that the user has set does not load, but the picture can still be saved
-    figure._repr_mimebundle_ = partial(_show_only_once, figure)  # type: ignore[attr-defined]
-    _handed_over.add(figure)
+def show_only_once(figure: Figure) -> None:
+    """Keep a notebook from showing `figure` twice: as a cell's value, and then as one that pyplot has open."""
+    figure._repr_mimebundle_ = partial(_close_in_a_notebook, figure)  # type: ignore[attr-defined]
 
 
 @contextmanager
@@ -101,7 +117,9 @@ def panels(
     hand_to_pyplot(figure)
 
 
-def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, place: Place = "best") -> None:
+def legend(
+    ax: Axes, handles: Sequence[Artist] | None = None, *, place: Place = "best", title: str | None = None
+) -> None:
     """Name the `handles`, by default all that has a label.
 
     A long legend always goes beside the axes, where it hides nothing.
@@ -109,43 +127,36 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, *, place: Place = 
     shown = ax.get_legend_handles_labels()[0] if handles is None else handles
     if not shown:
         return
+    put = partial(ax.legend, handles=shown, title=title, fontsize=SMALL_TEXT, title_fontsize=SMALL_TEXT)
     if place == "beside" or len(shown) > _MOST_LEGEND_ROWS:
-        columns = math.ceil(len(shown) / _MOST_LEGEND_ROWS_BESIDE)
-        box = ax.legend(
-            handles=shown, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, fontsize=SMALL_TEXT
+        box = put(
+            loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(len(shown) / _MOST_LEGEND_ROWS_BESIDE)
         )
+    elif place == "below" and _whole_figure(ax).get_layout_engine():
+        lowered = ax.transAxes + ScaledTranslation(0, -_LEGEND_DROP, ax.figure.dpi_scale_trans)
+        box = put(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=lowered, alignment="left")
     else:
-        box = ax.legend(handles=shown, loc=place, fontsize=SMALL_TEXT)
+        # A figure with a fixed layout has no room below its axes.
+        box = put(loc="best" if place == "below" else place)
     box.get_frame().set_linewidth(0)
     for text in box.get_texts():
         text.set_text(text.get_text().removeprefix(HIDDEN_SPACE))
 
 
-def finish(ax: Axes, x: str, y: str, title: str = "", *, keeps_legend: bool = False) -> Axes:
+def finish(ax: Axes, x: str, y: str, title: str = "", *, has_legend: bool = False) -> Axes:
     """Label the axes, add a legend unless the picture has placed its own, and return them."""
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, fontsize="medium")
-    if not keeps_legend:
+    if not has_legend:
         legend(ax)
     return ax
-
-
-def _close_the_one_saved_before(figure: Figure) -> None:
-    """So a loop that draws and saves keeps one figure open, and a single picture can still be shown."""
-    from matplotlib import pyplot
-
-    for earlier in list(_last_saved):
-        if earlier is not figure:
-            pyplot.close(earlier)
-    _last_saved.clear()
-    _last_saved.add(figure)
 
 
 def save_plot(picture: Axes | Figure, path: PathLike) -> None:
     """Write a picture to a file, whole or not at all.
 
-    Of the figures that this package made and saved, only the latest stays open in pyplot, so a loop need not close
-    them. Figures that you made are left alone.
+    In a script, pyplot then forgets a figure that this package made, so a loop need not close them. It can still be
+    changed and saved again. Your own figures stay open, and so do all in a notebook or after ``plt.ion()``.
 
     Parameters
     ----------
@@ -169,5 +180,7 @@ def save_plot(picture: Axes | Figure, path: PathLike) -> None:
     content = io.BytesIO()
     figure.savefig(content, format=target.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
     write_atomically(target, content.getvalue())
-    if figure in _handed_over:
-        _close_the_one_saved_before(figure)
+    if figure in _handed_over and not is_interactive():
+        from matplotlib import pyplot
+
+        pyplot.close(figure)

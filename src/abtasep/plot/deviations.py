@@ -5,9 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from abtasep._support.results import Table
-from abtasep.plot.canvas import COLOURS, SMALL_TEXT, finish, panels, style
+from abtasep.methods.curves import Point
+from abtasep.plot.canvas import COLOURS, SMALL_TEXT, Style, finish, panels, style
 from abtasep.plot.columns import floats
 from abtasep.plot.labels import DENSITY, FLOW, title_of
+from abtasep.plot.series import draw_curve, with_gaps
 
 # Left, bottom, width and height: above the minimum, where the curve leaves room.
 _INSET = (0.34, 0.6, 0.34, 0.35)
@@ -42,9 +44,10 @@ def plot_deviations(table: Table, ax: Axes | None = None) -> Axes:
             densities, flows, np.ma.masked_invalid(grid), norm=PowerNorm(0.5, vmin=0), cmap="viridis_r"
         )
         ax.figure.colorbar(mesh, ax=ax, label=f"{_RATE}\n(blank: infinite, or not computed)")
-        ax.plot(
-            density, typical_flow, color="black", label=f"typical flow, $K$ = 0 ({table.rows[0]['kind']})"
-        )
+        typical = with_gaps(sorted(set(map(Point, density, typical_flow))))
+        label = f"typical flow, $K$ = 0 ({table.rows[0]['kind']})"
+        draw_curve(ax, typical, "flow", Style("black", "-", "o"), label)
+        ax.set_xlim(*np.clip(ax.get_xlim(), 0, 1))
         return finish(ax, DENSITY, f"instantaneous {FLOW}", title)
 
 

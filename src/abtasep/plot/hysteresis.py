@@ -1,17 +1,16 @@
-"""Hysteresis: typical loops of the density and the flow, and their mean."""
+"""Hysteresis: the mean loop of the density and the flow, and single loops that show its spread."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from abtasep._support.types import Floats
-from abtasep.plot.canvas import Dashes, legend, style
+from abtasep.plot.canvas import Dashes, ink, legend, style
 from abtasep.plot.labels import with_error
-from abtasep.sim.observers.loops import areas, loops_in, most_typical_first
+from abtasep.sim.observers.loops import areas, at_the_quartiles, loops_in
 from abtasep.sim.observers.recording import Recording
 
-_TYPICAL_LOOPS = 3  # more would be a scribble
+_QUARTILES = ("lower quartile", "median", "upper quartile")
 _LEAST_LOOPS_FOR_A_MEAN = 8  # fewer give no useful error
-_FOOTROOM = 0.75  # of the data's range, for the legend
 
 
 def _draw_loop(ax: Axes, corners: Floats, colour: str, dashes: Dashes, width: float, label: str) -> None:
@@ -30,33 +29,33 @@ def _draw_loop(ax: Axes, corners: Floats, colour: str, dashes: Dashes, width: fl
 
 
 def _draw_loops(ax: Axes, loops: Floats) -> None:
+    """Three single loops, since more would be a scribble; and over them the mean of all, if there are enough."""
     has_mean = len(loops) >= _LEAST_LOOPS_FOR_A_MEAN
+    for index, corners in enumerate(at_the_quartiles(loops) if has_mean else loops[: len(_QUARTILES)]):
+        label = f"one loop, at the {_QUARTILES[index]} of signed area" if has_mean else f"loop {index + 1}"
+        _draw_loop(ax, corners, style(index).colour, style(index + 1).dashes, 0.9, label)
     if has_mean:
         mean = loops.mean(axis=0)
-        label = f"mean of {len(loops):,} loops; {np.mean(areas(loops) < 0):.0%} turn clockwise"
-        _draw_loop(ax, mean, "black", "-", 2.4, label)
+        _draw_loop(ax, mean, ink(), "-", 2, "the mean loop, ± one standard error")
         error = loops[..., 1].std(axis=0, ddof=1) / np.sqrt(len(loops))
-        ax.errorbar(mean[:, 0], mean[:, 1], error, fmt="none", color="black", capsize=3)
-    for index, corners in enumerate(most_typical_first(loops)[:_TYPICAL_LOOPS]):
-        label = (
-            f"typical loop {index + 1}: near the mean" if has_mean else f"loop {index + 1} of {len(loops)}"
-        )
-        _draw_loop(ax, corners, style(index).colour, style(index + 1).dashes, 1.1, label)
+        ax.errorbar(mean[:, 0], mean[:, 1], error, fmt="none", color=ink(), capsize=3)
+    ax.plot([], [], " ", label="A corner is the mean of a stage: low density, rise, high density, fall.")
 
 
 def draw_hysteresis(ax: Axes, recording: Recording) -> None:
-    """Draw the mean loop and those nearest to it, or the bare samples if there is no loop; and give the areas."""
+    """Draw the loops, or the bare samples if there is none. The legend's title has what was measured."""
     density, flow = recording["density"], recording["flow"]
     loops = loops_in(density, flow)
+    findings = []
     if len(loops):
         _draw_loops(ax, loops)
+        findings.append(f"{np.sum(areas(loops) < 0):,} of {len(loops):,} loops turn clockwise")
     else:
         why = "made no whole loop" if np.ptp(density) else "is fixed, so there are no loops"
         ax.plot(density[0], flow[0], ".", ms=3, color=style(0).colour, label=f"samples: the density {why}")
     if np.ptp(density):
-        for index, name in enumerate(("area_rate", "free_area_rate"), 1):
-            area = with_error(recording[name], recording[f"{name}_error"])
-            ax.plot([], [], " ", label=rf"area per time, $\Phi_{index}$: {area}")
-    low, high = ax.get_ylim()
-    ax.set_ylim(max(low - _FOOTROOM * (high - low), min(low, 0)), high)
-    legend(ax, place="lower left")
+        area = with_error(recording["area_rate"], recording["area_rate_error"])
+        findings.append(
+            f"area per time of the whole path{', not of the loops drawn' if len(loops) else ''}: {area}"
+        )
+    legend(ax, place="below", title="\n".join(findings))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import lru_cache
 
 import sympy as sp
@@ -13,6 +14,8 @@ DENSITY = r"density $\rho$"
 FLOW = r"flow $\phi$"
 VARIANCE = r"sites $\times$ variance of $\phi$"
 
+_MOST_DIGITS = 10  # of a parameter in a title
+_FRACTION = re.compile(r"-?\d{1,99}/[1-9]\d{0,99}")  # within the range of a float
 _LONGEST_TITLE = 74  # characters that fit across a panel
 # What takes no room in mathtext. Of a command such as \mu one letter is left, as there is on the page.
 _MARKUP = re.compile(r"\\mathrm|\\[A-Za-z]+(?=[A-Za-z])|[$_{}]")
@@ -56,6 +59,22 @@ def symbol(name: str) -> str:
     return (name.isidentifier() and mathematics(sp.Symbol(name))) or literal(name)
 
 
+def _number(value: object) -> str:
+    """A parameter's value. Results hold 0.016 as "2/125", so a fraction that is a short decimal is written as one."""
+    if isinstance(value, float):
+        return f"{value:.{_MOST_DIGITS}g}"
+    if isinstance(value, str) and _FRACTION.fullmatch(value):
+        decimal = _number(float(Fraction(value)))
+        if Fraction(decimal) == Fraction(value):
+            return decimal
+    return literal(value)
+
+
+def setting(name: str, value: object) -> str:
+    """Return a parameter with its value, such as "γ = 0.5"."""
+    return f"{symbol(name)} = {_number(value)}"
+
+
 def title_of(meta: Mapping[str, object]) -> str:
     """Return the model's name, and as many of its parameters as fit on one line."""
     model = str(meta.get("model", ""))
@@ -68,12 +87,12 @@ def title_of(meta: Mapping[str, object]) -> str:
     room = _LONGEST_TITLE - len(model)
     settings = []
     for name, value in parameters.items():
-        setting = f"{spell(name)} = {literal(value)}"
-        room -= len(_MARKUP.sub("", setting)) + len(", ")
+        words = f"{spell(name)} = {_number(value)}"
+        room -= len(_MARKUP.sub("", words)) + len(", ")
         if room < 0:
             settings.append("…")
             break
-        settings.append(setting)
+        settings.append(words)
     return f"{literal(model)}: {', '.join(settings)}"
 
 

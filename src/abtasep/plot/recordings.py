@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
@@ -11,14 +12,15 @@ from matplotlib.patches import Patch
 
 from abtasep._support.results import Table
 from abtasep._support.types import Floats
-from abtasep.plot.canvas import COLOURS, Style, finish, legend, panels, style
+from abtasep.plot.canvas import COLOURS, Style, finish, ink, legend, panels, style
 from abtasep.plot.columns import floats
 from abtasep.plot.hysteresis import draw_hysteresis
 from abtasep.plot.labels import DENSITY, FLOW, series_name, title_of
 from abtasep.sim.observers.recording import Recording
 
-# From light to dark, so that the order of speeds survives any colour-blindness, and print.
-_SHADES = ("#56B4E9", "#D55E00", "#1a1a1a")
+# The first three go from light to dark, so that the order of speeds survives any colour-blindness, and print. The
+# others are the rest of Okabe and Ito's palette.
+_SHADES = ("#56B4E9", "#D55E00", "#1a1a1a", "#009E73", "#CC79A7", "#F0E442", "#0072B2")
 _DENSITY_COLOURS = "Blues"  # from light to dark too
 # In a wider block of sites single cars and small jams average out, and their inks would be one pale tint.
 _WIDEST_BLOCK_OF_CARS = 20
@@ -44,10 +46,10 @@ def _species(recording: Recording) -> dict[str, Floats]:
 
 
 def _species_colours(count: int) -> Floats:
-    """Red, green and blue of each species. One takes the middle shade, two the first two, and more share them all."""
-    places = {1: [1.0], 2: [0.0, 1.0]}.get(count) or np.linspace(0, len(_SHADES) - 1, count)
-    channels = np.transpose([to_rgb(shade) for shade in _SHADES])
-    return np.transpose([np.interp(places, range(len(_SHADES)), channel) for channel in channels])
+    """Red, green and blue of each species. A single one takes the second shade, and very many share a rainbow."""
+    if count > len(_SHADES):
+        return np.array(colormaps["turbo"](np.linspace(0, 1, count)))[:, :3]
+    return np.array([to_rgb(shade) for shade in (_SHADES[1:2] if count == 1 else _SHADES[:count])])
 
 
 def _draw_road(ax: Axes, recording: Recording, cells: Floats) -> AxesImage:
@@ -76,7 +78,7 @@ def _space_time(ax: Axes, recording: Recording) -> Labels:
     # Each species takes from white what its own colour lacks, as ink does. Single precision halves the memory.
     inks = (1 - colours).astype(np.float32)
     absorbed = sum(
-        density[..., None].astype(np.float32) * ink for density, ink in zip(densities.values(), inks)
+        density[..., None].astype(np.float32) * own for density, own in zip(densities.values(), inks)
     )
     # The densest cells get the full ink, however light the traffic.
     densest = float(np.quantile(recording["density"], 1 - _OFF_THE_SCALE)) or 1
@@ -105,8 +107,8 @@ def _profile(ax: Axes, recording: Recording) -> Labels:
     site = recording["site"]
     density = recording["density"]
     error = recording["density_error"]
-    ax.plot(site, density, color="black", label="all cars, ± the error")
-    ax.fill_between(site, density - error, density + error, color="black", alpha=0.2, lw=0)
+    ax.plot(site, density, color=ink(), label="all cars, ± the error")
+    ax.fill_between(site, density - error, density + error, color=ink(), alpha=0.2, lw=0)
     by_species = _species(recording)
     if len(by_species) > 1:
         for index, (name, values) in enumerate(by_species.items()):
@@ -172,7 +174,7 @@ def _flow_histogram(ax: Axes, recording: Recording) -> Labels:
         means = np.convolve(in_every_bin, np.ones(period) / period)
         centres = flow.min() + step * (np.arange(len(means)) - (period - 1) / 2)
         ax.plot(
-            centres, means, "--", lw=2.2, color="black", label=f"its mean over {period} neighbouring values"
+            centres, means, "--", lw=2.2, color=ink(), label=f"its mean over {period} neighbouring values"
         )
     return Labels(f"instantaneous {FLOW}", "probability density")
 
@@ -187,7 +189,7 @@ def _loop_detector(ax: Axes, recording: Recording) -> Labels:
     ax.plot(*windows, "o", ms=3, color=COLOURS[0], alpha=0.6, label="each window at the detector")
     mean = (recording["mean_occupancy"], recording["mean_space_flow"])
     spread = recording["space_flow_variance"] ** 0.5
-    ax.errorbar(*mean, spread, fmt="s", color="black", capsize=4, label="all bonds, ± one standard deviation")
+    ax.errorbar(*mean, spread, fmt="s", color=ink(), capsize=4, label="all bonds, ± one standard deviation")
     return Labels(
         "share of the time that the detector is covered", f"{FLOW} over a time of {recording['window']:.3g}"
     )
@@ -244,4 +246,4 @@ def plot_recording(recording: Recording, ax: Axes | None = None, *, theory: Tabl
         labels = _PICTURES[recording.observer](ax, recording)
         if theory is not None:
             _draw_theory(ax, theory)
-        return finish(ax, labels.x, labels.y, title_of(recording.meta), keeps_legend=labels.has_legend)
+        return finish(ax, labels.x, labels.y, title_of(recording.meta), has_legend=labels.has_legend)

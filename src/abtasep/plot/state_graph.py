@@ -50,10 +50,11 @@ def _draw_transition(ax: Axes, source: tuple[int, int], target: tuple[int, int],
     return bool(label)
 
 
-def _frame(ax: Axes, queue: QueueModel, top: int, has_all_rates: bool) -> None:
-    """Names the phases and the colours, and leaves room below for the legend."""
+def _frame(ax: Axes, queue: QueueModel, top: int, steps: set[int], has_all_rates: bool) -> None:
+    """Names the phases and the colours of the `steps` that occur, and leaves room below for the legend."""
     for step, name in _NAMES.items():
-        ax.plot([], [], color=_STYLES[step].colour, ls=_STYLES[step].dashes, label=name)
+        if step in steps:
+            ax.plot([], [], color=_STYLES[step].colour, ls=_STYLES[step].dashes, label=name)
     if not has_all_rates:
         ax.plot([], [], " ", label="(long rates are not written)")
     ax.set_yticks(range(len(queue.phases)), map(literal, queue.phases))
@@ -66,7 +67,8 @@ def _frame(ax: Axes, queue: QueueModel, top: int, has_all_rates: bool) -> None:
     )
     ax.set_title(literal(f"{queue.name}: clients and phase"), fontsize="medium")
     ax.tick_params(length=0)
-    ax.legend(frameon=False, ncols=len(_NAMES) + 1, loc="lower center", fontsize=SMALL_TEXT, borderpad=0)
+    if steps:
+        ax.legend(frameon=False, ncols=len(_NAMES) + 1, loc="lower center", fontsize=SMALL_TEXT, borderpad=0)
 
 
 def plot_state_graph(
@@ -104,12 +106,14 @@ def plot_state_graph(
     algebra = QueueAlgebra(levels_of(queue, symbolic=True))
     with panels(ax, inches=(max(1.6 * top + 1.6, _LEAST_INCHES), 1.5 * len(queue.phases) + 0.4)) as (ax,):
         are_written = []
+        steps = set()
         for source, transitions in rate_graph(algebra, range(top + 1)).items():
             clients = int(source.level)
             circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
             ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)
             for target, rate in transitions.items():
                 ends = (clients, source.phase), (int(target.level), target.phase)
+                steps.add(int(target.level) - clients)
                 are_written.append(_draw_transition(ax, *ends, algebra.field.expression(rate)))
-        _frame(ax, queue, top, all(are_written))
+        _frame(ax, queue, top, steps, all(are_written))
     return ax

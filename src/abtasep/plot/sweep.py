@@ -15,8 +15,9 @@ from abtasep._support.words import find_word
 from abtasep.methods.diagram.grid import column_of
 from abtasep.plot.canvas import finish, panels, style
 from abtasep.plot.columns import floats
-from abtasep.plot.diagram import draw_simulation
 from abtasep.plot.labels import DENSITY, FLOW, VARIANCE, literal, series_name, symbol, title_of
+from abtasep.plot.overlays import meta_of
+from abtasep.plot.series import draw_simulation
 
 Swept: TypeAlias = Mapping[str, Sequence[float]]  # the values along each axis, by the name of its column
 
@@ -47,13 +48,6 @@ def _axes_left(table: Table) -> Swept:
         for name, grid in swept.items()
         if len(set(_nearest(grid, np.array(table.column(name))))) > 1
     }
-
-
-def _title(table: Table) -> str:
-    fixed = {
-        name: value for name, value in table.meta["parameters"].items() if name not in table.meta["swept"]
-    }
-    return title_of(table.meta | {"parameters": fixed})
 
 
 def _label(table: Table, column: str) -> str:
@@ -148,7 +142,7 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
         (axis,) = swept
         with panels(ax) as (ax,):
             _curves(ax, by_method, axis, value)
-            return finish(ax, _label(table, axis), _label(table, value), _title(table))
+            return finish(ax, _label(table, axis), _label(table, value), title_of(meta_of(table)))
     if ax is not None and len(by_method) > 1:
         raise InputError(
             "one pair of axes holds one method's heat map: select it with table.where(method=...)"
@@ -157,5 +151,5 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
     with panels(ax, [1] * len(by_method), (width * (len(by_method) + 1), height)) as maps:
         _heat_maps(maps, by_method, swept, value)
         if ax is None:
-            maps[0].figure.suptitle(_title(table), fontsize="medium")
+            maps[0].figure.suptitle(title_of(meta_of(table)), fontsize="medium")
     return maps[0]

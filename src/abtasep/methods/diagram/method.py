@@ -44,6 +44,7 @@ class DiagramPoint:
 
     `kind` is "exact", "approximation" or "estimate". `flow` is None if the method did not converge to any.
     `extras` are columns of the method's own, such as `stable`. `run` holds what would repeat a random computation.
+    `free_flow` is that of a metastable branch, if `flow` is not. It is for pictures, and is no column.
     """
 
     flow: Rounded | None
@@ -55,6 +56,7 @@ class DiagramPoint:
     extras: Mapping[str, object] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     run: Meta | None = None
+    free_flow: float | None = None
 
     def columns(self) -> Row:
         """Return the values by the names of their columns, without the warnings."""
@@ -72,7 +74,7 @@ class DiagramPoint:
 
     @classmethod
     def from_columns(cls, columns: Row) -> DiagramPoint:
-        """Return the point with these `columns`, among which there may be one `warning`."""
+        """Return the point with these `columns`, among which there may be one `warning`, and the `free_flow`."""
         extras = dict(columns)
         warning = extras.pop("warning", None)
         return cls(
@@ -82,6 +84,7 @@ class DiagramPoint:
             variance=extras.pop("variance", None),
             variance_error=extras.pop("variance_error", None),
             converged=extras.pop("converged", None),
+            free_flow=extras.pop("free_flow", None),
             extras=extras,
             warnings=[warning] if warning else [],
         )

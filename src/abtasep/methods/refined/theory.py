@@ -184,5 +184,5 @@ def _other_branch(estimate: Estimate) -> Row:
             "this is the flow with long jams or platoons, which form slowly: until they do, a ring keeps a "
             f"free flow of about {free_flow:.3g}"
         )
-        return {"warning": warning}
+        return {"free_flow": free_flow, "warning": warning}
     return {}

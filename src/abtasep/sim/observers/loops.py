@@ -39,9 +39,7 @@ def areas(loops: Floats) -> Floats:
     return crossed / 2
 
 
-def most_typical_first(loops: Floats) -> Floats:
-    """Return the loops in order of their distance from the mean loop, with density and flow each in its own spread."""
-    offsets = loops - loops.mean(axis=0)
-    spreads = loops.std(axis=(0, 1))
-    distances = ((offsets / np.where(spreads > 0, spreads, 1)) ** 2).sum(axis=(1, 2))
-    return loops[np.argsort(distances)]
+def at_the_quartiles(loops: Floats) -> Floats:
+    """Return the three loops whose signed areas are the lower quartile, the median and the upper quartile of all."""
+    ranks = np.rint(np.array([0.25, 0.5, 0.75]) * (len(loops) - 1)).astype(int)
+    return loops.take(np.argsort(areas(loops))[ranks], axis=0)
