@@ -164,7 +164,7 @@ def test_diagrams_on_one_axes_are_told_apart():
     for sites in (4, 6):
         table = ab.fundamental_diagram("tasep", method="exact,product-form", density=0.5, sites=sites)
         ab.plot_diagram(table, ax, seconds=0)
-    assert {"exact, 4 sites", "product-form (exact, infinite ring), 6 sites"} < set(legend_of(ax))
+    assert {"exact, 4 sites", "product-form (exact, infinite ring), table of 6 sites"} < set(legend_of(ax))
 
 
 @pytest.mark.parametrize(("factor", "words"), [(1.25, "\n20% below simulation (median)"), (1.01, "")])

@@ -37,7 +37,7 @@ PANEL_INCHES = (6.4, 4.2)
 TWO_PANELS_INCHES = (8.8, 4.2)  # text of the usual size is still legible when a page shows this width
 SMALL_TEXT = 9  # points
 _DOTS_PER_INCH = 200  # a panel fills the height of a projector
-_MOST_LEGEND_ROWS = 8
+MOST_LEGEND_ROWS = 8
 _LEGEND_DROP = 0.5  # inches from the axes to a legend below them: past the ticks and the label
 _MOST_LEGEND_ROWS_BESIDE = 16
 
@@ -128,7 +128,7 @@ def legend(
     if not shown:
         return
     put = partial(ax.legend, handles=shown, title=title, fontsize=SMALL_TEXT, title_fontsize=SMALL_TEXT)
-    if place == "beside" or len(shown) > _MOST_LEGEND_ROWS:
+    if place == "beside" or len(shown) > MOST_LEGEND_ROWS:
         box = put(
             loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(len(shown) / _MOST_LEGEND_ROWS_BESIDE)
         )

@@ -12,6 +12,7 @@ from abtasep._support.errors import InputError, quoted
 from abtasep._support.results import Table
 from abtasep.methods.curves import Point, curve_through, flow_after_a_jam
 from abtasep.plot.canvas import (
+    MOST_LEGEND_ROWS,
     PANEL_INCHES,
     SMALL_TEXT,
     TWO_PANELS_INCHES,
@@ -36,7 +37,8 @@ from abtasep.plot.series import (
 )
 
 _WIDTHS = (3, 2)  # of the flow's panel and the variance's
-_HEADROOM = 1.33  # above the data, for the legend
+_ROWS_IN_A_PANEL = 16  # a legend of this many rows would be as high as the axes
+_LEAST_ROWS_OF_ROOM = 4  # above the data, for a short legend or a note
 _LEAST_ERRORS_APART = 3  # for a simulated point to count as off a curve
 _LEAST_POINTS_OF_A_MEDIAN = 5
 
@@ -77,7 +79,10 @@ def _frame(ax: Axes, y: str, title: str) -> None:
     ax.set_xlim(0, 1)
     low, high = ax.dataLim.intervaly
     if low <= high and (low or high):
-        ax.set_ylim(min(0, low) * 1.05, max(high * _HEADROOM, -low * (_HEADROOM - 1)))
+        rows = len(ax.get_legend_handles_labels()[0])
+        rows = rows if _LEAST_ROWS_OF_ROOM < rows <= MOST_LEGEND_ROWS else _LEAST_ROWS_OF_ROOM
+        room = rows / (_ROWS_IN_A_PANEL - rows)
+        ax.set_ylim(min(0, low) * 1.05, max(high * (1 + room), -low * room))
     finish(ax, f"{DENSITY} (cars per site)", y, title)
 
 

@@ -81,7 +81,8 @@ def _tell_apart(layers: list[Layer]) -> None:
     for layer in layers:
         for series, shown in layer.shown.items():
             if series.get_label() == shown:  # or else the user has renamed it
-                size = f", {size_of(layer.meta)}" if has_sizes and counts[labels[series]] > 1 else ""
+                # A theory's curve is that of the infinite ring, so the size is only its table's.
+                size = f", table of {size_of(layer.meta)}" if has_sizes and counts[labels[series]] > 1 else ""
                 layer.shown[series] = labels[series] + size
                 series.set_label(layer.shown[series])
 

@@ -42,4 +42,5 @@ def areas(loops: Floats) -> Floats:
 def at_the_quartiles(loops: Floats) -> Floats:
     """Return the three loops whose signed areas are the lower quartile, the median and the upper quartile of all."""
     ranks = np.rint(np.array([0.25, 0.5, 0.75]) * (len(loops) - 1)).astype(int)
-    return loops.take(np.argsort(areas(loops))[ranks], axis=0)
+    chosen: Floats = loops[np.argsort(areas(loops))[ranks]]
+    return chosen
