@@ -30,7 +30,7 @@ from abtasep.models.base import made_by_the_program
 from abtasep.models.files import AnyModel, model_from_dict
 from abtasep.sim.simulation import simulate
 
-# The time for each theory's curve. The command can take longer: it has printed its table, and shows a progress bar.
+# The time for each theory's curve. The command can take longer, since it shows its progress and can be stopped.
 _SECONDS_IN_PYTHON = 3  # a wait that surprises nobody
 _SECONDS_OF_THE_COMMAND = 300  # a whole curve, even at a few seconds a point
 _SECONDS_OF_THE_COMMAND_IF_DEAR = 15  # a few points of `refined`, which mend its peak
