@@ -32,7 +32,7 @@ from abtasep.sim.simulation import simulate
 
 # The time for each theory's curve. The command can take longer, since it shows its progress and can be stopped.
 _SECONDS_IN_PYTHON = 3  # a wait that surprises nobody
-_SECONDS_OF_THE_COMMAND = 300  # a whole curve, even at a few seconds a point
+_SECONDS_OF_THE_COMMAND = 60  # a curve from end to end, even at a few seconds a point
 _SECONDS_OF_THE_COMMAND_IF_DEAR = 15  # a few points of `refined`, which mend its peak
 # A point of `refined` can take seconds. Fewer rows than this are taken for spot checks, which want no curve.
 _LEAST_ROWS_OF_A_DEAR_CURVE = 8

@@ -57,9 +57,9 @@ def _explain_free_flow(ax: Axes, simulated: Table, curve: Sequence[Point], may_s
     at = np.argmax(np.where(is_free, gap, 0))
     after_a_jam = flow_after_a_jam(simulated, density[at]) if may_simulate else math.nan
     if abs(after_a_jam - free[at]) < abs(after_a_jam - steady[at]):
-        reason = f"{size_of(simulated.meta)} are too few\nto keep a jam: this ring\nstays in free flow"
+        reason = f"{size_of(simulated.meta)} are\ntoo few to keep a\njam, and flow freely"
     else:
-        reason = "no lasting jam formed\nin this run: the ring\nstayed in free flow"
+        reason = "no lasting jam\nformed in this run,\nwhich flowed freely"
     # The note takes the upper corner on its point's side, and the legend the other.
     is_left = density[at] <= 0.5
     ax.annotate(
