@@ -69,7 +69,7 @@ def assert_whole_in_every_form(result, folder):
     from_json = ab.load_table(folder / "saved.json").rows
     from_csv = csv.DictReader(io.StringIO((folder / "saved.csv").read_text()))
     shown = [repr(result), str(result)]
-    in_notebook = re.sub(r"<[^>]*>", "", result._repr_html_())
+    in_notebook = re.sub(r"<[^>]*>|…", "", result._repr_html_())
     longest = 0
     for row, json_row, csv_row in zip(table.rows, from_json, from_csv, strict=True):
         for name, value in row.items():
@@ -133,11 +133,14 @@ def test_formulas_keep_their_signs_and_brackets():
 
 
 def test_a_derivation_is_written_as_text_and_as_latex():
-    derived = ab.derive("zero-range", {"b": "1 + 10^-2500"})
+    derived = ab.derive("mm1", {"mu": "1 + 10^-2500"})
 
     def long_numbers():
         tables = [derived.table().to_json(), derived.table(latex=True).to_csv()]
-        texts = [repr(derived), derived.latex(), *tables]
+        # The note carries a long number on over several lines.
+        text = re.sub(r"\n *…", "", derived.text(full=True, ascii=False))
+        latex = re.sub(r"( \\displaybreak\S*)? \\\\\n.{11}\\ldots ", "", derived.latex(full=True))
+        texts = [text, latex, *tables]
         return [
             sorted(digits for digits in re.findall(r"\d+", text) if len(digits) > LIMIT) for text in texts
         ]

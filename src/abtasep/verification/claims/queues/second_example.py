@@ -163,7 +163,7 @@ CLAIMS = [
         "The effective queue of example 2 has partial balance.",
         formula=[1, 1],
         derived=_has_balance,
-        note="`abtasep derive example2` proves it for every $n$. The witnesses here only test points.",
+        note="The derivation of this model proves it for every $n$. The witnesses here only test points.",
         assertion=True,
         digits=BALANCE_DIGITS,
         **balance_routes(_queue),
