@@ -151,8 +151,9 @@ def _draw_diagram(
     table: Table, flows: Axes, variances: Axes | None, seconds: float | None
 ) -> list[list[Point]]:
     """Draws the table of one model and one ring, in colours that the axes do not have yet. Returns its curves."""
-    earlier = len(layers_on(flows))
-    first_colour = sum(layer.colours for layer in layers_on(flows))
+    layers = layers_on(flows)
+    earlier = len(layers)
+    first_colour = sum(layer.colours for layer in layers)
     theories = [method for method in dict.fromkeys(table.column("method")) if method != "simulation"]
     # In the first diagram the last theory, which by default is the best, has the full line.
     looks = {

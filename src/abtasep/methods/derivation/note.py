@@ -56,15 +56,16 @@ def _write_mapping(sheet: Sheet, theory: ModelTheory) -> None:
     if isinstance(theory.model, QueueModel):
         steps.say("A ring of these queues is a road. " + _MAPPINGS[_servers_of(theory.model)])
         return
-    queues = {servers: queue for servers, queue in theory.mappings.items() if isinstance(queue, QueueModel)}
-    for servers, queue in list(queues.items())[:1]:
-        phases = f" A {servers[:-1]}'s species is its queue's phase." if len(queue.phases) > 1 else ""
+    queues = [queue for queue in theory.mappings.values() if isinstance(queue, QueueModel)]
+    if queues:
+        servers = _servers_of(queues[0])
+        phases = f" A {servers[:-1]}'s species is its queue's phase." if len(queues[0].phases) > 1 else ""
         steps.say("The road is exactly a ring of queues. " + _MAPPINGS[servers] + phases)
-    if len(queues) > 1:
-        steps.say("The cars are queues too, with the holes as their clients.")
-    if not queues:
+    else:
         steps.say("The test of partial balance needs a ring of queues, and none was found.")
         sheet.result.say("No mapping to a ring of queues was found, so partial balance is not tested.")
+    if len(queues) > 1:
+        steps.say("The cars are queues too, with the holes as their clients.")
     for reason in theory.mappings.values():
         if isinstance(reason, str):
             steps.say("{reason}.", reason=reason[0].upper() + reason[1:])
