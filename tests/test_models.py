@@ -5,7 +5,7 @@ import sympy as sp
 
 import abtasep as ab
 from abtasep.models.files import MAX_FILE_BYTES, model_from_dict, model_text
-from abtasep.models.lattices.moves import Move, moves_of
+from abtasep.models.lattices.moves import ANY, Move, moves_of
 from abtasep.models.queues.levels import levels_of
 
 TEXT = model_text("abtasep")
@@ -101,15 +101,10 @@ def test_two_speeds_are_the_papers_model():
     assert two_speeds.rows == built_in.rows
 
 
-def test_one_constant_limits_the_width_of_a_rule(monkeypatch):
-    def long_hop():
-        return ab.LatticeModel(cars=["A"], holes=["O"], rules={"AOO -> OOA": 5})
-
-    with pytest.raises(ab.InputError, match="both sides"):
-        long_hop()
-    monkeypatch.setattr("abtasep.models.lattices.model.MAX_RULE_SITES", 3)
-    assert moves_of(long_hop()).moves == (Move((0, 1, 1), (1, 1, 0), rate=5, displacement=2),)
-    assert long_hop().to_dict()["rules"] == {"AOO -> OOA": "5"}
+def test_a_wide_rule_is_one_move():
+    long_hop = ab.LatticeModel(cars=["A"], holes=["O"], rules={"A*O -> O*A": 5})
+    assert moves_of(long_hop).moves == (Move((0, ANY, 1), (1, ANY, 0), rate=5, displacement=2),)
+    assert long_hop.to_dict()["rules"] == {"A*O -> O*A": "5"}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Only the reader and the kernels' lowering assume that a rule has two sites. Here the reader is told otherwise."""
+"""Each job on rules of three sites."""
 
 from fractions import Fraction
 
@@ -9,8 +9,7 @@ from abtasep.models.memory import memory_of
 
 
 @pytest.fixture
-def lattice(monkeypatch):
-    monkeypatch.setattr("abtasep.models.lattices.model.MAX_RULE_SITES", 3)
+def lattice():
     return lambda cars, rules: ab.LatticeModel(cars=list(cars), holes=["O"], rules=rules)
 
 
@@ -43,10 +42,3 @@ def test_conserved_counts_are_read_from_wide_moves(lattice):
     hops = {"AO -> OA": 1, "BO -> OB": 1}
     assert memory_of(lattice("AB", hops | {"AOB -> BOA": 1})).conserved == ("A", "B")
     assert memory_of(lattice("AB", hops | {"AOO -> BOO": 1, "BOO -> AOO": 1})) is None
-
-
-def test_what_cannot_take_them_says_so(pushed):
-    with pytest.raises(ab.LimitError, match="up to 2 sites"):
-        ab.simulate(pushed, sites=10, cars=3)
-    with pytest.raises(ab.InputError, match="neither a hop forward"):
-        ab.as_queue(pushed)

@@ -12,13 +12,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from types import MappingProxyType
 from typing import Self
 
 import sympy as sp
 
 from abtasep._support.errors import InputError, quoted, warn
-from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
+from abtasep._support.types import Meta, Parameters, PathLike
 from abtasep._support.words import read_word
 from abtasep.models import expressions
 from abtasep.models.arithmetic import substitute
@@ -37,19 +38,30 @@ _PARAMETER_NAME = re.compile(r"[^\W\d]\w*")
 
 # What opens each warning about the model that is being built. It is None if the user did not write that model.
 _warning_prefix: ContextVar[str | None] = ContextVar("warning_prefix", default="")
+# Where the files are that this model names.
+_folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
 
 @contextmanager
 def written_in(file: PathLike | None) -> Iterator[None]:
     """Say that the models built in this block come from a user's `file`, which warnings then name.
 
+    The files that they name in turn are looked for beside it.
+
     None says that the program makes them. They get no warnings, and are taken exactly as they are given.
     """
     token = _warning_prefix.set(None if file is None else f"{file}: ")
+    folder_token = _folder.set(Path(file or "").parent)
     try:
         yield
     finally:
         _warning_prefix.reset(token)
+        _folder.reset(folder_token)
+
+
+def folder_of_model() -> Path:
+    """Return the folder of the model's file that is being read, or else the working folder."""
+    return _folder.get()
 
 
 def made_by_the_program() -> AbstractContextManager[None]:
@@ -125,20 +137,25 @@ class Model(ABC):
         for key, value in table_of(parameters, "parameters").items():
             if not _PARAMETER_NAME.fullmatch(key):
                 raise InputError(f"parameter {quoted(key)} must be a name, such as mu_a")
-            self._values[key] = expressions.number(value, f"parameter {key}")
+            self._set(key, value)
 
     @property
-    def parameters(self) -> Mapping[str, sp.Expr]:
+    def parameters(self) -> Mapping[str, sp.Expr | Sequence[sp.Expr]]:
         """Each parameter's exact value."""
         return MappingProxyType(self._values)
 
-    def with_parameters(self, values: "Parameters | None" = None, /, **more: NumberLike) -> Self:
+    def _set(self, name: str, value: object) -> None:
+        """Read a user's `value` of a parameter. Only a model that is still being built may be changed so."""
+        self._values = self._values | {name: expressions.number(value, f"parameter {name}")}
+
+    def with_parameters(self, values: "Parameters | None" = None, /, **more: object) -> Self:
         """Return a copy with some parameters set. Derivations keep the others as symbols.
 
         Parameters
         ----------
         values : mapping, optional
             New values by name or by SymPy symbol: numbers, or text such as "1/3". A Greek letter stands for its name.
+            For a lattice, a sequence or an array gives one value for each site, and so does a file: "@rates.dat".
         **more
             Further values, as keywords. They override those in `values`.
 
@@ -159,10 +176,9 @@ class Model(ABC):
         """
         given = parameters_among(self._settable(), values) | parameters_among(self._settable(), more)
         changed = copy.copy(self)
-        changed._values = dict(self._values)
         for key, value in given.items():
-            changed._values[key] = expressions.number(value, f"parameter {key}")
-        changed._chosen = self._chosen.union(given)
+            changed._set(key, value)
+        changed._chosen = self._chosen.union(given).intersection(changed._values)
         changed._check_values()
         return changed
 
@@ -185,11 +201,11 @@ class Model(ABC):
 
     def _unused_parameters(self, formulas: Iterable[sp.Expr]) -> list[str]:
         used = {str(symbol) for formula in formulas for symbol in formula.free_symbols}
-        return [name for name in self._values if name not in used]
+        return [name for name in self.parameters if name not in used]
 
     def _settable(self) -> Names:
         """The names that `with_parameters` accepts."""
-        return Names(self._values)
+        return Names(list(self.parameters))
 
     def _without(self, name: str) -> Self:
         """A copy in which the parameter `name` has no value, and so stays a symbol."""
@@ -203,7 +219,7 @@ class Model(ABC):
         names = self._chosen if symbolic else self._values
         return substitute(formula, {sp.Symbol(name): self._values[name] for name in names})
 
-    def _spelled_parameters(self) -> dict[str, str]:
+    def _spelled_parameters(self) -> Meta:
         return {name: expressions.spelled(value) for name, value in self._values.items()}
 
     def _meta(self) -> Meta:
@@ -211,7 +227,10 @@ class Model(ABC):
         return {"model": self.name, "parameters": self._spelled_parameters(), "definition": self.to_dict()}
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value}" for name, value in self._spelled_parameters().items())
+        values = ", ".join(
+            f"{name}={expressions.spelled(value) if isinstance(value, sp.Expr) else value}"
+            for name, value in self.parameters.items()
+        )
         return f"<{type(self).__name__} {self.name}({values})>"
 
     def _repr_markdown_(self) -> str:

@@ -1,17 +1,19 @@
 """The mixture of species that a result is for, where a model's steady state depends on it.
 
-Unless the user chooses a start, every method takes the mixture of a uniform one: the first species of car among the
-first species of hole, or each queue in its first phase.
+Unless the user chooses a start or a mix, every method takes the mixture of a uniform one: the first species of
+car among the first species of hole, or each queue in its first phase.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from abtasep._support.types import Configuration, Meta
 from abtasep.models.files import AnyModel
+from abtasep.models.lattices.kinds import Mix
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
 from abtasep.models.memory import Memory, SitesAndCars, memory_of, species_of_uniform_start
@@ -24,11 +26,14 @@ Shares: TypeAlias = dict[str, dict[str, float]]
 _ONE_OF = {"cars": "car", "holes": "hole", "phases": "queue"}
 
 
-def as_started(model: SomeModel) -> SomeModel:
-    """Return the model without the species that a uniform start never makes, if it remembers its start."""
+def as_started(model: SomeModel, mix: Mix | None = None) -> SomeModel:
+    """Return the model without the species that a uniform start never makes, if it remembers its start.
+
+    With a `mix`, the model is left whole, so that each of its kinds has a flow.
+    """
     if not isinstance(model, LatticeModel):
         return model  # a queue's states are those that its first phase reaches
-    if model.is_open or memory_of(model) is None:
+    if mix or model.is_open or memory_of(model) is None:
         return model
     return model._only([model.species[kind] for kind in species_of_uniform_start(moves_of(model))])
 
@@ -38,7 +43,7 @@ class Composition:
     """The mixture at the start of a model that remembers it.
 
     `shares` maps "cars" and "holes" to each species' share of them; or "phases" to each phase's share of the queues.
-    `is_given` says that the user chose it, site by site.
+    `is_given` says that the user chose it, site by site or as a mix.
     """
 
     memory: Memory
@@ -64,8 +69,11 @@ class Composition:
         return noted
 
 
-def _lattice_shares(model: LatticeModel, start: Start) -> Shares:
-    if isinstance(start, str):
+def _lattice_shares(model: LatticeModel, start: Start, mix: Mix | None) -> Shares:
+    counts: Mapping[str, int | Fraction]
+    if mix:
+        counts = {**mix, model.holes[0]: 1}
+    elif isinstance(start, str):
         car = model.cars[-1] if start == "jam" else model.cars[0]
         counts = {car: 0 if model.is_open else 1, model.holes[0]: 1}
     else:
@@ -73,7 +81,7 @@ def _lattice_shares(model: LatticeModel, start: Start) -> Shares:
     shares = {}
     for group, names in (("cars", model.cars), ("holes", model.holes)):
         total = sum(counts.get(name, 0) for name in names)
-        shares[group] = {name: counts.get(name, 0) / (total or 1) for name in names}
+        shares[group] = {name: float(counts.get(name, 0) / (total or 1)) for name in names}
     return shares
 
 
@@ -81,18 +89,23 @@ def composition_of(
     model: AnyModel,
     start: Start = "uniform",
     *,
+    mix: Mix | None = None,
     symbolic: bool = False,
     is_alone: bool = False,
     size: SitesAndCars | None = None,
 ) -> Composition | None:
-    """Return the mixture at `start`, or None if the model forgets it. The options are those of `memory_of`."""
+    """Return the mixture at a `start` with this `mix` of cars, or None if the model forgets it.
+
+    The other options are those of `memory_of`.
+    """
     memory = memory_of(model, symbolic=symbolic, is_alone=is_alone, size=size)
     if memory is None:
         return None
     if isinstance(model, QueueModel):
         phases = {phase: float(phase == model.phases[0]) for phase in model.phases}
         return Composition(memory, {"phases": phases}, is_given=False)
-    return Composition(memory, _lattice_shares(model, start), is_given=not isinstance(start, str))
+    is_given = bool(mix) or not isinstance(start, str)
+    return Composition(memory, _lattice_shares(model, start, mix), is_given)
 
 
 def with_compositions(meta: Mapping[str, object], compositions: Sequence[Composition]) -> Meta:

@@ -7,7 +7,8 @@ import sympy as sp
 
 from abtasep._support.typeset import Between, Block, Equation, Grid, Paragraph, Text, listed, sentence
 from abtasep.models.base import Model
-from abtasep.models.lattices.model import LatticeModel, Rule
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.rules import Rule
 from abtasep.models.queues.conditions import Condition
 from abtasep.models.queues.model import Entry, N, QueueModel
 

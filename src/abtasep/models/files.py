@@ -32,7 +32,9 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "lattice": _Kind(LatticeModel, required=("cars", "holes", "rules"), optional=("left", "right")),
+    "lattice": _Kind(
+        LatticeModel, required=("cars", "holes", "rules"), optional=("left", "right", "outside", "zones")
+    ),
     "queue": _Kind(
         QueueModel, required=("departures",), optional=("clients", "phases", "arrivals", "switches")
     ),
@@ -119,7 +121,8 @@ def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> Any
         name, for which write "./tasep".
     parameters : mapping, optional
         Values by name or by SymPy symbol: numbers, or text such as "1/3". The other parameters keep the values in
-        the file, and stay symbols in derivations.
+        the file, and stay symbols in derivations. For a lattice, a sequence or an array gives one value for each
+        site, and "@rates.dat" reads them from a file.
 
     Returns
     -------
@@ -151,7 +154,7 @@ def load_model(source: ModelLike, parameters: "Parameters | None" = None) -> Any
             with written_in(source):
                 model = model_from_dict(parse_toml(text), _builtin_name(source) or Path(source).stem)
         except InputError as error:
-            raise InputError(f"{source}: {error}") from None
+            raise type(error)(f"{source}: {error}") from None
     else:
         raise InputError(f"expected a model, a built-in name or a path, got {quoted(source)}")
     return model.with_parameters(parameters) if parameters else model

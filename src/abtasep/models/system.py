@@ -1,31 +1,38 @@
 """A system: a model put on a road, with its size and its start.
 
-`read_system` reads and checks these once. The simulator, the exact solver and the methods of the diagram all take the
-result, so they cannot disagree on what they were asked.
+`system_input.py` reads and checks these once. The simulator, the exact solver and the methods of the diagram all take
+the result, so they cannot disagree on what they were asked.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+
 from abtasep._support.errors import InputError
 from abtasep._support.types import Configuration, Meta
-from abtasep._support.wording import argument
-from abtasep._support.words import find_word
 from abtasep.models.base import models_meta
 from abtasep.models.composition import Composition, Start, composition_of, with_compositions
-from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel
-from abtasep.models.lattices.configurations import read_configuration, spell_configuration
+from abtasep.models.lattices.configurations import spell_configuration
+from abtasep.models.lattices.kinds import (
+    Counts,
+    Kind,
+    Mix,
+    mix_of,
+    named_kinds,
+)
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import MoveSet, moves_of
+from abtasep.models.lattices.placement import PlacedMove, place
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.sizes import MAX_SITES, queues_and_clients, read_sites, ring_size
+from abtasep.models.sizes import queues_and_clients
 
 # "uniform" scatters cars of the first species among holes of the first. "jam" packs cars of the last species.
 NAMED_STARTS = ("uniform", "jam")
@@ -51,6 +58,11 @@ class System(ABC):
         If `symbolic`, a lattice model's parameters that the user has not set count as not 0.
         """
 
+    @property
+    def kinds_shown(self) -> dict[str, Kind]:
+        """The kinds of car by name, if a result has a flow for each: that is, if the user asked for a mixture."""
+        return {}
+
     def noted(self, meta: Meta, *, symbolic: bool = False) -> Meta:
         """Return a result's `meta`, with the `compositions` and their warnings added."""
         return with_compositions(meta, self.compositions(symbolic=symbolic))
@@ -58,10 +70,11 @@ class System(ABC):
 
 @dataclass(frozen=True)
 class InfiniteRing(System):
-    """The limit of large rings, at a fixed number of cars per site."""
+    """The limit of large rings, at a fixed number of cars per site. `mix` has the shares of its species of car."""
 
     model: AnyModel
     cars_per_site: Fraction
+    mix: Mix | None = None
 
     @property
     def models(self) -> Sequence[AnyModel]:
@@ -71,8 +84,14 @@ class InfiniteRing(System):
     def density(self) -> Fraction:
         return self.cars_per_site
 
+    @property
+    def kinds_shown(self) -> dict[str, Kind]:
+        if self.mix is None or not isinstance(self.model, LatticeModel):
+            return {}
+        return named_kinds(self.model, moves_of(self.model))
+
     def compositions(self, *, symbolic: bool = False) -> list[Composition]:
-        composition = composition_of(self.model, symbolic=symbolic)
+        composition = composition_of(self.model, mix=self.mix, symbolic=symbolic)
         return [composition] if composition else []
 
 
@@ -82,12 +101,14 @@ class LatticeSystem(System):
 
     `cars` is their number at the start. It is None on a ring that does not conserve them, unless it was given.
     `start` is one of `NAMED_STARTS` or a configuration, or None if none was chosen. There are then no `compositions`.
+    `counts` are the numbers of each species of car at the start, if the user gave those or their shares.
     """
 
     model: LatticeModel
     sites: int
     cars: int | None
     start: Start | None = None
+    counts: Counts | None = None
 
     @property
     def models(self) -> Sequence[LatticeModel]:
@@ -97,6 +118,27 @@ class LatticeSystem(System):
     def rules(self) -> MoveSet:
         """The model's moves, with numbers as rates."""
         return moves_of(self.model)
+
+    @cached_property
+    def placed(self) -> list[PlacedMove]:
+        """The moves on this road, each with the sites where it can happen and its rate at those."""
+        return place(self.rules, self.sites)
+
+    @property
+    def mix(self) -> Mix | None:
+        """The shares of the `counts`."""
+        return mix_of(self.counts) if self.counts else None
+
+    @cached_property
+    def kinds_shown(self) -> dict[str, Kind]:
+        kinds = named_kinds(self.model, self.rules)
+        if len(kinds) == 1 or (self.counts is None and self.configuration is None):
+            return {}
+        if self.counts is None and self.configuration is not None:
+            present = set(np.flatnonzero(np.bincount(self.configuration)).tolist())
+            if sum(not present.isdisjoint(kind) for kind in kinds.values()) < 2:
+                return {}
+        return kinds
 
     @property
     def fixed_cars(self) -> int | None:
@@ -125,9 +167,10 @@ class LatticeSystem(System):
         return spell_configuration(self.model.species, self.start)
 
     def compositions(self, *, symbolic: bool = False) -> list[Composition]:
-        composition = (
-            None if self.start is None else composition_of(self.model, self.start, symbolic=symbolic)
-        )
+        if self.start is None and self.counts is None:
+            return []
+        start = "uniform" if self.start is None else self.start
+        composition = composition_of(self.model, start, mix=self.mix, symbolic=symbolic)
         return [composition] if composition else []
 
 
@@ -184,109 +227,10 @@ FiniteSystem = LatticeSystem | QueueSystem
 
 def system_meta(system: FiniteSystem) -> Meta:
     """Return what a result needs to record in order to build the same models at the same size."""
-    return models_meta(system.models) | {"sites": system.sites, "cars": system.cars}
-
-
-def start_name(model: AnyModel, start: object, names: Collection[str] = NAMED_STARTS) -> str | None:
-    """Return the one of `names` that a user's `start` is, or None if it is rather a configuration."""
-    if not isinstance(start, str):
-        return None
-    # With the species J, A and M, "JAM" is a road of three sites.
-    is_configuration = isinstance(model, LatticeModel) and set(start.strip()) <= set(model.species)
-    return None if is_configuration and start not in names else find_word(start, names)
-
-
-def _require_agreement(what: str, found: int, wanted: int) -> None:
-    if found != wanted:
-        raise InputError(
-            f"the starting configuration has {found} {what}, not {wanted}; "
-            "leave the size out, or make the two agree"
-        )
-
-
-def _from_configuration(
-    model: LatticeModel, start: object, sites: object, cars: object, density: object
-) -> LatticeSystem:
-    """A configuration gives the size. Any size that is given as well must agree with it."""
-    configuration = read_configuration(model, start)
-    length = len(configuration)
-    count = int((configuration < len(model.cars)).sum())
-    if sites is not None:
-        _require_agreement("sites", length, read_sites(sites))
-    if cars is not None or density is not None:
-        _require_agreement("cars", count, ring_size(length, cars, density)[1])
-    return LatticeSystem(model, length, count, configuration)
-
-
-def _from_size(
-    model: LatticeModel, start: str | None, sites: object, cars: object, density: object
-) -> LatticeSystem:
-    if model.is_open:
-        return LatticeSystem(model, read_sites(sites), 0, start)  # an open road starts empty
-    if cars is None and density is None and not moves_of(model).conserves_cars:
-        return LatticeSystem(model, read_sites(sites), None, start)
-    return LatticeSystem(model, *ring_size(sites, cars, density), start)
-
-
-def _ring_of_queues(kinds: Sequence[QueueModel], sites: object, cars: object, density: object) -> QueueSystem:
-    if sites is None:
-        if cars is None or kinds[0].clients == "holes":
-            raise InputError(
-                f"a ring of queues needs its size: give {argument('sites')} and {argument('cars')}"
-            )
-        sites = len(kinds) + whole_number(cars, "cars", 0, MAX_SITES)  # each kind appears once
-    system = QueueSystem(tuple(kinds), *ring_size(sites, cars, density))
-    if system.queues % len(kinds):
-        raise InputError(
-            f"this ring has {system.queues} queues, which is no multiple of the {len(kinds)} models given"
-        )
-    return system
-
-
-def read_system(
-    models: Sequence[AnyModel],
-    *,
-    sites: object = None,
-    cars: object = None,
-    density: object = None,
-    start: object = None,
-    start_names: Collection[str] = NAMED_STARTS,
-) -> FiniteSystem:
-    """Return the system that a user's arguments describe.
-
-    Parameters
-    ----------
-    models
-        One lattice model, or the queues of a ring, as `load_models` returns them.
-    sites, cars, density
-        The size, as the user gave it. A ring takes `cars` or `density`, and an open road neither.
-    start
-        None, one of `start_names`, or a configuration, which makes the size optional.
-    start_names
-        Those of `NAMED_STARTS` that the caller can work with.
-
-    Raises
-    ------
-    InputError
-        If something is missing or out of range, or two arguments disagree.
-    """
-    model = models[0]
-    if isinstance(model, QueueModel):
-        if start is not None:
-            raise InputError("a start can be chosen for lattice models only")
-        return _ring_of_queues(
-            [kind for kind in models if isinstance(kind, QueueModel)], sites, cars, density
-        )
-    if model.is_open and (cars is not None or density is not None):
-        raise InputError(
-            f"an open road finds its own density: leave out {argument('cars')} and {argument('density')}, "
-            f"and give {argument('sites')}"
-        )
-    if start is None:
-        return _from_size(model, None, sites, cars, density)
-    if name := start_name(model, start, start_names):
-        return _from_size(model, name, sites, cars, density)
-    return _from_configuration(model, start, sites, cars, density)
+    meta = models_meta(system.models) | {"sites": system.sites, "cars": system.cars}
+    if isinstance(system, LatticeSystem) and system.counts:
+        meta["counts"] = dict(system.counts)
+    return meta
 
 
 def finite(system: System) -> FiniteSystem:

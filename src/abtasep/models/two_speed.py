@@ -63,7 +63,10 @@ def two_speed_rates(model: AnyModel, *, symbolic: bool = False) -> TwoSpeeds | N
         return TwoSpeeds(*(model._bound(formulas[name], symbolic=symbolic) for name in TwoSpeeds._fields))
     if model.is_open or len(model.holes) != 1 or len(model.cars) > 2:
         return None
-    rates = {(move.before, move.after): move.rate for move in moves_of(model, symbolic=symbolic).moves}
+    rules = moves_of(model, symbolic=symbolic)
+    if not rules.fits_bonds:
+        return None
+    rates = {(move.before, move.after): move.rate for move in rules.moves}
     if len(model.cars) == 1:
         return _as_tasep(rates)
     return _with_roles(rates, a=0, b=1, o=2) or _with_roles(rates, a=1, b=0, o=2)

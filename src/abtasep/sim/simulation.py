@@ -15,7 +15,8 @@ from abtasep.models.base import models_meta
 from abtasep.models.files import AnyModel, ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.sizes import read_workers
-from abtasep.models.system import FiniteSystem, LatticeSystem, read_system, start_name
+from abtasep.models.system import FiniteSystem, LatticeSystem
+from abtasep.models.system_input import read_system, start_name
 from abtasep.sim.checkpoints import keep_checkpoints, read_interval
 from abtasep.sim.experiment import Experiment, Simulation, process_of, start_of
 from abtasep.sim.observers.recording import Observer, Recorder, start_recorders

@@ -5,7 +5,7 @@ import pytest
 import abtasep as ab
 from abtasep._support.wording import worded_for
 from abtasep.models.files import load_models
-from abtasep.models.system import read_system
+from abtasep.models.system_input import read_system
 
 
 def system(model, **size):

@@ -42,7 +42,7 @@ def _write_model(sheet: Sheet, theory: ModelTheory) -> None:
     sheet.step("The model", "model")
     sheet.steps.blocks += transitions(model)
     chosen = [name for name in model.parameters if name not in theory.symbols]
-    positive = [sp.Symbol(name) for name in theory.symbols if model.parameters[name] > 0]
+    positive = [sp.Symbol(name) for name in theory.symbols if model._values[name] > 0]
     if chosen:
         sheet.steps.say("What follows is for {values}.", values=values_of(model, chosen))
     if positive:

@@ -131,7 +131,7 @@ class Sheet:
         typical = {
             self.symbol(usual): sp.N(_TYPICAL[usual]) for usual in _TYPICAL if usual in self._own_names
         }
-        typical |= {sp.Symbol(name): value for name, value in self._model.parameters.items()}
+        typical |= {sp.Symbol(name): value for name, value in self._model._values.items()}
         # No abbreviation should look like a species or a phase.
         for label in self._model.phases if isinstance(self._model, QueueModel) else self._model.species:
             self._free_names.like(label)

@@ -46,7 +46,7 @@ class ModelTheory:
 
     def __init__(self, model: AnyModel) -> None:
         self.model = model
-        self.symbols = [name for name in model.parameters if name not in model._chosen]
+        self.symbols = [name for name in model._values if name not in model._chosen]
         if DENSITY.name in self.symbols:
             raise InputError(
                 f"a derivation calls the share of sites that hold a car {DENSITY}: rename that parameter, "

@@ -23,14 +23,8 @@ from abtasep.methods.exact.result import ExactSolution
 from abtasep.models.composition import as_started
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.system import (
-    FiniteSystem,
-    LatticeSystem,
-    QueueSystem,
-    read_system,
-    start_name,
-    system_meta,
-)
+from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem, system_meta
+from abtasep.models.system_input import read_system, start_name
 from abtasep.numeric.precision import read_digits, rounded
 
 _START_NAMES = ("uniform",)

@@ -13,10 +13,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from abtasep._support.errors import LimitError
-from abtasep.models.lattices.moves import Move, MoveSet, Pattern
+from abtasep.models.lattices.moves import BOND_WIDTH, Move, MoveSet, Pattern
 from abtasep.models.lattices.wall import moves_with_wall
-
-BOND_WIDTH = 2
 
 
 @dataclass(frozen=True)
@@ -46,13 +44,14 @@ def bonds_of(rules: MoveSet) -> Bonds:
     Raises
     ------
     LimitError
-        If a move is wider than a bond.
+        Unless the model `fits_bonds`.
     """
     species = rules.species + 1 if rules.is_open else rules.species
     on_ring = moves_with_wall(rules)
-    if any(move.width > BOND_WIDTH for move in on_ring):
+    if not rules.fits_bonds:
         raise LimitError(
-            f"this job takes rules of up to {BOND_WIDTH} sites, and of one site at an end of the road"
+            f"this job takes rules of up to {BOND_WIDTH} sites, and of one site at an end of the road, "
+            "with no *, no outside and no rates that differ by site"
         )
     rates: dict[tuple[Pattern, Pattern, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for move in on_ring:

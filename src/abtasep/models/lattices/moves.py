@@ -2,6 +2,7 @@
 
 Species are numbered with the cars first, in the order of the model's file. Sites are numbered from 0, and cars drive
 towards higher numbers. A move's width is data: code that reads moves must not assume that it is 2.
+A pattern may hold `ANY`, which is no species. `placement.py` puts moves on a road of a given size.
 """
 
 from collections import Counter
@@ -10,9 +11,16 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
+from abtasep._support.errors import InputError, quoted
+from abtasep.models.arithmetic import substitute
+from abtasep.models.base import Model
+from abtasep.models.lattices.landscape import Landscape
 from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.rules import WILDCARD, Rule
 
 Pattern: TypeAlias = tuple[int, ...]  # the species on neighbouring sites, from left to right
+ANY = -1  # in a pattern: a site that may hold any species, and keeps it
+BOND_WIDTH = 2
 
 
 class Sites(NamedTuple):
@@ -25,7 +33,6 @@ class Sites(NamedTuple):
 EVERYWHERE = Sites(0, -1)
 LEFT_END = Sites(0, 0)
 RIGHT_END = Sites(-1, -1)
-_SITES_OF_TABLE = {"rules": EVERYWHERE, "left": LEFT_END, "right": RIGHT_END}
 
 
 class Move(NamedTuple):
@@ -47,6 +54,34 @@ class Move(NamedTuple):
         return len(self.before)
 
     @property
+    def anchor(self) -> int:
+        """The place in the pattern of the first site that the move changes. It takes its parameters there."""
+        return next(site for site, (old, new) in enumerate(zip(self.before, self.after)) if old != new)
+
+    @property
+    def needs(self) -> tuple[tuple[int, int], ...]:
+        """The sites that must hold a certain species, as (offset from the anchor, species)."""
+        return tuple(
+            (offset, species) for offset, species in enumerate(self.before, -self.anchor) if species != ANY
+        )
+
+    @property
+    def changes(self) -> tuple[tuple[int, int], ...]:
+        """The sites that get a new species, as (offset from the anchor, species)."""
+        pairs = enumerate(zip(self.before, self.after), -self.anchor)
+        return tuple((offset, new) for offset, (old, new) in pairs if old != new)
+
+    @property
+    def is_at_left_end(self) -> bool:
+        """Whether it happens only on the first sites of an open road."""
+        return self.sites == Sites(0, self.width - 1)
+
+    @property
+    def is_at_right_end(self) -> bool:
+        """Whether it happens only on the last sites of an open road."""
+        return self.sites == Sites(-self.width, -1)
+
+    @property
     def made(self) -> set[int]:
         """The species of which the move leaves more."""
         return set(Counter(self.after) - Counter(self.before))
@@ -63,17 +98,36 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True)
 class MoveSet:
-    """All that can happen in a lattice model. Of its `species`, the first `cars` are cars and the rest holes."""
+    """All that can happen in a lattice model. Of its `species`, the first `cars` are cars and the rest holes.
+
+    `outside` is the species that a move sees past the ends of an open road, if any. `landscape` is None if all sites
+    are alike. Otherwise it has the parameters that vary along the road, which are still symbols in the moves' rates.
+    """
 
     species: int
     cars: int
     is_open: bool
     moves: tuple[Move, ...]
+    outside: int | None = None
+    landscape: Landscape | None = None
 
     @property
     def width(self) -> int:
         """The width of the widest move."""
         return max((move.width for move in self.moves), default=1)
+
+    def varies(self, move: Move) -> bool:
+        """Return whether the rate of `move` differs from site to site."""
+        return self.landscape is not None and bool(move.rate.free_symbols & self.landscape.symbols)
+
+    @property
+    def fits_bonds(self) -> bool:
+        """Whether all bonds are alike, and what happens on one depends on its two species alone."""
+        are_narrow = all(
+            ANY not in move.before and move.width <= (BOND_WIDTH if move.sites == EVERYWHERE else 1)
+            for move in self.moves
+        )
+        return are_narrow and self.outside is None and self.landscape is None
 
     def keeps_count(self, move: Move) -> bool:
         """Return whether `move` leaves the number of cars as it is."""
@@ -91,7 +145,7 @@ class MoveSet:
 
 
 def _car_positions(pattern: Pattern, cars: int) -> list[int]:
-    return [site for site, species in enumerate(pattern) if species < cars]
+    return [site for site, species in enumerate(pattern) if species != ANY and species < cars]
 
 
 def _displacement(before: Pattern, after: Pattern, cars: int) -> int:
@@ -102,19 +156,48 @@ def _displacement(before: Pattern, after: Pattern, cars: int) -> int:
     return sum(new_positions) - sum(old_positions)
 
 
+def _sites_of(rule: Rule) -> Sites:
+    width = len(rule.before)
+    return {"rules": EVERYWHERE, "left": Sites(0, width - 1), "right": Sites(-width, -1)}[rule.table]
+
+
 def moves_of(model: LatticeModel, *, symbolic: bool = False) -> MoveSet:
     """Return a move for each rule whose rate is not 0.
 
     Rates are exact numbers. If `symbolic`, they are formulas in the parameters that the user has not set.
+    Either way, a parameter that varies along the road stays a symbol, and is in the `landscape`.
     """
     cars = len(model.cars)
+    numbers = {name: number for number, name in enumerate(model.species)} | {WILDCARD: ANY}
+    uniform, landscape = model._lowered(symbolic=symbolic)
     moves = []
     for rule in model.rules:
-        rate = model._bound(rule.rate, symbolic=symbolic)
+        rate = substitute(rule.rate, uniform)
         if rate == 0:
             continue
-        before = tuple(model.species.index(name) for name in rule.before)
-        after = tuple(model.species.index(name) for name in rule.after)
-        displacement = _displacement(before, after, cars)
-        moves.append(Move(before, after, rate, displacement, _SITES_OF_TABLE[rule.table]))
-    return MoveSet(len(model.species), cars, model.is_open, tuple(moves))
+        before = tuple(numbers[name] for name in rule.before)
+        after = tuple(numbers[name] for name in rule.after)
+        moves.append(Move(before, after, rate, _displacement(before, after, cars), _sites_of(rule)))
+    is_uniform = not any(move.rate.free_symbols & landscape.symbols for move in moves)
+    return MoveSet(
+        len(model.species),
+        cars,
+        model.is_open,
+        tuple(moves),
+        outside=numbers[model.outside] if model.outside and model.is_open else None,
+        landscape=None if is_uniform else landscape,
+    )
+
+
+def require_uniform(model: Model, job: str, *, symbolic: bool = False) -> None:
+    """Refuse a road whose rates differ from site to site, in the name of a `job` that needs all sites alike."""
+    if not isinstance(model, LatticeModel):
+        return
+    rules = moves_of(model, symbolic=symbolic)
+    if rules.landscape:
+        used = {symbol for move in rules.moves for symbol in move.rate.free_symbols}
+        names = " and ".join(sorted(symbol.name for symbol in rules.landscape.symbols & used))
+        raise InputError(
+            f"{job} needs a road whose sites are all alike, but along {quoted(model.name)} the value of {names} "
+            "changes; use simulation, or `exact` on a short road"
+        )

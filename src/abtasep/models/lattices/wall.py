@@ -6,22 +6,12 @@ is tied to an end of the road is one whose pattern includes the wall.
 """
 
 from abtasep._support.errors import LimitError
-from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet, Sites
+from abtasep.models.lattices.moves import EVERYWHERE, Move, MoveSet
 
 
 def wall_of(rules: MoveSet) -> int:
     """Return the number of the wall's species. On a ring, no cell holds it."""
     return rules.species
-
-
-def is_at_left_end(move: Move) -> bool:
-    """Return whether `move` happens only on the first sites of the road."""
-    return move.sites == Sites(0, move.width - 1)
-
-
-def is_at_right_end(move: Move) -> bool:
-    """Return whether `move` happens only on the last sites of the road."""
-    return move.sites == Sites(-move.width, -1)
 
 
 def moves_with_wall(rules: MoveSet) -> list[Move]:
@@ -31,9 +21,9 @@ def moves_with_wall(rules: MoveSet) -> list[Move]:
     wall = wall_of(rules)
     moves = []
     for move in rules.moves:
-        if is_at_left_end(move):
+        if move.is_at_left_end:
             move = move._replace(before=(wall, *move.before), after=(wall, *move.after), sites=EVERYWHERE)
-        elif is_at_right_end(move):
+        elif move.is_at_right_end:
             move = move._replace(before=(*move.before, wall), after=(*move.after, wall), sites=EVERYWHERE)
         elif move.sites != EVERYWHERE:
             raise LimitError("this job takes rules that apply everywhere, or at an end of the road")

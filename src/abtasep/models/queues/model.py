@@ -12,6 +12,7 @@ transitions as *entries* of three tables:
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import sympy as sp
 
@@ -21,6 +22,7 @@ from abtasep._support.types import Meta, Parameters
 from abtasep._support.words import read_word
 from abtasep.models import expressions
 from abtasep.models.base import Model, fields_of, is_written_by_user, names_of
+from abtasep.models.lattices.site_values import names_a_file
 from abtasep.models.queues.conditions import Condition, read_condition
 from abtasep.models.queues.idle_entries import idle_entries
 from abtasep.models.reading.characters import plain
@@ -158,6 +160,19 @@ class QueueModel(Model):
             self._name_arrival_rate()
         self._check_values()
         self._warn_of_doubts()
+
+    @property
+    def parameters(self) -> Mapping[str, sp.Expr]:
+        """Each parameter's exact value."""
+        return MappingProxyType(self._values)
+
+    def _set(self, name: str, value: object) -> None:
+        if names_a_file(value) or isinstance(value, list | tuple):
+            raise InputError(
+                f"parameter {name}: a queue takes one number. Only a lattice model has a value for each site; "
+                "for a ring of unequal queues, give several models"
+            )
+        super()._set(name, value)
 
     def _read_table(self, table: str, lines: object) -> list[Entry]:
         if isinstance(lines, str) or not isinstance(lines, Sequence):

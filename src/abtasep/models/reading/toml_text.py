@@ -44,6 +44,11 @@ def _decoded(raw: bytes, encoding: str) -> str:
     return re.sub(r"[^\S\n\t]", " ", text)
 
 
+def as_unicode(raw: bytes) -> str:
+    """Return a file's text, with Unix line ends. A byte that is no part of UTF-8, -16 or -32 becomes U+FFFD."""
+    return _decoded(raw, _unicode_encoding_of(raw))
+
+
 def _beside_description(table: Meta) -> str:
     return str({key: value for key, value in table.items() if not find_word(key, ["description"])})
 

@@ -30,8 +30,8 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from abtasep._support.types import Flags, Integers
-from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
-from abtasep.models.lattices.moves import Move, MoveSet
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.moves import BOND_WIDTH, Move, MoveSet
 from abtasep.models.lattices.wall import moves_with_wall
 from abtasep.models.queues.levels import Levels
 

@@ -18,8 +18,8 @@ import sympy as sp
 
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats, Integers
-from abtasep.models.lattices.bonds import BOND_WIDTH, bonds_of
-from abtasep.models.lattices.moves import MoveSet
+from abtasep.models.lattices.bonds import bonds_of
+from abtasep.models.lattices.moves import BOND_WIDTH, MoveSet
 from abtasep.numeric.hydro.reactions import Changes, react
 from abtasep.numeric.hydro.transport import Swaps, transport
 from abtasep.symbolic.hydro.steps import steps_of

@@ -16,7 +16,6 @@ from abtasep._support.types import Configuration, Floats, Integers, NumberLike
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.moves import Move, MoveSet
 from abtasep.models.lattices.patterns import car_sums
-from abtasep.models.lattices.wall import is_at_left_end, is_at_right_end
 from abtasep.models.system import LatticeSystem
 from abtasep.sim.observers.instant_flow import InstantFlow, free_speeds, sum_over_cars
 from abtasep.sim.observers.recording import LONG_ROAD_SITES, Findings, Observer, Recorder
@@ -239,7 +238,7 @@ def _is_entry_or_exit(move: Move, rules: MoveSet) -> bool:
     is_changed = [(old < rules.cars) != (new < rules.cars) for old, new in zip(move.before, move.after)]
     if not rules.is_open or sum(is_changed) != 1:
         return False
-    return (is_at_left_end(move) and is_changed[0]) or (is_at_right_end(move) and is_changed[-1])
+    return (move.is_at_left_end and is_changed[0]) or (move.is_at_right_end and is_changed[-1])
 
 
 class _PassageCounter:

@@ -28,7 +28,8 @@ from abtasep.models.lattices.moves import MoveSet, Pattern, Sites
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients
-from abtasep.models.system import QueueSystem, read_system
+from abtasep.models.system import QueueSystem
+from abtasep.models.system_input import read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables
 from abtasep.verification.checking.space import RealAxis, Space, WholeAxis, changed

@@ -243,7 +243,7 @@ class Subject(ABC, Generic[SomeModel]):
         used = {symbol.name for formula in (self.formula, *self.rates) for symbol in formula.free_symbols}
         return [
             OneSign(name, centre=float(default) or _CENTRE_FOR_ZERO)
-            for name, default in self.model.parameters.items()
+            for name, default in self.model._values.items()
             if name in used
         ]
 

@@ -18,7 +18,7 @@ from abtasep.methods.exact.observables import ChainObservables
 from abtasep.methods.exact.solution import exact
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.system import read_system
+from abtasep.models.system_input import read_system
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.verification import routes, strategies
 from abtasep.verification.claim_types import Measurement, Values
