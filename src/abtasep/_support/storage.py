@@ -123,7 +123,8 @@ class Store:
             )
 
     def _check_settings(self, as_given: PathLike, saved: Meta) -> None:
-        for name, value in self._settings.items():
+        for name in self._settings | saved:
+            value = self._settings.get(name)
             if saved.get(name) != value:
                 raise StorageError(
                     f"the checkpoint {quoted(as_given)} is from other settings: its {name} is "

@@ -36,6 +36,9 @@ Value: TypeAlias = "float | Decimal | Fraction | sp.Expr"
 NumberLike: TypeAlias = SupportsFloat | str
 NumbersLike: TypeAlias = NumberLike | Iterable[NumberLike]
 Parameters: TypeAlias = "Mapping[str, object] | Mapping[sp.Symbol, object]"
+# By kind of car, as a mapping or as text such as "F=3,S=2".
+MixLike: TypeAlias = Mapping[str, NumberLike] | str
+CarsLike: TypeAlias = NumberLike | MixLike
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # Data on its way to or from a table or a JSON file, where each key has a type of its own.

@@ -22,9 +22,10 @@ from abtasep.cli.options import (
 )
 from abtasep.cli.showing import Status, show, show_recording, wrote
 
+_TRAFFIC = ("sites", "cars", "mix", "density")
 _RUN = ("time", "burn_in", "replicas", "seed", "workers")
-_DIAGRAM = ("density", "sites", "digits", "order", *_RUN)
-_SYSTEM = ("sites", "cars", "density", "start")
+_DIAGRAM = (*_TRAFFIC, "digits", "order", *_RUN)
+_SYSTEM = (*_TRAFFIC, "start")
 _SHOWN_OF_A_FINDING = (
     *("statement", "understood", "verdict", "evidence", "counterexample"),
     *("symbolic", "numeric", "simulation", "clash"),
@@ -110,13 +111,10 @@ def _simulate(options: Namespace) -> Status:
 
 def _check_sweep_can_be_drawn(options: Namespace) -> None:
     from abtasep.methods.diagram.grid import read_grid
-    from abtasep.methods.diagram.planner import DEFAULT_DENSITIES
     from abtasep.plot.sweep import check_axes
 
-    density = options.density or DEFAULT_DENSITIES
-    check_axes(
-        read_grid(options.model, parameters_of(options), density, methods_of(options), options.sites).axes()
-    )
+    grid = read_grid(options.model, parameters_of(options), methods_of(options), **given(options, *_TRAFFIC))
+    check_axes(grid.axes())
 
 
 def _sweep(options: Namespace) -> Status:
@@ -184,7 +182,7 @@ def _derive(options: Namespace) -> Status:
             options.out = None  # it is no file for the table
     check_outputs(options)
     parameters = parameters_of(options)
-    result = abtasep.derive(options.model, parameters)
+    result = abtasep.derive(options.model, parameters, **given(options, "mix"))
     # First, since a model may have no picture, and a closed pipe must not cost the note.
     picture = abtasep.plot_state_graph(options.model, parameters) if options.plot else None
     if note_file:
@@ -227,7 +225,7 @@ def _pde(options: Namespace) -> Status:
 
 def _check(options: Namespace) -> Status:
     check_outputs(options)
-    settings = given(options, "sites", "cars", "density", "seed", "depth", "timeout")
+    settings = given(options, *_TRAFFIC, "seed", "depth", "timeout")
     finding = abtasep.check(options.model, options.statement, parameters_of(options), **settings)
     summary = {name: getattr(finding, name) for name in _SHOWN_OF_A_FINDING}
     if finding.symbolic == "refuted":  # which is heard only if the numeric witness has found nothing

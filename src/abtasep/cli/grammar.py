@@ -29,11 +29,12 @@ SHARED_OPTIONS: dict[str, Option] = {
         "action": "append",
         "default": [],
         "metavar": "NAME=VALUE",
-        "help": "set a parameter; repeats",
+        "help": "set a parameter; repeats. NAME=@FILE gives one value for each site",
     },
     "--density": {"help": "cars per site"},
-    "--sites": {"help": "cars + holes"},
-    "--cars": {"help": "the number of cars"},
+    "--sites": {"help": "cars + holes (default: the length of a list of rates, if there is one)"},
+    "--cars": {"help": "the number of cars, or of each conserved kind, as F=3,S=2"},
+    "--mix": {"help": "the share of each conserved kind of car, as F=0.8,S=0.2"},
     "--method": {
         "action": "append",
         "help": "a list of: simulation, exact, product-form, jam, car-queue, hydro, refined",
@@ -96,12 +97,12 @@ def _flag(summary: str) -> Option:
 COMMANDS = {
     "fd": Command(
         "the fundamental diagram, by theory and simulation",
-        f"--parameter --method --sites --digits --order {_RUN} --plot",
+        f"--parameter --method --sites --cars --mix --digits --order {_RUN} --plot",
         {"model": _MODEL, "--density": _LIST_OR_RANGE},
     ),
     "simulate": Command(
         "simulate one point",
-        f"--parameter --sites --cars --density {_RUN} --start --kernel --alone --plot {_SAVING}",
+        f"--parameter --sites --cars --mix --density {_RUN} --start --kernel --alone --plot {_SAVING}",
         {
             "model": _MODELS,
             "--observe": {
@@ -113,8 +114,8 @@ COMMANDS = {
         },
     ),
     "sweep": Command(
-        "the diagram over a grid; each -p, --density and --sites takes a list or START:STOP:COUNT",
-        f"--parameter --method --sites --digits --order {_RUN} --plot {_SAVING}",
+        "the diagram over a grid, or an open road's phases; -p, --density and --sites take a list or START:STOP:COUNT",
+        f"--parameter --method --sites --cars --mix --digits --order {_RUN} --plot {_SAVING}",
         {
             "model": _MODEL,
             "--density": _LIST_OR_RANGE,
@@ -123,7 +124,7 @@ COMMANDS = {
     ),
     "exact": Command(
         "solve a finite ring or an open road exactly",
-        "--parameter --sites --cars --density --digits --plot",
+        "--parameter --sites --cars --mix --density --digits --plot",
         {
             "model": _MODELS,
             "--start": {"help": "uniform, or a configuration such as AOBO, to choose among closed classes"},
@@ -140,7 +141,7 @@ COMMANDS = {
     ),
     "derive": Command(
         "derive a model's theory, as a worked note",
-        "--parameter",
+        "--parameter --mix",
         {
             "model": _MODEL,
             "--latex": _flag("print LaTeX, as a fragment"),
@@ -190,7 +191,7 @@ COMMANDS = {
     ),
     "check": Command(
         "prove or refute a formula; exits 0 if it holds, 1 if it is false, 3 if undecided",
-        "--parameter --sites --cars --density --depth --timeout",
+        "--parameter --sites --cars --mix --density --depth --timeout",
         {
             "model": {"metavar": "MODEL", "help": "a built-in name or a file"},
             "statement": {

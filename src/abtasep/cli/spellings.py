@@ -12,6 +12,8 @@ _END_OF_FLAGS = "--"
 # These may hold several numbers, which a user may leave unquoted: --density 0.1 0.2.
 _FLAGS_OF_LISTS = ("--density", "--sites", "--flow", "--theta", "--parameter")
 _PART_OF_A_LIST = re.compile(r"-?\.?\d[\d.,;:/%_eE^+-]*\]?|%")
+_FLAGS_BY_KIND = ("--cars", "--mix")
+_KIND_SETTING = re.compile(r"\w+=[\d.][\d./%,;=\w]*(?<!\.toml)")
 _NEGATIVE = re.compile(r"-\.?\d")
 _SETTING = re.compile(r"\w+=.+")
 
@@ -40,6 +42,8 @@ def _with_values_joined(words: Sequence[str], options: Mapping[str, Option]) -> 
             joined[-1] += word
         elif may_go_on and flag == "--parameter" and _SETTING.fullmatch(word):  # -p gamma=2 delta=3
             joined.append(f"{flag}={word}")
+        elif has_value and flag in _FLAGS_BY_KIND and _KIND_SETTING.fullmatch(word):  # --cars F=3 S=2
+            joined[-1] += f" {word}"
         else:
             joined.append(word)
     return joined

@@ -144,14 +144,14 @@ def _next_density(points: Sequence[Point]) -> float | None:
     return _in_the_widest_step(points) or _at_the_worst_bend(points)
 
 
-def _computed(runner: Runner, method: str, density: float) -> Point:
+def _computed(runner: Runner, row_task: Task, density: float) -> Point:
     exact_density = Fraction(density).limit_denominator(_DENSITY_DENOMINATOR)
-    return _point_at(runner, method, exact_density)._replace(density=density)
+    return _point_at(runner, row_task, exact_density)._replace(density=density)
 
 
-def _point_at(runner: Runner, method: str, density: Fraction) -> Point:
+def _point_at(runner: Runner, row_task: Task, density: Fraction) -> Point:
     try:
-        found = runner.start(Task(method, density, None), 0).finish()
+        found = runner.start(row_task._replace(density=density), 0).finish()
     except AbtasepError:
         return Point(float(density))
     row: Row = found.columns() | {"density": density, "free_flow": found.free_flow}
@@ -160,13 +160,13 @@ def _point_at(runner: Runner, method: str, density: Fraction) -> Point:
     )
 
 
-def _is_reproduced(runner: Runner, method: str, points: Sequence[Point]) -> bool:
+def _is_reproduced(runner: Runner, row_task: Task, points: Sequence[Point]) -> bool:
     """Whether the method still gives a row of the table, which may have been edited, or saved before a correction."""
     with_a_flow = [point for point in points if not math.isnan(point.flow)]
     if not with_a_flow:
         return True
     point = with_a_flow[len(with_a_flow) // 2]
-    found = _point_at(runner, method, Fraction(repr(point.density)))
+    found = _point_at(runner, row_task, Fraction(repr(point.density)))
     return math.isclose(found.flow, point.flow, rel_tol=_SAME_VALUE)
 
 
@@ -197,20 +197,22 @@ def curve_through(points: list[Point], rows: Table, seconds: float | None) -> Cu
         return Curve(points, is_coarse=True)
     try:
         order = None if rows.meta.get("order") is None else int(rows.meta["order"])
-        runner = Runner(_model_of(rows), [method], Settings(order=order))
+        mix = {name: Fraction(share) for name, share in rows.meta.get("mix", {}).items()}
+        runner = Runner(_model_of(rows), [method], Settings(order=order, mix=mix or None))
+        row_task = Task(method, None, None, mix=tuple(mix.items()))
     except _CANNOT_REBUILD:
         warn(f"only the rows of {method} are drawn, since the table's model cannot be built again")
         return Curve(points, is_coarse=True)
-    if not _is_dear(rows) and not _is_reproduced(runner, method, points):
+    if not _is_dear(rows) and not _is_reproduced(runner, row_task, points):
         warn(f"only the rows of {method} are drawn, since it gives other values for the table's model")
         return Curve(points, is_coarse=True)
 
     known = {point.density: point for point in points}
-    known |= {end: _computed(runner, method, end) for end in (0.0, 1.0) if end not in known}
+    known |= {end: _computed(runner, row_task, end) for end in (0.0, 1.0) if end not in known}
     deadline = time.monotonic() + seconds
     with progress_bar(f"smoothing the curve of {method}", 0, is_command()) as report:
         while (density := _next_density(sorted(known.values()))) is not None and time.monotonic() < deadline:
-            known[density] = _computed(runner, method, density)
+            known[density] = _computed(runner, row_task, density)
             report(1)
     points = sorted(known.values())
     if _in_the_widest_step(points):
@@ -226,7 +228,12 @@ def flow_after_a_jam(table: Table, density: float) -> float:
     """
     try:
         run = simulate(
-            _model_of(table), sites=table.meta["sites"], density=density, start="jam", rng=table.meta["seed"]
+            _model_of(table),
+            sites=table.meta["sites"],
+            density=density,
+            mix=table.meta.get("mix"),
+            start="jam",
+            rng=table.meta["seed"],
         )
     except _CANNOT_REBUILD:
         return math.nan

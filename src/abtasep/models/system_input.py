@@ -17,9 +17,7 @@ from abtasep.models.lattices.kinds import (
     Counts,
     Mix,
     counts_at,
-    is_by_kind,
-    read_counts,
-    read_mix,
+    read_kinds,
 )
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
@@ -119,16 +117,9 @@ def _road(
             f"an open road finds its own density: leave out {argument('cars')} and {argument('density')}, "
             f"and give {argument('sites')}"
         )
-    counts = None
-    if is_by_kind(cars):
-        if mix is not None:
-            raise InputError(
-                f"give either the number of each kind ({argument('cars')}) or their shares ({argument('mix')}), "
-                "and not both"
-            )
-        counts = read_counts(model, cars)
+    counts, shares = read_kinds(model, cars, mix)
+    if counts:
         cars = sum(counts.values())
-    shares = None if mix is None else read_mix(model, mix)
     name = start_name(model, start, names)
     if start is None or name:
         system = _from_size(model, name, model._listed_sites if sites is None else sites, cars, density)
@@ -189,10 +180,7 @@ def read_system(
     if isinstance(model, QueueModel):
         if start is not None:
             raise InputError("a start can be chosen for lattice models only")
-        if mix is not None or is_by_kind(cars):
-            raise InputError(
-                "kinds of car are for lattice models; for a ring of unequal queues, give several models"
-            )
+        read_kinds(model, cars, mix)  # refuses them
         return _ring_of_queues(
             [kind for kind in models if isinstance(kind, QueueModel)], sites, cars, density
         )

@@ -70,9 +70,21 @@ def _number(value: object) -> str:
     return literal(value)
 
 
+def _is(value: object) -> str:
+    """What follows a parameter's name."""
+    return " by site" if isinstance(value, list) else f" = {_number(value)}"
+
+
+def mixture(meta: Mapping[str, object]) -> list[str]:
+    """Return the share of each kind of car, such as "80% F", if the result is of a mixture."""
+    mix = meta.get("mix")
+    shares = {name: float(Fraction(share)) for name, share in mix.items()} if isinstance(mix, dict) else {}
+    return [f"{100 * share:.3g}% {literal(name)}" for name, share in shares.items() if share]
+
+
 def setting(name: str, value: object) -> str:
     """Return a parameter with its value, such as "γ = 0.5"."""
-    return f"{symbol(name)} = {_number(value)}"
+    return f"{symbol(name)}{_is(value)}"
 
 
 def title_of(meta: Mapping[str, object]) -> str:
@@ -81,19 +93,18 @@ def title_of(meta: Mapping[str, object]) -> str:
     if len(model) > _LONGEST_TITLE:
         return literal(model[:_LONGEST_TITLE]) + "…"
     parameters = meta.get("parameters")
-    if not isinstance(parameters, dict) or not parameters:
-        return literal(model)
+    if not isinstance(parameters, dict):
+        parameters = {}
     spell = symbol if _is_in_math_fonts(model + "".join(parameters)) else literal
     room = _LONGEST_TITLE - len(model)
     settings = []
-    for name, value in parameters.items():
-        words = f"{spell(name)} = {_number(value)}"
+    for words in mixture(meta) + [f"{spell(name)}{_is(value)}" for name, value in parameters.items()]:
         room -= len(_MARKUP.sub("", words)) + len(", ")
         if room < 0:
             settings.append("…")
             break
         settings.append(words)
-    return f"{literal(model)}: {', '.join(settings)}"
+    return f"{literal(model)}: {', '.join(settings)}" if settings else literal(model)
 
 
 def with_error(value: float, error: float) -> str:

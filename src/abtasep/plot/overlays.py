@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from abtasep._support.results import Table
 from abtasep._support.types import Meta, Row
 from abtasep.methods.diagram.grid import column_of
-from abtasep.plot.labels import literal, setting, title_of
+from abtasep.plot.labels import literal, mixture, setting, title_of
 
 
 def meta_of(table: Table) -> Meta:
@@ -58,7 +58,8 @@ class Layer:
     def settings(self) -> list[str]:
         """Return the model and its parameters in words."""
         parameters = self.meta["parameters"].items()
-        return [literal(self.meta.get("model", "")), *(setting(name, value) for name, value in parameters)]
+        model = literal(self.meta.get("model", ""))
+        return [model, *mixture(self.meta), *(setting(name, value) for name, value in parameters)]
 
 
 def layers_on(ax: Axes) -> list[Layer]:
@@ -109,4 +110,5 @@ def shared_title(ax: Axes, table: Table) -> str:
         for name, value in meta["parameters"].items()
         if all(other["parameters"].get(name) == value for other in others)
     }
-    return title_of(meta | {"parameters": shared})
+    is_mix_shared = all(other.get("mix") == meta.get("mix") for other in others)
+    return title_of(meta | {"parameters": shared, "mix": meta.get("mix") if is_mix_shared else None})

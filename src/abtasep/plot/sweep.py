@@ -1,4 +1,4 @@
-"""A sweep: curves for one swept axis, and a heat map for two."""
+"""A sweep: curves for one swept axis, and a heat map for two. That of an open road is its phase diagram."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,13 +13,14 @@ from abtasep._support.results import Table
 from abtasep._support.types import Floats, Integers
 from abtasep._support.words import find_word
 from abtasep.methods.diagram.grid import column_of
-from abtasep.plot.canvas import finish, panels, style
+from abtasep.plot.canvas import PANEL_INCHES, TWO_PANELS_INCHES, finish, panels, style
 from abtasep.plot.columns import floats
 from abtasep.plot.labels import DENSITY, FLOW, VARIANCE, literal, series_name, symbol, title_of
 from abtasep.plot.overlays import meta_of
 from abtasep.plot.series import draw_simulation
 
 Swept: TypeAlias = Mapping[str, Sequence[float]]  # the values along each axis, by the name of its column
+Drawn: TypeAlias = Mapping[str, Mapping[str, Table]]  # for each column to draw, the rows of each method
 
 _MOST_TICKS = 9
 _MAP_INCHES = (3.2, 4.2)  # of each map; as much again is for the scale and the labels
@@ -98,8 +99,51 @@ def _heat_maps(maps: list[Axes], by_method: Mapping[str, Table], swept: Swept, v
     maps[0].figure.colorbar(images[-1], ax=maps, label=_label(next(iter(by_method.values())), value))
 
 
+def _by_method(table: Table, value: str) -> dict[str, Table]:
+    """The rows of each method that gives this `value`."""
+    every_method = {method: table.where(method=method) for method in dict.fromkeys(table.column("method"))}
+    by_method = {
+        method: rows
+        for method, rows in every_method.items()
+        if any(cell is not None for cell in rows.column(value))
+    }
+    if not by_method:
+        raise InputError(f"no point of the sweep has a {value}")
+    return by_method
+
+
+def _draw_curves(table: Table, ax: Axes | None, axis: str, drawn: Drawn) -> list[Axes]:
+    with panels(ax, [1] * len(drawn), PANEL_INCHES if len(drawn) == 1 else TWO_PANELS_INCHES) as row:
+        title = title_of(meta_of(table))
+        for panel, (value, by_method) in zip(row, drawn.items()):
+            _curves(panel, by_method, axis, value)
+            finish(panel, _label(table, axis), _label(table, value), title if len(row) == 1 else "")
+        if len(row) > 1:
+            row[0].figure.suptitle(title, fontsize="medium")
+    return row
+
+
+def _draw_maps(table: Table, ax: Axes | None, swept: Swept, drawn: Drawn) -> list[Axes]:
+    count = sum(map(len, drawn.values()))
+    if ax is not None and count > 1:
+        raise InputError(
+            "one pair of axes holds one method's heat map: select it with table.where(method=...)"
+        )
+    width, height = _MAP_INCHES
+    with panels(ax, [1] * count, (width * (count + 1), height)) as row:
+        unused = iter(row)
+        for value, by_method in drawn.items():
+            _heat_maps([next(unused) for _ in by_method], by_method, swept, value)
+        if ax is None:
+            row[0].figure.suptitle(title_of(meta_of(table)), fontsize="medium")
+    return row
+
+
 def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> Axes:
     """Draw a sweep: a curve for each method over one swept axis, or a heat map for each over two.
+
+    For an open road, a new figure has the mean density beside the flow. Over its rates of entry and exit, that is
+    its phase diagram.
 
     Parameters
     ----------
@@ -130,26 +174,8 @@ def plot_sweep(table: Table, ax: Axes | None = None, *, value: str = "flow") -> 
     check_axes(swept)
     if value not in table.columns:
         value = find_word(value, table.columns) or value
-    every_method = {method: table.where(method=method) for method in dict.fromkeys(table.column("method"))}
-    by_method = {
-        method: rows
-        for method, rows in every_method.items()
-        if any(cell is not None for cell in rows.column(value))
-    }
-    if not by_method:
-        raise InputError(f"no point of the sweep has a {value}")
-    if len(swept) == 1:
-        (axis,) = swept
-        with panels(ax) as (ax,):
-            _curves(ax, by_method, axis, value)
-            return finish(ax, _label(table, axis), _label(table, value), title_of(meta_of(table)))
-    if ax is not None and len(by_method) > 1:
-        raise InputError(
-            "one pair of axes holds one method's heat map: select it with table.where(method=...)"
-        )
-    width, height = _MAP_INCHES
-    with panels(ax, [1] * len(by_method), (width * (len(by_method) + 1), height)) as maps:
-        _heat_maps(maps, by_method, swept, value)
-        if ax is None:
-            maps[0].figure.suptitle(title_of(meta_of(table)), fontsize="medium")
-    return maps[0]
+    has_own_density = table.meta.get("densities") == [] and "cars" not in table.meta
+    values = [value, "density"] if value == "flow" and has_own_density and ax is None else [value]
+    drawn = {name: _by_method(table, name) for name in values}
+    first, *others = swept
+    return (_draw_maps(table, ax, swept, drawn) if others else _draw_curves(table, ax, first, drawn))[0]

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from abtasep._support.errors import LimitError
 from abtasep._support.results import Table, make_table
-from abtasep._support.types import Meta, NumberLike, NumbersLike, Parameters
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, NumbersLike, Parameters
 from abtasep._support.workers import run_steps
 from abtasep.methods.diagram.method import DiagramPoint, Work
 from abtasep.methods.diagram.planner import (
@@ -20,12 +20,14 @@ from abtasep.methods.diagram.planner import (
     plan,
     read_methods,
     read_settings,
+    read_traffic,
+    refuse_own_density,
     row_of,
 )
 from abtasep.methods.diagram.theories import Refined
 from abtasep.models.files import AnyModel, ModelLike, load_model
-from abtasep.models.sizes import cars_at, read_densities, read_sites, read_workers
-from abtasep.models.system import InfiniteRing, System
+from abtasep.models.sizes import cars_at, read_sites, read_workers
+from abtasep.models.system import System
 from abtasep.sim.random import Seed, read_seed, stream
 
 # Of a single simulation's default length, since a diagram has many points and a person is waiting.
@@ -34,22 +36,27 @@ _EFFORT = 0.5
 _DENSITY_WITH_MOST_STATES = Fraction(2, 3)
 
 
+def _density_of(task: Task) -> Fraction:
+    assert task.density is not None, "a diagram is of a ring that keeps its cars"
+    return task.density
+
+
 def _seed_of(task: Task, seed: int) -> int:
     """A point's seed depends on its number of cars, and not on which other points run with it."""
     if not METHODS[task.method].is_random:
         return 0
-    return read_seed(stream(seed, cars_at(task.density, task.sites or 0)))
+    return read_seed(stream(seed, cars_at(_density_of(task), task.sites or 0)))
 
 
 def _label(task: Task) -> str:
-    return f"{task.method} at density {float(task.density):g}"
+    return f"{task.method} at density {float(_density_of(task)):g}"
 
 
 def _likeliest_refusal_first(task: Task) -> tuple[bool, Fraction]:
     """A sort key. If a finite ring has too many states, the user should learn that before any wait."""
     if task.sites is None:
         return True, Fraction(0)
-    return False, abs(task.density - _DENSITY_WITH_MOST_STATES)
+    return False, abs(_density_of(task) - _DENSITY_WITH_MOST_STATES)
 
 
 def _finished(works: Mapping[Task, Work], threads: int, progress: bool) -> dict[Task, DiagramPoint]:
@@ -78,11 +85,9 @@ def _noted(meta: Meta, model: AnyModel, tasks: Sequence[Task]) -> Meta:
     On a ring of queues it may do so only when there are few clients, or few queues. So the rings of the lowest and of
     the highest density are both examined.
     """
-    finite = sorted(
-        (task for task in tasks if task.sites and 0 < task.density < 1), key=lambda task: task.density
-    )
+    finite = sorted((task for task in tasks if task.sites and 0 < _density_of(task) < 1), key=_density_of)
     systems: list[System] = [task.system(model) for task in dict.fromkeys(finite[:1] + finite[-1:])]
-    for system in systems or [InfiniteRing(model, tasks[0].density)]:
+    for system in systems or [tasks[0]._replace(sites=None).system(model)]:
         meta = system.noted(meta)
     return meta
 
@@ -92,6 +97,8 @@ def fundamental_diagram(
     parameters: Parameters | None = None,
     *,
     density: NumbersLike = DEFAULT_DENSITIES,
+    cars: CarsLike | None = None,
+    mix: MixLike | None = None,
     method: str | Sequence[str] | None = None,
     sites: NumberLike | None = None,
     digits: NumberLike | None = None,
@@ -113,12 +120,16 @@ def fundamental_diagram(
         Values that replace the model's own.
     density : number, list or str
         Cars per site. Text is a list such as "0.1,1/5", or "START:STOP:COUNT".
+    cars : int, dict or str, optional
+        In place of `density`: the number of cars on the finite ring, or that of each kind, such as "F=3,S=2".
+    mix : dict or str, optional
+        The share of each conserved kind of car, such as "F=0.8,S=0.2". Rows then have `flow_F` and `flow_S`.
     method : str or list of str, optional
         Among "simulation", "exact", "product-form", "jam", "car-queue", "hydro" and "refined". The default is
         simulation, with the theories that suit the model.
     sites : int, optional
-        The ring of "simulation" and "exact". The default is 1,000, or 10 with "exact". The other methods describe
-        an infinite ring.
+        The ring of "simulation" and "exact". The default is 1,000, or 10 with "exact", or the length of the model's
+        lists. The other methods describe an infinite ring.
     digits : int, optional
         Give a theory's values as Decimals with this many digits, all of them right for that theory. Where
         "refined" is an approximation, it gives floats all the same.
@@ -155,18 +166,22 @@ def fundamental_diagram(
     [0.3, 0.25]
     """
     loaded = load_model(model, parameters)
-    densities = read_densities(density)
+    refuse_own_density(loaded, "use `sweep`, `simulate` or `exact`")
+    traffic = read_traffic(loaded, density, cars, mix)
     threads = read_workers(workers)
-    methods = read_methods(method, loaded)
-    ring_sites = read_sites(default_sites(methods) if sites is None else sites)
+    methods = read_methods(method, loaded, traffic.mix)
+    ring_sites = read_sites(default_sites(methods, loaded) if sites is None else sites)
     is_random = any(METHODS[name].is_random for name in methods)
     # Settings are read only if a method will use them.
     of_runs = (time, burn_in, replicas) if is_random else (None, None, 1)
     settings = read_settings(digits, order if Refined.name in methods else None, *of_runs)
-    settings = replace(settings, effort=_EFFORT)
+    settings = replace(settings, effort=_EFFORT, mix=traffic.mix)
     runner = Runner(loaded, methods, settings)
 
-    by_density = [plan(methods, each, ring_sites, keeps_density=True) for each in densities]
+    by_density = [
+        plan(methods, each, ring_sites, mix=traffic.mix, keeps_density=True)
+        for each in traffic.on_ring(ring_sites)
+    ]
     lines = [line for by_method in zip(*by_density) for line in by_method]
     # Those that are shown come first, and then those that are only compared.
     tasks = list(
@@ -182,6 +197,7 @@ def fundamental_diagram(
         "digits": settings.digits,
         "order": order,
     }
+    meta |= traffic.meta()
     if is_random:
         meta |= {"seed": seed, "runs": [point.run for point in points.values() if point.run]}
     meta["warnings"] = [

@@ -12,6 +12,7 @@ from abtasep._support.types import Meta, Rounded, Row
 from abtasep._support.workers import Steps
 from abtasep.models.composition import as_started
 from abtasep.models.files import AnyModel
+from abtasep.models.lattices.kinds import Mix
 from abtasep.models.system import System
 
 
@@ -19,7 +20,8 @@ from abtasep.models.system import System
 class Settings:
     """The user's choices that hold for every point. Each method reads those that concern it.
 
-    `effort` multiplies the default length of a simulation.
+    `effort` multiplies the default length of a simulation. `mix` has the shares of the kinds of car that the user
+    asked for; a point's own are those of its system, since a finite ring holds whole cars.
     """
 
     digits: int | None = None
@@ -28,6 +30,7 @@ class Settings:
     burn_in: float | None = None
     replicas: int = 1
     effort: float = 1
+    mix: Mix | None = None
 
 
 class Checkpoints(NamedTuple):
@@ -43,7 +46,8 @@ class DiagramPoint:
     """What one method says of one system.
 
     `kind` is "exact", "approximation" or "estimate". `flow` is None if the method did not converge to any.
-    `extras` are columns of the method's own, such as `stable`. `run` holds what would repeat a random computation.
+    `extras` are columns of the method's own, such as `stable`, or the flow of a kind of car.
+    `run` holds what would repeat a random computation.
     `free_flow` is that of a metastable branch, if `flow` is not. It is for pictures, and is no column.
     """
 
@@ -109,6 +113,8 @@ class Method(Protocol):
     is_finite: ClassVar[bool]
     # Whether it uses the seed that `start` is given.
     is_random: ClassVar[bool]
+    # Whether it takes a mixture of conserved kinds of car, and gives the flow of each.
+    takes_mix: ClassVar[bool]
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
         """Get ready for `model`; or raise an `InputError` that says why this method does not apply to it."""
@@ -120,15 +126,17 @@ class Method(Protocol):
 class Theory(ABC):
     """Base of the methods that need no random numbers, and compute a point in one go.
 
-    `model` is the user's, without the species that a simulation's uniform start would never make.
+    `model` is the user's, without the species that a simulation's uniform start would never make. With a `mix`
+    it is whole.
     """
 
     name: ClassVar[str]
     is_finite: ClassVar[bool] = False
     is_random: ClassVar[bool] = False
+    takes_mix: ClassVar[bool] = False
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
-        self.model = as_started(model)
+        self.model = as_started(model, settings.mix)
         self.settings = settings
         self.prepare()
 

@@ -9,10 +9,11 @@ seeds and checkpoints rest on those three choices.
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from abtasep._support.errors import InputError
-from abtasep._support.types import NumberLike, Row
+from abtasep._support.types import Meta, NumberLike, Row
+from abtasep._support.wording import argument
 from abtasep._support.words import read_word
 from abtasep.methods.diagram.method import Checkpoints, DiagramPoint, Method, Settings, Work
 from abtasep.methods.diagram.simulated import Simulated
@@ -27,10 +28,12 @@ from abtasep.methods.diagram.theories import (
 )
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel
+from abtasep.models.lattices.kinds import Mix, counts_at, mix_of, read_kinds
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import moves_of
-from abtasep.models.sizes import UNLIMITED, cars_at
+from abtasep.models.lattices.moves import moves_of, require_uniform
+from abtasep.models.sizes import UNLIMITED, cars_at, read_densities, ring_size
 from abtasep.models.system import InfiniteRing, System
+from abtasep.models.system_input import fewest_sites
 from abtasep.numeric.precision import read_digits
 from abtasep.sim.replicas import MAX_REPLICAS
 from abtasep.sim.run import read_times
@@ -44,11 +47,13 @@ DEFAULT_DENSITIES = "0.05:0.95:19"
 DEFAULT_EXACT_SITES = 10  # the two-speed model is solved at every density of this ring within seconds
 COLUMNS = ("method", "density", "flow", "flow_error", "variance", "variance_error", "relative_error", "kind")
 
+Pairs: TypeAlias = tuple[tuple[str, Fraction], ...]
 
-def read_methods(methods: str | Sequence[str] | None, model: AnyModel) -> list[str]:
+
+def read_methods(methods: str | Sequence[str] | None, model: AnyModel, mix: Mix | None = None) -> list[str]:
     """Return the names that the user gave, each once; or else those that suit `model`."""
     if methods is None:
-        return [*default_theories(model), Simulated.name]
+        return [*default_theories(model, mix), Simulated.name]
     is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
     listed = methods if is_list else re.findall(r"[^\s,;\[\]]+", str(methods))
     names = [read_word("method", name, METHODS) for name in list(listed) or [""]]
@@ -73,24 +78,64 @@ def read_settings(
     )
 
 
-def default_sites(methods: Sequence[str]) -> int:
-    """Return the size of the finite rings, for a user who gives none."""
-    return DEFAULT_EXACT_SITES if Exact.name in methods else DEFAULT_SITES
+class Traffic(NamedTuple):
+    """What is on the rings of a table: some `densities`, or else one number of `cars`; and perhaps a `mix` of kinds."""
+
+    densities: Sequence[Fraction] = ()
+    cars: int | None = None
+    mix: Mix | None = None
+
+    def on_ring(self, sites: int) -> list[Fraction]:
+        """Return the densities for a ring of this size."""
+        if self.cars is None:
+            return list(self.densities)
+        return [Fraction(ring_size(sites, self.cars, None)[1], sites)]
+
+    def meta(self) -> Meta:
+        """Return what a table records of the number of cars and of their mix, if the user gave those."""
+        shares = {name: str(share) for name, share in (self.mix or {}).items()}
+        return ({} if self.cars is None else {"cars": self.cars}) | ({"mix": shares} if shares else {})
+
+
+def read_traffic(model: AnyModel, density: object, cars: object, mix: object) -> Traffic:
+    """Return what these arguments of `fd` or `sweep` put on a ring. `density` may be `DEFAULT_DENSITIES` itself."""
+    counts, shares = read_kinds(model, cars, mix)
+    if cars is None:
+        return Traffic(read_densities(density), mix=shares)
+    if density is not DEFAULT_DENSITIES:
+        raise InputError(f"give either {argument('cars')} or {argument('density')}, and not both")
+    if counts:
+        return Traffic(cars=sum(counts.values()), mix=mix_of(counts))
+    return Traffic(cars=whole_number(cars, "cars", 0, UNLIMITED), mix=shares)
+
+
+def default_sites(methods: Sequence[str], model: AnyModel) -> int:
+    """Return the size of the finite roads, for a user who gives none."""
+    if not isinstance(model, LatticeModel):
+        return DEFAULT_EXACT_SITES if Exact.name in methods else DEFAULT_SITES
+    usual = max(DEFAULT_EXACT_SITES, fewest_sites(model)) if Exact.name in methods else DEFAULT_SITES
+    return model._listed_sites or usual
 
 
 class Task(NamedTuple):
-    """One point to compute. `sites` is None for an infinite ring. `swept` sets parameters, as (name, value)."""
+    """One point to compute.
+
+    `sites` is None for an infinite ring, and `density` where cars come and go. `swept` sets parameters, and `mix` has
+    the share of each species of car, if the user chose those. Both hold pairs (name, value).
+    """
 
     method: str
-    density: Fraction
+    density: Fraction | None
     sites: int | None
-    swept: tuple[tuple[str, Fraction], ...] = ()
+    swept: Pairs = ()
+    mix: Pairs = ()
 
     def system(self, model: AnyModel) -> System:
-        """Return the ring that this task is about. `model` must have the task's parameters."""
-        if self.sites is None:
-            return InfiniteRing(model, self.density)
-        return system_to_simulate([model], sites=self.sites, density=self.density)
+        """Return the road that this task is about. `model` must have the task's parameters."""
+        mix = dict(self.mix) or None
+        if self.sites is None and self.density is not None:
+            return InfiniteRing(model, self.density, mix)
+        return system_to_simulate([model], sites=self.sites, density=self.density, mix=mix)
 
 
 class Line(NamedTuple):
@@ -107,48 +152,90 @@ class Line(NamedTuple):
 
 def plan(
     methods: Sequence[str],
-    density: Fraction,
+    density: Fraction | None,
     sites: int,
-    swept: tuple[tuple[str, Fraction], ...] = (),
+    swept: Pairs = (),
+    mix: Mix | None = None,
     *,
     keeps_density: bool,
 ) -> list[Line]:
     """Return one line for each method, at one place in a diagram.
 
-    A finite ring holds a whole number of cars, so its density may not be the one asked for. Methods are always
-    compared at the ring's. An infinite ring is also shown at that density, unless `keeps_density`.
+    A finite ring holds a whole number of each kind of car, so its density and its mix may not be those asked for.
+    Methods are always compared at the ring's. An infinite ring is also shown at those, unless `keeps_density`.
     """
     reference = next((name for name, method in METHODS.items() if method.is_finite and name in methods), None)
-    ring_density = Fraction(cars_at(density, sites), sites) if reference else density
+    asked = Task("", density, None, swept, tuple((mix or {}).items()))
+    on_ring = asked
+    if reference and density is not None:
+        cars = cars_at(density, sites)
+        ring_mix = mix and mix_of(counts_at(mix, cars))
+        on_ring = asked._replace(density=Fraction(cars, sites), mix=tuple((ring_mix or mix or {}).items()))
 
-    def on_ring(name: str) -> Task:
-        return Task(name, ring_density, sites if METHODS[name].is_finite else None, swept)
+    def task(name: str, place: Task) -> Task:
+        is_finite = METHODS[name].is_finite or density is None
+        return place._replace(method=name, sites=sites if is_finite else None)
 
     lines = []
     for name in methods:
-        shown = on_ring(name)
-        if keeps_density and shown.sites is None:
-            shown = shown._replace(density=density)
+        shown = task(name, asked if keeps_density and not METHODS[name].is_finite else on_ring)
+        is_compared = reference and name != reference
         lines.append(
-            Line(shown, (on_ring(name), on_ring(reference)) if reference and name != reference else None)
+            Line(
+                shown, (task(name, on_ring), task(reference, on_ring)) if reference and is_compared else None
+            )
         )
     return lines
+
+
+def cars_come_and_go(model: AnyModel) -> bool:
+    """Return whether `model` finds its own density."""
+    return isinstance(model, LatticeModel) and not moves_of(model).holds_its_cars
+
+
+def refuse_own_density(model: AnyModel, advice: str) -> None:
+    """Refuse to hold a model at a given density, if it finds its own."""
+    if cars_come_and_go(model):
+        raise InputError(
+            f"cars enter or leave the model {model.name!r}, so it has no flow at a given density; {advice}"
+        )
+
+
+def _names_of(methods: Iterable[type[Method]]) -> str:
+    return " or ".join(method.name for method in methods)
+
+
+def _ready(name: str, model: AnyModel, settings: Settings) -> Method:
+    """The method of this name; or an `InputError` that says why it does not apply, and what does."""
+    method = METHODS[name]
+    if not method.is_finite:
+        if cars_come_and_go(model):
+            raise InputError(
+                f"the method {name!r} is for a ring at a given density, but cars enter or leave the model "
+                f"{model.name!r}; use {_names_of(other for other in _METHODS if other.is_finite)}"
+            )
+        require_uniform(model, f"the method {name!r}")
+    if settings.mix and not method.takes_mix:
+        raise InputError(
+            f"the method {name!r} takes no mixture of kinds of car; "
+            f"use {_names_of(other for other in _METHODS if other.takes_mix)}"
+        )
+    return method(model, settings)
 
 
 class Runner:
     """Starts the tasks of one model. Its methods are made ready at once, so that a refusal comes before any work."""
 
     def __init__(self, model: AnyModel, methods: Sequence[str], settings: Settings) -> None:
-        if isinstance(model, LatticeModel) and not moves_of(model).holds_its_cars:
-            raise InputError(
-                f"cars enter or leave the model {model.name!r}, so it has no flow at a given density; "
-                "use `simulate` or `exact`"
-            )
         self._model = model
-        self._methods = {name: METHODS[name](model, settings) for name in methods}
+        self._methods = {name: _ready(name, model, settings) for name in methods}
 
     def start(self, task: Task, seed: int, checkpoints: Checkpoints | None = None) -> Work:
         """Begin `task`."""
+        if task.density is not None:
+            refuse_own_density(self._model, "use `simulate` or `exact`, or `sweep` with no density")
+        elif not cars_come_and_go(self._model):
+            raise InputError(f"at these rates the ring keeps its cars, so it needs a {argument('density')}")
         return self._methods[task.method].start(task.system(self._model), seed, checkpoints)
 
 
@@ -165,7 +252,7 @@ def row_of(line: Line, points: Mapping[Task, DiagramPoint]) -> Row:
     """Return a line's row. A task that is not among `points` has failed, and leaves its values empty."""
     row: Row = dict.fromkeys(COLUMNS)
     row["method"] = line.shown.method
-    row["density"] = float(line.shown.density)
+    row["density"] = None if line.shown.density is None else float(line.shown.density)
     row["relative_error"] = _relative_error(line, points)
     if line.shown in points:
         row |= points[line.shown].columns()

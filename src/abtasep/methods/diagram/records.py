@@ -26,16 +26,19 @@ _CORRECTED_FOR_QUEUES_IN = _CORRECTED_IN | {"exact": 2}
 
 _NAME_DIGITS = 20  # hexadecimal, of a SHA-256 digest
 _SEED_DIGITS = 12  # likewise; 48 bits stay exact in any JSON reader
-_NUMBER_COLUMNS = ("flow", "variance", "critical_density")
+_NUMBER_COLUMNS = ("flow", "variance", "density", "critical_density")  # and the flow of each kind of car
 
 
 def _description(task: Task) -> Meta:
-    return {
+    description: Meta = {
         "parameters": {name: str(printable(value)) for name, value in task.swept},
         "density": str(task.density),
         "method": task.method,
         "sites": task.sites,
     }
+    if task.mix:
+        description["mix"] = {name: str(share) for name, share in task.mix}
+    return description
 
 
 def name_of(task: Task) -> str:
@@ -53,8 +56,9 @@ def _with_composition(record: Row, task: Task, model: AnyModel) -> Row:
     notes = task.system(model).noted({})
     if not notes:
         return record
-    warnings = [*notes["warnings"], record.get("warning")]
-    return record | {"warning": "; ".join(filter(None, warnings)), "notes": stored(notes)}
+    warnings = [*notes.get("warnings", ()), record.get("warning")]
+    warning = "; ".join(filter(None, warnings))
+    return record | ({"warning": warning} if warning else {}) | {"notes": stored(notes)}
 
 
 def record_of(point: DiagramPoint, task: Task, model: AnyModel) -> Row:
@@ -70,9 +74,9 @@ def record_of(point: DiagramPoint, task: Task, model: AnyModel) -> Row:
 def point_of(record: Row, digits: int | None) -> DiagramPoint:
     """Return the point in a record. Its numbers come back from text, where JSON could not hold them."""
     columns = {name: value for name, value in record.items() if name not in ("seed", "notes")}
-    for name in _NUMBER_COLUMNS:
-        if isinstance(columns.get(name), str):
-            columns[name] = Decimal(columns[name]) if digits else float(columns[name])
+    for name, value in columns.items():
+        if isinstance(value, str) and (name in _NUMBER_COLUMNS or name.startswith("flow_")):
+            columns[name] = Decimal(value) if digits else float(value)
     return DiagramPoint.from_columns(columns)
 
 

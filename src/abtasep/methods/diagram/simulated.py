@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from abtasep._support.types import Row
 from abtasep.methods.diagram.method import Checkpoints, DiagramPoint, Settings, Work
 from abtasep.models.files import AnyModel
 from abtasep.models.system import System, finite
@@ -13,6 +14,11 @@ _REPEATS_A_RUN = ("cars", "seed", "time", "burn_in", "replicas")
 
 
 def _as_point(result: Simulation) -> DiagramPoint:
+    extras: Row = {}
+    for name, flow in result.flows.items():
+        extras |= {f"flow_{name}": flow, f"flow_{name}_error": result.flow_errors[name]}
+    if result.density is None:
+        extras |= {"density": result.mean_density, "density_error": result.mean_density_error}
     return DiagramPoint(
         flow=result.flow,
         flow_error=result.flow_error,
@@ -20,17 +26,19 @@ def _as_point(result: Simulation) -> DiagramPoint:
         variance_error=result.variance_error,
         kind=result.kind,
         converged=result.converged,
+        extras=extras,
         warnings=result.warnings,
         run={name: result.meta[name] for name in _REPEATS_A_RUN},
     )
 
 
 class Simulated:
-    """Replicas of a finite ring, from a uniform start. It applies to every model."""
+    """Replicas of a finite road, from a uniform start. It applies to every model."""
 
     name: ClassVar[str] = "simulation"
     is_finite: ClassVar[bool] = True
     is_random: ClassVar[bool] = True
+    takes_mix: ClassVar[bool] = True
 
     def __init__(self, model: AnyModel, settings: Settings) -> None:
         self._settings = settings

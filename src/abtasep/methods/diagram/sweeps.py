@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 from abtasep._support.cells import stored
 from abtasep._support.errors import InputError, StorageError
 from abtasep._support.progress import progress_bar
 from abtasep._support.results import Table, make_table
 from abtasep._support.storage import Store
-from abtasep._support.types import Meta, NumberLike, NumbersLike, Parameters, PathLike, Row
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, NumbersLike, Parameters, PathLike, Row
 from abtasep._support.wording import is_command
 from abtasep.methods.diagram.executors import ExecutorLike, open_pool
 from abtasep.methods.diagram.grid import Grid, read_grid
@@ -35,13 +36,14 @@ def _job(grid: Grid, settings: Settings) -> Meta:
             "methods": grid.methods,
             "swept": grid.swept,
             "sites": grid.sizes,
-            "densities": grid.densities,
+            "densities": grid.traffic.densities,
             "digits": settings.digits,
             "order": settings.order,
             "time": settings.time,
             "burn_in": settings.burn_in,
             "replicas": settings.replicas,
         }
+        | grid.traffic.meta()
     )
 
 
@@ -111,6 +113,8 @@ def sweep(
     parameters: Parameters | None = None,
     *,
     density: NumbersLike = DEFAULT_DENSITIES,
+    cars: CarsLike | None = None,
+    mix: MixLike | None = None,
     method: str | Sequence[str] | None = None,
     sites: NumbersLike | None = None,
     digits: NumberLike | None = None,
@@ -125,20 +129,26 @@ def sweep(
     checkpoint_every: NumberLike | None = None,
     progress: bool = False,
 ) -> Table:
-    """Compute the fundamental diagram over a grid of parameters, sizes and densities.
+    """Compute the fundamental diagram over a grid of parameters, sizes and densities; or an open road's phase diagram.
 
     Parameters
     ----------
     model : model, str or path
-        A model, a built-in name or a file. It must keep its number of cars.
+        A model, a built-in name or a file. If its cars come and go, as on an open road, leave out `density`: each
+        row then has the mean density that was found, and a simulated one its `density_error`.
     parameters : dict, optional
-        Values that replace the model's own. One that is a list, "1,2,5" or "START:STOP:COUNT" is swept.
+        Values that replace the model's own. One that is a list, "1,2,5" or "START:STOP:COUNT" is swept. But
+        "@rates.dat" gives one value for each site, and so does a sequence for a parameter that has those already.
     density : number, list or str
         Cars per site, in any of those forms. Beside a finite ring, a theory takes the density that the ring has.
+    cars : int, dict or str, optional
+        In place of `density`: the number of cars on the finite ring, or that of each kind, such as "F=3,S=2".
+    mix : dict or str, optional
+        The share of each conserved kind of car, such as "F=0.8,S=0.2". Rows then have `flow_F` and `flow_S`.
     method : str or list of str, optional
         As for `fundamental_diagram`.
     sites : int, list or str, optional
-        The rings of "simulation" and "exact". The default is 1,000, or 10 with "exact".
+        The roads of "simulation" and "exact". The default is as for `fundamental_diagram`.
     digits : int, optional
         Give a theory's values as Decimals with this many digits.
     order : int, optional
@@ -179,8 +189,8 @@ def sweep(
     >>> [(row["mu"], round(row["flow"], 6)) for row in table.rows]
     [(1.0, 0.25), (2.0, 0.5)]
     """
-    grid = read_grid(model, parameters, density, method, sites)
-    settings = read_settings(digits, order, time, burn_in, replicas)
+    grid = read_grid(model, parameters, method, density=density, cars=cars, mix=mix, sites=sites)
+    settings = replace(read_settings(digits, order, time, burn_in, replicas), mix=grid.traffic.mix)
     threads = read_workers(workers)
     interval = read_interval(checkpoint_every)
     job = _job(grid, settings)
@@ -214,5 +224,5 @@ def sweep(
     warnings += _warnings(rows, failures)
     if notes := next((records[task]["notes"] for task in tasks if "notes" in records[task]), None):
         job["composition"] = notes["composition"]
-        warnings = notes["warnings"] + warnings
+        warnings = notes.get("warnings", []) + warnings
     return make_table(rows, **job, axes=grid.axes(), seed=seed, failures=len(failures), warnings=warnings)

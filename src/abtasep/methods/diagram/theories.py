@@ -1,11 +1,12 @@
 """The methods of the diagram that are theories. Each is a thin front for mathematics in `numeric`."""
 
 from abtasep._support.errors import InputError
-from abtasep.methods.diagram.method import DiagramPoint, Theory
+from abtasep.methods.diagram.method import DiagramPoint, Settings, Theory
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import solve
 from abtasep.methods.refined.theory import RefinedTheory
 from abtasep.models.files import AnyModel, load_lattice
+from abtasep.models.lattices.kinds import Mix
 from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import as_queue, queue_of
 from abtasep.models.queues.model import QueueModel
@@ -18,16 +19,19 @@ from abtasep.symbolic.hydro.mean_field import MeanField
 
 
 class Exact(Theory):
-    """The steady state of a small ring."""
+    """The steady state of a finite road."""
 
     name = "exact"
     is_finite = True
+    takes_mix = True
 
     def point(self, system: System) -> DiagramPoint:
         solution = solve(finite(system), Numbers(digits=self.settings.digits))
-        return DiagramPoint.from_columns(
-            {"flow": solution.flow, "variance": solution.variance, "kind": solution.kind}
-        )
+        columns = {"flow": solution.flow, "variance": solution.variance, "kind": solution.kind}
+        columns |= {f"flow_{name}": flow for name, flow in solution.flows.items()}
+        if system.density is None:
+            columns["density"] = solution.density
+        return DiagramPoint.from_columns(columns)
 
 
 class ProductForm(Theory):
@@ -73,7 +77,7 @@ class Jam(Theory):
         if rates is None:
             raise InputError(
                 f"the method 'jam' is for the two-speed model and the TASEP; for {self.model.name!r} "
-                f"use {' or '.join(default_theories(self.model))} or simulation"
+                f"use {' or '.join([*default_theories(self.model), 'simulation'])}"
             )
         self._rates = effective_rates(rates)
 
@@ -116,9 +120,23 @@ class Refined(Theory):
         return DiagramPoint.from_columns(self._theory.diagram(fixed_density(system)))
 
 
-def default_theories(model: AnyModel) -> list[str]:
-    """Return the names of the theories that suit `model` best."""
+def _applies(theory: type[Theory], model: AnyModel, settings: Settings) -> bool:
+    try:
+        theory(model, settings)
+    except InputError:
+        return False
+    return True
+
+
+def default_theories(model: AnyModel, mix: Mix | None = None) -> list[str]:
+    """Return the names of the theories that suit `model` best. There are none for a road that is open or uneven."""
     has_two_speeds = two_speed_rates(model) is not None
     if isinstance(model, QueueModel):
         return [Jam.name if has_two_speeds else ProductForm.name]
-    return [Jam.name, Refined.name] if has_two_speeds else [Refined.name]
+    rules = moves_of(model)
+    if not rules.holds_its_cars or rules.landscape:
+        return []
+    if rules.fits_bonds and not mix:
+        return [Jam.name, Refined.name] if has_two_speeds else [Refined.name]
+    best_first = [theory for theory in (Refined, ProductForm, Hydro) if theory.takes_mix or not mix]
+    return next(([theory.name] for theory in best_first if _applies(theory, model, Settings(mix=mix))), [])

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.wording import argument, worded
-from abtasep.models.base import table_of
+from abtasep.models.base import Model, table_of
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import Move, MoveSet, moves_of
@@ -53,7 +53,7 @@ def displacement_of(move: Move, kind: Kind) -> int:
     return sum(new_positions) - sum(old_positions) if len(old_positions) == len(new_positions) else 0
 
 
-def is_by_kind(cars: object) -> bool:
+def _is_by_kind(cars: object) -> bool:
     """Return whether a user's `cars` names kinds, as "F=3,S=2" does, and is not just a number."""
     return isinstance(cars, Mapping) or (isinstance(cars, str) and "=" in cars)
 
@@ -61,7 +61,7 @@ def is_by_kind(cars: object) -> bool:
 def _entries(given: object, option: str) -> dict[str, object]:
     """The values by name, from a mapping or from text such as "F=3,S=2"."""
     example = {"cars": "F=3,S=2", "mix": "F=0.8,S=0.2"}[option]
-    if not is_by_kind(given):
+    if not _is_by_kind(given):
         form = worded(python=f'a dictionary, or text such as "{example}"', command=f"names, as in {example}")
         raise InputError(f"{argument(option)} takes {form}; got {quoted(given)}")
     if isinstance(given, Mapping):
@@ -95,13 +95,13 @@ def _by_species(model: LatticeModel, given: object, option: str) -> dict[str, ob
     return entries
 
 
-def read_counts(model: LatticeModel, cars: object) -> Counts:
-    """Return the number of cars of each species, from a user's `cars` that `is_by_kind`."""
+def _read_counts(model: LatticeModel, cars: object) -> Counts:
+    """Return the number of cars of each species, from a user's `cars` such as "F=3,S=2"."""
     entries = _by_species(model, cars, "cars")
     return {name: whole_number(entries.get(name, 0), f"cars: {name}", 0, MAX_SITES) for name in model.cars}
 
 
-def read_mix(model: LatticeModel, mix: object) -> Mix:
+def _read_mix(model: LatticeModel, mix: object) -> Mix:
     """Return each species' share of the cars. If the user leaves out just one kind, it has the rest."""
     shares = {name: fraction(value, f"mix: {name}") for name, value in _by_species(model, mix, "mix").items()}
     for name, share in shares.items():
@@ -116,6 +116,24 @@ def read_mix(model: LatticeModel, mix: object) -> Mix:
     if abs(total - 1) > _ROUNDING:
         raise InputError(f"mix: the shares add up to {float(total):.12g}, and must add up to 1")
     return {name: shares.get(name, Fraction(0)) / total for name in model.cars}
+
+
+def read_kinds(model: Model, cars: object, mix: object) -> tuple[Counts | None, Mix | None]:
+    """Return the counts, if a user's `cars` names kinds; and the shares, if a `mix` is given. At most one can be."""
+    if mix is None and not _is_by_kind(cars):
+        return None, None
+    if not isinstance(model, LatticeModel):
+        raise InputError(
+            "kinds of car are for lattice models; for a ring of unequal queues, give several models"
+        )
+    if mix is None:
+        return _read_counts(model, cars), None
+    if _is_by_kind(cars):
+        raise InputError(
+            f"give either the number of each kind ({argument('cars')}) or their shares ({argument('mix')}), "
+            "and not both"
+        )
+    return None, _read_mix(model, mix)
 
 
 def counts_at(mix: Mix, cars: int) -> Counts:
