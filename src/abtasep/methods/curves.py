@@ -231,7 +231,6 @@ def flow_after_a_jam(table: Table, density: float) -> float:
             _model_of(table),
             sites=table.meta["sites"],
             density=density,
-            
             start="jam",
             rng=table.meta["seed"],
         )

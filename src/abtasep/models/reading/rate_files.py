@@ -2,11 +2,15 @@
 
 The file has one line for each site. A line may hold several fields, such as a codon's name and its rate. Before the
 first there may be a header, and anywhere there may be blank lines and comments after a #.
+
+A line that is skipped by mistake moves every later site, and nothing would show it. So only a line that is plainly a
+header or a title is skipped, and any other without a number in its place is an error.
 """
 
 import csv
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,22 +74,34 @@ def _lines_of(text: str) -> dict[int, str]:
     return lines
 
 
+def _is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field) or _WITH_DECIMAL_COMMA.fullmatch(field))
+
+
+def _is_value(field: str) -> bool:
+    return _is_number(field) or bool(_NO_VALUE.fullmatch(field))
+
+
+def _is_word(field: str) -> bool:
+    return bool(field) and field[0] not in "0123456789+-." and not _is_value(field)
+
+
 def _separator_of(line: str) -> str:
     """The separator of a line of values."""
     unquoted = _QUOTED.sub("x", line).strip()
-    words = unquoted.split()
-    if (
-        len(words) > 1
-        and not re.search(r"[\t;]|,\s|\s,", unquoted)
-        and _WITH_DECIMAL_COMMA.fullmatch(words[-1])
-    ):
+    *names, last = unquoted.split()
+    if names and not re.search(r"[\t;]|,\s|\s,", unquoted) and _WITH_DECIMAL_COMMA.fullmatch(last):
         return _SPACES  # as in: AUG 1,5
     return next((separator for separator in _SEPARATORS if separator in unquoted), _SPACES)
 
 
 def _fields_of(line: str, separator: str) -> list[str]:
+    if separator == "\t":
+        line = re.sub(r"\s*\t\s*", "\t", line)  # several tabs line a column up
+    if separator.isspace() and separator not in line.strip():
+        separator = _SPACES
     if separator == _SPACES:
-        line = line.replace("\t", " ")
+        line = line.replace("\t", " ").strip()
     if '"' in line:
         try:
             fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -96,67 +112,96 @@ def _fields_of(line: str, separator: str) -> list[str]:
     return [field.strip() if field.isascii() else plain(field).strip() for field in fields]
 
 
-def _is_number(field: str) -> bool:
-    return bool(_NUMBER.fullmatch(field) or _WITH_DECIMAL_COMMA.fullmatch(field))
+def _rows_of(lines: dict[int, str], separator: str) -> list[_Row]:
+    return [_Row(number, _fields_of(line, separator)) for number, line in lines.items()]
 
 
-def _is_value(field: str) -> bool:
-    return _is_number(field) or bool(_NO_VALUE.fullmatch(field))
+def _has_decimal_commas(rows: Sequence[_Row]) -> bool:
+    """Whether lines that were cut at commas are really one column, of numbers such as 1,5."""
+    header = rows[0].fields if any(map(_is_word, rows[0].fields)) else []
+    body = rows[bool(header) :]
+    if not all(len(row.fields) <= 2 and all(map(str.isdecimal, row.fields)) for row in body):
+        return False
+    if len(header) == 1 or any(len(row.fields) == 1 for row in body):
+        return True
+    firsts = [row.fields[0] for row in body]
+    counts_sites = any(firsts == [str(site) for site in range(start, start + len(body))] for start in (0, 1))
+    if header or (counts_sites and len(body) > 2):
+        return False
+    line, fields = body[0]
+    raise InputError(
+        f"line {line}, {quoted(','.join(fields))}, could be two columns or {'.'.join(fields):.30} with a decimal "
+        "comma; write decimal points, or name the columns in a header"
+    )
 
 
-def _is_index_header(row: _Row) -> bool:
-    """pandas names columns 0, 1, ... by default, and leaves the corner above its index empty."""
-    return len(row.fields) > 1 and row.fields == ["", *map(str, range(len(row.fields) - 1))]
+def _with_names_joined(row: _Row) -> _Row:
+    """Between spaces, a name of several words is one field."""
+    fields: list[str] = []
+    for is_name, group in groupby(row.fields, _is_word):
+        fields += [" ".join(group)] if is_name else group
+    return _Row(row.line, fields)
+
+
+def _is_header(row: _Row, last: _Row) -> bool:
+    """Whether `row` has the columns of the `last` row, with a word wherever that has a number."""
+    if len(row.fields) != len(last.fields):
+        return False
+    # pandas numbers its columns by default, and leaves the corner above its index empty.
+    is_numbered = row.fields == ["", *map(str, range(len(row.fields) - 1))]
+    above_numbers = [field for field, below in zip(row.fields, last.fields) if _is_number(below)]
+    return is_numbered or (any(above_numbers) and all(map(_is_word, filter(None, above_numbers))))
 
 
 def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """The names of the columns, and the rows of values. Titles may stand above the header."""
-    first = next((index for index, row in enumerate(rows) if any(map(_is_value, row.fields))), None)
-    if first is None:
+    """The names of the columns, and the rows of values. A title, which opens with a word, may stand above both."""
+    last = next((row for row in reversed(rows) if any(map(_is_number, row.fields))), None)
+    if last is None:
         raise InputError("the file holds no numbers")
-    if _is_index_header(rows[first]):
-        first += 1
-    # A line such as "Table 1" or "position,2019" has a word where all the others have a number.
-    last_row = rows[-1].fields
-    while first < len(rows) - 1 and _has_words_for_numbers(rows[first].fields, last_row):
-        first += 1
-    header = rows[first - 1].fields if first else []
-    return header, rows[first:]
+    for index, row in enumerate(rows):
+        if _is_header(row, last):
+            return row.fields, rows[index + 1 :]
+        filled = list(filter(None, row.fields))
+        is_followed_by_header = any(_is_header(later, last) for later in rows[index + 1 : index + 3])
+        has_own_shape = len(row.fields) != len(last.fields) or (len(filled) == 1 and is_followed_by_header)
+        is_named_value = _is_number(row.fields[-1]) and _is_word(last.fields[0]) and not is_followed_by_header
+        if not (filled and _is_word(filled[0]) and has_own_shape) or is_named_value:
+            break
+    return [], rows[index:]
 
 
-def _has_words_for_numbers(fields: Sequence[str], usual: Sequence[str]) -> bool:
-    """Whether the first of the `usual` numbers has a word in its place, and so does no row of values."""
-    column = next((index for index, field in enumerate(usual) if _is_number(field)), len(fields))
-    is_word = column < len(fields) and fields[column][:1].isalpha() and not _is_value(fields[column])
-    return is_word and (
-        len(usual) == 1 or len(fields) != len(usual) or not _is_value(fields[-1]) or column == 0
-    )
+def _refuse_doubtful_header(rows: Sequence[_Row]) -> None:
+    """In "site,2019" above "0,1.8", the number may be a name."""
+    first, *others = rows
+    if (
+        _is_word(first.fields[0])
+        and len(first.fields) > 1
+        and all(_is_number(row.fields[0]) for row in others)
+    ):
+        raise InputError(
+            f"line {first.line} could be a header or the first site; put a # before it, or a header above it"
+        )
 
 
-def _refuse_decimal_commas(header: Sequence[str], rows: Sequence[_Row]) -> None:
-    """Lines that all look like 1,5 are two columns of whole numbers, or one column with decimal commas."""
-    has_commas = any(len(row.fields) == 2 for row in rows)
-    are_whole = all(len(row.fields) <= 2 and "".join(row.fields).isdecimal() for row in rows)
-    if not (has_commas and are_whole) or len(header) == 2:
-        return
-    firsts = [int(row.fields[0][:20] or 0) for row in rows]
-    if len(rows) > 2 and firsts in (list(range(len(rows))), list(range(1, len(rows) + 1))):
-        return  # the first column counts the sites
-    line, fields = next(row for row in rows if len(row.fields) == 2)
-    raise InputError(
-        f"line {line}, {quoted(','.join(fields))}, could be two columns or {'.'.join(fields)} with a decimal comma; "
-        "write decimal points, or put a header with two names on top"
-    )
+def _refuse_ragged_rows(rows: Sequence[_Row]) -> None:
+    """A row with more numbers than the others may hold a decimal comma, or several sites."""
+    first = rows[0]
+    numbers = sum(map(_is_number, first.fields))
+    for row in rows:
+        if len(row.fields) != len(first.fields) and sum(map(_is_number, row.fields)) != numbers:
+            raise InputError(
+                f"line {row.line} has {len(row.fields)} columns and line {first.line} has {len(first.fields)}; "
+                "the file needs one line for each site"
+            )
 
 
 def _last_numeric_column(rows: Sequence[_Row]) -> int:
-    """A column counts as numeric if half of it is. A slip in it is then reported, and no other column is taken."""
-    width = max(len(row.fields) for row in rows)
-    for column in reversed(range(width)):
-        values = sum(column < len(row.fields) and _is_value(row.fields[column]) for row in rows)
-        if 2 * values >= len(rows):
+    """One number makes a column numeric. So a gap in it is reported, and no other column is taken in its place."""
+    for column in reversed(range(max(len(row.fields) for row in rows))):
+        fields = [row.fields[column] for row in rows if column < len(row.fields)]
+        if any(map(_is_number, fields)) or all(map(_is_value, fields)):
             return column
-    raise InputError("no column holds a number on most lines; the file needs one line for each site")
+    raise InputError("the file holds no numbers")
 
 
 def _chosen_column(column: int | str, header: Sequence[str]) -> int:
@@ -165,18 +210,6 @@ def _chosen_column(column: int | str, header: Sequence[str]) -> int:
     if column not in header:
         raise unknown("column", column, header)
     return header.index(column)
-
-
-def _refuse_ragged_rows(rows: Sequence[_Row], separator: str) -> None:
-    """A row with more numbers than the others may hold a decimal comma, or several sites."""
-    first = rows[0]
-    numbers = sum(map(_is_number, first.fields))
-    for row in rows:
-        if len(row.fields) != len(first.fields) and sum(map(_is_number, row.fields)) != numbers:
-            raise InputError(
-                f"line {row.line}, {quoted(separator.join(row.fields))}, does not have the columns of "
-                f"line {first.line}, {quoted(separator.join(first.fields))}; the file needs one line for each site"
-            )
 
 
 def _field_at(row: _Row, column: int) -> Field:
@@ -201,21 +234,25 @@ def read_column(path: Path, column: int | str | None = None) -> list[Field]:
     """Return the values in one column of a file, as text.
 
     `column` is its number, counted from 1, or its name in the header. The default is the last column of numbers.
-    A file with a single line of values is read along that line.
+    A file of a single line is read along that line.
     """
     lines = _lines_of(_text_of(path))
     if not lines:
         raise InputError("the file holds no numbers")
     separator = _separator_of(lines[max(lines)])
-    header, rows = _split_off_header(
-        [_Row(number, _fields_of(line, separator)) for number, line in lines.items()]
-    )
+    rows = _rows_of(lines, separator)
+    if column is None and separator == "," and _has_decimal_commas(rows):
+        separator = _SPACES
+        rows = _rows_of(lines, separator)
+    header, rows = _split_off_header(rows)
     if not rows:
         raise InputError("the file holds no numbers")
-    if column is None and separator == ",":
-        _refuse_decimal_commas(header, rows)
-    if column is None and len(rows) == 1:
+    if column is None and len(lines) == 1:
         return _along(rows[0])
-    _refuse_ragged_rows(rows, separator)
+    if separator == _SPACES and len({len(row.fields) for row in rows}) > 1:
+        rows = list(map(_with_names_joined, rows))
+    if not header and len(rows) > 1:
+        _refuse_doubtful_header(rows)
+    _refuse_ragged_rows(rows)
     index = _last_numeric_column(rows) if column is None else _chosen_column(column, header)
     return [_field_at(row, index) for row in rows]
