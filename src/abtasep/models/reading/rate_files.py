@@ -139,7 +139,8 @@ def _with_names_joined(row: _Row) -> _Row:
     """Between spaces, a name of several words is one field."""
     fields: list[str] = []
     for is_name, group in groupby(row.fields, _is_word):
-        fields += [" ".join(group)] if is_name else group
+        words = list(group)
+        fields += [" ".join(words)] if is_name else words
     return _Row(row.line, fields)
 
 
