@@ -16,6 +16,7 @@ from abtasep._support.errors import InputError, LimitError, quoted
 from abtasep._support.progress import Report, progress_bar
 from abtasep._support.types import Floats, NumberLike, Parameters
 from abtasep.methods.initial_densities import DensityProfile, initial_densities
+from abtasep.methods.plain_roads import require_bonds, simulation_with
 from abtasep.models.composition import with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import ModelLike, load_lattice
@@ -188,7 +189,7 @@ def solve_pde(
     Parameters
     ----------
     model : str, path or LatticeModel
-        Any lattice model on a ring.
+        A lattice model on a ring whose sites are all alike, with rules of one or two sites and no ``*``.
     parameters : mapping, optional
         Values for the model's parameters.
     density : number, sequence, str, callable or mapping
@@ -225,7 +226,7 @@ def solve_pde(
     Raises
     ------
     InputError
-        If the model is a queue or an open road, or an initial density leaves the range from 0 to 1.
+        If the model is not of that sort, or an initial density leaves the range from 0 to 1.
     LimitError
         If the result would not fit in memory, or the job would never end.
 
@@ -241,6 +242,7 @@ def solve_pde(
     sites = read_sites(sites)
     if loaded.is_open:
         raise InputError(f"the PDE is solved on a ring, and {quoted(loaded.name)} is an open road")
+    require_bonds(loaded, "the PDE", instead=simulation_with("SpaceTime", "space-time"))
     grid = _read_grid(sites, cells, samples, time)
     if replicas is not None:
         replicas = whole_number(replicas, "replicas", 2, _MAX_REPLICAS)

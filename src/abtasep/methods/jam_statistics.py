@@ -12,6 +12,7 @@ import sympy as sp
 from abtasep._support.errors import InputError
 from abtasep._support.results import Table, make_table
 from abtasep._support.types import NumberLike, NumbersLike, Parameters, Row
+from abtasep.methods.plain_roads import require_bonds, simulation_with
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
@@ -94,7 +95,9 @@ def jam_sizes(
     [0.333333, 0.333333, 0.333333]
     """
     loaded = load_model(model, parameters)
-    rates = effective_rates(two_speeds(as_started(loaded), "the theory of jam sizes"))
+    job = "the theory of jam sizes"
+    require_bonds(as_started(loaded), job, instead=simulation_with("JamSizes", "jam-sizes"))
+    rates = effective_rates(two_speeds(as_started(loaded), job))
     mu_a, mu_b, gamma, _ = rates
     sites, cars = ring_size(sites, cars, density)
     if not (0 < cars < sites and mu_a and gamma):
@@ -163,7 +166,9 @@ def jam_waiting_time(
     """
     loaded = load_model(model, parameters)
     seed = read_seed(rng)
-    rates = two_speeds(loaded, "the waiting time")
+    job = "the waiting time"
+    require_bonds(loaded, job, instead=f"{simulation_with('SpaceTime', 'space-time')} to watch its jams")
+    rates = two_speeds(loaded, job)
     mu_a, mu_b, gamma, delta = rates
     if not (mu_a and delta and mu_b + gamma):
         raise InputError("the waiting time needs positive mu_a, delta, and mu_b + gamma")

@@ -17,6 +17,7 @@ from abtasep._support.errors import InputError
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta, NumberLike, Parameters, Rounded
 from abtasep._support.wording import argument
+from abtasep.methods.plain_roads import require_bonds, simulation_with
 from abtasep.models.base import parameters_among
 from abtasep.models.expressions import number, spelled, whole_number
 from abtasep.models.files import ModelLike, load_model
@@ -121,6 +122,8 @@ def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | N
     given = parameters_among(Names(loaded.parameters, own=_ExactRatios._fields), parameters)
 
     rates = {name: value for name, value in given.items() if name in loaded.parameters}
+    loaded = loaded.with_parameters(rates)
+    require_bonds(loaded, "a wave", instead=simulation_with("SpaceTime", "space-time"))
     has_ratios = len(rates) < len(given)
     if has_ratios:
         if rates or len(given) < len(_ExactRatios._fields) or sites is not None:
@@ -129,7 +132,7 @@ def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | N
             )
         return _ExactRatios(*(number(given[name], name) for name in _ExactRatios._fields))
 
-    mu_a, mu_b, gamma, delta = two_speeds(loaded.with_parameters(rates), "a wave")
+    mu_a, mu_b, gamma, delta = two_speeds(loaded, "a wave")
     if not (mu_a and mu_b and gamma):
         raise InputError(
             "a wave needs positive mu_a, mu_b and gamma, since eta, kappa and nu are ratios to them"

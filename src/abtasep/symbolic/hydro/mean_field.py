@@ -7,7 +7,7 @@
 The laws are d rho_s/dt + d J_s/dx = S_s. The mean field takes neighbouring sites to be independent, and the densities
 to be constant across a move. A move then happens at its rate times the product of the densities in its pattern. Each
 time, it adds to J_s the distance that the particles of species s go, and to S_s their change in number (see `steps`).
-Terms with further gradients are dropped, as in the paper's scaling.
+A `*` in a pattern is a factor 1. Terms with further gradients are dropped, as in the paper's scaling.
 """
 
 from collections import defaultdict
@@ -20,7 +20,8 @@ import sympy as sp
 from abtasep._support import linear
 from abtasep._support.errors import InputError, LimitError
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import EVERYWHERE, LEFT_END, RIGHT_END, Move, MoveSet, moves_of
+from abtasep.models.lattices.moves import ANY, EVERYWHERE, Move, MoveSet, moves_of, require_uniform
+from abtasep.symbolic.hydro.independence import has_independent_sites
 from abtasep.symbolic.hydro.steps import steps_of
 from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.symbolic.rational import Field, tidy
@@ -45,11 +46,12 @@ class FixedDensity(NamedTuple):
 
 def _bulk_moves(rules: MoveSet) -> list[Move]:
     """The moves that apply everywhere. Those at the ends of an open road are boundary conditions, and are left out."""
-    if any(move.sites not in (EVERYWHERE, LEFT_END, RIGHT_END) for move in rules.moves):
+    inner_moves = [move for move in rules.moves if not (move.is_at_left_end or move.is_at_right_end)]
+    if rules.landscape or any(move.sites != EVERYWHERE for move in inner_moves):
         raise InputError(
             "the mean field is derived only for rules that hold along the whole road, or at an end"
         )
-    return [move for move in rules.moves if move.sites == EVERYWHERE]
+    return inner_moves
 
 
 def eigenvalues(matrix: sp.Matrix) -> list[sp.Expr]:
@@ -74,6 +76,11 @@ class MeanField:
         Those that apply everywhere.
     densities : list of Symbol
         rho_s for each species, cars first.
+
+    Raises
+    ------
+    InputError
+        If the rates differ from site to site.
     """
 
     def __init__(self, model: LatticeModel | MoveSet, *, symbolic: bool = False) -> None:
@@ -81,14 +88,21 @@ class MeanField:
             self.rules = model
             names = [str(species) for species in range(model.species)]
         else:
+            require_uniform(model, "the mean field", symbolic=symbolic)
             self.rules = moves_of(model, symbolic=symbolic)
             names = list(model.species)
         self.moves = _bulk_moves(self.rules)
         self.densities: list[sp.Symbol] = [sp.Dummy(f"rho_{name}") for name in names]
 
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the flow of the uniform state is proved to be that of a large ring."""
+        is_still = self.rules.species == 2 and not self.rules.moves
+        return is_still or has_independent_sites(self.rules)
+
     def _chance_of(self, pattern: Iterable[int]) -> sp.Expr:
         """The chance that given sites hold these species."""
-        return sp.Mul(*(self.densities[species] for species in pattern))
+        return sp.Mul(*(self.densities[species] for species in pattern if species != ANY))
 
     @cached_property
     def fluxes(self) -> sp.Matrix:
@@ -112,7 +126,7 @@ class MeanField:
                 if step.old == step.new:
                     continue
                 neighbours = move.before[: step.site] + move.before[step.site + 1 :]
-                if neighbours:
+                if any(species != ANY for species in neighbours):
                     changes[step.old, step.new] += move.rate * self._chance_of(neighbours)
                 else:
                     # The densities add up to 1. Written so, "A -> B" gives the formulas of "AX -> BX" for every X.

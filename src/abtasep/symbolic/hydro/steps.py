@@ -11,7 +11,7 @@ along the pattern a change takes place. That is a gradient of a source, which th
 from itertools import product
 from typing import NamedTuple
 
-from abtasep.models.lattices.moves import Move, MoveSet
+from abtasep.models.lattices.moves import ANY, Move, MoveSet
 
 
 class Step(NamedTuple):
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 
 def steps_of(move: Move, rules: MoveSet) -> list[Step]:
-    """Return one step for each site of `move`, from left to right.
+    """Return one step for each site of `move`, from left to right. A `*` stays as it is, and has none.
 
     Sites before and after are paired off, the likeliest pairs first: those of one species, and then the nearest.
     If the move keeps the number of cars, then cars pair with cars, so that their steps add up to its displacement.
@@ -35,9 +35,10 @@ def steps_of(move: Move, rules: MoveSet) -> list[Step]:
         between_car_and_hole = (step.old < rules.cars) != (step.new < rules.cars)
         return keeps_count and between_car_and_hole, step.old != step.new, abs(step.distance)
 
+    named_sites = [site for site, species in enumerate(move.before) if species != ANY]
     candidates = [
         Step(site, target - site, move.before[site], move.after[target])
-        for site, target in product(range(move.width), repeat=2)
+        for site, target in product(named_sites, repeat=2)
     ]
     chosen: dict[int, Step] = {}
     filled: set[int] = set()
