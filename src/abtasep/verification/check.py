@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from abtasep._support.types import NumberLike, Parameters
-from abtasep.models.files import ModelLike, load_model
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, Parameters
+from abtasep.models.files import AnyModel, ModelLike, load_model
+from abtasep.models.lattices.kinds import read_kinds
 from abtasep.sim.random import Seed
 from abtasep.verification.checking.decision import claim_of, decide
 from abtasep.verification.checking.notation import as_typed, read_statement
@@ -12,14 +13,23 @@ from abtasep.verification.finding import Finding
 from abtasep.verification.judge import read_settings
 
 
+def _kinds_meta(model: AnyModel, cars: CarsLike | None, mix: MixLike | None) -> Meta:
+    """What a finding records of a mixture, in the form that other results do."""
+    counts, shares = read_kinds(model, cars, mix)
+    if counts:
+        return {"cars": sum(counts.values()), "counts": dict(counts)}
+    return {"mix": {name: str(share) for name, share in shares.items()}} if shares else {}
+
+
 def check(
     model: ModelLike,
     statement: str,
     parameters: "Parameters | None" = None,
     *,
     sites: int | None = None,
-    cars: int | None = None,
+    cars: CarsLike | None = None,
     density: NumberLike | None = None,
+    mix: MixLike | None = None,
     rng: Seed = 0,
     depth: int = 1,
     timeout: NumberLike | None = None,
@@ -37,17 +47,23 @@ def check(
         "QUANTITY = FORMULA", in plain text, Unicode or LaTeX. The formula is parsed, and never run. The finding's
         `understood` shows how it was read. Besides the model's parameters it may use:
 
-        - `density`, `sites` and `cars`, for the `flow`, `variance` or `current_variance` of a ring or a road;
+        - `density`, `sites` and `cars`, for the `flow`, `variance` or `current_variance` of a ring or a road, and
+          for `flow_KIND`, the flow of one conserved kind of car;
         - `s`, `t` and `lambda`, for `h` = log E exp(s n + t rate) of one queue with n clients;
         - `n` and `lambda`, for the `weight` of n clients in one queue, or `weight_PHASE` in one of its phases.
 
         J, j, φ and current stand for `flow`, and ρ and d for `density`, unless they are the model's parameters.
     parameters : dict, optional
         Values to set. The formula must hold for all values of the others that have their default's sign.
-    sites, cars : int, optional
-        The size of the ring or road. A formula that names either is otherwise judged at every size in a range.
+    sites : int, optional
+        The length of the ring or road; by default that of the model's lists. Without one, a formula that names `sites`
+        or `cars` is judged at every size in a range.
+    cars : int, dict or str, optional
+        The number of cars on a ring, or of each conserved kind, as in ``{"F": 3, "S": 2}`` or "F=3,S=2".
     density : number or str, optional
         With `sites`, it sets the number of cars. Alone, it is the one density at which a large ring is judged.
+    mix : dict or str, optional
+        The share of each conserved kind of car, as in ``{"F": 0.8, "S": 0.2}``.
     rng : int, numpy.random.Generator or None
         The seed of the points and of the runs. None takes a fresh one.
     depth : int
@@ -80,9 +96,9 @@ def check(
     loaded = load_model(model, parameters)
     text = as_typed(loaded, statement)
     understood = read_statement(loaded, text)
-    subject = subject_of(loaded, understood, Size(sites, cars, density))
+    subject = subject_of(loaded, understood, Size(sites, cars, density, mix))
     settings = read_settings(rng, depth, timeout)
     claim = claim_of(subject, text)
     finding = decide(subject, claim, settings, has_timeout=timeout is not None)
-    meta = loaded._meta() | finding.meta | {"sites": sites, "cars": cars}
+    meta = loaded._meta() | finding.meta | {"sites": sites, "cars": cars} | _kinds_meta(loaded, cars, mix)
     return replace(finding, understood=str(understood), meta=meta)

@@ -24,7 +24,7 @@ import mpmath
 import numpy as np
 
 from abtasep._support.errors import InputError
-from abtasep._support.types import Floats, Integers, NumberLike, Parameters, Reals
+from abtasep._support.types import CarsLike, Floats, Integers, NumberLike, Parameters, Reals
 from abtasep.models.files import ModelLike, load_models, load_queue
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
@@ -207,7 +207,7 @@ def ring_run(
     events: float,
     *,
     sites: int | None = None,
-    cars: int | None = None,
+    cars: CarsLike | None = None,
     density: NumberLike | None = None,
     start: str | Sequence[str] | None = None,
     observe: Observer | Sequence[Observer] = (),

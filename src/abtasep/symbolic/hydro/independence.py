@@ -73,7 +73,8 @@ def _is_one_always_met(options: Sequence[_Needs], species_count: int) -> bool:
         return True
     site = next(iter(easiest))
     return all(
-        _is_one_always_met(_given(options, {site: species}), species_count) for species in range(species_count)
+        _is_one_always_met(_given(options, {site: species}), species_count)
+        for species in range(species_count)
     )
 
 

@@ -9,12 +9,15 @@ from abtasep._support.errors import InputError, quoted, unknown
 from abtasep._support.words import find_word
 from abtasep.models.expressions import MAX_LENGTH, claimed_formula, spelled
 from abtasep.models.files import AnyModel
+from abtasep.models.lattices.kinds import named_kinds
+from abtasep.models.lattices.moves import moves_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.reading.characters import in_latin
 from abtasep.models.reading.names import Names
 from abtasep.models.reading.tokens import tidied, tokens_of
 
-OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
+_OF_RINGS_AND_ROADS = ("flow", "variance", "current_variance")
+OF_A_KIND = "flow_"  # followed by the name of a conserved kind of car
 OF_A_PHASE = "weight_"  # followed by the phase's name
 
 _EQUALS = re.compile(r":?==?|≡|\\equiv|\\egaldef")  # the last is the paper's
@@ -44,14 +47,30 @@ class Statement(NamedTuple):
         return f"{self.quantity} = {spelled(self.formula)}"
 
 
+def is_of_a_road(quantity: str) -> bool:
+    """Return whether `quantity` belongs to a ring or an open road, and not to one queue."""
+    return quantity in _OF_RINGS_AND_ROADS or quantity.startswith(OF_A_KIND)
+
+
+def _flows_of_kinds(model: AnyModel) -> list[str]:
+    kinds = {} if isinstance(model, QueueModel) else named_kinds(model, moves_of(model))
+    return [OF_A_KIND + name for name in kinds] if len(kinds) > 1 else []
+
+
 def _quantities_of(model: AnyModel) -> list[str]:
     phases = model.phases if isinstance(model, QueueModel) else model.species
-    return [*OF_RINGS_AND_ROADS, "h", "weight", *(OF_A_PHASE + phase for phase in phases)]
+    return [
+        *_OF_RINGS_AND_ROADS,
+        *_flows_of_kinds(model),
+        "h",
+        "weight",
+        *(OF_A_PHASE + phase for phase in phases),
+    ]
 
 
 def _names_in(model: AnyModel, quantity: str) -> Names:
     """The names that a formula for `quantity` may use."""
-    if quantity in OF_RINGS_AND_ROADS:
+    if is_of_a_road(quantity):
         names = Names(model.parameters, ("density", "sites", "cars"), _ALIASES_ON_A_ROAD, _REFUSED_ON_A_ROAD)
     else:
         variables = ("s", "t", "lambda") if quantity == "h" else ("n", "lambda")
@@ -66,11 +85,12 @@ def _names_in(model: AnyModel, quantity: str) -> Names:
 
 
 def _quantity_named(model: AnyModel, word: str) -> str | None:
-    # The program's own word may have any letter case, but a phase keeps its own.
+    # The program's own word may have any letter case, but a phase or a kind keeps its own.
+    word = re.sub(r"^(?:(?i:flow|current|j)|phi|φ)_", OF_A_KIND, word) if _flows_of_kinds(model) else word
     word = re.sub(r"(?i)^weights?(?=_|$)", "weight", word)
     if word in _quantities_of(model):
         return word
-    if quantity := find_word(word, [*OF_RINGS_AND_ROADS, "h"]):
+    if quantity := find_word(word, [*_OF_RINGS_AND_ROADS, "h"]):
         return quantity
     if in_latin(word) in _SYMBOLS_OF_FLOW or find_word(word, ["current"]):
         if parameters := Names(model.parameters).meanings(word):

@@ -132,17 +132,19 @@ class WholeAxis:
     """The axis of the whole numbers from `low` to `high`.
 
     If `above` names an earlier axis, `low` counts from the value of that one. So `WholeAxis("sites", 1, above="cars")`
-    starts at cars + 1.
+    starts at cars + 1. It never starts below `least`.
     """
 
     name: str
     low: int
     high: float = math.inf
     above: str | None = None
+    least: int | None = None
 
     def first(self, earlier: Mapping[str, int]) -> int:
         """Return the smallest value, given those of the `earlier` axes."""
-        return self.low + (earlier[self.above] if self.above else 0)
+        first = self.low + (earlier[self.above] if self.above else 0)
+        return first if self.least is None else max(first, self.least)
 
     def at(self, coordinate: float, earlier: Mapping[str, int]) -> int:
         """Return the value at `coordinate`, given those of the `earlier` axes."""
@@ -170,6 +172,8 @@ class Space:
         The extent up to which all can be tested, if a threshold calls for it.
     spots
         A few larger sizes that happen to be cheap, and are tested too.
+    has_size
+        Says whether a choice of the whole numbers exists at all: a model's zones may fit only some roads.
     """
 
     reals: Sequence[RealAxis]
@@ -179,6 +183,7 @@ class Space:
     usual_top: int = 0
     highest_top: int = 0
     spots: Sequence[Sizes] = ()
+    has_size: Callable[[Sizes], bool] = lambda _: True
 
     @property
     def dimensions(self) -> int:
@@ -221,7 +226,7 @@ class Space:
                 for earlier in choices
                 for value in range(whole.first(earlier), last + 1)
             ]
-        return sorted(choices, key=self.extent)
+        return sorted(filter(self.has_size, choices), key=self.extent)
 
     def draw(self, random: Random) -> Coordinates | None:
         """Return the coordinates of a generic valid point, a cheap one if possible. None if no valid one is found."""

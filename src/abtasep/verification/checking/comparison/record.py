@@ -5,6 +5,7 @@ of two sites. Such sizes are *skipped*, and named in the evidence. Any other poi
 and keeps the formula from being confirmed.
 """
 
+from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.verification.checking.comparison.mismatch import place, shown
 from abtasep.verification.checking.cover import Cover
 from abtasep.verification.domain import Point
@@ -97,6 +98,8 @@ class Record:
         if len(self._space.wholes) == 1:
             in_full = f"every {names} from {self._space.wholes[0].low} to {top}"
         else:  # only a ring has two whole numbers
-            in_full = f"every {names} up to {top} sites"
+            shortest = self._space.wholes[-1].least or 0
+            since = f"from {shortest} " if shortest > FEWEST_SITES else ""
+            in_full = f"every {names} {since}up to {top} sites"
         larger = {self._size_of(point) for point in self.agreed if self._space.extent(point) > top}
         return f"{in_full}, and {len(larger)} larger" if larger else in_full

@@ -5,7 +5,7 @@ The truth comes from `exact`, which is given the easiest model with the same flo
 - the *unlabelled* model, whose Markov chain is solved state by state;
 - or, for a larger ring, a queue with partial balance, whose product form needs no chain.
 
-A chain's number of states grows exponentially with its sites. So that number decides which sizes are judged.
+If no size is given, `road_sizes` decides which are judged.
 """
 
 from __future__ import annotations
@@ -14,17 +14,19 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import TypeVar
 
 import sympy as sp
 
-from abtasep._support.errors import LimitError
-from abtasep.methods.exact.chain import ExactChain, SeveralClasses
-from abtasep.methods.exact.limits import Numbers
+from abtasep._support.errors import InputError
+from abtasep._support.types import Value
+from abtasep.methods.exact.chain import SeveralClasses
+from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
 from abtasep.models.files import AnyModel
+from abtasep.models.lattices.kinds import Counts
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import MoveSet, Pattern, Sites
+from abtasep.models.lattices.moves import MoveSet, Pattern, Sites, moves_of
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients
@@ -32,48 +34,34 @@ from abtasep.models.system import QueueSystem
 from abtasep.models.system_input import read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables
-from abtasep.verification.checking.space import RealAxis, Space, WholeAxis, changed
+from abtasep.verification.checking.notation import OF_A_KIND
+from abtasep.verification.checking.space import Space, changed
 from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
+    may_get_stuck,
     product_form_of,
     queues_of,
     without_labels,
 )
+from abtasep.verification.checking.subjects.road_sizes import (
+    AFFORDABLE_STATES,
+    MOST_USUAL_SITES,
+    USUAL_STATES,
+    RoadSize,
+    RoadSizes,
+)
+from abtasep.verification.checking.subjects.site_rates import decades_along, rates_by_site
 from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
+
+_Value = TypeVar("_Value", bound=Value)
 
 SITES = sp.Symbol("sites")
 CARS = sp.Symbol("cars")
 _NO_START = "the steady state depends on the start, which is not given"
 
-
-class _Size(NamedTuple):
-    sites: int
-    cars: int | None  # None on an open road
-
-
-# If no size is given, these set the range that is judged in full, as docs/checking.md states it. Each trades the
-# time of a check against the sizes at which a mistake could hide. The *usual* range is always judged: it ends where a
-# chain passes so many states, but within these bounds on the sites.
-_USUAL_STATES = 300
-_FEWEST_USUAL_SITES = 6
-_MOST_USUAL_SITES = 12
-# A threshold can make the range grow, up to these.
-_AFFORDABLE_STATES = 5_000
-_AFFORDABLE_SITES_WITH_PRODUCT_FORM = 48
-# A few rings far beyond the range are judged too, if they are cheap: under product form, or because so few cars or
-# holes make a small chain. The sizes are primes, so that no ratio of cars to sites is a simple one.
-_LARGER_RINGS = (
-    _Size(sites=23, cars=2),
-    _Size(sites=41, cars=2),
-    _Size(sites=41, cars=39),
-    _Size(sites=97, cars=1),
-    _Size(sites=97, cars=96),
-    _Size(sites=61, cars=23),
-    _Size(sites=101, cars=67),
-)
 
 # If the size is given, the truth counts as slow beyond these. Higher ones would compare more digits, and take longer.
 _SLOW_STATES = 2_000
@@ -99,76 +87,64 @@ def decades_of_rates(rules: MoveSet) -> float:
 class FiniteRoad(Subject[AnyModel]):
     """The "flow", "variance" or "current_variance" of a finite ring or an open road.
 
-    `fixed` holds the `sites`, and a ring's `cars`; or is empty, for every size. `is_rounded` says that the user's
-    density gave no whole number of cars.
+    `fixed` holds the `sites`, and a ring's `cars`; or is empty, for every size. `counts` divide those cars into
+    kinds, and the quantity may then be one kind's flow, such as "flow_F". `rounding` says how the user's density or
+    shares were made whole numbers, if they gave none.
     """
 
     def __init__(
-        self, model: AnyModel, quantity: str, formula: sp.Expr, fixed: Variables, is_rounded: bool = False
+        self,
+        model: AnyModel,
+        quantity: str,
+        formula: sp.Expr,
+        fixed: Variables,
+        counts: Counts | None = None,
+        rounding: str = "",
     ) -> None:
         super().__init__(model, quantity, formula, fixed)
-        self._is_rounded = is_rounded
-        self._is_open = isinstance(model, LatticeModel) and model.is_open
+        self._counts = counts
+        self._rounding = rounding
         self._is_of_current = quantity == "current_variance"
-        self._unlabelled = without_labels(model)
+        self._unlabelled = model if counts else without_labels(model)
         # A product form is a stationary law, and so says nothing of the current's variance.
-        self._queues = [] if self._is_of_current else queues_of(self._unlabelled)
-        self._states = cache(self._count_states)
+        self._queues = [] if self._is_of_current or counts else queues_of(self._unlabelled)
+        self._sizes = RoadSizes(model, self._unlabelled, counts)
         self._balanced_queue = cache(self._find_balanced_queue)
         if self._is_of_current:
             self.why_not_simulated = "a run does not measure the variance of the current"
 
     # The sizes that are judged.
 
-    def _size(self, point: Point) -> _Size:
+    def _size(self, point: Point) -> RoadSize:
         values = self.values(point)
-        cars = None if self._is_open else int(values["cars"])
-        return _Size(int(values["sites"]), cars)
-
-    def _count_states(self, size: _Size) -> float:
-        """The states of the unlabelled model's chain; infinite if they are too many for `exact`."""
-        try:
-            system = read_system([self._unlabelled], sites=size.sites, cars=size.cars)
-            return ExactChain(system, Numbers()).check_size()
-        except LimitError:
-            return math.inf
-
-    def _sizes_of(self, sites: int) -> list[_Size]:
-        """The open road of so many sites, or each such ring that has a car and a hole."""
-        if self._is_open:
-            return [_Size(sites, None)]
-        return [_Size(sites, cars) for cars in range(1, sites)]
-
-    def _most_sites_within(self, states: int) -> int:
-        """The number of sites, at least 2, up to which no chain has more than so many states."""
-        sites = 2
-        while all(self._states(size) <= states for size in self._sizes_of(sites + 1)):
-            sites += 1
-        return sites
+        cars = None if self._sizes.is_open else int(values["cars"])
+        return RoadSize(int(values["sites"]), cars)
 
     @cached_property
     def space(self) -> Space:
         """The parameters left unset; and the size, unless it is given."""
         reals = self.parameter_axes()
-        return Space(reals, [], self.is_valid) if self.fixed else self._space_of_every_size(reals)
+        if self.fixed:
+            return Space(reals, [], self.is_valid)
+        return self._sizes.space(
+            reals, self.is_valid, has_product_form=product_form_of(self._queues) is not None
+        )
 
-    def _space_of_every_size(self, reals: list[RealAxis]) -> Space:
-        """Every size up to `usual` sites is judged, and up to `highest` if a threshold calls for it."""
-        highest = self._most_sites_within(_AFFORDABLE_STATES)
-        usual = max(self._most_sites_within(_USUAL_STATES), _FEWEST_USUAL_SITES)
-        usual = min(usual, _MOST_USUAL_SITES, highest)
-        if self._is_open:
-            return Space(reals, [WholeAxis("sites", 2)], self.is_valid, usual_top=usual, highest_top=highest)
+    def require_valid(self, point: Point) -> None:
+        """Refuse a road that the model does not fit, too."""
+        super().require_valid(point)
+        sites, _ = self._size(point)
+        if not self._sizes.fits(sites):
+            raise InputError(f"the model does not fit a road of {sites:,} sites")
 
-        if product_form_of(self._queues) is None:
-            cheap_rings = [size for size in _LARGER_RINGS if self._states(size) <= _USUAL_STATES]
-        else:
-            cheap_rings = list(_LARGER_RINGS)
-            usual = _MOST_USUAL_SITES
-            highest = _AFFORDABLE_SITES_WITH_PRODUCT_FORM
-        wholes = [WholeAxis("cars", 1), WholeAxis("sites", 1, above="cars")]
-        spots = [{"cars": cars, "sites": sites} for sites, cars in cheap_rings if cars is not None]
-        return Space(reals, wholes, self.is_valid, usual_top=usual, highest_top=highest, spots=spots)
+    @cached_property
+    def rates(self) -> list[sp.Expr]:
+        """The model's rates, with those that its lists and its overlapping zones make on the usual roads."""
+        if isinstance(self.model, QueueModel):
+            return super().rates
+        lengths = [int(self.fixed["sites"])] if self.fixed else range(self.space.usual_top + 1)
+        roads = [sites for sites in lengths if sites <= _SLOW_SITES and self._sizes.fits(sites)]
+        return super().rates + [rate for sites in roads for rate in rates_by_site(self.model, sites)]
 
     @property
     def _longest_queue(self) -> float:
@@ -178,9 +154,9 @@ class FiniteRoad(Subject[AnyModel]):
         return clients
 
     def branching(self) -> list[sp.Expr]:
-        """Return the rates of a queue that holds all of the ring's clients, which is the longest that can occur."""
+        """Return the rates of a queue that holds all of the ring's clients, or a lattice's with its zones' ends."""
         clients_are_holes = isinstance(self.model, QueueModel) and self.model.clients == "holes"
-        return self.branching_at_length(SITES - CARS if clients_are_holes else CARS)
+        return self.branching_at_length(SITES - CARS if clients_are_holes else CARS) + self._sizes.zone_ends()
 
     def memory(self, point: Point) -> Memory | None:
         """Return a queue's memory. A lattice's chain shows for itself, size by size, if the start matters."""
@@ -208,28 +184,44 @@ class FiniteRoad(Subject[AnyModel]):
     def _easiest_model(self, point: Point) -> AnyModel:
         """A small ring is solved by its chain, and a larger one by its product form if it has one."""
         size = self._size(point)
-        is_small = size.sites <= _MOST_USUAL_SITES and self._states(size) <= _USUAL_STATES
+        is_small = size.sites <= MOST_USUAL_SITES and self._sizes.states(size) <= USUAL_STATES
         queue = None if is_small else self._queue_with_product_form(point)
         return queue or self._unlabelled.with_parameters(self.parameters_at(point))
 
     def _states_to_solve(self, point: Point) -> float:
         """The states of the chain; or 0 under product form, which needs no chain."""
-        return 0 if self._queue_with_product_form(point) else self._states(self._size(point))
+        return 0 if self._queue_with_product_form(point) else self._sizes.states(self._size(point))
+
+    @cached_property
+    def _most_states(self) -> int:
+        """Where even the shortest roads are out of reach, nothing can be confirmed, and no long solve is worth it."""
+        is_hopeless = not self.fixed and not self._sizes.are_within(AFFORDABLE_STATES, self._sizes.shortest)
+        return AFFORDABLE_STATES if is_hopeless else _MOST_STATES
+
+    def _value_in(self, solution: ExactSolution[_Value]) -> _Value:
+        if self.quantity.startswith(OF_A_KIND):
+            return solution.flows[self.quantity.removeprefix(OF_A_KIND)]
+        value: _Value = getattr(solution, self.quantity)
+        return value
 
     def truth(self, point: Point, digits: int | None) -> Number:
         """Return the exact value, unless the system is too large or its steady state depends on the start."""
-        if self._states_to_solve(point) > _MOST_STATES:
-            memory = memory_of(self.model_at(point))
+        if self._states_to_solve(point) > self._most_states:
+            memory = None if self._counts else memory_of(self.model_at(point))
             raise NoExactValue(memory or "the system is too large to be solved exactly")
         sites, cars = self._size(point)
         model = self._easiest_model(point)
         try:
-            solution = exact(model, sites=sites, cars=cars, digits=digits, current=self._is_of_current)
+            solution = exact(
+                model, sites=sites, cars=self._counts or cars, digits=digits, current=self._is_of_current
+            )
         except SeveralClasses:
             raise NoExactValue(_NO_START) from None
-        if "composition" in solution.meta:  # the solver has chosen one mixture of species among several
+        if (
+            "composition" in solution.meta and not self._counts
+        ):  # the solver has chosen one mixture among several
             raise NoExactValue(_NO_START)
-        return as_mpf(getattr(solution, self.quantity))
+        return as_mpf(self._value_in(solution))
 
     def is_slow(self, point: Point) -> bool:
         """Return whether the size is given, and large."""
@@ -252,13 +244,23 @@ class FiniteRoad(Subject[AnyModel]):
             # correct its flow by terms in 1/sites, which the base digits show.
             return 0
         # The size may change a lattice's result by as little as a ratio of its rates to the power of its sites.
-        return min(sites * decades_of_rates(system.rules), _MOST_DIGITS_FOR_SIZE)
+        decades = decades_along(system) if system.rules.landscape else decades_of_rates(system.rules)
+        return min(sites * decades, _MOST_DIGITS_FOR_SIZE)
+
+    def doubt_of_agreement(self, point: Point) -> str | None:
+        """Return a doubt if too few sizes are within reach, or if a road is too long to look at each site's rates."""
+        if not self.fixed and self.space.usual_top < self._sizes.enough:
+            return (
+                f"these rules or zones need roads of up to {self._sizes.enough} sites, which are out of reach"
+            )
+        is_uneven = isinstance(self.model, LatticeModel) and moves_of(self.model, symbolic=True).landscape
+        if is_uneven and self._size(point).sites > _SLOW_SITES:
+            return "the road has too many sites to see what the rates at each could hide"
+        return None
 
     def remark(self) -> str:
-        """Return how the user's density was rounded, if it was."""
-        if not self._is_rounded:
-            return ""
-        return f"the density is rounded to {self.fixed['cars']}/{self.fixed['sites']}"
+        """Return how the user's density or shares were rounded, if they were."""
+        return self._rounding
 
     def convention(self) -> str:
         """Return the `remark`: the rounding matters as much to a confirmation as to a counterexample."""
@@ -273,12 +275,15 @@ class FiniteRoad(Subject[AnyModel]):
         sites, cars = self._size(Point({}))
         try:
             solution = exact(
-                self._unlabelled, sites=sites, cars=cars, symbolic=True, current=self._is_of_current
+                self._unlabelled,
+                sites=sites,
+                cars=self._counts or cars,
+                symbolic=True,
+                current=self._is_of_current,
             )
         except SeveralClasses:
             return None  # `truth` gives the reason
-        true_formula: sp.Expr | None = getattr(solution, self.quantity)
-        return true_formula
+        return self._value_in(solution)
 
     # Simulation.
 
@@ -286,22 +291,32 @@ class FiniteRoad(Subject[AnyModel]):
         """Return the point on a short road or a small half-filled ring, unless the size is given."""
         if self.fixed:
             return point
-        sites = min(_SIMULATED_SITES, self.space.usual_top)
-        return changed(point, {"sites": sites} if self._is_open else {"cars": sites // 2, "sites": sites})
+        sites = max(min(_SIMULATED_SITES, self.space.usual_top), self._sizes.shortest)
+        return changed(
+            point, {"sites": sites} if self._sizes.is_open else {"cars": sites // 2, "sites": sites}
+        )
 
     def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
         """Return the result of a run of the model as the user gave it, or None if the run has not converged."""
         sites, cars = self._size(point)
         work = EVENTS_PER_RUN * effort
-        run = routes.ring_run(self.model, self.parameters_at(point), rng, work, sites=sites, cars=cars)
+        run = routes.ring_run(
+            self.model, self.parameters_at(point), rng, work, sites=sites, cars=self._counts or cars
+        )
         if not run.converged:
             return None
+        if self.quantity.startswith(OF_A_KIND):
+            kind = self.quantity.removeprefix(OF_A_KIND)
+            return run.flows[kind], run.flow_errors[kind]
         (value,), (error,) = routes.measured(run, self.quantity)
         return value, error
 
     def doubt_of_a_miss(self, point: Point, claimed: float, found: float, rng: int) -> str | None:
         """Return a doubt if the steady state may depend on the start, for then a run refutes nothing."""
         # Runs decide only where there is no exact value. If the chain was small enough, the start was the reason.
-        if self._states_to_solve(point) <= _MOST_STATES or memory_of(self.model_at(point)):
+        model = self.model_at(point)
+        if self._states_to_solve(point) <= self._most_states or memory_of(model):
             return "a run shows one steady state, which depends on its start"
+        if may_get_stuck(model):
+            return "its rules forbid some hops, so a run may freeze or keep something of its start"
         return None

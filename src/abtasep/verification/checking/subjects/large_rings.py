@@ -37,6 +37,7 @@ from abtasep.verification.checking.subjects.faintness import digits_down_to_thre
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
     hop_rates,
+    may_get_stuck,
     on_a_large_ring,
     product_form_of,
     queues_of,
@@ -50,7 +51,7 @@ from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 from abtasep.verification.witnesses import SIGMAS
 
-_FLOAT_DIGITS = 16  # all that float64 holds
+FLOAT64_DIGITS = 16  # all that float64 holds
 # Where the rates keep depending on n, the truth counts as cheap between these mean lengths of a queue. Shorter queues
 # need more digits, and longer ones longer sums.
 _SHORTEST_CHEAP_LENGTH = Fraction(1, 200)
@@ -99,6 +100,11 @@ def _density_with(mean_length: float, ring: LargeRing) -> Fraction:
     return 1 - queues_per_site if ring.queue.clients == "cars" else queues_per_site
 
 
+def density_axes(fixed: Variables) -> list[Between]:
+    """Return the axis of the density, unless that is `fixed`."""
+    return [] if fixed else [Between("density", Fraction(0), Fraction(1))]
+
+
 class LimitOfRings(Subject[AnyModel]):
     """The "flow" or "variance" of a large ring. `fixed` holds the `density`, or is empty for every density."""
 
@@ -133,9 +139,7 @@ class LimitOfRings(Subject[AnyModel]):
     @cached_property
     def space(self) -> Space:
         """The parameters left unset; and the density, unless it is given."""
-        reals = self.parameter_axes()
-        if not self.fixed:
-            reals.append(Between("density", Fraction(0), Fraction(1)))
+        reals = [*self.parameter_axes(), *density_axes(self.fixed)]
         return Space(reals, [], self.is_valid, self._is_cheap)
 
     def _is_cheap(self, point: Point) -> bool:
@@ -180,7 +184,7 @@ class LimitOfRings(Subject[AnyModel]):
         if ring is None:
             raise NoExactValue("no exact value is known for a large ring without partial balance")
         density = self._density(point)
-        factor = value_at(self._reduced.factor, point, digits or _FLOAT_DIGITS)
+        factor = value_at(self._reduced.factor, point, digits or FLOAT64_DIGITS)
         assert factor is not None  # it is made of rates, which are finite at a valid point
         may_be_condensed_flow = self.quantity == "flow" and not self._is_empty_or_full(point)
         if digits and may_be_condensed_flow and regime_of(ring, density) is Regime.CONDENSED:
@@ -272,6 +276,8 @@ class LimitOfRings(Subject[AnyModel]):
         if self._float_ring(point) is not None:
             # With partial balance, only a sum that converges too slowly can have left the truth unknown.
             return "the queues' law has so slow a tail that small rings mislead"
+        if may_get_stuck(self.model_at(point)):
+            return "its rules forbid some hops, so a large ring may freeze or keep something of its start"
         run = routes.run_from_a_jam(
             self.model, self.parameters_at(point), _JAMMED_SITES, self._density(point), rng, _JAMMED_EVENTS
         )

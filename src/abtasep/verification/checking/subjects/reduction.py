@@ -23,11 +23,12 @@ from abtasep.models.base import made_by_the_program
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.conservation import lasting_species
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import EVERYWHERE, MoveSet, Pattern, moves_of
+from abtasep.models.lattices.moves import ANY, BOND_WIDTH, EVERYWHERE, MoveSet, Pattern, moves_of
 from abtasep.models.mappings import as_queue
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
 from abtasep.numeric.queues.level_weights import has_product_form
+from abtasep.symbolic.hydro.independence import can_always_hop
 from abtasep.symbolic.queues.partial_balance import partial_balance
 from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.verification.domain import Point
@@ -41,8 +42,8 @@ class HopRates(NamedTuple):
 
 
 def _occupied(pattern: Pattern, rules: MoveSet) -> list[bool]:
-    """For each site of `pattern`, whether it holds a car. The first `rules.cars` species are the cars."""
-    return [species < rules.cars for species in pattern]
+    """For each named site of `pattern`, whether it holds a car. The first `rules.cars` species are the cars."""
+    return [species < rules.cars for species in pattern if species != ANY]
 
 
 def simple_hop_rates(rules: MoveSet) -> HopRates | None:
@@ -50,16 +51,16 @@ def simple_hop_rates(rules: MoveSet) -> HopRates | None:
 
     A move that changes only labels may have any width. Every other move must swap a car with the hole beside it, on
     any bond, and the total rate of each direction must be the same for all labels. A wider move that shifts a car is
-    declined, since it depends on further sites, or goes further.
+    declined, since it depends on further sites, or goes further. So is a road whose rates differ by site.
     """
-    if not rules.holds_its_cars:
+    if not rules.holds_its_cars or rules.landscape:
         return None
     rate_of_pair: dict[Pattern, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for move in rules.moves:
         # Skip a move of labels alone. A displacement of 0 is no test of that, since opposite hops cancel.
         if _occupied(move.before, rules) == _occupied(move.after, rules):
             continue
-        if move.width != 2 or move.sites != EVERYWHERE:
+        if move.width != BOND_WIDTH or move.sites != EVERYWHERE:
             return None
         rate_of_pair[move.before] += move.rate
 
@@ -98,10 +99,23 @@ def on_a_large_ring(model: AnyModel) -> AnyModel:
     return without_labels(model)
 
 
+def may_get_stuck(model: AnyModel) -> bool:
+    """Return whether this is a ring of wide rules that forbid some hops.
+
+    It may then freeze, or keep something of its start, on rings that are too large to be listed.
+    """
+    if isinstance(model, QueueModel) or model.is_open:
+        return False
+    rules = moves_of(model)
+    return rules.width > BOND_WIDTH and not can_always_hop(rules)
+
+
 def queues_of(model: AnyModel) -> list[QueueModel]:
     """Return each queue whose ring is this model. A lattice may have two: its holes may serve, or its cars."""
     if isinstance(model, QueueModel):
         return [model]
+    if moves_of(model, symbolic=True).landscape:
+        return []  # its queues would not be copies of one
     queues = []
     for servers in ("holes", "cars"):
         with suppress(InputError):

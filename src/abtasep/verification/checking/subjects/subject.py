@@ -30,6 +30,7 @@ from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import N, QueueModel
 from abtasep.verification.checking.evaluation import Magnitudes, Number, Variables, can_evaluate, value_at
 from abtasep.verification.checking.space import OneSign, RealAxis, Space
+from abtasep.verification.checking.subjects.site_rates import rates_by_zone
 from abtasep.verification.claim_types import Measurement
 from abtasep.verification.domain import Point
 
@@ -231,16 +232,26 @@ class Subject(ABC, Generic[SomeModel]):
         return self._models[parameters]
 
     @cached_property
-    def rates(self) -> list[sp.Expr]:
-        """The model's rates and probabilities, as formulas in the parameters left unset. A queue's may hold n."""
+    def _written_rates(self) -> list[sp.Expr]:
+        """The `rates`, with any list's parameter as a symbol."""
         model: AnyModel = self.model
         if isinstance(model, QueueModel):
             return list(levels_of(model, symbolic=True).values)
-        return [model._bound(rule.rate, symbolic=True) for rule in model.rules]
+        return rates_by_zone(model)
+
+    @cached_property
+    def rates(self) -> list[sp.Expr]:
+        """The model's rates and probabilities, as formulas in the parameters left unset. A queue's may hold n.
+
+        Those that take a value from a list are left to a subject that has a road.
+        """
+        lists = {sp.Symbol(name) for name in self.model.parameters if name not in self.model._values}
+        return [rate for rate in self._written_rates if not rate.free_symbols & lists]
 
     def parameter_axes(self) -> list[RealAxis]:
         """Return an axis for each unset parameter that the formula or a rate uses: all values of its default's sign."""
-        used = {symbol.name for formula in (self.formula, *self.rates) for symbol in formula.free_symbols}
+        formulas = [self.formula, *self._written_rates]
+        used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
         return [
             OneSign(name, centre=float(default) or _CENTRE_FOR_ZERO)
             for name, default in self.model._values.items()
