@@ -10,34 +10,29 @@ import numpy as np
 
 from abtasep._support.errors import ConvergenceError, InputError
 from abtasep._support.types import Floats, Row
+from abtasep.methods.refined.by_clusters import by_clusters, fits_clusters
 from abtasep.methods.refined.by_tandem import by_tandem, by_tandem_of_image
 from abtasep.methods.refined.estimate import (
-    LEAST_ERROR,
     SIMULATE_INSTEAD,
     Approximation,
     Estimate,
-    chosen_order,
     no_estimate,
     raise_the_order,
 )
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import moves_of
 from abtasep.models.mappings import as_queue
 from abtasep.models.memory import small_rings_split
 from abtasep.models.queues.model import QueueModel
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.numeric.queues.rings.large_ring import LargeRing
-from abtasep.numeric.refined import clusters
-from abtasep.numeric.refined.cluster_flow import ClusterFlow
-from abtasep.numeric.refined.fronts import WIDEST_RATES, Fronts, are_rates_resolved
+from abtasep.numeric.refined.fronts import Fronts, are_rates_resolved
+from abtasep.numeric.refined.spelled_out import spelled_out, trimmed
 from abtasep.symbolic.hydro.mean_field import MeanField
 
 # All relative to the flow, and chosen for what a user would call a useless, a good and a notable difference.
 LARGEST_ERROR = 0.25  # beyond it, no flow is given
 _GOOD_ERROR = 0.02  # below it, no slower approximation is tried, and a second branch gets no warning
 _NOTABLE_SHORTFALL = 0.1  # a smaller one is not named as the cause of a failure
-
-_DEFAULT_CLUSTER_STATES = 800  # keeps a point well under a second
 
 
 def _queue_or_none(model: LatticeModel) -> QueueModel | None:
@@ -61,19 +56,22 @@ class RefinedTheory:
     Raises
     ------
     InputError
-        If the model's flow depends on its start, or the `order` is too high for it.
+        If the model's flow depends on its start, its rules are too wide, or the `order` does not suit it.
     """
 
     def __init__(self, model: LatticeModel, order: int | None, digits: int | None) -> None:
-        self._rules = moves_of(model)
-        self._uniform = UniformState(MeanField(model))
+        self._field = MeanField(model)
+        self._rules = trimmed(self._field.rules)
+        self._digits = digits
+        self._uniform = UniformState(self._field)
         self._uniform.densities(Fraction(1, 2))  # refuses a model whose flow depends on its start
         queue = _queue_or_none(model)
         self._exact_ring = _exact_ring(queue, digits)
-        if self._exact_ring:
+        if self._exact_ring or self._field.is_exact:
             return
-        self._fronts = Fronts(self._rules) if are_rates_resolved(self._rules) else None
         self._approximations = self._cheapest_first(model, queue, order)
+        has_fronts = are_rates_resolved(self._rules) and fits_clusters(self._rules.species, self._rules.width)
+        self._fronts = Fronts(spelled_out(self._rules)) if has_fronts else None
         self._remembers_its_start = small_rings_split(model)
 
     def _cheapest_first(
@@ -82,7 +80,7 @@ class RefinedTheory:
         has_moves = bool(self._rules.moves)
         if queue and has_moves and (tandem := by_tandem(queue, order)):
             return [tandem]
-        approximations = [self._by_clusters(order)]
+        approximations = [by_clusters(self._rules, order, self._species_densities)]
         if has_moves and are_rates_resolved(self._rules) and (image := by_tandem_of_image(model, order)):
             approximations.append(image)
         return approximations
@@ -90,28 +88,6 @@ class RefinedTheory:
     def _species_densities(self, density: Fraction) -> Floats:
         *densities, _flow = self._uniform.densities(density)
         return np.array(densities, float)
-
-    def _by_clusters(self, order: int | None) -> Approximation:
-        """Order k keeps the joint law of k + 1 neighbouring sites, which has species^(k + 1) states."""
-
-        def order_within(states: int) -> int:
-            return int(np.log(states) / np.log(self._rules.species)) - 1
-
-        chosen = chosen_order(order, order_within(_DEFAULT_CLUSTER_STATES), order_within(clusters.MAX_STATES))
-        growing_clusters = ClusterFlow(self._rules, chosen + 1)
-
-        def estimate(density: Fraction) -> Estimate:
-            if not are_rates_resolved(self._rules):
-                reason = f"clusters cannot resolve rates more than {WIDEST_RATES:.0e} times apart"
-                return no_estimate(chosen, f"{reason}; {SIMULATE_INSTEAD}")
-            try:
-                found = growing_clusters.estimate(self._species_densities(density))
-            except ConvergenceError as failure:
-                return no_estimate(chosen, f"{failure}; {raise_the_order()}")
-            cause = f"{found.cause}; {SIMULATE_INSTEAD}" if found.cause else None
-            return Estimate(found.flow, found.error + LEAST_ERROR * abs(found.flow), chosen, cause=cause)
-
-        return Approximation(chosen, estimate)
 
     def _estimate_with_fronts(self, approximation: Approximation, density: Fraction) -> Estimate:
         """The estimate, with its error widened by what a long platoon or jam would take from the flow; see `Fronts`."""
@@ -150,6 +126,9 @@ class RefinedTheory:
         """Return the columns of the diagram at `density`."""
         if self._exact_ring:
             return self._exact_ring.diagram(density) | {"flow_error": 0.0, "converged": True}
+        if self._field.is_exact:
+            flow = self._uniform.diagram(density, self._digits)["flow"]
+            return {"kind": "exact", "flow": flow, "flow_error": 0.0, "converged": True}
         best = self._best_estimate(density)
         columns: Row = {"kind": "approximation", "order": best.order}
         if not best.is_within(LARGEST_ERROR):

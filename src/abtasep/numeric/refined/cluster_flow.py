@@ -7,6 +7,10 @@ Each size starts from the steady state of the one before. The error is an estima
 Clusters of all the sizes within reach can agree and be wrong, for they miss the queue behind an obstacle that lasts.
 If a species lasts for a time tau, such a queue gathers about flow x tau cars, and its sites count among those that may
 matter. For the platoon behind a slow leader, see `fronts`.
+
+Wide rules can forbid some hops. A ring may then freeze, or keep something of its start, and so may a cluster, which
+would hand that on to the next size. So the size after a frozen one starts afresh. The largest is also solved from a
+second start, in which the cars stand in clumps, and the difference in flow is added to the error.
 """
 
 from collections.abc import Sequence
@@ -28,10 +32,14 @@ _EXTINCT = 1e-9  # a species' density; below it, its mode is left out of the lif
 # The mean field may lack a species that clusters keep alive. So this share of the cars, and of the holes, starts
 # spread evenly over their species.
 _EVEN_SHARE = 0.01
+# A cluster is frozen if it keeps less than this share of the hops of independent sites. Where the last hops die out
+# as a power of time, the search for a steady state ends with about a hundredth of it.
+_FROZEN_SHARE = 1e-6
+_CLUMPING = 0.5  # in the second start, the chance that a site copies the one before it
 
 
 class ClusterEstimate(NamedTuple):
-    """A flow and its error. If most of the error is for the queues behind obstacles, `cause` says so in words."""
+    """A flow and its error. Unless most of the error is from the change between sizes, `cause` says what it is from."""
 
     flow: float
     error: float
@@ -44,7 +52,7 @@ def _last_change(flows: Sequence[float]) -> float:
     return float(max(changes[-1], changes.mean()))
 
 
-def _changes_to_come(flows: Sequence[float]) -> float:
+def _changes_to_come(flows: Sequence[float], sites: int) -> float:
     """The number of further sites that may each change the flow as much as the last did, queues aside.
 
     Changes can shrink as slowly as a power of the size, so this is the size so far; or up to twice that, where they
@@ -52,44 +60,82 @@ def _changes_to_come(flows: Sequence[float]) -> float:
     """
     changes = abs(np.diff(flows))[-2:]
     slowness = changes[-1] / changes.max() if changes.any() else 0
-    return float(len(flows) * (1 + slowness**_SLOWNESS_POWER))
+    return float(sites * (1 + slowness**_SLOWNESS_POWER))
+
+
+def _clumped(densities: Floats, sites: int, clumping: float) -> Floats:
+    """The law in which each site copies the one before it with the chance `clumping`, and is else drawn afresh."""
+    species = len(densities)
+    next_site = clumping * np.eye(species) + (1 - clumping) * densities
+    law = densities
+    for _ in range(sites - 1):
+        law = (law.reshape(-1, species, 1) * next_site).ravel()
+    return law
 
 
 class ClusterFlow:
-    """A model's flow on clusters of 1 to `sites` sites."""
+    """A model's flow on clusters of up to `sites` sites, which must hold its widest move.
 
-    def __init__(self, rules: MoveSet, sites: int) -> None:
+    The first has one site fewer than that move, since the closure adds one. `may_get_stuck` says that the rules
+    forbid some hops.
+    """
+
+    def __init__(self, rules: MoveSet, sites: int, *, may_get_stuck: bool = False) -> None:
         self._cars = rules.cars
-        self._sites = sites
+        self._sizes = range(max(rules.width - 1, 1), sites + 1)
+        self._may_get_stuck = may_get_stuck
         self._clusters = cache(partial(Clusters, rules))
 
     def _start(self, densities: Floats) -> Floats:
         cars_and_holes = np.split(densities, [self._cars])
         return np.concatenate([group + _EVEN_SHARE * (group.mean() - group) for group in cars_and_holes])
 
+    def _is_frozen(self, clusters: Clusters, law: Floats, mean_field: Floats) -> bool:
+        if not self._may_get_stuck:
+            return False
+        return clusters.activity(law) < _FROZEN_SHARE * self._clusters(1).activity(mean_field)
+
+    def _flows_by_size(self, mean_field: Floats) -> list[float]:
+        flows = []
+        start = _clumped(mean_field, self._sizes[0], clumping=0)
+        for sites in self._sizes:
+            clusters = self._clusters(sites)
+            law = mean_field if sites == 1 else clusters.steady(start)
+            if self._is_frozen(clusters, law, mean_field):
+                flows.append(0.0)
+                start = _clumped(mean_field, sites + 1, clumping=0)
+            else:
+                flows.append(clusters.flow(law))
+                start = clusters.longer(law)
+        return flows
+
+    def _flow_from_clumps(self, mean_field: Floats) -> float:
+        clusters = self._clusters(self._sizes[-1])
+        law = clusters.steady(_clumped(mean_field, clusters.sites, _CLUMPING))
+        return 0.0 if self._is_frozen(clusters, law, mean_field) else clusters.flow(law)
+
     def estimate(self, densities: Floats) -> ClusterEstimate:
         """Return the flow of the largest clusters, from the density of each species in the mean field."""
-        start = self._start(densities)
-        laws = []
-        flows = []
-        for sites in range(1, self._sites + 1):
-            clusters = self._clusters(sites)
-            law = clusters.steady(start)
-            laws.append(law)
-            flows.append(clusters.flow(law))
-            start = clusters.longer(law)
+        mean_field = self._clusters(1).steady(self._start(densities))
+        flows = self._flows_by_size(mean_field)
         flow = flows[-1]
 
-        lifetime = self._lifetime(laws[0])
+        lifetime = self._lifetime(mean_field)
         queue_sites = _SITES_PER_QUEUED_CAR * abs(flow) * lifetime
-        other_sites = _changes_to_come(flows)
+        other_sites = _changes_to_come(flows, self._sizes[-1])
+        error = _last_change(flows) * (other_sites + queue_sites)
         cause = None
         if queue_sites > other_sites:
             cause = (
                 f"some species last for a time of about {lifetime:.2g}, and the queues behind them can be "
                 "far longer than a cluster"
             )
-        return ClusterEstimate(flow, _last_change(flows) * (other_sites + queue_sites), cause)
+        other_flow = self._flow_from_clumps(mean_field) if self._may_get_stuck else flow
+        if abs(other_flow - flow) > error:
+            cause = (
+                f"it depends on the start, since scattered cars give {flow:.3g} and clumps {other_flow:.3g}"
+            )
+        return ClusterEstimate(flow, error + abs(other_flow - flow), cause)
 
     def _lifetime(self, densities: Floats) -> float:
         """The longest time that the mean field takes to forget a change in the mixture of its species."""

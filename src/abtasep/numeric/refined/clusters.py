@@ -8,6 +8,7 @@ k
     The number of sites in a cluster.
 W
     The width of the widest move, and at least 2. A narrower move is padded with sites that it leaves as they are.
+    No move may hold a `*`: see `spelled_out`.
 law
     The probability of each pattern of species on some neighbouring sites, as a vector. A pattern's index has its
     species as digits, the leftmost site first. So acting on some sites is a Kronecker product with identities.
@@ -23,6 +24,7 @@ if the two end sites are independent once those between them are known. With k =
 
 from __future__ import annotations
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +33,12 @@ from scipy.sparse.linalg import splu
 
 from abtasep._support.errors import ConvergenceError
 from abtasep._support.types import Floats
-from abtasep.models.lattices.moves import MoveSet
+from abtasep.models.lattices.moves import BOND_WIDTH, MoveSet
 
 MAX_STATES = 20_000  # of a cluster; the sparse LU of each step fills in quickly beyond this
+# Of the longest patterns that the closure needs, where moves are wider than a bond. Every step multiplies matrices
+# with this many columns, and at this size a point takes several seconds.
+MAX_LONG_PATTERNS = 2**17
 _TINY = 1e-200  # added to P(overlap), so that a pattern that never occurs gets 0 and not 0/0
 
 # The search for the steady state. Times are in units of the fastest pattern's lifetime. These trade the number of
@@ -64,11 +69,15 @@ def _marginal(species: int, sites: int, left: int, right: int) -> sparse.csr_arr
     return sparse.csr_array((np.ones(len(patterns)), (middles, patterns)), shape)
 
 
-def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats]:
-    """For the moves that begin at the first of `width` sites: d(law)/dt = generator @ law, and flow = hops @ law."""
+def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats, Floats]:
+    """For the moves that begin at the first of `width` sites: d(law)/dt = generator @ law, and flow = hops @ law.
+
+    The third, `either_way`, is `hops` with a hop back counted like one forward.
+    """
     patterns = rules.species**width
     generator = np.zeros((patterns, patterns))
     hops = np.zeros(patterns)
+    either_way = np.zeros(patterns)
     for move in rules.moves:
         digits = (rules.species,) * move.width
         paddings = rules.species ** (width - move.width)
@@ -77,7 +86,30 @@ def _local_rates(rules: MoveSet, width: int) -> tuple[Floats, Floats]:
         generator[new, old] += float(move.rate)
         generator[old, old] -= float(move.rate)
         hops[old] += move.displacement * float(move.rate)
-    return generator, hops
+        either_way[old] += abs(move.displacement) * float(move.rate)
+    return generator, hops, either_way
+
+
+def _solved(system: sparse.csr_array, right_side: Floats) -> Floats | None:
+    """None if the `system` is singular, as a long step can make it where some patterns have died out."""
+    try:
+        solution: Floats = splu(sparse.csc_array(system), "MMD_AT_PLUS_A").solve(right_side)
+    except RuntimeError:
+        return None
+    return solution
+
+
+def most_sites(species: int, width: int) -> int:
+    """Return the sites of the largest cluster within the limits, for moves of this `width`."""
+    sites = sites_within(MAX_STATES, species)
+    if width <= BOND_WIDTH:
+        return sites
+    return min(sites, sites_within(MAX_LONG_PATTERNS, species) - (width - 1))
+
+
+def sites_within(states: int, species: int) -> int:
+    """Return the most sites whose patterns are no more than so many `states`."""
+    return next(sites for sites in count() if species ** (sites + 1) > states)
 
 
 class _Closure(NamedTuple):
@@ -116,8 +148,8 @@ class Clusters:
     def __init__(self, rules: MoveSet, sites: int) -> None:
         self.sites = sites
         species = rules.species
-        width = max(rules.width, 2)
-        generator, self._hops = _local_rates(rules, width)
+        width = max(rules.width, BOND_WIDTH)
+        generator, self._hops, self._either_way = _local_rates(rules, width)
         self.pace = float(abs(generator).max()) or 1.0
         self._closures = [_Closure.on(species, sites + more) for more in range(width - 1)]
         self._first_sites = _marginal(species, width, 0, sites - 1)
@@ -144,6 +176,11 @@ class Clusters:
         """Return the net hops per site and unit of time."""
         longest = self._all_lengths(law)[-1]
         return float(self._hops @ (self._first_sites @ longest))
+
+    def activity(self, law: Floats) -> float:
+        """Return the hops in either direction per site and unit of time."""
+        longest = self._all_lengths(law)[-1]
+        return float(self._either_way @ (self._first_sites @ longest))
 
     def drift(self, law: Floats) -> Floats:
         """Return d(law)/dt."""
@@ -175,8 +212,8 @@ class Clusters:
         for _ in range(_MAX_STEPS):
             drift = self.drift(law)
             system = sparse.eye_array(len(law)) * (self.pace / step) - self.jacobian(law)
-            change = splu(sparse.csc_array(system), "MMD_AT_PLUS_A").solve(drift)
-            if (law + change < -_ROUNDING).any():
+            change = _solved(system, drift)
+            if change is None or not (law + change >= -_ROUNDING).all():
                 step /= _SHORTENING
                 continue
             law = (law + change).clip(0)

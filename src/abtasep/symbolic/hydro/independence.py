@@ -17,7 +17,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from abtasep.models.lattices.moves import ANY, Move, MoveSet, Pattern
+from abtasep.models.lattices.moves import ANY, BOND_WIDTH, Move, MoveSet, Pattern
 from abtasep.symbolic.rational import tidy
 
 _CAR, _HOLE = range(2)
@@ -78,8 +78,8 @@ def _is_one_always_met(options: Sequence[_Needs], species_count: int) -> bool:
     )
 
 
-def can_always_hop(rules: MoveSet) -> bool:
-    """Return whether each car can take the hole ahead of it, whatever else is near; or else each the hole behind it.
+def _can_always_hop(rules: MoveSet) -> bool:
+    """Whether each car can take the hole ahead of it, whatever else is near; or else each the hole behind it.
 
     Then the cars can reach any places, so no ring freezes or keeps a memory of where they stood.
     """
@@ -92,6 +92,14 @@ def can_always_hop(rules: MoveSet) -> bool:
     )
 
 
+def may_get_stuck(rules: MoveSet) -> bool:
+    """Return whether this is a ring of wide rules that forbid some hops.
+
+    It may then freeze, or keep something of its start, in ways that only rings too large to be listed would show.
+    """
+    return not rules.is_open and rules.width > BOND_WIDTH and not _can_always_hop(rules)
+
+
 def has_independent_sites(rules: MoveSet) -> bool:
     """Return whether it is proved that, from any start, all arrangements of a ring's cars become equally likely.
 
@@ -99,4 +107,4 @@ def has_independent_sites(rules: MoveSet) -> bool:
     """
     if rules.species != 2 or not rules.holds_its_cars or rules.landscape:
         return False
-    return can_always_hop(rules) and _keeps_arrangements_equally_likely(rules)
+    return _can_always_hop(rules) and _keeps_arrangements_equally_likely(rules)

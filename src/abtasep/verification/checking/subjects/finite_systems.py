@@ -39,7 +39,7 @@ from abtasep.verification.checking.space import Space, changed
 from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
-    may_get_stuck,
+    forbids_hops,
     product_form_of,
     queues_of,
     without_labels,
@@ -317,6 +317,6 @@ class FiniteRoad(Subject[AnyModel]):
         model = self.model_at(point)
         if self._states_to_solve(point) <= self._most_states or memory_of(model):
             return "a run shows one steady state, which depends on its start"
-        if may_get_stuck(model):
+        if forbids_hops(model):
             return "its rules forbid some hops, so a run may freeze or keep something of its start"
         return None

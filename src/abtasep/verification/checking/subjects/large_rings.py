@@ -36,8 +36,8 @@ from abtasep.verification.checking.subjects.condensation import (
 from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
     balanced_queue,
+    forbids_hops,
     hop_rates,
-    may_get_stuck,
     on_a_large_ring,
     product_form_of,
     queues_of,
@@ -276,7 +276,7 @@ class LimitOfRings(Subject[AnyModel]):
         if self._float_ring(point) is not None:
             # With partial balance, only a sum that converges too slowly can have left the truth unknown.
             return "the queues' law has so slow a tail that small rings mislead"
-        if may_get_stuck(self.model_at(point)):
+        if forbids_hops(self.model_at(point)):
             return "its rules forbid some hops, so a large ring may freeze or keep something of its start"
         run = routes.run_from_a_jam(
             self.model, self.parameters_at(point), _JAMMED_SITES, self._density(point), rng, _JAMMED_EVENTS

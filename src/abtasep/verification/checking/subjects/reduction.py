@@ -28,7 +28,7 @@ from abtasep.models.mappings import as_queue
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
 from abtasep.numeric.queues.level_weights import has_product_form
-from abtasep.symbolic.hydro.independence import can_always_hop
+from abtasep.symbolic.hydro.independence import may_get_stuck
 from abtasep.symbolic.queues.partial_balance import partial_balance
 from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.verification.domain import Point
@@ -99,15 +99,9 @@ def on_a_large_ring(model: AnyModel) -> AnyModel:
     return without_labels(model)
 
 
-def may_get_stuck(model: AnyModel) -> bool:
-    """Return whether this is a ring of wide rules that forbid some hops.
-
-    It may then freeze, or keep something of its start, on rings that are too large to be listed.
-    """
-    if isinstance(model, QueueModel) or model.is_open:
-        return False
-    rules = moves_of(model)
-    return rules.width > BOND_WIDTH and not can_always_hop(rules)
+def forbids_hops(model: AnyModel) -> bool:
+    """Return whether this is a lattice that `may_get_stuck`."""
+    return isinstance(model, LatticeModel) and may_get_stuck(moves_of(model))
 
 
 def queues_of(model: AnyModel) -> list[QueueModel]:
