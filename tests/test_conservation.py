@@ -29,7 +29,7 @@ PAIRS = lattice("AB", "OP", {"AO -> OA": 1, "AP -> PA": 2, "BO -> OB": 1, "OA ->
 @pytest.mark.parametrize(
     ("model", "conserved"),
     [
-        (ab.load_model(TWO_CLASSES), ("F", "S")),
+        (ab.load_model("trucks"), ("F", "S")),
         (ab.load_model("abtasep", {"gamma": 0, "delta": 0}), ("A", "B")),
         (ab.load_model("hole-speeds", {"gamma": 0, "delta": 0}), ("A", "B")),
         (lattice("FGS", "O", HOPS | {"F -> G": 1, "G -> F": 1}), ("F + G", "S")),
@@ -47,7 +47,7 @@ def test_what_a_model_conserves_is_found(model, conserved):
 @pytest.mark.parametrize(
     "model",
     [
-        *map(ab.load_model, ab.builtin_models()),
+        *(ab.load_model(name) for name in ab.builtin_models() if name != "trucks"),
         *(ab.load_model(str(CASES / f"{name}.toml")) for name in ("trail", "bus-route", "exchange")),
         *(
             ab.load_model(name, {rate: 0})

@@ -5,18 +5,25 @@ car among the first species of hole, or each queue in its first phase.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from abtasep._support.types import Configuration, Meta
+from abtasep._support.wording import worded
 from abtasep.models.files import AnyModel
-from abtasep.models.lattices.kinds import Mix
+from abtasep.models.lattices.kinds import Mix, named_kinds
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import moves_of
-from abtasep.models.memory import Memory, SitesAndCars, memory_of, species_of_uniform_start
+from abtasep.models.memory import (
+    Memory,
+    SitesAndCars,
+    memory_of,
+    memory_of_arrangement,
+    species_of_uniform_start,
+)
 from abtasep.models.queues.model import QueueModel
 
 SomeModel = TypeVar("SomeModel", bound=AnyModel)
@@ -43,12 +50,15 @@ class Composition:
     """The mixture at the start of a model that remembers it.
 
     `shares` maps "cars" and "holes" to each species' share of them; or "phases" to each phase's share of the queues.
-    `is_given` says that the user chose it, site by site or as a mix.
+    `is_given` says that the user chose it, site by site or as a mix. `arrangement` describes the start where there
+    is no species to choose, and `kinds` names those that a mix could.
     """
 
     memory: Memory
     shares: Shares
     is_given: bool
+    arrangement: str = "the road starts empty"
+    kinds: tuple[str, ...] = ()
 
     @property
     def warning(self) -> str:
@@ -57,9 +67,20 @@ class Composition:
             f"every {_ONE_OF[group]} starts as {name}"
             for group, by_name in self.shares.items()
             for name, share in by_name.items()
-            if share and len(by_name) > 1
+            if share == 1 and len(by_name) > 1
         ]
-        return f"{self.memory}; here {' and '.join(choices) or 'the road starts empty'}"
+        return f"{self.memory}; here {' and '.join(choices) or self.arrangement}{self._advice}"
+
+    @property
+    def _advice(self) -> str:
+        if len(self.kinds) < 2:
+            return ""
+        first, second, *_ = self.kinds
+        example = worded(
+            python=f'mix={{"{first}": 0.8, "{second}": 0.2}}, or on a finite ring cars={{"{first}": 8, "{second}": 2}}',
+            command=f"--mix {first}=0.8,{second}=0.2, or on a finite ring --cars {first}=8,{second}=2",
+        )
+        return f"; choose the kinds of car as in {example}"
 
     def added_to(self, meta: Mapping[str, object]) -> Meta:
         """Return `meta` with this as its `composition`, and first among its `warnings` unless it was given."""
@@ -104,8 +125,18 @@ def composition_of(
     if isinstance(model, QueueModel):
         phases = {phase: float(phase == model.phases[0]) for phase in model.phases}
         return Composition(memory, {"phases": phases}, is_given=False)
-    is_given = bool(mix) or not isinstance(start, str)
-    return Composition(memory, _lattice_shares(model, start, mix), is_given)
+    shares = _lattice_shares(model, start, mix)
+    if not isinstance(start, str):
+        return Composition(memory, shares, is_given=True)
+    if model.is_open:
+        return Composition(memory, shares, is_given=False)
+    arrangement = "the cars start in one jam" if start == "jam" else "the cars start at random sites"
+    if not mix:
+        kinds = named_kinds(model, moves_of(model)).values()
+        return Composition(memory, shares, False, arrangement, tuple(model.cars[kind[0]] for kind in kinds))
+    if unsettled := memory_of_arrangement(model, symbolic=symbolic, size=size):
+        return Composition(replace(unsettled, conserved=memory.conserved), shares, False, arrangement)
+    return Composition(memory, shares, is_given=True)
 
 
 def with_compositions(meta: Mapping[str, object], compositions: Sequence[Composition]) -> Meta:
@@ -116,6 +147,9 @@ def with_compositions(meta: Mapping[str, object], compositions: Sequence[Composi
 
 
 def with_composition(meta: Mapping[str, object], model: AnyModel, *, is_alone: bool = False) -> Meta:
-    """Return a result's `meta`, with the composition of a uniform start if the model remembers it."""
+    """Return a result's `meta`, with the composition of a uniform start if the model remembers it.
+
+    This is for the jobs that take no mix, so the warning advises none.
+    """
     composition = composition_of(model, is_alone=is_alone)
-    return composition.added_to(meta) if composition else dict(meta)
+    return replace(composition, kinds=()).added_to(meta) if composition else dict(meta)

@@ -1,7 +1,10 @@
 """Whether a model remembers its start: whether it has several steady states, and why.
 
 Three kinds of reason are looked for, cheapest first: a count of species that no move changes; species or phases that
-cannot turn into one another; and several closed classes on small rings. Finding none is no proof that there is none.
+cannot turn into one another; and something kept of the arrangement, such as several closed classes on small rings.
+Finding none is no proof that there is none.
+
+A ring that stops from every start has one flow, wherever its cars are left. That does not count as a memory.
 """
 
 from collections.abc import Sequence
@@ -16,17 +19,25 @@ from abtasep.models.lattices.conservation import (
     Count,
     Offspring,
     conserved_counts,
+    kept_period,
     lasting_species,
     smallest_families,
 )
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import MoveSet, moves_of
+from abtasep.models.lattices.moves import BOND_WIDTH, MoveSet, moves_of
+from abtasep.models.lattices.rate_signs import without_idle_moves
 from abtasep.models.queues.graph import SPARE_LEVELS_PER_PHASE, classes_of_empty_queues
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.queues.ring_states import keeps_phases_apart
 from abtasep.models.sizes import queues_and_clients
-from abtasep.models.small_rings import small_lattices_split, small_mixtures_split, small_queue_rings_split
+from abtasep.models.small_rings import (
+    small_lattices_may_stop,
+    small_lattices_split,
+    small_mixtures_split,
+    small_queue_rings_split,
+)
+from abtasep.models.small_rings.sizes import ANY_SIZE, Size
 
 SitesAndCars: TypeAlias = tuple[int, int]
 
@@ -45,6 +56,9 @@ class Memory:
 _OF_SPECIES = Memory("the steady state depends on which species or phases are there at the start")
 _OF_SMALL_RINGS = Memory(
     "small rings end in one of several closed classes, so the steady state may depend on the start"
+)
+_OF_STANDSTILLS = Memory(
+    "small rings stop from some starts and move for ever from others, so the steady state may depend on the start"
 )
 _OF_THIS_RING = Memory(
     "on a ring of this size some phases never turn into one another, so the steady state depends on the start"
@@ -72,18 +86,42 @@ def memory_of(
     is_alone
         True for a queue that stands alone or among other kinds, where a ring of its copies says nothing.
     size
-        The sites and the cars of a finite ring of queues. Its clients may be too few to reach a level that joins
-        a queue's phases.
+        The sites and the cars of a finite ring. Its clients may be too few to reach a level that joins a queue's
+        phases; and what wide rules remember can depend on the density, and on the divisors of the length.
     """
     if isinstance(model, LatticeModel):
-        memory = _lattice_memory(model, symbolic)
-    else:
-        memory = _queue_memory(model)
-        if not memory and size and keeps_phases_apart(levels_of(model), *queues_and_clients(model, *size)):
-            memory = _OF_THIS_RING
-    if not memory and not is_alone and small_rings_split(model, symbolic=symbolic):
+        memory = _memory_of_species(model, symbolic, size)
+        return memory or memory_of_arrangement(model, symbolic=symbolic, size=size)
+    memory = _queue_memory(model)
+    if not memory and size and keeps_phases_apart(levels_of(model), *queues_and_clients(model, *size)):
+        memory = _OF_THIS_RING
+    if not memory and not is_alone and small_rings_split(model):
         return _OF_SMALL_RINGS
     return memory
+
+
+def _ring_size(rules: MoveSet, size: SitesAndCars | None) -> Size:
+    """The ring that small ones stand for. What rules of two sites remember is the same on all."""
+    if size is None or rules.width <= BOND_WIDTH:
+        return ANY_SIZE
+    sites, cars = size
+    return Size(cars, sites - cars)
+
+
+def memory_of_arrangement(
+    model: LatticeModel, *, symbolic: bool = False, size: SitesAndCars | None = None
+) -> Memory | None:
+    """Return why the steady state depends on where the cars start, as `memory_of` does. No mix settles that."""
+    rules = without_idle_moves(moves_of(model, symbolic=symbolic))
+    ring = _ring_size(rules, size)
+    if not small_lattices_split(rules, *ring):
+        return _OF_STANDSTILLS if small_lattices_may_stop(rules, *ring) else None
+    if period := kept_period(rules, size[0] if size else None):
+        return Memory(
+            f"the model conserves the number of cars on the sites 0, {period}, {2 * period} and so on, "
+            "so the steady state depends on the start"
+        )
+    return _OF_SMALL_RINGS
 
 
 def small_rings_split(model: AnyModel, *, symbolic: bool = False) -> bool:
@@ -100,13 +138,13 @@ def species_of_uniform_start(rules: MoveSet) -> frozenset[int]:
     """Return the species that can appear from the first species of car and the first of hole."""
     first_car = 0
     first_hole = rules.cars
-    return Offspring(rules).of([first_car, first_hole])
+    return Offspring(without_idle_moves(rules)).of([first_car, first_hole])
 
 
-def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
+def _memory_of_species(model: LatticeModel, symbolic: bool, size: SitesAndCars | None) -> Memory | None:
     if len(model.cars) == len(model.holes) == 1:
         return None  # there is no mixture to choose
-    rules = moves_of(model, symbolic=symbolic)
+    rules = without_idle_moves(moves_of(model, symbolic=symbolic))
     species = lasting_species(rules) if rules.holds_its_cars else frozenset(range(rules.species))
     if counts := conserved_counts(rules, species):
         return _of_counts([_spelled(count, model.species) for count in counts])
@@ -115,7 +153,7 @@ def _lattice_memory(model: LatticeModel, symbolic: bool) -> Memory | None:
     never_made = species - species_of_uniform_start(rules)
     if never_made or len(smallest_families(rules, species)) > 1:
         return _OF_SPECIES
-    return _OF_SMALL_RINGS if small_mixtures_split(rules) else None
+    return _OF_SMALL_RINGS if small_mixtures_split(rules, *_ring_size(rules, size)) else None
 
 
 def _spelled(count: Count, names: Sequence[str]) -> str:

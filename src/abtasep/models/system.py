@@ -170,7 +170,8 @@ class LatticeSystem(System):
         if self.start is None and self.counts is None:
             return []
         start = "uniform" if self.start is None else self.start
-        composition = composition_of(self.model, start, mix=self.mix, symbolic=symbolic)
+        size = None if self.cars is None else (self.sites, self.cars)
+        composition = composition_of(self.model, start, mix=self.mix, symbolic=symbolic, size=size)
         return [composition] if composition else []
 
 

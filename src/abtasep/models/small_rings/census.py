@@ -6,22 +6,29 @@ Rates play no part, only which changes are possible.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import coo_array
 
+from abtasep.models.lattices.moves import ANY
 from abtasep.models.queues.graph import closed_labels
 
 Ring: TypeAlias = tuple[int, ...]
 
 # Every job may ask for a census before it starts, so one must take only a fraction of a second.
 MOST_STATES = 3_000
+# A state costs in proportion to its length, so of a ring longer than this, fewer are listed.
+_USUAL_LENGTH = 11
 ANY_NUMBER = 10**9  # of cars, holes, queues or clients: the real ring is larger than all that are listed
 
 
 class Change(NamedTuple):
-    """Neighbouring symbols `before` can turn into `after`. `is_hop` says that this moves a car or a client."""
+    """Neighbouring symbols `before` can turn into `after`. `is_hop` says that this moves a car or a client.
+
+    A place that holds `ANY` on both sides matches every symbol, and keeps it.
+    """
 
     before: tuple[int, ...]
     after: tuple[int, ...]
@@ -29,37 +36,49 @@ class Change(NamedTuple):
 
 
 class Census(NamedTuple):
-    """Of the closed classes that some starts reach: how many have hops in them, and the symbols that they hold."""
+    """Of the closed classes that some starts reach: how many have hops, how many none, and the symbols in them."""
 
     moving_classes: int
+    still_classes: int
     symbols: frozenset[int]
+
+
+def most_states(length: int) -> int:
+    """Return how many states of a ring of this length may be listed."""
+    return MOST_STATES * _USUAL_LENGTH // max(length, _USUAL_LENGTH)
 
 
 def _unrotated(ring: Ring) -> Ring:
     """The one rotation that stands for them all."""
-    return min(ring[shift:] + ring[:shift] for shift in range(len(ring)))
+    least = min(ring)
+    return min(ring[shift:] + ring[:shift] for shift, symbol in enumerate(ring) if symbol == least)
 
 
 class _Steps:
     """What a ring can become by one change."""
 
     def __init__(self, changes: Iterable[Change], length: int) -> None:
-        self._by_pattern: dict[tuple[int, ...], list[Change]] = defaultdict(list)
+        # By the places of a pattern that name a symbol, and then by the symbols there.
+        by_places: dict[tuple[int, ...], dict[object, list[Change]]] = defaultdict(lambda: defaultdict(list))
         for change in changes:
-            self._by_pattern[change.before].append(change)
-        self._widths = {len(pattern) for pattern in self._by_pattern if len(pattern) <= length}
+            if len(change.before) <= length:
+                places = tuple(place for place, symbol in enumerate(change.before) if symbol != ANY)
+                by_places[places][itemgetter(*places)(change.before)].append(change)
+        self._tables = [(itemgetter(*places), table) for places, table in by_places.items()]
 
     def of(self, ring: Ring) -> Iterator[tuple[Ring, bool]]:
         """Yield each ring that can follow, and whether by a hop."""
         for shift in range(len(ring)):
             rotated = ring[shift:] + ring[:shift]
-            for width in self._widths:
-                for change in self._by_pattern.get(rotated[:width], ()):
-                    yield _unrotated(change.after + rotated[width:]), change.is_hop
+            for read, table in self._tables:
+                for _, after, is_hop in table.get(read(rotated), ()):
+                    if ANY in after:
+                        after = tuple(old if new == ANY else new for old, new in zip(rotated, after))
+                    yield _unrotated(after + rotated[len(after) :]), is_hop
 
 
 def census_of(changes: Iterable[Change], starts: Iterable[Ring]) -> Census | None:
-    """Return the census of all that follows from `starts`, or None if that has more than `MOST_STATES` states."""
+    """Return the census of all that follows from `starts`, or None if that has more than `most_states`."""
     rings = list(dict.fromkeys(map(_unrotated, starts)))
     numbers = {ring: number for number, ring in enumerate(rings)}
     steps = _Steps(changes, len(rings[0]))
@@ -73,13 +92,14 @@ def census_of(changes: Iterable[Change], starts: Iterable[Ring]) -> Census | Non
             edges.append((source, numbers[target]))
             if is_hop:
                 with_a_hop.append(source)
-        if len(rings) > MOST_STATES:
+        if len(rings) > most_states(len(ring)):
             return None
     sources, targets = np.transpose(edges)
     graph = coo_array((np.ones(len(edges)), (sources, targets)), shape=(len(rings), len(rings)))
     labels, closed = closed_labels(graph)
     symbols = np.unique(np.array(rings)[np.isin(labels, closed)])
-    return Census(len(np.intersect1d(closed, labels[with_a_hop])), frozenset(symbols.tolist()))
+    moving = len(np.intersect1d(closed, labels[with_a_hop]))
+    return Census(moving, len(closed) - moving, frozenset(symbols.tolist()))
 
 
 def deciding(by_size: Iterable[Census | None], is_last_real: bool) -> list[Census]:
