@@ -10,7 +10,8 @@ import sympy as sp
 import abtasep as ab
 from abtasep.models.lattices.moves import Move, MoveSet, Sites, moves_of
 from abtasep.sim.diagnostics.convergence import Convergence
-from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation, wave_relaxation
+from abtasep.sim.diagnostics.relaxation import Relaxation, wave_relaxation
+from abtasep.sim.diagnostics.road_relaxation import road_relaxation
 from abtasep.sim.run import Schedule
 from abtasep.sim.statistics import BINS, estimate
 
@@ -157,7 +158,7 @@ def test_a_rare_move_of_three_sites_sets_the_turnover():
 
 def test_rules_that_make_the_same_change_add_their_rates():
     anywhere = Move((A,), (B,), sp.Rational(1, 100), 0)
-    with_room = Move((A, HOLE, HOLE), (B, HOLE, HOLE), sp.Rational(3, 100), 0)
+    with_room = Move((A, HOLE), (B, HOLE), sp.Rational(3, 100), 0)
     assert times_of([*HOPS, anywhere, with_room], [30, 0, 70]).species == pytest.approx(25)
 
 

@@ -107,13 +107,13 @@ def test_the_flow_counts_moves_of_three_sites_round_the_ring():
     states = [[HOLE, CAR, HOLE, CAR, HOLE]] * 9
     path = recording_of(ab.Hysteresis(1), [HOP, JUMP], states)
     assert path["flow"] == pytest.approx((1 + 1 + 2.5) / 5)
-    assert path["free_flow"] == pytest.approx(2 * 2.5 / 5)
+    assert path["free_flow"] == pytest.approx(2 * (1 + 2.5) / 5)
     histogram = recording_of(ab.FlowHistogram(1), [HOP, JUMP], states)
     assert histogram["flow"] == pytest.approx([4.5 / 5])
     assert histogram["flow_step"] == pytest.approx(0.5 / 5)
 
 
-@pytest.mark.parametrize(("sites", "jumps"), [(Sites(0, -1), 2), (Sites(0, 2), 0), (Sites(-4, -1), 1)])
+@pytest.mark.parametrize(("sites", "jumps"), [(Sites(0, -1), 2), (Sites(0, 2), 0), (Sites(-3, -1), 0)])
 def test_the_flow_of_an_open_road_keeps_each_move_to_its_sites(sites, jumps):
     state = [HOLE, HOLE, CAR, HOLE, HOLE, CAR, HOLE, HOLE, CAR, WALL]
     path = recording_of(ab.Hysteresis(1), [JUMP._replace(sites=sites)], [state] * 9, is_open=True)
@@ -125,15 +125,3 @@ def test_a_detector_counts_a_car_that_jumps_over_it():
     detector = recording_of(ab.LoopDetector(1, site=3, looks=1), [JUMP], states, hops=range(0, 20, 2))
     assert detector["flow"].tolist() == [[0, 1, 0] * 3]
     assert not detector["occupancy"].any()
-
-
-def test_a_detector_refuses_cars_that_enter_past_the_first_site():
-    def detect(after):
-        entry = Move((HOLE, HOLE, HOLE), after, sp.S.One, 0, Sites(0, 2))
-        return recording_of(
-            ab.LoopDetector(1, looks=1), [HOP, entry], [[HOLE] * 4 + [WALL]] * 9, is_open=True
-        )
-
-    assert detect((CAR, HOLE, HOLE))["mean_flow"] == 0
-    with pytest.raises(ab.InputError, match="only at its ends"):
-        detect((HOLE, CAR, HOLE))

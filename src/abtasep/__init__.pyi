@@ -38,9 +38,9 @@ from .plot.state_graph import plot_state_graph as plot_state_graph
 from .plot.sweep import plot_sweep as plot_sweep
 from .plot.wave import plot_wave as plot_wave
 from .sim.experiment import Simulation as Simulation
+from .sim.observers.detector import LoopDetector as LoopDetector
 from .sim.observers.flows import FlowHistogram as FlowHistogram
 from .sim.observers.flows import Hysteresis as Hysteresis
-from .sim.observers.flows import LoopDetector as LoopDetector
 from .sim.observers.jams import JamSizes as JamSizes
 from .sim.observers.jams import LargestJam as LargestJam
 from .sim.observers.recording import Recording as Recording

@@ -4,29 +4,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
-from matplotlib.image import AxesImage
-from matplotlib.patches import Patch
 
 from abtasep._support.results import Table
 from abtasep._support.types import Floats
 from abtasep.plot.canvas import COLOURS, Style, finish, ink, legend, panels, style
 from abtasep.plot.columns import floats
 from abtasep.plot.hysteresis import draw_hysteresis
-from abtasep.plot.labels import DENSITY, FLOW, series_name, title_of
+from abtasep.plot.labels import DENSITY, FLOW, title_of
+from abtasep.plot.roads import draw_density_map, draw_profile, draw_space_time
 from abtasep.sim.observers.recording import Recording
 
-# The first three go from light to dark, so that the order of speeds survives any colour-blindness, and print. The
-# others are the rest of Okabe and Ito's palette.
-_SHADES = ("#56B4E9", "#D55E00", "#1a1a1a", "#009E73", "#CC79A7", "#F0E442", "#0072B2")
-_DENSITY_COLOURS = "Blues"  # from light to dark too
-# In a wider block of sites single cars and small jams average out, and their inks would be one pale tint.
-_WIDEST_BLOCK_OF_CARS = 20
-_OFF_THE_SCALE = (
-    0.002  # the share of a map's cells past either end of its scale, so that the rest have contrast
-)
 _MOST_REPLICAS = 4  # more curves hide each other
 _BIN_GROWTH = 1.2  # from one bin of jam lengths to the next: thirteen to a decade
 _SIMULATED = "simulated"  # marks the series that `_draw_simulated` drew
@@ -40,52 +28,13 @@ class Labels(NamedTuple):
     has_legend: bool = False
 
 
-def _species(recording: Recording) -> dict[str, Floats]:
-    """The density of each species of car."""
-    return {name: recording[f"density_{name}"] for name in recording.meta["definition"]["cars"]}
-
-
-def _species_colours(count: int) -> Floats:
-    """Red, green and blue of each species. A single one takes the second shade, and very many share a rainbow."""
-    if count > len(_SHADES):
-        return np.array(colormaps["turbo"](np.linspace(0, 1, count)))[:, :3]
-    return np.array([to_rgb(shade) for shade in (_SHADES[1:2] if count == 1 else _SHADES[:count])])
-
-
-def _draw_road(ax: Axes, recording: Recording, cells: Floats) -> AxesImage:
-    """Sites across, and time downwards."""
-    ax.locator_params(axis="x", nbins=4, integer=True)
-    ax.xaxis.set_major_formatter("{x:,.0f}")
-    extent = (0, recording.meta["sites"], recording["time"].max(), 0)
-    return ax.imshow(cells, extent=extent, aspect="auto", cmap=_DENSITY_COLOURS, interpolation="antialiased")
-
-
 def _density_map(ax: Axes, recording: Recording) -> Labels:
-    density = recording["density"]
-    image = _draw_road(ax, recording, density)
-    palest, darkest = np.quantile(density, [_OFF_THE_SCALE, 1 - _OFF_THE_SCALE])
-    image.set_clim(palest, darkest)
-    ax.figure.colorbar(image, ax=ax, label=DENSITY, extend="both")
+    draw_density_map(ax, recording)
     return Labels("site", "time")
 
 
 def _space_time(ax: Axes, recording: Recording) -> Labels:
-    """The cars in the colours of their species; or, where they are too small to see, their density."""
-    if recording.meta["sites"] > _WIDEST_BLOCK_OF_CARS * recording["site"].size:
-        return _density_map(ax, recording)
-    densities = _species(recording)
-    colours = _species_colours(len(densities))
-    # Each species takes from white what its own colour lacks, as ink does. Single precision halves the memory.
-    inks = (1 - colours).astype(np.float32)
-    absorbed = sum(
-        density[..., None].astype(np.float32) * own for density, own in zip(densities.values(), inks)
-    )
-    # The densest cells get the full ink, however light the traffic.
-    densest = float(np.quantile(recording["density"], 1 - _OFF_THE_SCALE)) or 1
-    _draw_road(ax, recording, np.clip(1 - absorbed / densest, 0, 1))
-    patches = [Patch(color=colour, label=series_name(name)) for name, colour in zip(densities, colours)]
-    legend(ax, patches, place="beside")
-    return Labels("site", "time", has_legend=True)
+    return Labels(draw_space_time(ax, recording), "time", has_legend=True)
 
 
 def _pde(ax: Axes, recording: Recording) -> Labels:
@@ -104,18 +53,7 @@ def _pde(ax: Axes, recording: Recording) -> Labels:
 
 
 def _profile(ax: Axes, recording: Recording) -> Labels:
-    site = recording["site"]
-    density = recording["density"]
-    error = recording["density_error"]
-    ax.plot(site, density, color=ink(), label="all cars, ± the error")
-    ax.fill_between(site, density - error, density + error, color=ink(), alpha=0.2, lw=0)
-    by_species = _species(recording)
-    if len(by_species) > 1:
-        for index, (name, values) in enumerate(by_species.items()):
-            ax.plot(
-                site, values, color=style(index).colour, ls=style(index + 1).dashes, label=series_name(name)
-            )
-    ax.set_ylim(0, 1)
+    draw_profile(ax, recording)
     return Labels("site", f"mean {DENSITY}")
 
 

@@ -132,12 +132,15 @@ class Experiment:
             return 0  # every arrangement is equally likely in the steady state too
         if isinstance(self.system, LatticeSystem) and self.system.model.is_open:
             return 0  # an open road must be run for long anyway, and its filling shows as a drift
-        return lifetimes_to_settle(is_uniform, self.replicas.count)
+        is_near = is_uniform and not convergence.relaxation.starts_far_off
+        return lifetimes_to_settle(is_near, self.replicas.count)
 
     def _warnings(self, convergence: Convergence) -> list[str]:
         if self.process.is_empty_or_full:
             return self.replicas.cut_short()
-        return self.replicas.obstacles() or convergence.warnings(self._lifetimes_to_settle(convergence))
+        settling = self._lifetimes_to_settle(convergence)
+        bonds = None if self.starts_steady else self.system.bonds
+        return self.replicas.obstacles() or convergence.warnings(settling, bonds)
 
     def _variance(self, convergence: Convergence) -> tuple[float, float]:
         """The variance, and its error."""

@@ -11,11 +11,11 @@ from abtasep._support.errors import InputError
 from abtasep._support.words import read_word
 from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.wall import wall_of
-from abtasep.models.small_rings import dying_species, small_lattices_split
 from abtasep.models.system import LatticeSystem
 from abtasep.sim.diagnostics.endings import Ending
-from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation
-from abtasep.sim.diagnostics.road_endings import RoadEndings
+from abtasep.sim.diagnostics.relaxation import Relaxation
+from abtasep.sim.diagnostics.road_relaxation import road_relaxation
+from abtasep.sim.diagnostics.site_endings import SiteEndings
 from abtasep.sim.engine import TALLY_SIZE, Engine, State
 from abtasep.sim.kernels.car_form import CarTables, car_tables
 from abtasep.sim.kernels.car_lists import CAR_EVENT_WORK, CarLists
@@ -43,7 +43,7 @@ class Road:
         self.is_empty_or_full = system.fixed_cars in (0, system.sites)
         self.bonds = bonds_of(system.rules)
         self._bond_tables = bond_tables(self.bonds)
-        self._endings = self._reader_of_endings()
+        self._endings = SiteEndings(system)
         self.car_tables = self._resolved_car_tables()
         if kernel in ("thinning", "car-lists") and self.cars and self.car_tables is None:
             raise InputError(
@@ -67,16 +67,6 @@ class Road:
     @property
     def _first_hole(self) -> int:
         return self.system.rules.cars
-
-    def _reader_of_endings(self) -> RoadEndings:
-        rules = self.system.rules
-        holes = self.size - self.cars
-        given = self.system.configuration
-        present = [self._starting_species, self._first_hole]
-        if given is not None:
-            present = np.flatnonzero(np.bincount(given)).tolist()
-        may_split = self.system.spelled_start == "uniform" and small_lattices_split(rules, self.cars, holes)
-        return RoadEndings(rules, present, may_split, dying_species(rules, self.cars, holes))
 
     def start(self, generator: np.random.Generator) -> State:
         """Return the first state. A jam stands in the middle of the road."""
@@ -105,7 +95,8 @@ class Road:
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
         """Return how long the road remembers, at the mean numbers of each species with which its replicas ended."""
         counts = np.mean([ending.counts for ending in endings], axis=0)
-        return road_relaxation(self.system.rules, counts.tolist(), hops, events)
+        queued = float(np.mean([ending.queued for ending in endings]))
+        return road_relaxation(self.system.rules, counts.tolist(), hops, events, queued)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         """Return the kernel that was asked for, or else the one that is cheapest in `state`."""

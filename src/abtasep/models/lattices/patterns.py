@@ -1,4 +1,4 @@
-"""Compiled counts over configurations of a lattice.
+"""Counts over configurations of a lattice, most of them compiled.
 
 `states[row, site]` is the number of the species on a site, with one configuration in each row. The species below
 `cars` are cars, and the others are holes. Cars drive towards higher sites.
@@ -7,11 +7,34 @@ Whether a site holds a car is close to random, so a branch on it would often be 
 comparisons as the numbers 0 and 1 instead.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
-from abtasep._support.types import Configuration, Floats, Integers
+from abtasep._support.types import Configuration, Flags, Floats, Integers
+from abtasep.models.lattices.placement import PlacedMove
+
+
+def matches(placed: PlacedMove, holds: Callable[[int], Flags], is_open: bool) -> Flags:
+    """Return, by (..., anchor), whether the pattern of a move stands there. Its rate there may still be 0.
+
+    `holds(species)` marks, by (..., site), where that species is. It is asked often, so it should keep its answers.
+    """
+    anchors = placed.anchors
+    _, any_species = placed.move.needs[0]
+    *rows, sites = holds(any_species).shape
+    found = np.ones((*rows, len(anchors)), bool)
+    for offset, species in placed.move.needs:
+        # A ring is read again from its other end. What a move needs past the end of an open road is met.
+        for shift in (offset,) if is_open else (offset - sites, offset, offset + sites):
+            first = max(anchors.start, -shift)
+            stop = min(anchors.stop, sites - shift)
+            if first < stop:
+                part = slice(first - anchors.start, stop - anchors.start)
+                found[..., part] &= holds(species)[..., first + shift : stop + shift]
+    return found
 
 
 @kernel
@@ -57,6 +80,18 @@ def bond_sums(states: Configuration, by_pair: Floats) -> Floats:
         for right in states[row]:
             total += by_pair[left, right]
             left = right
+        sums[row] = total
+    return sums
+
+
+@kernel
+def site_sums(states: Configuration, by_site_and_species: Floats) -> Floats:
+    """Return for each row the sum of `by_site_and_species[site, species]` over the sites."""
+    sums = np.zeros(len(states))
+    for row in range(len(states)):
+        total = 0.0
+        for site in range(len(by_site_and_species)):
+            total += by_site_and_species[site, states[row, site]]
         sums[row] = total
     return sums
 

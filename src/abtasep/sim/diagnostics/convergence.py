@@ -19,6 +19,7 @@ if none of these holds. Each gives a warning.
 4. The run is long, and yet its replicas differ by far more than each one varies.
 5. A long queue could form and slow the ring, but has had no time to.
 6. The burn-in is too short for the start to be forgotten.
+7. Bottlenecks or slow cars compete for queues, and these may still be growing at a pace that would bias the flow.
 
 The constants are not derived. Larger ones refuse more good runs, and smaller ones pass more bad errors. They were
 chosen on settings like the "design" ones of benchmarks/error_bars.py, which measures how often a converged run's
@@ -70,6 +71,8 @@ _LIFETIMES_FROM_ANY_START = 2
 _LIFETIMES_FROM_UNIFORM_START = 0.03
 # This share of T counts as burn-in too: a start that still matters there shows as a drift.
 _SHARE_THAT_SETTLES = 1 / 4
+# The bias, in standard errors, that queues may cause if they have been growing all through the run.
+_MOST_BIAS_FROM_QUEUES = 1 / 2
 
 _REPLICAS_DISAGREE = (
     "the replicas differ by far more than each one varies: there are several outcomes, "
@@ -121,8 +124,12 @@ class Convergence:
         """Return the mean and the standard error of a series that has the same memory as the hops."""
         return estimate(series, self.weights, gains=self._hop_gains, degrees=self._degrees())
 
-    def warnings(self, settling: float) -> list[str]:
-        """Return a warning for each criterion that the run fails. The start is forgotten after `settling` times tau."""
+    def warnings(self, settling: float, bonds: int | None = None) -> list[str]:
+        """Return a warning for each criterion that the run fails.
+
+        The start is forgotten after `settling` times tau. Criterion 7 needs the number of `bonds`; leave that out if
+        the run started with its queues formed.
+        """
         found = self._doubts_about_the_series()
         if advice := self.too_short():
             # This advice names a time, so it replaces the vaguer one.
@@ -132,7 +139,7 @@ class Convergence:
         elif self._is_long and groups_disagree(self.hops, self.weights):
             found.append(_REPLICAS_DISAGREE)
         found += self._may_be_metastable()
-        found += self._may_remember_its_start(settling)
+        found += self._may_remember_its_start(settling) or self._may_have_growing_queues(bonds)
         return list(dict.fromkeys(found))
 
     def _doubts_about_the_series(self) -> list[str]:
@@ -146,7 +153,7 @@ class Convergence:
         """Return a warning if the rules and size call for a longer run, whatever its series shows (criterion 2)."""
         times = self.relaxation
         needed = _LEAST_TURNOVERS * times.species
-        if times.is_open:
+        if times.is_open or times.has_bottlenecks:
             needed = max(needed, _LEAST_ON_OPEN_ROADS * times.waves)
         if not times.is_plain:
             # The law is not known to hold. The run must have hops enough to test it, or be long and not need it.
@@ -179,6 +186,20 @@ class Convergence:
         if needed <= self.schedule.burn_in + _SHARE_THAT_SETTLES * self.schedule.time:
             return []
         return [f"the run may still remember its start: raise the burn-in to {_rounded_up(needed)}"]
+
+    def _may_have_growing_queues(self, bonds: int | None) -> list[str]:
+        """Criterion 7. While queues grow, the flow exceeds that out of them by their size over their age."""
+        if not bonds or not self.relaxation.queued:
+            return []
+        allowed_bias = _MOST_BIAS_FROM_QUEUES * float(self.estimate(self.hops).error) / bonds
+        age = self.schedule.total
+        if self.relaxation.queued <= allowed_bias * age or self.relaxation.wandering <= age:
+            return []
+        needed = 1 / max(allowed_bias / self.relaxation.queued, 1 / self.relaxation.wandering)
+        return [
+            "queues or platoons may still be growing, which raises the flow: "
+            f"raise the burn-in to at least {_rounded_up(needed)}"
+        ]
 
     def _degrees(self) -> int:
         """How many modes, over all groups, the error rests on: if possible, only those that need no law."""

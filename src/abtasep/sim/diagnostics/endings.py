@@ -8,14 +8,15 @@ states, and their mean describes none of them. Two things prove that replicas ar
 
 `road_endings` and `queue_endings` make an `Ending` of each final state. They count every move that might still
 happen, and some that cannot. So they can overlook a standstill or a split, but do not invent one.
-`had_a_choice` and `is_in_transit` are weaker signs, which rest in part on how small rings behave, and prove nothing.
+`had_a_choice`, `is_in_transit` and `will_stop` are weaker signs, which rest in part on how small rings behave, and
+prove nothing.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from abtasep._support.types import Flags
+from abtasep._support.wording import argument
 
 Counts: TypeAlias = tuple[int, ...]  # by species
 Change: TypeAlias = tuple[int, ...]  # what one move adds to the counts
@@ -40,6 +42,10 @@ _BY_CHANCE = (
 _IN_TRANSIT = (
     "the system still has a species, or a queue's phase, that it will leave for good: this state may last long, "
     "but it is not yet the steady state"
+)
+_WILL_STOP = (
+    "small rings of this density always come to a standstill, for want of the room or company that the rules need: "
+    "this flow may last long, but it is probably not the steady one, which would be 0"
 )
 
 # Replicas are grouped by the moves left to them, and each two groups cost a null space. This bounds that work;
@@ -75,6 +81,14 @@ class Ending:
         From its start, it seems that it could have ended in another closed class.
     is_in_transit
         Some queue is in a state that it will leave for good, or a species is left that small rings lose for good.
+    will_stop
+        Small rings of its density stop from every start.
+    closed_bond
+        A site from which no car can cross to the next, where that leaves no steady flow anywhere.
+    has_chance_order
+        Kinds of car that cannot pass started in a random order, which may affect the flow.
+    queued
+        The scale of the queues on a road that forms them: how many cars an even spread would move past a bond.
     """
 
     is_frozen: bool = False
@@ -84,6 +98,10 @@ class Ending:
     layout: int | None = None
     had_a_choice: bool = False
     is_in_transit: bool = False
+    will_stop: bool = False
+    closed_bond: int | None = None
+    has_chance_order: bool = False
+    queued: float = field(default=0.0, compare=False)
 
 
 def ring_fingerprint(ring: NDArray[np.integer] | Flags) -> int:
@@ -143,10 +161,27 @@ def _standstill_warning(stopped: Sequence[Ending], replicas: int) -> str:
     return f"{who} reached {state}; the flow from there on is 0"
 
 
+def _closed_bond_warning(site: int) -> str:
+    return (
+        f"no car can cross the bond after site {site}, where the rate is 0: the steady flow is 0, "
+        "and any other value is only that of the way there"
+    )
+
+
+def _chance_order_warning() -> str:
+    return (
+        "the kinds of car keep the random order in which they start, and on this road the flow may depend on it: "
+        f"the error does not allow for that; give a configuration as {argument('start')} to fix the order"
+    )
+
+
 def ending_warnings(endings: Sequence[Ending]) -> list[str]:
     """Return what a user must know about a run, given the ending of each of its replicas."""
     stopped = [ending for ending in endings if ending.is_stopped]
     warnings = [_standstill_warning(stopped, len(endings))] if stopped else []
+    closed_bond = endings[0].closed_bond if endings else None
+    if closed_bond is not None and len(stopped) < len(endings):
+        return [_closed_bond_warning(closed_bond)]
     # Of the signs that there is no single steady state, only the surest is given.
     if _differ_in_layout(endings) or _differ_in_a_conserved_count(endings):
         warnings.append(_SEVERAL_OUTCOMES)
@@ -155,6 +190,10 @@ def ending_warnings(endings: Sequence[Ending]) -> list[str]:
             warnings.append(_SOME_STILL_MOVE)
     elif any(ending.had_a_choice for ending in endings):
         warnings.append(_BY_CHANCE)
+    elif any(ending.will_stop for ending in endings):
+        warnings.append(_WILL_STOP)
     elif any(ending.is_in_transit for ending in endings):
         warnings.append(_IN_TRANSIT)
+    elif any(ending.has_chance_order for ending in endings):
+        warnings.append(_chance_order_warning())
     return warnings

@@ -6,17 +6,19 @@ that a live move can create. Repeat until no pair is new.
 
 By induction on the moves of a run, every later state has only such pairs, so only live moves can ever happen. The
 converse can fail, since the pairs need not come together. That errs on the side that `endings` asks for.
+So do these: a `*` cuts a pattern into pieces that need not be near each other; a site that could lie past an end of
+the road counts as a `*`; and a move is taken to have a rate at every site. `site_endings` looks closer.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from abtasep._support.types import Flags, Integers
-from abtasep.models.lattices.conservation import Offspring, smallest_families
-from abtasep.models.lattices.moves import Move, MoveSet, Pattern
+from abtasep.models.lattices.conservation import Offspring, is_hop, needed_species, smallest_families
+from abtasep.models.lattices.moves import ANY, Move, MoveSet, Pattern
 from abtasep.models.lattices.wall import moves_with_wall
 from abtasep.sim.diagnostics.endings import Change, Ending, ring_fingerprint
 from abtasep.sim.engine import State
@@ -32,25 +34,38 @@ class _Future(NamedTuple):
     changes: frozenset[Change]
 
 
-class _Patterns:
-    """One pattern for each move, as arrays: its first and last species, and its pairs of neighbours.
+def _pieces(move: Move, outside: int | None) -> list[tuple[Pattern, Pattern]]:
+    """The stretches of a move between the sites that say nothing of the road, each before and after."""
+    sites = zip(move.before, move.after)
+    stretches = groupby(sites, key=lambda site: site in ((ANY, ANY), (outside, outside)))
+    pieces = [list(stretch) for says_nothing, stretch in stretches if not says_nothing]
+    return [(tuple(old for old, _ in piece), tuple(new for _, new in piece)) for piece in pieces]
 
-    The pairs of all patterns are listed together. Pair i is (`left[i]`, `right[i]`), and belongs to move `owner[i]`.
+
+class _Patterns:
+    """The pieces of each move's pattern, as arrays: their first and last species, and their pairs of neighbours.
+
+    Piece i belongs to move `piece_owner[i]`. Pair i is (`left[i]`, `right[i]`), and belongs to move `owner[i]`.
     """
 
-    def __init__(self, patterns: Sequence[Pattern]) -> None:
-        self.first = np.array([pattern[0] for pattern in patterns], int)
-        self.last = np.array([pattern[-1] for pattern in patterns], int)
-        self.left = np.array([species for pattern in patterns for species in pattern[:-1]], int)
-        self.right = np.array([species for pattern in patterns for species in pattern[1:]], int)
-        self.owner = np.array([move for move, pattern in enumerate(patterns) for _ in pattern[1:]], int)
+    def __init__(self, pieces_by_move: Sequence[Sequence[Pattern]]) -> None:
+        self.moves = len(pieces_by_move)
+        pieces = [piece for of_move in pieces_by_move for piece in of_move]
+        self.piece_owner = np.repeat(np.arange(self.moves), np.array(list(map(len, pieces_by_move)), int))
+        self.first = np.array([piece[0] for piece in pieces], int)
+        self.last = np.array([piece[-1] for piece in pieces], int)
+        self.left = np.array([species for piece in pieces for species in piece[:-1]], int)
+        self.right = np.array([species for piece in pieces for species in piece[1:]], int)
+        self.owner = np.repeat(self.piece_owner, np.array([len(piece) - 1 for piece in pieces], int))
 
 
 def _live_moves(before: _Patterns, after: _Patterns, pairs: Flags) -> Flags:
     """Which moves might ever happen, if `pairs[left, right]` marks the neighbours that are there."""
     while True:
-        # A pattern of one site has no pairs, and needs only its species.
-        is_live: Flags = pairs[before.first].sum(axis=1) > 0
+        is_live = np.ones(before.moves, bool)
+        # A piece of one site has no pairs, and needs only its species.
+        is_absent = ~pairs[before.first].any(axis=1)
+        is_live[before.piece_owner[is_absent]] = False
         is_missing = ~pairs[before.left, before.right]
         is_live[before.owner[is_missing]] = False
 
@@ -58,24 +73,17 @@ def _live_moves(before: _Patterns, after: _Patterns, pairs: Flags) -> Flags:
         grown = pairs.copy()
         is_created = is_live[after.owner]
         grown[after.left[is_created], after.right[is_created]] = True
-        # It also gives a new neighbour to whatever could stand behind the pattern, or ahead of it.
+        # It also gives a new neighbour to whatever could stand behind a piece, or ahead of it.
+        of_live = is_live[before.piece_owner]
         first_becomes = np.zeros_like(pairs)
-        first_becomes[before.first[is_live], after.first[is_live]] = True
+        first_becomes[before.first[of_live], after.first[of_live]] = True
         last_becomes = np.zeros_like(pairs)
-        last_becomes[before.last[is_live], after.last[is_live]] = True
+        last_becomes[before.last[of_live], after.last[of_live]] = True
         grown |= (pairs @ first_becomes) | (last_becomes.T @ pairs)
 
         if np.array_equal(grown, pairs):
             return is_live
         pairs = grown
-
-
-def _is_hop(move: Move, rules: MoveSet) -> bool:
-    """Whether `move` takes cars to other sites. Its displacement does not tell: two cars may go opposite ways."""
-    changes_occupancy = any(
-        (old < rules.cars) != (new < rules.cars) for old, new in zip(move.before, move.after)
-    )
-    return changes_occupancy and rules.keeps_count(move)
 
 
 def _leaves_a_choice(rules: MoveSet, present: set[int]) -> bool:
@@ -87,7 +95,7 @@ def _leaves_a_choice(rules: MoveSet, present: set[int]) -> bool:
     reachable = Offspring(rules).of(present)
     can_be_used_up: set[int] = set()
     for move in rules.moves:
-        if reachable.issuperset(move.before):
+        if needed_species(rules, move) <= reachable:
             can_be_used_up |= move.used_up
     smallest = smallest_families(rules, reachable)
     within_reach = [family for family in smallest if present - family <= can_be_used_up]
@@ -114,9 +122,10 @@ class RoadEndings:
     ) -> None:
         self._rules = rules
         moves = moves_with_wall(rules)
-        self._before = _Patterns([move.before for move in moves])
-        self._after = _Patterns([move.after for move in moves])
-        self._is_hop = np.array([_is_hop(move, rules) for move in moves], bool)
+        pieces = [_pieces(move, rules.outside) for move in moves]
+        self._before = _Patterns([[before for before, _ in of_move] for of_move in pieces])
+        self._after = _Patterns([[after for _, after in of_move] for of_move in pieces])
+        self._is_hop = np.array([is_hop(rules, move) for move in moves], bool)
         self._keeps_cars = np.array([rules.keeps_count(move) for move in moves], bool)
         self._changes = [tuple(map(move.gain, range(rules.species))) for move in moves]
         # A species that is never made goes at a known rate, by which `relaxation` judges the run's length instead.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abtasep._support.types import Floats, Integers, NumberLike
+from abtasep.models.lattices.moves import ANY, Move, MoveSet
 from abtasep.models.lattices.patterns import jams
 from abtasep.sim.observers.recording import LONG_ROAD_SITES, Findings, Observer, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
@@ -22,6 +23,11 @@ _LARGEST_JAM_SAMPLES = 1_000
 # For each sample of a replica: the length, and the copies made for its mean.
 _LARGEST_JAM_BYTES = 16
 
+_NEVER_TOUCH = (
+    "a jam here is a run of cars on neighbouring sites, and no rule of this model brings two cars so close: "
+    "only the start can leave a jam of more than one; the profile and the space-time diagram show where cars queue"
+)
+
 
 class _Jams(NamedTuple):
     """For each jam in a batch: the row of its sample, its length, and the species of its leading car."""
@@ -34,6 +40,23 @@ class _Jams(NamedTuple):
 def _jams_in(batch: Batch, scene: Scene) -> _Jams:
     # An open road can be read as a ring: its wall is no car, so it ends a jam as a hole does.
     return _Jams(*jams(batch.states, scene.system.rules.cars, is_open=False))
+
+
+def _may_join_cars(move: Move, rules: MoveSet) -> bool:
+    """Whether `move` brings a car to a site that may have a car beside it."""
+    end = rules.cars  # an end of the road is as good as a hole
+    after = (end if move.is_at_left_end else ANY, *move.after, end if move.is_at_right_end else ANY)
+    return any(
+        new < rules.cars <= old and min(after[place - 1], after[place + 1]) < rules.cars
+        for place, (old, new) in enumerate(zip(move.before, move.after), 1)
+    )
+
+
+def _warnings(scene: Scene) -> list[str]:
+    """Cars that are longer than a site never touch, so their jams are not seen."""
+    rules = scene.system.rules
+    has_hops = any(move.displacement for move in rules.moves)
+    return [_NEVER_TOUCH] if has_hops and not any(_may_join_cars(move, rules) for move in rules.moves) else []
 
 
 def _ratio_of_means(numerator: Floats, denominator: Floats) -> Estimate:
@@ -109,6 +132,7 @@ class _JamSizesRecorder(Recorder):
                 "probability": _ratio_of_means(counts, all_jams),
             },
             summary=summary,
+            warnings=_warnings(self.scene),
         )
 
 
@@ -161,4 +185,5 @@ class _LargestJamRecorder(Recorder):
         return Findings(
             data={"replica": self.replica_column(), "time": self.times(), "length": self.lengths},
             summary={"mean_length": series_mean(self.lengths.astype(float))},
+            warnings=_warnings(self.scene),
         )

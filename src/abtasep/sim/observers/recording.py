@@ -113,10 +113,14 @@ class Recording(Result):
 
 
 class Findings(NamedTuple):
-    """The `data` and `summary` of a `Recording`, in which an `Estimate` stands for a quantity and its "_error"."""
+    """The `data` and `summary` of a `Recording`, in which an `Estimate` stands for a quantity and its "_error".
+
+    Its `warnings` follow those of the run.
+    """
 
     data: Mapping[str, RecordedArray | Estimate]
     summary: Mapping[str, float | Estimate]
+    warnings: Sequence[str] = ()
 
 
 def _with_errors_apart(
@@ -190,6 +194,8 @@ class Recorder(ABC):
         findings = self.findings()
         data = _with_errors_apart(findings.data)
         summary = {name: float(value) for name, value in _with_errors_apart(findings.summary).items()}
+        if findings.warnings:
+            meta = meta | {"warnings": [*meta.get("warnings", ()), *findings.warnings]}
         return Recording(self.name, data, summary, meta | {"every": self.every})
 
     @property

@@ -9,7 +9,9 @@ import numpy as np
 
 from abtasep._support.types import Floats, NumberLike
 from abtasep.models.expressions import whole_number
+from abtasep.models.lattices.moves import EVERYWHERE
 from abtasep.models.lattices.patterns import column_densities
+from abtasep.models.system import LatticeSystem
 from abtasep.sim.observers.recording import Findings, Observer, RecordedArray, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.observers.time_bins import TimeBins
@@ -44,6 +46,11 @@ class _Blocks:
         densities: Floats = column_densities(batch.states, self._edges, self._car_species)
         return densities
 
+    def means(self, by_site: Floats) -> Floats:
+        """Return the mean over each block."""
+        means: Floats = np.add.reduceat(by_site, self._edges[:-1]) / self.widths
+        return means
+
 
 @dataclass(frozen=True)
 class SpaceTime(Observer):
@@ -51,7 +58,7 @@ class SpaceTime(Observer):
 
     The `Recording` has the axes ``time`` and ``site``, the centre of a block of sites. By (time, site) it has the
     ``density`` of all cars, and that of each species of car, such as ``density_A``. With several replicas these are
-    means, and have errors.
+    means, and have errors. On a ring with a mixture of kinds, the summary has the ``mean_speed`` of the cars.
 
     Parameters
     ----------
@@ -92,17 +99,23 @@ class _SpaceTimeRecorder(Recorder):
         # Over the replicas, by (time, block, kind of density).
         self.sums = np.zeros((self.samples, *self.blocks.shape))
         self.squares = np.zeros(self.sums.shape)
+        self.hops = np.zeros(scene.replicas)  # up to the latest sample
 
     def record(self, batch: Batch) -> None:
         densities = self.blocks.densities(batch)
         rows = slice(batch.numbers[0], batch.numbers[-1] + 1)
         self.sums[rows] += densities
+        self.hops[batch.replica] = batch.hops[-1]
         if self.scene.replicas > 1:
             self.squares[rows] += densities**2
 
     def findings(self) -> Findings:
         densities = {name: self._over_replicas(index) for index, name in enumerate(self.blocks.names)}
-        return Findings({"time": self.times()[:, None], "site": self.blocks.centres, **densities}, summary={})
+        system = self.scene.system
+        summary = {}
+        if system.counts and system.cars:
+            summary["mean_speed"] = float(self.hops.mean()) / system.cars / (self.last * self.every)
+        return Findings({"time": self.times()[:, None], "site": self.blocks.centres, **densities}, summary)
 
     def _over_replicas(self, index: int) -> RecordedArray | Estimate:
         replicas = self.scene.replicas
@@ -119,6 +132,7 @@ class Profile(Observer):
 
     The `Recording` has the axis ``site``, the centre of a block of sites. By site it has the ``density`` of all cars,
     and that of each species of car, such as ``density_A``. Its summary has the ``mean_density``. All have errors.
+    Where the rates of hops differ along the road, it has their sum over the rules too, as ``hop_rate``.
 
     Parameters
     ----------
@@ -147,6 +161,19 @@ class Profile(Observer):
         return _ProfileRecorder(scene, self)
 
 
+def _hop_rates(system: LatticeSystem) -> Floats | None:
+    """The summed rates of the hops at each site, if those differ. Too near an end, the nearest site's stand in."""
+    hops = [
+        placed for placed in system.placed if placed.move.displacement and placed.move.sites == EVERYWHERE
+    ]
+    if not any(system.rules.varies(placed.move) for placed in hops):
+        return None
+    total = np.zeros(system.sites)
+    for _, anchors, rates in hops:
+        total += np.pad(rates, (anchors.start, system.sites - anchors.stop), "edge")
+    return total
+
+
 class _ProfileRecorder(Recorder):
     name = "profile"
 
@@ -166,4 +193,7 @@ class _ProfileRecorder(Recorder):
         series = {name: means[..., index] for index, name in enumerate(self.blocks.names)}
         densities = {name: estimate(values) for name, values in series.items()}
         mean_density = estimate(series["density"] @ self.blocks.widths / self.scene.system.sites)
-        return Findings({"site": self.blocks.centres, **densities}, summary={"mean_density": mean_density})
+        data: dict[str, RecordedArray | Estimate] = {"site": self.blocks.centres, **densities}
+        if (hop_rates := _hop_rates(self.scene.system)) is not None:
+            data["hop_rate"] = self.blocks.means(hop_rates)
+        return Findings(data, summary={"mean_density": mean_density})

@@ -14,7 +14,8 @@ import numpy as np
 
 from abtasep.methods.diagram.fd import fundamental_diagram
 from abtasep.methods.exact.solution import exact
-from abtasep.sim.observers.flows import FlowHistogram, LoopDetector
+from abtasep.sim.observers.detector import LoopDetector
+from abtasep.sim.observers.flows import FlowHistogram
 from abtasep.sim.queue_simulation import simulate_alone
 from abtasep.sim.simulation import simulate
 from abtasep.verification import routes, strategies

@@ -17,7 +17,8 @@ from abtasep._support import linear
 from abtasep._support.types import Value
 from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
-from abtasep.sim.observers.flows import Hysteresis, LoopDetector
+from abtasep.sim.observers.detector import LoopDetector
+from abtasep.sim.observers.flows import Hysteresis
 from abtasep.sim.observers.jams import JamSizes, LargestJam
 from abtasep.sim.observers.recording import Observer, Recording
 from abtasep.sim.observers.space import Profile, SpaceTime
