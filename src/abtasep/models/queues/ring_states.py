@@ -49,8 +49,8 @@ class RingStates:
     lasting: Flags
 
 
-def _possible_transitions(levels: Levels, top: int) -> Blocks[Flags]:
-    """The cells that are not 0, at levels 0 to `top`. A formula in a parameter counts as not 0."""
+def possible_transitions(levels: Levels, top: int) -> Blocks[Flags]:
+    """Return the cells that are not 0, at levels 0 to `top`. A formula in a parameter counts as not 0."""
     if levels.symbols <= {N}:
         return levels.table(top).map(lambda block: block > 0)
     # Indexed by [level, block, phase, phase].
@@ -88,7 +88,7 @@ def ring_states(kinds: Sequence[Levels], queues: int, clients: int) -> list[Ring
     If no queue can hold its clients back, each may be given any number of them. It can then take any path of its
     graph, and ends in a closed class of it. Otherwise, or in a ring of one queue, no state reached is ruled out.
     """
-    transitions = [_possible_transitions(kind, clients) for kind in kinds]
+    transitions = [possible_transitions(kind, clients) for kind in kinds]
     found = [_own_states(possible) for possible in transitions]
     clients_circulate = queues > 1 and all(
         _can_always_serve(possible, states.reached) for possible, states in zip(transitions, found)
@@ -105,7 +105,7 @@ def _highest_level_that_matters(levels: Levels, clients: int) -> int:
 
 def _only_queue_has_several_classes(levels: Levels, clients: int) -> bool:
     """Whether the phases form several closed classes in a ring of one queue, which always holds all the clients."""
-    possible = _possible_transitions(levels, clients)
+    possible = possible_transitions(levels, clients)
     # A client that leaves arrives again at once, and finds one client fewer.
     graph = possible.switches[clients] | (possible.departures[clients] @ possible.arrivals[clients - 1])
     is_reached = _own_states(possible).reached[clients]
@@ -117,7 +117,7 @@ def keeps_phases_apart(levels: Levels, queues: int, clients: int) -> bool:
     if len(levels.phases) == 1 or queues == 0 or clients == 0:
         return False
     top = _highest_level_that_matters(levels, clients)
-    classes = classes_of_empty_queues(_possible_transitions(levels, top))
+    classes = classes_of_empty_queues(possible_transitions(levels, top))
     if len(classes.reached) + len(classes.apart) > 1:
         return True
     return queues == 1 and _only_queue_has_several_classes(levels, top)

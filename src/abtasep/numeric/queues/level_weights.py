@@ -23,6 +23,7 @@ import numpy as np
 import sympy as sp
 
 from abtasep._support.types import Flags, Integers, Real, Reals
+from abtasep.models.queues.floors import above_floor
 from abtasep.models.queues.graph import live_states
 from abtasep.models.queues.levels import Blocks, Levels
 from abtasep.models.queues.model import Entry, N
@@ -113,9 +114,9 @@ def weights_from_shares(shares: Reals, blocks: Blocks[Reals]) -> Weights:
 
 
 def has_product_form(levels: Levels) -> bool:
-    """Return whether the queue has partial balance, so that a ring of such queues has a product form."""
+    """Return whether the queue has partial balance above its floor, so that a ring of them has a product form."""
     # With one phase, the two conditions are detailed balance, which always holds.
-    return len(levels.phases) == 1 or partial_balance(levels).status == "holds"
+    return len(levels.phases) == 1 or partial_balance(above_floor(levels)).status == "holds"
 
 
 def product_weights(levels: Levels, top: int, arithmetic: Arithmetic) -> Weights:

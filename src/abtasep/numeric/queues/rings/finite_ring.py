@@ -3,7 +3,7 @@
 Notation
 --------
 L, N
-    The numbers of queues and of clients.
+    The numbers of queues and of clients. Where queues have floors, N and n count only the spare clients.
 w(n)
     The weight of length n in one queue with arrivals at the rate 1, summed over phases, with w(0) = 1. The mean service
     rate at that length is w(n - 1)/w(n).
@@ -29,13 +29,27 @@ from typing import NamedTuple, TypeVar
 import flint
 import numpy as np
 
-from abtasep._support.errors import LimitError
+from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Objects, Real, Reals
 from abtasep._support.wording import argument
+from abtasep.models.queues.floors import (
+    above_floor,
+    floor_of,
+    has_one_ending,
+    require_standstill,
+    spare_clients,
+)
 from abtasep.models.queues.levels import Levels
+from abtasep.models.queues.ring_states import acts_as_if_alone
 from abtasep.numeric.precision import LEAST_FLOAT_DIFFERENCE, RATIONAL, Arithmetic, IllConditioned
-from abtasep.numeric.queues.level_weights import Weights, product_weights
-from abtasep.numeric.queues.rings.series import ExactSeries, RoundedSeries, all_but_one
+from abtasep.numeric.queues.level_weights import Weights, has_product_form, product_weights
+from abtasep.numeric.queues.rings.series import (
+    Copies,
+    ExactSeries,
+    RoundedSeries,
+    all_but_one,
+    copies_of_each,
+)
 from abtasep.numeric.roots import increasing_root
 
 # These bound the memory and the time of a job. The first two are stated in docs/limits.md.
@@ -71,7 +85,7 @@ class FlowMoments(NamedTuple):
     variance: Real
 
 
-def _convolve(series: Sequence[Series], copies: int, clients: int) -> tuple[Series, list[_LengthWeights]]:
+def _convolve(series: Sequence[Series], copies: Copies, clients: int) -> tuple[Series, list[_LengthWeights]]:
     """The product over the ring, good from z^(N - 2) to z^N; and the weights of the lengths of each kind of queue."""
     first = series[0]
     kind = type(first)
@@ -84,18 +98,19 @@ def _convolve(series: Sequence[Series], copies: int, clients: int) -> tuple[Seri
     return first.times_exactly(others[0]), by_kind
 
 
-def _likeliest_arrival_rate(kinds: Sequence[Weights], copies: int, clients: int) -> float:
+def _likeliest_arrival_rate(kinds: Sequence[Weights], copies: Sequence[int], clients: int) -> float:
     """The lambda at which independent queues, each of N clients at most, hold about N between them on average."""
     if clients == 0:
         return 1
     lengths = np.arange(clients + 1)
+    counts = np.array(copies, float)
     ratios = [np.append(1, kind.mean_rates[1:].astype(float)) for kind in kinds]
     log_weights = -np.cumsum(np.log(ratios), axis=1)
 
     def log_excess(log_rate: Real) -> Real:
         tilted = log_weights + lengths * log_rate
         weights = np.exp(tilted - tilted.max(axis=1, keepdims=True))
-        held = copies * (weights @ lengths / weights.sum(axis=1)).sum()
+        held = counts @ (weights @ lengths / weights.sum(axis=1))
         return math.log(held / (clients - _CLIENTS_SHORT) + _TINY)
 
     start = -log_weights[:, clients].max() / clients - _START_BELOW_CAPACITY
@@ -130,24 +145,54 @@ def _check_size(kinds: int, queues: int, clients: int, arithmetic: Arithmetic) -
         )
 
 
+def has_product_law(kinds: Sequence[Levels], copies: Sequence[int], clients: int) -> bool:
+    """Return whether a `FiniteRing` is the one steady state of this ring, from any lengths, phases and order.
+
+    That is never so if the clients cannot fill the floors. `floors.stands_still` tells whether the flow is then 0.
+    """
+    spare = spare_clients(kinds, copies, clients)
+    if spare < 0:
+        return False
+    try:
+        return all(
+            has_one_ending(kind, kind.phases, spare)
+            and acts_as_if_alone(kind, sum(copies), spare)
+            and has_product_form(kind)
+            for kind in map(above_floor, kinds)
+        )
+    except InputError:
+        return False  # a queue alone has no single steady state, or its formulas grow too long
+
+
 class FiniteRing:
     """A ring with `copies` queues of each of these `kinds`, all with product form, that holds `clients` clients.
 
+    The order of the queues does not matter. If the clients cannot fill their floors, the flow and Z[N] are 0.
+
     Raises
     ------
+    InputError
+        If the flow depends on the start.
     LimitError
         If the ring is too large.
     IllConditioned
         Here or in a method, if `arithmetic` is float64 and that is not enough.
     """
 
-    def __init__(self, kinds: Sequence[Levels], copies: int, clients: int, arithmetic: Arithmetic) -> None:
+    def __init__(self, kinds: Sequence[Levels], copies: Copies, clients: int, arithmetic: Arithmetic) -> None:
+        copies = copies_of_each(copies, len(kinds))
+        spare = spare_clients(kinds, copies, clients)
+        if spare < 0:
+            require_standstill(kinds)
+        self._floors = [floor_of(kind) for kind in kinds]
+        self._lacking = max(-spare, 0)
+        clients = max(spare, 0)
         self._copies = copies
         self._clients = clients
-        self._queues = copies * len(kinds)
+        self._queues = sum(copies)
         self._arithmetic = arithmetic
         _check_size(len(kinds), self._queues, clients, arithmetic)
-        self._kinds = [product_weights(kind, clients, arithmetic) for kind in kinds]
+        self._kinds = [product_weights(above_floor(kind), clients, arithmetic) for kind in kinds]
         # For n from N - 2 to N, the coefficient of z^n in `_product` is Z[n] `_arrival_rate`^n/exp(`_log_scale`).
         self._product: ExactSeries | RoundedSeries
         self._arrival_rate = arithmetic.number(1)
@@ -158,7 +203,7 @@ class FiniteRing:
         else:
             self._arrival_rate = arithmetic.number(_likeliest_arrival_rate(self._kinds, copies, clients))
             log_weights = [self._log_weights(kind) for kind in self._kinds]
-            self._log_scale = copies * sum(logs.max() for logs in log_weights)
+            self._log_scale = sum(count * logs.max() for count, logs in zip(copies, log_weights))
             self._product, self._length_weights = self._convolve_rounded(log_weights)
 
     def _log_weights(self, kind: Weights) -> Reals:
@@ -186,7 +231,7 @@ class FiniteRing:
     def partition_function(self) -> Fraction:
         """Z[N]. For rational arithmetic only."""
         assert isinstance(self._product, ExactSeries)
-        return self._product[self._clients]
+        return Fraction(0) if self._lacking else self._product[self._clients]
 
     @property
     def log_partition_function(self) -> Real:
@@ -194,6 +239,8 @@ class FiniteRing:
         assert isinstance(self._product, RoundedSeries)
         log = self._arithmetic.log
         number = self._arithmetic.number
+        if self._lacking:
+            return number(-math.inf)
         # The coefficient may be out of float64's range, so its power of 2 is taken apart.
         coefficient = self._product.whole_number(self._clients)
         mantissa = Fraction(coefficient, 2 ** coefficient.bit_length())
@@ -216,15 +263,27 @@ class FiniteRing:
         return mean
 
     def mean_lengths(self) -> list[Real]:
-        """Return the mean length of each kind of queue."""
+        """Return the mean length of each kind of queue, with its floor.
+
+        Raises
+        ------
+        InputError
+            If the clients cannot fill the floors of several kinds.
+        """
+        if self._lacking and len(self._kinds) > 1:
+            raise InputError(
+                "this ring is too full to move, so the lengths of its queues depend on the start"
+            )
         lengths = self._arithmetic.array(range(self._clients + 1))
-        return [self._mean(kind, lengths) for kind in range(len(self._kinds))]
+        shortfall = self._arithmetic.number(Fraction(self._lacking, self._queues))
+        return [self._mean(kind, lengths) + floor - shortfall for kind, floor in enumerate(self._floors)]
 
     def flow_moments(self) -> FlowMoments:
         """Return the mean and the variance of the service rate summed over all queues.
 
         Multiplying w(n) by the mean service rate at n turns it into w(n - 1). So any queue's mean rate is
-        Z[N - 1]/Z[N], and the mean product of two queues' rates is Z[N - 2]/Z[N].
+        Z[N - 1]/Z[N], and the mean product of two queues' rates is Z[N - 2]/Z[N]. A kind's share of the mean is
+        therefore its share of the queues.
         """
         queues = self._queues
         clients = self._clients
@@ -234,9 +293,9 @@ class FiniteRing:
         two_rates = self._product[clients - 2] / self._product[clients]
         cross_terms_less_squared_mean = queues * (queues - 1) * two_rates - (queues * one_rate) ** 2
 
-        squares = self._copies * sum(
-            self._mean(index, (kind.shares * kind.rates**2).sum(axis=1))
-            for index, kind in enumerate(self._kinds)
+        squares = sum(
+            count * self._mean(index, (kind.shares * kind.rates**2).sum(axis=1))
+            for index, (kind, count) in enumerate(zip(self._kinds, self._copies))
         )
         variance = squares + number(cross_terms_less_squared_mean) * self._arrival_rate**2
         if self._arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * squares > 0:

@@ -23,6 +23,7 @@ import flint
 import sympy as sp
 
 from abtasep._support.errors import LimitError
+from abtasep.numeric.queues.rings.series import Copies, copies_of_each
 
 # The work of a product of series is counted as its number of terms, plus this much for the Python around it.
 _WORK_PER_PRODUCT = 30
@@ -99,7 +100,7 @@ class _Expansion:
         return by_count[copies]
 
 
-def ring_by_rate(kinds: Sequence[ByRate], copies: int, clients: int, one: Polynomial) -> ByRate:
+def ring_by_rate(kinds: Sequence[ByRate], copies: Copies, clients: int, one: Polynomial) -> ByRate:
     """Return the weights of a ring with `copies` queues of each kind, given those of one queue of each kind.
 
     Z_L[N, Phi] is the coefficient of z^N in the series for Phi. `one` is the series 1.
@@ -110,4 +111,4 @@ def ring_by_rate(kinds: Sequence[ByRate], copies: int, clients: int, one: Polyno
         If Phi takes too many values.
     """
     expansion = _Expansion(clients, one)
-    return reduce(expansion.joined, [expansion.repeated(kind, copies) for kind in kinds])
+    return reduce(expansion.joined, map(expansion.repeated, kinds, copies_of_each(copies, len(kinds))))

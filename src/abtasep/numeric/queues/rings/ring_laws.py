@@ -3,7 +3,7 @@
 Notation
 --------
 L, N
-    The numbers of queues and of clients.
+    The numbers of queues and of clients. Where queues have floors, N and n count only the spare clients.
 w(n, phase)
     The weight of a state of one queue with arrivals at the rate 1. The weights of length 0 add up to 1.
 Z_L[N]
@@ -26,14 +26,15 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from abtasep._support.errors import LimitError
+from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Real, Reals
+from abtasep.models.queues.floors import above_floor, floor_of
 from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.model import N
 from abtasep.numeric.precision import RATIONAL, Arithmetic
 from abtasep.numeric.queues.level_weights import Weights, product_weights
 from abtasep.numeric.queues.rings.joint_flow import ByRate, Polynomial, ring_by_rate
-from abtasep.numeric.queues.rings.series import all_but_one
+from abtasep.numeric.queues.rings.series import Copies, all_but_one, copies_of_each
 from abtasep.symbolic.queues.balance import service_rates
 from abtasep.symbolic.rational import tidy
 
@@ -63,6 +64,8 @@ class RingLaws:
 
     Raises
     ------
+    InputError
+        If the clients cannot fill the floors of the queues.
     LimitError
         If there are too many clients.
     """
@@ -70,18 +73,23 @@ class RingLaws:
     def __init__(
         self,
         kinds: Sequence[Kind],
-        copies: int,
+        copies: Copies,
         clients: int,
         arithmetic: Arithmetic,
         weigh: Callable[[Kind, int, Arithmetic], Weights] | None = None,
     ) -> None:
+        copies = copies_of_each(copies, len(kinds))
+        self._floors = [floor_of(kind) if isinstance(kind, Levels) else 0 for kind in kinds]
+        clients -= sum(count * floor for count, floor in zip(copies, self._floors))
+        if clients < 0:
+            raise InputError("this ring has too few clients to keep moving, so its law depends on the start")
         most_clients = min(MAX_LAW_CLIENTS, MAX_LAW_CLIENTS_TIMES_KINDS // len(kinds))
         if clients > most_clients:
             raise LimitError(f"whole laws are limited to {most_clients:,} clients")
         self._copies = copies
         self._clients = clients
         self._arithmetic = arithmetic
-        self._levels = [kind for kind in kinds if isinstance(kind, Levels)]
+        self._levels = [above_floor(kind) for kind in kinds if isinstance(kind, Levels)]
         if weigh is None:
             by_kind = [product_weights(levels, clients, arithmetic) for levels in self._levels]
         else:
@@ -120,7 +128,8 @@ class RingLaws:
             others = all_but_one(series, self._copies, self._series([1]), times)[kind]
             rest = np.array([self._coefficient(others, clients - length) for length in range(clients + 1)])
         weights = self._weights[kind] * rest[:, None]
-        law: Reals = weights / weights.sum()
+        below_floor = np.repeat(0 * weights[:1], self._floors[kind], axis=0)
+        law: Reals = np.concatenate([below_floor, weights / weights.sum()])
         return law
 
     def _by_rate(self, levels: Levels, weights: Reals) -> ByRate:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import flint
 import numpy as np
@@ -18,6 +18,9 @@ from abtasep._support.types import Objects
 from abtasep.numeric.precision import to_fraction
 
 Factor = TypeVar("Factor")
+Copies: TypeAlias = (
+    int | Sequence[int]
+)  # of each kind of queue: one number for all, or one for each; none is 0
 
 # The flow's variance needs the coefficients of z^top, z^(top - 1) and z^(top - 2) in a product.
 _POWERS_BELOW_TOP = 2
@@ -128,14 +131,19 @@ def power(base: Factor, exponent: int, one: Factor, times: Callable[[Factor, Fac
     return result
 
 
+def copies_of_each(copies: Copies, kinds: int) -> Sequence[int]:
+    """Return a number of copies for each of the kinds."""
+    return copies if isinstance(copies, Sequence) else [copies] * kinds
+
+
 def all_but_one(
     factors: Sequence[Factor],
-    copies: int,
+    copies: Copies,
     one: Factor,
     times: Callable[[Factor, Factor], Factor],
     trim: Callable[[Factor, Factor], Factor] | None = None,
 ) -> list[Factor]:
-    """Return, for each factor, the product of `copies` of every factor, less one copy of that one.
+    """Return, for each factor, the product of all the `copies` of the factors, less one copy of that one.
 
     Dividing the whole product by each factor would cancel digits. Instead the factors are multiplied in pairs, then
     the pairs in pairs, up to the root of a tree. On the way back down, all that lies outside a node is all that lies
@@ -151,7 +159,15 @@ def all_but_one(
         tree.append(products + unpaired)
     (root,) = tree.pop()
 
-    outside_parents = [power(root, copies - 1, one, times)]
+    # The tree holds one copy of each factor. Those that all factors have beyond it are taken together.
+    counts = copies_of_each(copies, len(factors))
+    fewest = min(counts)
+    outside_root = power(root, fewest - 1, one, times)
+    for factor, count in zip(factors, counts):
+        if count > fewest:
+            outside_root = times(outside_root, power(factor, count - fewest, one, times))
+
+    outside_parents = [outside_root]
     for row in reversed(tree):
         outside_nodes = []
         for index, node in enumerate(row):

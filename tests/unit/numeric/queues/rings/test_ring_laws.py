@@ -6,9 +6,12 @@ import flint
 import mpmath
 import pytest
 import sympy as sp
+from brute_force import brute_force
 from small_queue_rings import levels, ring_by_brute_force
 
 import abtasep as ab
+from abtasep.models.mappings import queues_of_kinds
+from abtasep.models.queues.levels import levels_of
 from abtasep.numeric.precision import RATIONAL, working_digits
 from abtasep.numeric.queues.level_weights import Weights
 from abtasep.numeric.queues.rings.ring_laws import RingLaws
@@ -59,3 +62,18 @@ def test_weights_can_come_from_elsewhere():
 def test_too_many_clients_are_refused(kinds, most):
     with pytest.raises(ab.LimitError, match=f"limited to {most:,} clients"):
         RingLaws([levels(1)] * kinds, 1, most + 1, RATIONAL)
+
+
+def test_floors_and_unequal_numbers_give_the_laws_of_the_road():
+    definition = {"cars": ["F", "S"], "holes": ["O"], "rules": {"FO -> OF": 1, "SOO -> OSO": "1/2"}}
+    kinds = [levels_of(queue) for queue in queues_of_kinds(ab.LatticeModel(**definition)).values()]
+    gap_of_truck = [0] * 5
+    for road, chance in brute_force(definition, "FFSOOOO").law.items():
+        gap_of_truck[(2 * road).split("S")[1].index("F")] += chance
+    laws = RingLaws(kinds, [2, 1], 4, RATIONAL)
+    assert laws.queue_law(1)[:, 0].tolist() == gap_of_truck
+    joint = laws.joint()
+    mean = sum(rate * weight for rate, weight in joint.items()) / sum(joint.values())
+    assert mean / 7 == brute_force(definition, "FFSOOOO").flow
+    with pytest.raises(ab.InputError, match="depends on the start"):
+        RingLaws(kinds, [1, 2], 1, RATIONAL)
