@@ -18,7 +18,8 @@ from abtasep._support.types import NumberLike, NumbersLike, Parameters, Row
 from abtasep.models.composition import as_started, with_composition
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.files import AnyModel, ModelLike, load_model
-from abtasep.models.mappings import queue_of
+from abtasep.models.lattices.moves import require_uniform
+from abtasep.models.mappings import queue_at_values
 from abtasep.models.sizes import MAX_POINTS, read_densities, read_density, read_values
 from abtasep.numeric.precision import read_digits
 from abtasep.numeric.queues.rings.feasible_flows import flow_step
@@ -30,6 +31,7 @@ from abtasep.numeric.queues.rings.flow_deviations import (
     place_of,
 )
 from abtasep.numeric.queues.rings.large_ring import LargeRing
+from abtasep.symbolic.queues.ensemble import with_spare_clients
 
 _DEFAULT_FLOWS = 30  # about this many; more would give a smoother plot, and take longer
 _DEFAULT_REACH = 2  # the default flows run up to this many times the largest typical flow on the grid
@@ -53,7 +55,8 @@ def _require_fluctuations(density: Fraction) -> None:
 
 
 def _large_ring(model: AnyModel, digits: int | None) -> LargeRing:
-    return LargeRing(queue_of(as_started(model)), read_digits(digits))
+    require_uniform(model, "the theory of large deviations")
+    return LargeRing(queue_at_values(as_started(model)), read_digits(digits))
 
 
 def _default_flows(highest_typical_flow: float) -> list[Fraction]:
@@ -91,7 +94,7 @@ def large_deviations(
     Parameters
     ----------
     model : str, path or model
-        A queue model, or a lattice model whose cars or holes map to queues.
+        A queue model, or a lattice model whose cars or holes map to queues. It takes one kind of car.
     parameters : mapping, optional
         Values for the model's parameters, by name.
     density : number, str or iterable
@@ -109,7 +112,7 @@ def large_deviations(
     -------
     Table
         A row for each `density` and `flow`. A value that does not exist there is None. A point whose tilted law cannot
-        be summed is left empty, with a warning.
+        be summed is left empty, with a warning. Where long cars have no room to move, only the flow 0 can occur.
 
         - `K`: the rate function per queue. It is infinite where the flow cannot occur.
         - `I`, `J`: the rate functions of the density, and of density and flow together, for independent queues with
@@ -151,7 +154,7 @@ def large_deviations(
     failures = []
     with progress_bar("tilting", points, progress) as report:
         for d in densities:
-            step = flow_step(ring.levels_at(d))
+            step = None if ring.stands_still(d) else flow_step(ring.levels_at(d))
             of_density: Row = {
                 "flow_step": None if step is None else float(step / sites),
                 "typical_flow": typical_flows[d],
@@ -226,6 +229,9 @@ def tilted_law(
     d = read_density(density)
     _require_fluctuations(d)
     ring = _large_ring(loaded, digits)
+    if ring.stands_still(d):
+        moving = with_spare_clients(ring.queue.clients, ring.floor)
+        raise InputError(f"nothing moves at this density; the ring moves only if {moving}")
     top = whole_number(levels, "levels", 1, _MAX_LEVELS)
     phi = None if flow is None else fraction(flow, "flow")
     if phi is not None and place_of(ring, d, phi) is not Place.INSIDE:

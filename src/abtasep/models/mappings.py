@@ -212,6 +212,15 @@ def queue_of(model: AnyModel) -> QueueModel:
     return model if isinstance(model, QueueModel) else as_queue(model)
 
 
+def _with_all_set(model: LatticeModel) -> LatticeModel:
+    return model.with_parameters(model._values)
+
+
+def queue_at_values(model: AnyModel, servers: str | None = None) -> QueueModel:
+    """Return `queue_of`, for a job that keeps no symbols: the rules need fit only at the parameters' values."""
+    return model if isinstance(model, QueueModel) else as_queue(_with_all_set(model), servers)
+
+
 def queues_of_kinds(model: LatticeModel, *, symbolic: bool = False) -> dict[str, QueueModel]:
     """Return the queue of each conserved kind of car, by the names of `named_kinds`.
 
@@ -223,7 +232,7 @@ def queues_of_kinds(model: LatticeModel, *, symbolic: bool = False) -> dict[str,
     InputError
         If the cars are no queues, as when kinds pass one another. The message names the rule that is in the way.
     """
-    mapping = _Mapping(model if symbolic else model.with_parameters(model._values), "cars")
+    mapping = _Mapping(model if symbolic else _with_all_set(model), "cars")
     return {
         name: mapping.queue([model.cars[species] for species in kind], f"cars {name}")
         for name, kind in named_kinds(model, mapping.rules).items()

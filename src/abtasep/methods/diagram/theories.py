@@ -1,5 +1,7 @@
 """The methods of the diagram that are theories. Each is a thin front for mathematics in `numeric`."""
 
+from fractions import Fraction
+
 from abtasep._support.errors import InputError
 from abtasep.methods.diagram.method import DiagramPoint, Settings, Theory
 from abtasep.methods.exact.limits import Numbers
@@ -8,13 +10,14 @@ from abtasep.methods.refined.theory import RefinedTheory
 from abtasep.models.files import AnyModel, load_lattice
 from abtasep.models.lattices.kinds import Mix
 from abtasep.models.lattices.moves import moves_of
-from abtasep.models.mappings import as_queue, queue_of
+from abtasep.models.mappings import queue_at_values, queues_of_kinds, shares_of_kinds
 from abtasep.models.queues.model import QueueModel
-from abtasep.models.system import System, finite, fixed_density
+from abtasep.models.system import InfiniteRing, System, finite, fixed_density
 from abtasep.models.two_speed import two_speed_rates
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.numeric.jam.diagram import effective_rates, jam_point
 from abtasep.numeric.queues.rings.large_ring import LargeRing
+from abtasep.numeric.queues.rings.mixed_ring import MixedRing
 from abtasep.symbolic.hydro.mean_field import MeanField
 
 
@@ -35,21 +38,42 @@ class Exact(Theory):
 
 
 class ProductForm(Theory):
-    """A large ring of independent queues (section 4). It is exact under partial balance."""
+    """A large ring of independent queues (section 4). It is exact under partial balance.
+
+    In a mixture the queues are the cars, and each kind has its own.
+    """
 
     name = "product-form"
+    takes_mix = True
 
     def _queue(self) -> QueueModel:
         try:
-            return queue_of(self.model)
+            return queue_at_values(self.model)
         except InputError as error:
-            raise InputError(f"the method 'product-form' needs queues, but {error}") from None
+            raise InputError(f"the method 'product-form' needs queues, but {error}; use simulation") from None
 
     def prepare(self) -> None:
-        self._ring = LargeRing(self._queue(), self.settings.digits)
+        self._rings: dict[frozenset[tuple[str, Fraction]], LargeRing | MixedRing] = {}
+        self._ring_of(self.settings.mix)
+
+    def _mixed_ring(self, mix: Mix) -> MixedRing:
+        try:
+            queues = queues_of_kinds(load_lattice(self.model, None, "a mixture"))
+        except InputError as error:
+            raise InputError(f"the method '{self.name}' needs queues, but {error}; use simulation") from None
+        return MixedRing(queues, shares_of_kinds(queues, mix), self.settings.digits)
+
+    def _ring_of(self, mix: Mix | None) -> LargeRing | MixedRing:
+        key = frozenset((mix or {}).items())
+        if key not in self._rings:
+            self._rings[key] = (
+                self._mixed_ring(mix) if mix else LargeRing(self._queue(), self.settings.digits)
+            )
+        return self._rings[key]
 
     def point(self, system: System) -> DiagramPoint:
-        return DiagramPoint.from_columns(self._ring.diagram(fixed_density(system)))
+        mix = system.mix if isinstance(system, InfiniteRing) else self.settings.mix
+        return DiagramPoint.from_columns(self._ring_of(mix).diagram(fixed_density(system)))
 
 
 class CarQueue(ProductForm):
@@ -59,7 +83,7 @@ class CarQueue(ProductForm):
 
     def _queue(self) -> QueueModel:
         if not isinstance(self.model, QueueModel):
-            return as_queue(self.model, "cars")
+            return queue_at_values(self.model, "cars")
         if self.model.clients != "holes":
             raise InputError(
                 f"the method 'car-queue' needs queues that are cars; for {self.model.name!r} use product-form"

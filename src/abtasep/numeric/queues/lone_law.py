@@ -134,6 +134,11 @@ class LoneQueue:
         assert isinstance(law, Law)
         return law
 
+    def capacity(self, arrival_rate: Real) -> Real:
+        """Return the capacity of a queue that `is_homogeneous`."""
+        _, capacity = self._frozen_at(self._first_top, arrival_rate)
+        return capacity
+
     def holds_at(self, law: Law, arrival_rate: Real, s: Real, t: Real) -> bool:
         """Return whether a result of `self.law` is still right at the tilt (s, t), which may favour its frozen tail."""
         if self.is_homogeneous:

@@ -10,12 +10,16 @@ Notation:
 Under product form the ring is L independent queues, conditioned on their total length. Choose s so that the mean
 length h_s is the ring's number of clients per queue. For large L, the total length and the total rate are then
 jointly Gaussian, and conditioning that Gaussian on the length gives the mean and the variance of the flow.
+
+A queue that never falls below its *floor* counts only the clients above it. A ring with fixed numbers of several kinds
+of queue has the mean of their functions h, since cumulants of independent variables add up.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache, lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache, reduce
+from operator import add
+from typing import NamedTuple, TypeVar
 
 import sympy as sp
 
@@ -34,6 +38,8 @@ TYPICAL_H_SS = sp.Symbol("h_ss_0", positive=True)  # h_ss at t = 0, where the fl
 
 # A diagram asks for each of its densities several times. This is more than most diagrams have.
 _DENSITIES_REMEMBERED = 1024
+
+Quantity = TypeVar("Quantity", float, Fraction, sp.Expr)
 
 
 class Cumulants(NamedTuple):
@@ -79,18 +85,39 @@ class Shares(NamedTuple):
     clients_per_queue: Fraction
 
 
+def mean_over_kinds(shares: Sequence[Quantity], values: Sequence[Quantity]) -> Quantity:
+    """Return what a mixture of kinds of queue has in place of their floors, or of one derivative of their h."""
+    mean: Quantity = reduce(add, (share * value for share, value in zip(shares, values, strict=True)))
+    return mean
+
+
 @cache
-def ensemble(clients: str) -> Ensemble:
-    """Return the formulas for a ring of queues whose clients are "cars" or "holes"."""
+def ensemble(clients: str, floor: int | sp.Expr = 0) -> Ensemble:
+    """Return the formulas for a ring of queues whose clients are "cars" or "holes", with this mean `floor`."""
     clients_per_site = DENSITY if clients == "cars" else 1 - DENSITY
     queues_per_site = 1 - clients_per_site
     # Fix one of two Gaussian variables, and the other's variance is 1 over its entry in the inverse covariance.
     rate_variance_at_fixed_length = sp.expand(1 / _COVARIANCE.inv()[1, 1])
     return Ensemble(
         queues_per_site=queues_per_site,
-        clients_per_queue=clients_per_site / queues_per_site,
+        clients_per_queue=clients_per_site / queues_per_site - floor,
         flow=queues_per_site * H_T,
         variance=queues_per_site * rate_variance_at_fixed_length,
+    )
+
+
+def density_at(clients: str, length: int | sp.Expr) -> sp.Expr:
+    """Return the density at which the queues hold `length` clients on average, with those below their floors."""
+    numerator = sp.Poly(sp.numer(sp.together(ensemble(clients).clients_per_queue - length)), DENSITY)
+    slope, constant = numerator.all_coeffs()
+    return tidy(-constant / slope)
+
+
+def with_spare_clients(clients: str, floor: int | sp.Expr) -> sp.Rel:
+    """Return the inequality for the density under which the queues have clients above this mean `floor`."""
+    limit = density_at(clients, floor)
+    return (
+        sp.Gt(DENSITY, limit, evaluate=False) if clients == "cars" else sp.Lt(DENSITY, limit, evaluate=False)
     )
 
 
@@ -107,9 +134,9 @@ def diagram_function(clients: str) -> NumericFunction[list[float]]:
 
 
 @cache
-def share_function(clients: str) -> Callable[[Fraction], Shares]:
-    """Return the function that gives the exact `Shares` at a density."""
-    formulas = ensemble(clients)
+def share_function(clients: str, floor: int = 0) -> Callable[[Fraction], Shares]:
+    """Return the function that gives the exact `Shares` at a density. Clients below the `floor` do not count."""
+    formulas = ensemble(clients, floor)
 
     def value_at(density: Fraction, formula: sp.Expr) -> Fraction:
         value = formula.xreplace({DENSITY: sp.Rational(density)})

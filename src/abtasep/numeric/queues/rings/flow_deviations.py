@@ -187,6 +187,10 @@ def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) ->
 
     "s" and "t" tilt the law with arrivals at "lambda". "probability_density" is that of the flow on `sites` sites.
     """
+    row: Row = dict.fromkeys(DEVIATION_NAMES)
+    if ring.stands_still(density):
+        zero = rounded(0, ring.digits)
+        return row | ({"K": math.inf, "probability_density": zero} if flow else {"K": zero})
     queues_per_site = ring.shares(density).queues_per_site
     place = place_of(ring, density, flow)
 
@@ -222,7 +226,6 @@ def deviation(ring: LargeRing, density: Fraction, flow: Fraction, sites: int) ->
         )
         return [*without_tilt(cost_k), s, t, probability_density]
 
-    row: Row = dict.fromkeys(DEVIATION_NAMES)
     row.update(zip(DEVIATION_NAMES, ring.to_digits(compute, density)))
     if row["K"] == math.inf:
         row["probability_density"] = rounded(0, ring.digits)
@@ -240,6 +243,8 @@ def law_given_flow(ring: LargeRing, density: Fraction, flow: Fraction | None, to
         If one long queue brings this flow, and no tilt.
     """
 
+    highest_spare = max(top - ring.floor, 1)
+
     def tilted(typical: TypicalState, arithmetic: Arithmetic) -> _Tilted:
         if flow is None:
             return _with_enough_levels(
@@ -256,13 +261,15 @@ def law_given_flow(ring: LargeRing, density: Fraction, flow: Fraction | None, to
         typical = ring.typical_state(density, arithmetic)
         tilt, cumulants = tilted(typical, arithmetic)
         if ring.is_exact:
-            weights = product_weights(ring.levels, top, arithmetic)
+            weights = product_weights(ring.levels, highest_spare, arithmetic)
         else:
-            weights = ring.lone_queue(arithmetic).weights(typical.arrival_rate, top)
+            weights = ring.lone_queue(arithmetic).weights(typical.arrival_rate, highest_spare)
         # From one length to the next, the weight grows by lambda over the mean service rate.
         log_steps = arithmetic.logs(tilt.law.scale / weights.mean_rates[1:]) + tilt.s
         log_by_length = arithmetic.array([0, *log_steps.cumsum()])
         logs = log_by_length[:, None] + weights.rates * tilt.t - cumulants.h
         return list((weights.shares * arithmetic.exps(logs)).flat)
 
-    return ring.to_digits(compute, density)
+    phases = len(ring.queue.phases)
+    below_floor = [rounded(0, ring.digits)] * (ring.floor * phases)
+    return (below_floor + ring.to_digits(compute, density))[: (top + 1) * phases]

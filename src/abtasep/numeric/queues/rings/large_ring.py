@@ -15,6 +15,8 @@ number of clients per queue. The flow is then h_t times the queues per site. Its
 The mean length may stay finite up to the largest lambda that a queue can bear. Beyond that *critical density*, the
 extra clients condense in one queue, and the other queues stay as they are.
 
+If the queues have a floor, lengths and clients are those above it. A ring that has none of those stands still.
+
 All this is exact under partial balance. Without it, it is a mean field: each queue is given the law that it has alone,
 with Poisson arrivals at the lambda that fits the density.
 """
@@ -31,6 +33,7 @@ import sympy as sp
 
 from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Real, Rounded, Row
+from abtasep.models.queues.floors import above_floor, floor_of, require_standstill
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
 from abtasep.numeric.precision import (
@@ -85,6 +88,18 @@ class TypicalState(NamedTuple):
     arrival_rate: Real
 
 
+def flow_and_variance(
+    clients: str, queues_per_site: Real, h: Cumulants, arithmetic: Arithmetic
+) -> list[Real]:
+    """Return the two values of the diagram, from the derivatives of h at the typical tilt."""
+    formulas = arithmetic.bind(diagram_function(clients))
+    flow, variance = formulas(queues_per_site, h.t, h.ss, h.st, h.tt)
+    variance = arithmetic.denoised(variance, queues_per_site * h.tt)
+    if arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * queues_per_site * h.tt:
+        raise IllConditioned
+    return [flow, variance]
+
+
 class LargeRing:
     """A ring of very many copies of `queue`. Results have `digits` significant digits, or are floats if that is None.
 
@@ -92,18 +107,23 @@ class LargeRing:
     ----------
     queue, digits
         As given.
-    levels
-        The queue's rates. They may hold the symbol lambda.
+    floor, levels
+        The queue's floor, and its rates from there on. They may hold the symbol lambda.
     is_exact, kind
         Whether the queue has product form; and the same as the word "exact" or "approximation".
+    most_float_length
+        The mean length from which float64 is not tried.
     """
 
     def __init__(self, queue: QueueModel, digits: int | None) -> None:
         self.queue = queue
         self.digits = digits
-        self.levels = levels_of(queue, free_arrivals=True)
+        self._whole_queue = levels_of(queue, free_arrivals=True)
+        self.floor = floor_of(self._whole_queue)
+        self.levels = above_floor(self._whole_queue)
         self.is_exact = LAMBDA not in self.levels.symbols and has_product_form(self.levels)
         self.kind = "exact" if self.is_exact else "approximation"
+        self.most_float_length = _MOST_FLOAT_LENGTH if self.is_exact else _MOST_FLOAT_LENGTH_IN_MEAN_FIELD
         # What has been computed, by the epsilon of the arithmetic.
         self._product_laws: dict[Real, Law | None] = {}
         self._lone_queues: dict[Real, LoneQueue] = {}
@@ -113,8 +133,23 @@ class LargeRing:
         self._latest_arrival_rate: Real | sp.Expr = queue.parameters.get("lambda", 1)
 
     def shares(self, density: Fraction) -> Shares:
-        """Return the queues per site and the clients per queue, at a density of cars."""
-        return Shares(*share_function(self.queue.clients)(density))
+        """Return the queues per site and the spare clients per queue, at a density of cars."""
+        return Shares(*share_function(self.queue.clients, self.floor)(density))
+
+    def stands_still(self, density: Fraction) -> bool:
+        """Return whether the ring has no queues or no spare clients.
+
+        Raises
+        ------
+        InputError
+            If it has no spare clients, but may keep moving from some starts.
+        """
+        if density in (0, 1):
+            return True
+        if self.shares(density).clients_per_queue > 0:
+            return False
+        require_standstill([self._whole_queue])
+        return True
 
     def product_law(self, arithmetic: Arithmetic) -> Law | None:
         """Return the law of a queue with product form; or None if its service rate falls to 0, so nothing flows."""
@@ -127,6 +162,25 @@ class LargeRing:
         if arithmetic.epsilon not in self._lone_queues:
             self._lone_queues[arithmetic.epsilon] = LoneQueue(self.levels, arithmetic)
         return self._lone_queues[arithmetic.epsilon]
+
+    def capacity(self, arithmetic: Arithmetic) -> Real:
+        """Return the lambda at which the mean length diverges. This and `cumulants_at` are for a lattice's queues.
+
+        Their rates depend neither on lambda nor on the length of a long queue, and their arrivals keep the phase.
+        """
+        law = self.product_law(arithmetic) if self.is_exact else None
+        return law.scale if law else self.lone_queue(arithmetic).capacity(arithmetic.number(1))
+
+    def cumulants_at(self, rate: Real, s: Real, arithmetic: Arithmetic) -> Cumulants:
+        """Return h and its derivatives for arrivals at lambda = `rate` exp(s), which must be below the `capacity`."""
+        law = self.product_law(arithmetic) if self.is_exact else None
+        law = law or self.lone_queue(arithmetic).stable_law(rate * arithmetic.exp(s))
+        return law.cumulants(s + arithmetic.log(rate / law.scale), arithmetic.number(0))
+
+    def require_float_range(self, mean_length: Real, arithmetic: Arithmetic) -> None:
+        """Raise `IllConditioned` in float64, if it would lose too many digits at this mean length."""
+        if arithmetic.is_float and not _LEAST_FLOAT_LENGTH < mean_length < self.most_float_length:
+            raise IllConditioned
 
     def _first_guess(self, density: Fraction, mean_length: Real, arithmetic: Arithmetic) -> tuple[Law, Real]:
         """The queue's law, and the position from which a `TiltSearch` should search for this mean length."""
@@ -143,9 +197,7 @@ class LargeRing:
 
     def _find_typical_state(self, density: Fraction, arithmetic: Arithmetic) -> TypicalState:
         mean_length = arithmetic.number(self.shares(density).clients_per_queue)
-        most_length = _MOST_FLOAT_LENGTH if self.is_exact else _MOST_FLOAT_LENGTH_IN_MEAN_FIELD
-        if arithmetic.is_float and not _LEAST_FLOAT_LENGTH < mean_length < most_length:
-            raise IllConditioned
+        self.require_float_range(mean_length, arithmetic)
         law, position = self._first_guess(density, mean_length, arithmetic)
         tilt = TiltSearch(law, mean_length, (position, 1))
         cumulants = tilt.at(arithmetic.number(0))
@@ -153,7 +205,7 @@ class LargeRing:
         return TypicalState(tilt, cumulants, law.scale * arithmetic.exp(tilt.s))
 
     def typical_state(self, density: Fraction, arithmetic: Arithmetic) -> TypicalState:
-        """Return the state of one queue at a density strictly between 0 and 1."""
+        """Return the state of one queue at a density at which the ring does not stand still."""
         key = (density, arithmetic.epsilon)
         if key not in self._typical_states:
             self._typical_states[key] = self._find_typical_state(density, arithmetic)
@@ -162,18 +214,15 @@ class LargeRing:
     def to_digits(self, compute: Callable[[Arithmetic], list[Real]], density: Fraction) -> list[Rounded]:
         """Run a calculation at this density to the ring's digits."""
         # Within x of an empty or a full road, terms are expected to cancel down to x^2 of their size.
-        lost_digits = math.ceil(-2 * math.log10(min(density, 1 - density)))
+        lost_digits = math.ceil(
+            -2 * math.log10(min(density, 1 - density, self.shares(density).clients_per_queue))
+        )
         return float_or_digits(compute, self.digits, lost_digits)
 
     def _flow_and_variance(self, density: Fraction, arithmetic: Arithmetic) -> list[Real]:
         h = self.typical_state(density, arithmetic).cumulants
         queues_per_site = arithmetic.number(self.shares(density).queues_per_site)
-        formulas = arithmetic.bind(diagram_function(self.queue.clients))
-        flow, variance = formulas(queues_per_site, h.t, h.ss, h.st, h.tt)
-        variance = arithmetic.denoised(variance, queues_per_site * h.tt)
-        if arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * queues_per_site * h.tt:
-            raise IllConditioned
-        return [flow, variance]
+        return flow_and_variance(self.queue.clients, queues_per_site, h, arithmetic)
 
     def diagram(self, density: Fraction) -> Row:
         """Return a row of the fundamental diagram, with the keys "kind", "flow" and "variance".
@@ -182,7 +231,7 @@ class LargeRing:
         not known.
         """
         is_blocked = self.is_exact and self.product_law(FLOAT64) is None
-        if is_blocked or density in (0, 1):
+        if is_blocked or self.stands_still(density):
             zero = rounded(0, self.digits)
             return {"kind": self.kind, "flow": zero, "variance": zero}
         flow, variance = self.to_digits(
@@ -223,7 +272,7 @@ class LargeRing:
             law = self.product_law(arithmetic)
             assert law is not None
             # The largest lambda is the law's own, at s = 0. Each queue then stands for 1 + length sites.
-            length = law.cumulants(arithmetic.number(0), arithmetic.number(0)).s
+            length = law.cumulants(arithmetic.number(0), arithmetic.number(0)).s + self.floor
             cars = length if self.queue.clients == "cars" else 1
             return [cars / (1 + length)]
 
