@@ -163,6 +163,27 @@ def write_test(sheet: Sheet, theory: QueueTheory) -> None:
         _write_undecided(sheet, theory)
 
 
+def write_verdict_in_brief(page: Page, theory: QueueTheory) -> None:
+    """Write the verdict on partial balance, without the test."""
+    verdict = theory.verdict
+    if verdict.status == "holds":
+        page.say(
+            "Partial balance holds. This is proved for every $n$, and for all allowed values of the symbols."
+        )
+    elif verdict.status == "conditional":
+        page.say("Partial balance holds if")
+        _write_conditions(page, theory)
+    elif verdict.status == "fails" and verdict.failure:
+        page.say(
+            "Partial balance fails: its {ordinal} condition does at {level} in phase {phase}.",
+            ordinal=_ORDINALS[verdict.failure.condition],
+            level=Equation(N, verdict.failure.level),
+            phase=verdict.failure.phase,
+        )
+    else:
+        page.say("Whether partial balance holds is undecided.")
+
+
 def _write_failure(sheet: Sheet, theory: QueueTheory, failure: Failure) -> None:
     queue = theory.algebra
     sheet.steps.say(

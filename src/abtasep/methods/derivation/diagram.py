@@ -1,5 +1,7 @@
 """The step of a note from one queue's cumulants to the diagram of a large ring (section 4), and the note's result."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from abtasep._support.typeset import Code, Equation, Text, in_order, listed
@@ -12,8 +14,18 @@ from abtasep.methods.derivation.cumulants import (
 )
 from abtasep.methods.derivation.measure import provisos
 from abtasep.methods.derivation.sheet import Page, Sheet
-from abtasep.models.queues.model import LAMBDA
-from abtasep.symbolic.queues.ensemble import DENSITY, H_SS, H_ST, H_T, H_TT, Ensemble, ensemble
+from abtasep.models.queues.model import LAMBDA, N
+from abtasep.symbolic.queues.ensemble import (
+    DENSITY,
+    H_SS,
+    H_ST,
+    H_T,
+    H_TT,
+    Ensemble,
+    density_at,
+    ensemble,
+    with_spare_clients,
+)
 from abtasep.symbolic.queues.existence import CONDENSED
 from abtasep.symbolic.queues.product_form import ProductForm
 from abtasep.symbolic.queues.report import QueueTheory
@@ -38,19 +50,51 @@ def introduction(sheet: Sheet) -> Text:
     )
 
 
-def where_numbers_are(method: str) -> Text:
+def where_numbers_are(method: str, *, with_mix: bool = False) -> Text:
     """Return a sentence on how to compute a diagram by this method."""
+    mix = worded(python=", mix=...", command=" --mix ...") if with_mix else ""
     command = worded(
-        python=f'fundamental_diagram(model, method="{method}")', command=f"abtasep fd MODEL --method {method}"
+        python=f'fundamental_diagram(model, method="{method}"{mix})',
+        command=f"abtasep fd MODEL --method {method}{mix}",
     )
     return ["For numbers, use ", Code(command), "."]
 
 
-def ring_of(sheet: Sheet, clients: str) -> Ensemble:
+def say_what_n_counts(page: Page, floor: int) -> None:
+    """Say that the clients below a queue's floor are left out, if there are any."""
+    if floor:
+        page.say(
+            "The queue cannot lose a client at {level}, so it never falls below that floor again. From here on, $n$ "
+            "and the length count only the clients above the floor.",
+            level=Equation(N, floor),
+        )
+
+
+def say_where_it_flows(
+    sheet: Sheet, page: Page, clients: str, floor: int | sp.Expr, queues: Sequence[QueueTheory]
+) -> None:
+    """Say at which densities the `queues` have clients above their mean `floor`, unless they do at all."""
+    if floor == 0:
+        return
+    stands_still = all(queue.stands_still_below for queue in queues)
+    page.say(
+        "It is for {densities}. Otherwise no clients are left above the floors, and {outcome}.",
+        densities=with_spare_clients(clients, floor).xreplace({DENSITY: sheet.symbol("rho")}),
+        outcome="the flow is 0" if stands_still else "the flow depends on the start",
+    )
+
+
+def choose_signs(sheet: Sheet, clients: str, floor: int | sp.Expr) -> None:
+    """Have formulas written so that their factors are positive where the ring moves."""
+    if floor != 0:
+        sheet.reserve({sheet.symbol("rho"): density_at(clients, floor + 1)})
+
+
+def ring_of(sheet: Sheet, clients: str, floor: int | sp.Expr = 0) -> Ensemble:
     """Return the formulas for a large ring, in the note's symbols."""
     meanings = {symbol: sheet.symbol(symbol.name) for symbol in (H_T, H_SS, H_ST, H_TT)}
     meanings[DENSITY] = sheet.symbol("rho")
-    ring = Ensemble(*(formula.xreplace(meanings) for formula in ensemble(clients)))
+    ring = Ensemble(*(formula.xreplace(meanings) for formula in ensemble(clients, floor)))
     # Set in order, the variance at a fixed length keeps the form in which it is known.
     at_fixed_length = sorted((ring.variance / ring.queues_per_site).args, key=sp.count_ops)
     return ring._replace(variance=ring.queues_per_site * in_order(*at_fixed_length))
@@ -72,7 +116,7 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     """Write the diagram of a queue whose weights have formulas."""
     steps = sheet.steps
     x, phi = map(sheet.symbol, ("x", "phi"))
-    ring = ring_of(sheet, theory.model.clients)
+    ring = ring_of(sheet, theory.model.clients, theory.floor)
     has_root = isinstance(form.formulas["x_at_density"], sp.Expr)
     flow = named_formula(sheet, form, "flow")
     variance = named_formula(sheet, form, "variance")
@@ -105,6 +149,8 @@ def write_product_form(sheet: Sheet, theory: QueueTheory, form: ProductForm) -> 
     if not is_spelled_out:
         result.say(_H_IS_BELOW)
     _say_how_exact(result, theory, form)
+    for page in (result, steps):
+        say_where_it_flows(sheet, page, theory.model.clients, theory.floor, [theory])
     if theory.verdict.solution:
         for page in (result, steps):
             page.say(
@@ -138,7 +184,7 @@ def write_without_formulas(sheet: Sheet, theory: QueueTheory, *, is_best_theory:
     is_exact = theory.product_form is not None and LAMBDA not in theory.algebra.levels.symbols
     kind = f"{_EXACT}, unless it condenses" if is_exact else "an approximation"
     assumption = f"Take the queues to be independent, which is {kind}. "
-    ring = ring_of(sheet, theory.model.clients)
+    ring = ring_of(sheet, theory.model.clients, theory.floor)
     h = derivatives_of_h(sheet)
     z = sheet.symbol("z")
     mean_rate = through_generating_function(sheet, z, arrival_rate=LAMBDA * z).h_t.subs(z, 1)
@@ -157,5 +203,6 @@ def write_without_formulas(sheet: Sheet, theory: QueueTheory, *, is_best_theory:
             length=Equation(h.h_s, ring.clients_per_queue),
             numbers=where_numbers_are("product-form"),
         )
+        say_where_it_flows(sheet, page, theory.model.clients, theory.floor, [theory])
     if is_best_theory:
         sheet.result.say(_H_IS_BELOW)

@@ -12,7 +12,6 @@ from abtasep.models.two_speed import TwoSpeeds
 from abtasep.symbolic.hydro import wave
 from abtasep.symbolic.hydro.mean_field import MeanField, eigenvalues
 from abtasep.symbolic.queues.ensemble import DENSITY
-from abtasep.symbolic.queues.report import QueueTheory
 from abtasep.symbolic.rational import tidy
 
 _Formula = TypeVar("_Formula", sp.Expr, sp.Matrix, sp.Eq)
@@ -30,8 +29,7 @@ def write(sheet: Sheet, theory: ModelTheory) -> None:
     note.write_laws(sheet.steps)
     note.write_speeds()
     note.write_uniform_state()
-    has_exact_diagram = isinstance(theory.queue, QueueTheory) and theory.queue.verdict.status == "holds"
-    if not has_exact_diagram:
+    if theory.results["partial_balance"] != "holds" and not theory.bulk:
         note.write_result()
     if theory.has_waves and theory.rates:
         _write_waves(sheet, theory.rates)

@@ -6,13 +6,14 @@ from functools import cached_property
 
 from abtasep._support import typeset
 from abtasep._support.output import check_output, expanded, write_atomically
-from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
+from abtasep._support.types import Meta, MixLike, NumberLike, Parameters, PathLike
 from abtasep._support.typeset.terminal import NARROWEST
 from abtasep.methods.derivation.note import note_of
 from abtasep.methods.derivation.theory import ModelTheory
 from abtasep.models.base import made_by_the_program
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import AnyModel, ModelLike, builtin_models, load_model, model_from_dict
+from abtasep.models.lattices.kinds import read_kinds
 from abtasep.models.sizes import UNLIMITED
 from abtasep.symbolic.printing import FormulasByName, Statement
 
@@ -64,7 +65,7 @@ class Derivation(FormulasByName):
     @cached_property
     def _theory(self) -> ModelTheory:
         """`derive` fills this in. It is derived again only after unpickling."""
-        return ModelTheory(_model_of(self.meta))
+        return _theory_of(_model_of(self.meta), self.meta.get("mix"))
 
     def __getstate__(self) -> dict[str, object]:
         return {"results": self.results, "meta": self.meta}
@@ -157,13 +158,21 @@ def _model_of(meta: Meta) -> AnyModel:
     return model.with_parameters(chosen)
 
 
-def derive(model: ModelLike, parameters: "Parameters | None" = None) -> Derivation:
+def _theory_of(model: AnyModel, mix: "MixLike | None") -> ModelTheory:
+    _, shares = read_kinds(model, None, mix)
+    return ModelTheory(model, shares)
+
+
+def derive(
+    model: ModelLike, parameters: "Parameters | None" = None, *, mix: "MixLike | None" = None
+) -> Derivation:
     """Derive a model's theory, as formulas.
 
     For a queue: its balance equations, whether it is reversible, and whether it has partial balance (section 3 of the
     paper). If it has, its weights, their cumulants and the fundamental diagram follow (section 4). For a lattice
     model: the same for the queue that it maps to, if there is one, and then its mean-field hydrodynamics. For
     the two-speed model, the note also has the theory of jams (section 5), whose formulas `jam_theory` gives.
+    Where cars of several kinds are queues, it has the diagram of their mixture.
 
     Parameters
     ----------
@@ -171,6 +180,10 @@ def derive(model: ModelLike, parameters: "Parameters | None" = None) -> Derivati
         The name of a built-in model, a model file, or a model.
     parameters : mapping, optional
         Values for some parameters, by name. The others stay symbols, and are taken to be positive if their default is.
+    mix : mapping or str, optional
+        The share of each conserved kind of car, such as ``{"F": 0.8, "S": 0.2}`` or "F=0.8,S=0.2". The results are
+        then those of this mixture. By default they are for the first kind alone, and those whose names begin with
+        ``mixture_`` have symbols for the shares.
 
     Returns
     -------
@@ -192,8 +205,10 @@ def derive(model: ModelLike, parameters: "Parameters | None" = None) -> Derivati
     >>> ab.derive("example1")["conditions"]
     [Eq(p, q21/(mu_1 + q12 + q21))]
     """
-    theory = ModelTheory(load_model(model, parameters))
+    theory = _theory_of(load_model(model, parameters), mix)
     meta = theory.model._meta() | {"symbolic": theory.symbols, "kind": "exact"}
+    if theory.mix:
+        meta["mix"] = {name: str(share) for name, share in theory.mix.items()}
     derivation = Derivation(theory.results, theory.composition.added_to(meta) if theory.composition else meta)
     vars(derivation)["_theory"] = theory
     return derivation

@@ -1,7 +1,7 @@
 """The sheet on which a note is written. It keeps the note's symbols apart from the user's, and names what repeats."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -79,6 +79,7 @@ class Sheet:
         parameters = [name for name in model.parameters if not (is_queue and name == "lambda")]
         self._free_names = FreeNames(parameters)
         self._own_names: dict[str, str] = {}
+        self._typical: dict[sp.Symbol, sp.Expr] = {}
 
     # Symbols.
 
@@ -95,6 +96,13 @@ class Sheet:
     def function(self, usual: str) -> Callable[..., sp.Expr]:
         """Return one of the note's own functions."""
         return sp.Function(self.name(usual))
+
+    def reserve(self, typical: Mapping[sp.Symbol, sp.Expr]) -> None:
+        """Keep the note's later symbols apart from these, and choose the signs in formulas at these values of them."""
+        for symbol in typical.keys() - self._typical.keys():
+            if symbol.name not in (*self._model.parameters, *self._own_names.values()):
+                self._free_names.like(symbol.name)
+        self._typical |= typical
 
     def words(self, template: str, /, **values: Text) -> list[Part]:
         """Return a text, in whose template {name} is one of `values`, and $name$ one of the note's own symbols."""
@@ -132,6 +140,7 @@ class Sheet:
             self.symbol(usual): sp.N(_TYPICAL[usual]) for usual in _TYPICAL if usual in self._own_names
         }
         typical |= {sp.Symbol(name): value for name, value in self._model._values.items()}
+        typical |= self._typical
         # No abbreviation should look like a species or a phase.
         for label in self._model.phases if isinstance(self._model, QueueModel) else self._model.species:
             self._free_names.like(label)

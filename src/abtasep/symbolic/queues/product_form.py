@@ -24,18 +24,8 @@ from abtasep.models.queues.model import LAMBDA, N
 from abtasep.symbolic.printing import Statement, as_text
 from abtasep.symbolic.queues import existence
 from abtasep.symbolic.queues.balance import service_rates
-from abtasep.symbolic.queues.ensemble import (
-    DENSITY,
-    H_SS,
-    H_ST,
-    H_T,
-    H_TT,
-    Cumulants,
-    S,
-    T,
-    cumulants_from_sums,
-    ensemble,
-)
+from abtasep.symbolic.queues.diagram import diagram_in_x, solved_diagram
+from abtasep.symbolic.queues.ensemble import Cumulants, S, T, cumulants_from_sums, ensemble
 from abtasep.symbolic.queues.verdict import Verdict
 from abtasep.symbolic.rational import Field, tidy
 
@@ -58,6 +48,8 @@ class ProductForm:
         "cars" or "holes".
     values
         The parameters' defaults. They only choose among roots, and tell which signs to assume.
+    floor
+        The clients of each queue that `levels` leaves out, since it never loses them.
 
     Attributes
     ----------
@@ -72,12 +64,13 @@ class ProductForm:
     """
 
     def __init__(
-        self, levels: Levels, verdict: Verdict, clients: str, values: dict[sp.Symbol, sp.Expr]
+        self, levels: Levels, verdict: Verdict, clients: str, values: dict[sp.Symbol, sp.Expr], floor: int = 0
     ) -> None:
         assert verdict.step is not None
         self._levels = levels.with_values(verdict.solution)
         self._clients = clients
         self._values = values
+        self._floor = floor
         self.step = verdict.step
         self.direction = verdict.direction
         self.rates = self._rates_at(N)
@@ -236,34 +229,11 @@ class ProductForm:
 
     def _diagram(self) -> dict[str, Statement]:
         """The x at which the mean length h_s fits the density, and there the flow and its variance."""
-        ring = ensemble(self._clients)
-        cumulants = self.cumulants
-        derivatives = {H_T: cumulants.h_t, H_SS: cumulants.h_ss, H_ST: cumulants.h_st, H_TT: cumulants.h_tt}
-        flow = ring.flow.xreplace(derivatives)
-        zero_at_x = sp.numer(tidy(cumulants.h_s - ring.clients_per_queue))
-        degree = sp.degree(zero_at_x, X) if zero_at_x.is_polynomial(X) else sp.oo
-        can_compare_roots = LAMBDA in self._values or not zero_at_x.has(LAMBDA)
-        if degree > 2 or not can_compare_roots:
-            # With no short root to put in, x stays in the formulas, with the equation that fixes it.
-            equation = sp.Eq(cumulants.h_s, ring.clients_per_queue)
-            return {"x_at_density": equation, "flow": flow, "variance": ring.variance}
-        variance = tidy(ring.variance.xreplace(derivatives))
-        root = self._least_positive_root(zero_at_x)
-        flow = tidy(flow.subs(X, root))
-        if degree == 2:
-            # With a square root in place of x, the variance would be too long to read.
-            return {"x_at_density": root, "flow": flow, "variance": variance}
-        return {"x_at_density": tidy(root), "flow": flow, "variance": tidy(variance.subs(X, root))}
-
-    def _least_positive_root(self, polynomial: sp.Expr) -> sp.Expr:
-        """The root in x at which the series converges: h_s rises from 0 with x, so it is the first above 0.
-
-        The roots are compared at the parameters' defaults and the density 1/2.
-        """
-        sample = self._values | {DENSITY: sp.S.Half}
-        roots: list[sp.Expr] = sp.roots(sp.Poly(polynomial, X), multiple=True)
-        value_of = {root: root.subs(sample).evalf() for root in roots}
-        return min((root for root in roots if value_of[root] > 0), key=lambda root: value_of[root])
+        diagram = solved_diagram(self.cumulants, X, self._clients, self._floor, self._values)
+        if diagram is None:
+            ring = ensemble(self._clients, self._floor)
+            diagram = diagram_in_x(self.cumulants, ring)._replace(variance=ring.variance)
+        return dict(diagram._asdict())
 
 
 def _tilts(rates: sp.Matrix) -> sp.Matrix:

@@ -16,6 +16,7 @@ from abtasep._support.errors import LimitError
 from abtasep.models.asymptotics.far_levels import check_every_level
 from abtasep.models.asymptotics.mean_rate import MeanRate
 from abtasep.models.jam_queue import jam_queue_formulas
+from abtasep.models.queues.floors import above_floor, floor_of, stands_still
 from abtasep.models.queues.graph import closed_classes, live_states
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
@@ -23,6 +24,7 @@ from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.printing import Statement, as_text
 from abtasep.symbolic.queues import balance
 from abtasep.symbolic.queues.algebra import Level, QueueAlgebra
+from abtasep.symbolic.queues.ensemble import with_spare_clients
 from abtasep.symbolic.queues.existence import lambda_below
 from abtasep.symbolic.queues.partial_balance import partial_balance
 from abtasep.symbolic.queues.product_form import ProductForm
@@ -46,6 +48,9 @@ class QueueTheory:
     ----------
     model, algebra, verdict, reversibility
         The queue, its matrices, and what was found about its partial balance and its reversibility.
+    floor, stands_still_below
+        The level below which the queue never falls again. Everywhere else here, n counts the clients above it.
+        A ring that cannot fill its floors either stands still, or depends on its start.
     product_form
         The formulas that follow from partial balance, or None without it.
     results
@@ -58,22 +63,28 @@ class QueueTheory:
     """
 
     def __init__(self, model: QueueModel) -> None:
-        _require_valid(model)
+        whole_queue = levels_of(model, symbolic=True)
+        self.floor = floor_of(whole_queue)
+        self.stands_still_below = stands_still([whole_queue], spare=0)
+        _require_valid(model, self.floor)
         values = {sp.Symbol(name): value for name, value in model.parameters.items()}
         positive = frozenset(symbol for symbol, value in values.items() if value > 0)
-        levels = levels_of(model, symbolic=True)
+        levels = above_floor(whole_queue)
         self.model = model
         self.algebra = QueueAlgebra(levels, positive)
         self.verdict = partial_balance(levels, positive)
         self.reversibility = reversibility(self.algebra)
         self.product_form = (
-            ProductForm(levels, self.verdict, model.clients, values) if self.verdict.weights else None
+            ProductForm(levels, self.verdict, model.clients, values, self.floor)
+            if self.verdict.weights
+            else None
         )
         self.results = self._results()
 
     def _results(self) -> dict[str, Statement]:
         queue = self.algebra
-        found: dict[str, Statement] = {"balance": _balance_equations(queue)}
+        found: dict[str, Statement] = floor_results(self.model.clients, sp.Integer(self.floor))
+        found["balance"] = _balance_equations(queue)
         found |= _reversibility_results(queue, self.reversibility)
         found |= _verdict_results(self.verdict)
         if self.product_form:
@@ -87,9 +98,18 @@ class QueueTheory:
         return found
 
 
-def _require_valid(model: QueueModel) -> None:
+def floor_results(clients: str, floor: sp.Expr) -> dict[str, Statement]:
+    """Return the `floor`, and the densities at which a ring has spare clients; or nothing, if the floor is 0."""
+    if floor == 0:
+        return {}
+    return {"floor": floor, "holds_for": with_spare_clients(clients, floor)}
+
+
+def _require_valid(model: QueueModel, floor: int) -> None:
     """Refuse a queue that, at its parameters' values, has a bad rate at some level or no single steady state."""
     levels = levels_of(model)
+    if floor_of(levels) == floor:  # a default of 0 may raise it, and the queue is then refused below
+        levels = above_floor(levels)
     if LAMBDA in levels.symbols:
         return  # its rates are not numbers
     # If large n is out of reach, what rests on it is later reported as not known.
