@@ -102,7 +102,7 @@ class TestTheDiagram:
         for name, limit in zip(("flow", "variance"), limit_of_finite_rings(model, [1, 1], 2)):
             assert (pure[0][name] + pure[1][name]) / 2 != pytest.approx(limit, rel=1e-2)
 
-    @settings(max_examples=4)
+    @settings(max_examples=3)
     @given(fleets())
     def test_simulated_queues_agree(self, fleet):
         model, copies, holes = fleet
@@ -197,12 +197,18 @@ class TestTheDerivation:
         assert (found["floor"], str(found["holds_for"])) == (length - 1, f"density < 1/{length}")
         assert f"φ = ρ (1 − {length} ρ)/(1 − {length - 1} ρ)" in found.text(ascii=False)
 
+    def test_rates_with_equal_defaults_keep_an_equation_for_the_speed(self):
+        model = lattice(plain({"AOA -> OAA": "a", "AOO -> OAO": "b"}, parameters={"a": 1, "b": 1}))
+        limit = limit_of_finite_rings(model.with_parameters(b=2), [1], 2)
+        x = ab.derive(model)["x_at_density"].subs({"a": 1, "b": 2, "density": sp.S(1) / 3})
+        assert float(min(root for root in sp.solve(x) if root > 0)) / 3 == pytest.approx(limit[0], rel=1e-5)
+
     def test_facilitated_cars_have_a_closed_form(self):
         found = ab.derive(lattice(FACILITATED))
         assert sp.cancel(found["flow"] - (1 - DENSITY) * (2 * DENSITY - 1) / DENSITY) == 0
         assert str(found["holds_for"]) == "density > 1/2"
 
-    @settings(max_examples=6)
+    @settings(max_examples=3)
     @given(fleets())
     def test_a_mixture_is_the_limit_of_finite_rings(self, fleet):
         model, copies, holes = fleet

@@ -35,8 +35,13 @@ def diagram_in_x(h: Cumulants, ring: Ensemble) -> Diagram:
     return Diagram(equation, ring.flow.xreplace(derivatives), ring.variance.xreplace(derivatives))
 
 
-def _least_positive_root(polynomial: sp.Poly, sample: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The root at which the series converges: h_s rises from 0 with x, so it is the first above 0 at the `sample`."""
+def _least_positive_root(polynomial: sp.Poly, sample: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+    """The root at which the series converges: h_s rises from 0 with x, so it is the first above 0 at the `sample`.
+
+    None if the degree drops there, as when two rates have the same default, since the roots then divide by 0.
+    """
+    if polynomial.LC().subs(sample) == 0:
+        return None
     roots: list[sp.Expr] = sp.roots(polynomial, multiple=True)
     value_of = {root: root.subs(sample).evalf() for root in roots}
     return min((root for root in roots if value_of[root] > 0), key=lambda root: value_of[root])
@@ -57,6 +62,8 @@ def solved_diagram(
         return None
     sample = values | {DENSITY: density_at(clients, floor + 1).subs(values)}
     root = _least_positive_root(sp.Poly(zero_at_x, x), sample)
+    if root is None:
+        return None
     _, flow, variance = diagram_in_x(h, ring)
     flow = tidy(flow.subs(x, root))
     if degree == 2:
