@@ -13,6 +13,8 @@ would hand that on to the next size. So the size after a frozen one starts afres
 second start, in which the cars stand in clumps, and the difference in flow is added to the error.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import NamedTuple
@@ -32,8 +34,8 @@ _EXTINCT = 1e-9  # a species' density; below it, its mode is left out of the lif
 # The mean field may lack a species that clusters keep alive. So this share of the cars, and of the holes, starts
 # spread evenly over their species.
 _EVEN_SHARE = 0.01
-# A cluster is frozen if it keeps less than this share of the hops of independent sites. Where the last hops die out
-# as a power of time, the search for a steady state ends with about a hundredth of it.
+# A cluster is frozen if it keeps less than this share of the hops of independent sites. A smaller one takes more steps
+# to reach, and a larger one would take a road that still creeps for a frozen one.
 _FROZEN_SHARE = 1e-6
 _CLUMPING = 0.5  # in the second start, the chance that a site copies the one before it
 
@@ -90,29 +92,30 @@ class ClusterFlow:
         cars_and_holes = np.split(densities, [self._cars])
         return np.concatenate([group + _EVEN_SHARE * (group.mean() - group) for group in cars_and_holes])
 
-    def _is_frozen(self, clusters: Clusters, law: Floats, mean_field: Floats) -> bool:
+    def _steady(self, sites: int, start: Floats, mean_field: Floats) -> Floats | None:
+        """The steady law on so many `sites`, or None if it is frozen."""
+        clusters = self._clusters(sites)
         if not self._may_get_stuck:
-            return False
-        return clusters.activity(law) < _FROZEN_SHARE * self._clusters(1).activity(mean_field)
+            return clusters.steady(start)
+        least_activity = _FROZEN_SHARE * self._clusters(1).activity(mean_field)
+        law = clusters.steady(start, least_activity)
+        return None if clusters.activity(law) < least_activity else law
+
+    def _flow(self, sites: int, law: Floats | None) -> float:
+        return 0.0 if law is None else self._clusters(sites).flow(law)
 
     def _flows_by_size(self, mean_field: Floats) -> list[float]:
         flows = []
-        start = _clumped(mean_field, self._sizes[0], clumping=0)
+        law = None
         for sites in self._sizes:
-            clusters = self._clusters(sites)
-            law = mean_field if sites == 1 else clusters.steady(start)
-            if self._is_frozen(clusters, law, mean_field):
-                flows.append(0.0)
-                start = _clumped(mean_field, sites + 1, clumping=0)
-            else:
-                flows.append(clusters.flow(law))
-                start = clusters.longer(law)
+            start = _clumped(mean_field, sites, 0) if law is None else self._clusters(sites - 1).longer(law)
+            law = mean_field if sites == 1 else self._steady(sites, start, mean_field)
+            flows.append(self._flow(sites, law))
         return flows
 
     def _flow_from_clumps(self, mean_field: Floats) -> float:
-        clusters = self._clusters(self._sizes[-1])
-        law = clusters.steady(_clumped(mean_field, clusters.sites, _CLUMPING))
-        return 0.0 if self._is_frozen(clusters, law, mean_field) else clusters.flow(law)
+        sites = self._sizes[-1]
+        return self._flow(sites, self._steady(sites, _clumped(mean_field, sites, _CLUMPING), mean_field))
 
     def estimate(self, densities: Floats) -> ClusterEstimate:
         """Return the flow of the largest clusters, from the density of each species in the mean field."""

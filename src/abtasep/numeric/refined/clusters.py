@@ -197,11 +197,12 @@ class Clusters:
             jacobian = self._terms[more] + jacobian @ self._closures[more].derivative(laws[more])
         return jacobian
 
-    def steady(self, law: Floats) -> Floats:
+    def steady(self, law: Floats, least_activity: float = 0) -> Floats:
         """Return a steady state, reached from `law`. If there are several, it need not be the one that time leads to.
 
         It takes implicit Euler steps, which lengthen until they are Newton's (pseudo-transient continuation). Unlike
-        Newton's alone, each keeps what the equation conserves, and so the density of cars.
+        Newton's alone, each keeps what the equation conserves, and so the density of cars. The search also ends at a
+        law with less than the `least_activity`, since the last hops of a freezing road can take for ever.
 
         Raises
         ------
@@ -220,6 +221,6 @@ class Clusters:
             step = min(_LENGTHENING * step, _LONGEST_STEP)
             is_still = abs(drift).sum() < _STILL * self.pace
             has_settled = step == _LONGEST_STEP and abs(change).sum() < _SETTLED
-            if is_still or has_settled:
+            if is_still or has_settled or (least_activity and self.activity(law) < least_activity):
                 return law
         raise ConvergenceError(f"the clusters of {self.sites} sites did not settle")
