@@ -27,7 +27,7 @@ from .methods.waves import wave as wave
 from .models.files import builtin_models as builtin_models
 from .models.files import load_model as load_model
 from .models.lattices.model import LatticeModel as LatticeModel
-from .models.lattices.model import multi_speed as multi_speed
+from .models.lattices.speeds import multi_speed as multi_speed
 from .models.mappings import as_queue as as_queue
 from .models.queues.model import QueueModel as QueueModel
 from .plot.canvas import save_plot as save_plot
