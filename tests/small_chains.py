@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from abtasep.models.lattices.moves import Move, MoveSet, Sites
-from abtasep.numeric.chains.cell_ring import count_states, road_cells
+from abtasep.numeric.chains.roads import count_roads, road_cells
 from abtasep.numeric.chains.states import Chain, build_chain
 
 CAR, HOLE = 0, 1
@@ -17,15 +17,19 @@ ENTRY = Move((HOLE, HOLE, HOLE), (CAR, HOLE, HOLE), sp.Integer(5), 0, Sites(0, 2
 EXIT = Move((CAR,), (HOLE,), sp.Integer(7), 0, Sites(-1, -1))
 
 
+def totals_of(cars):
+    return {} if cars is None else {(CAR,): cars}
+
+
 def cells_of(moves, sites, cars, *, is_merged=False):
     """A ring of cars and holes; or an open road, if `cars` is None."""
     rules = MoveSet(species=2, cars=1, is_open=cars is None, moves=tuple(moves))
-    return road_cells(rules, "AO", sites, cars, is_merged=is_merged)
+    return road_cells(rules, "AO", sites, totals_of(cars), is_merged=is_merged)
 
 
 def whole_chain(moves, sites, cars, *, is_merged=False):
     ring = cells_of(moves, sites, cars, is_merged=is_merged)
-    count = count_states([ring.loads[:2]], sites, ring.total, ring.is_merged)
+    count = count_roads(2, sites, totals_of(cars), is_merged)
     return build_chain(ring, count, None, False)[0]
 
 

@@ -12,7 +12,8 @@ from abtasep.methods.exact.limits import MAX_RATIONAL_STATES, Limit, Numbers, nu
 from abtasep.methods.exact.spaces import MAX_CELLS, LatticeSpace, QueueSpace, resized, space_of
 from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.graph import closed_labels, reached_from
-from abtasep.models.system import FiniteSystem
+from abtasep.models.system import FiniteSystem, LatticeSystem
+from abtasep.models.system_input import fewest_sites
 from abtasep.numeric.chains.cell_ring import Word
 from abtasep.numeric.chains.iterative_solvers import FloatSolver, RefinedSolver
 from abtasep.numeric.chains.reached_states import reached_chain
@@ -32,11 +33,23 @@ class SeveralClasses(InputError):
     """The system has more than one steady state."""
 
 
+def _size_in_words(system: FiniteSystem, sites: int) -> str:
+    """The size of `system` if it is resized, as in "8 sites with 3 cars (F=2,S=1)"."""
+    smaller = resized(system, sites)
+    if smaller.fixed_cars is None:
+        return f"{sites} sites"
+    size = f"{sites} sites with {smaller.fixed_cars} cars"
+    if isinstance(smaller, LatticeSystem) and smaller.counts:
+        size += f" ({','.join(f'{name}={count}' for name, count in smaller.counts.items())})"
+    return size
+
+
 @dataclass(frozen=True)
 class ExactChain:
     """The chain of `system`, on the one closed class in which its start ends.
 
-    `current` says that the variance of the current is wanted too. If `is_merged`, a ring's rotations are one state.
+    `current` says that the variance of the current is wanted too. If `is_merged`, a ring's rotations are one
+    state wherever they are alike.
     """
 
     system: FiniteSystem
@@ -51,10 +64,7 @@ class ExactChain:
         return space_of(self.system, symbolic=self.numbers.symbolic, is_merged=self.is_merged)
 
     def _count(self, sites: int) -> float:
-        if sites == self.system.sites:
-            return self.space.count()
-        smaller = resized(self.system, sites)
-        return space_of(smaller, symbolic=self.numbers.symbolic, is_merged=self.is_merged).count()
+        return self.space.count(sites)
 
     def _limit(self, sites: int) -> Limit:
         if self.numbers.symbolic:
@@ -81,12 +91,15 @@ class ExactChain:
         count = self._count(self.system.sites)
         if count <= self._limit(self.system.sites).states:
             return int(count)
-        largest = resized(self.system, self._most_sites())
-        with_cars = "" if largest.fixed_cars is None else f" with {largest.fixed_cars} cars"
         states = f"{count:,}" if count < _LARGEST_PRINTED_COUNT else "far too many"
+        sites = self._most_sites()
+        refusal = f"this system has {states} states, past {self._limit(sites)}"
+        system = self.system
+        if isinstance(system, LatticeSystem) and sites < fewest_sites(system.model):
+            raise LimitError(f"{refusal}. So has every ring at this density that its widest rule fits on")
         raise LimitError(
-            f"this system has {states} states, past {self._limit(largest.sites)}. "
-            f"The largest that would do at this density is {largest.sites} sites{with_cars}"
+            f"{refusal}. The largest that would do at this density is {_size_in_words(system, sites)}"
+            f"{self.space.advice_on_size()}"
         )
 
     def _start_too_large(self, states: str) -> LimitError:
@@ -104,8 +117,12 @@ class ExactChain:
         return reached_chain(self.space.cells, start, QUICK_SEARCH_CELLS // sites) is not None
 
     def _listed(self) -> tuple[Chain, int | None]:
-        """All states if they are few enough, or else those that the start reaches; and the number of the start."""
+        """All states if they are few enough, or else those that one start reaches; and the number of that start."""
         sites = self.system.sites
+        if (sure := self.space.sure_word()) is not None:
+            chain = reached_chain(self.space.cells, sure, self.check_size())
+            assert chain is not None  # the count is that of all the states that it can reach
+            return chain, 0
         start = self.space.start_word()
         if start is None or self._fits(sites) or not self._is_worth_a_search(start):
             count = self.check_size()

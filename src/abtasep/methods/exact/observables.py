@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Row, Value
 from abtasep.methods.exact.chain import ExactChain
+from abtasep.models.lattices.kinds import displacement_of
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.patterns import jams
 from abtasep.models.system import LatticeSystem, QueueSystem
@@ -29,29 +30,42 @@ _CANCELLATION = 1e-14
 
 
 class ChainObservables:
-    """The means of one chain. `values` has those that every solution reports."""
+    """The means of one chain. `values` has those that every solution reports, and `flows` one for each kind of car."""
 
     def __init__(self, problem: ExactChain, solver: Solver) -> None:
         self._problem = problem
         self._system = problem.system
         self._solver = solver
         self._chain = solver.chain
-        # Without the wall of an open road.
-        self._cells = self._chain.words[:, : problem.system.sites]
+        self._cells = self._chain.words
         self.values = self._main_values()
+        self.flows = self._flows_of_kinds()
 
-    def _main_values(self) -> Row:
+    def _flow(self, phi: Scalars) -> Value:
         solver = self._solver
-        system = self._system
-        phi = solver.by_state(solver.rates * self._chain.hops)
         mean = solver.mean(phi)
         if (
             isinstance(mean, float)
             and abs(mean) < _CANCELLATION * np.dot(solver.weights, abs(phi)) / solver.total
         ):
             mean = solver.zero
+        return solver.shown(mean / self._system.bonds)
+
+    def _flows_of_kinds(self) -> dict[str, Value]:
+        solver = self._solver
+        space = self._problem.space
+        flows = {}
+        for name, kind in space.kinds_shown().items():
+            hops = np.array([displacement_of(move, kind) for move in space.cells.numbered_moves()], np.int64)
+            flows[name] = self._flow(solver.by_state(solver.rates * hops))
+        return flows
+
+    def _main_values(self) -> Row:
+        solver = self._solver
+        system = self._system
+        phi = solver.by_state(solver.rates * self._chain.hops)
         values: Row = {
-            "flow": solver.shown(mean / system.bonds),
+            "flow": self._flow(phi),
             "variance": solver.shown(solver.variance(phi) * system.sites / system.bonds**2),
             "states": len(self._chain),
             "residual": solver.residual,
@@ -128,14 +142,14 @@ class ChainObservables:
         return [{"species": name, "density": self._solver.shown(share)} for name, share in shares]
 
     def profile(self) -> list[Row]:
-        """Return a row for each site. All sites of a ring are alike."""
+        """Return a row for each site. Where rotations are merged, all sites are alike."""
         model = self._lattice("a profile")
         sites = self._system.sites
         shown = self._solver.shown
-        if model.is_open:
-            laws = [self._symbol_law(first=site, stride=sites) for site in range(sites)]
-        else:
+        if self._problem.space.cells.is_merged:
             laws = [self._symbol_law()] * sites
+        else:
+            laws = [self._symbol_law(first=site, stride=sites) for site in range(sites)]
         return [
             {"site": site, "density": shown(law[: len(model.cars)].sum())}
             | {f"density_{name}": shown(share) for name, share in zip(model.species, law)}
@@ -234,6 +248,6 @@ class ChainObservables:
     def mean_lengths(self) -> list[Value]:
         """Return the mean length of each kind of queue."""
         kinds = self._kinds_of_queue("a mean length")
-        lengths = cast("Scalars", self._problem.space.cells.loads.astype(self._solver.weights.dtype))
+        lengths = cast("Scalars", self._problem.space.cells.loads[:, 0].astype(self._solver.weights.dtype))
         laws = (self._symbol_law(first=kind, stride=kinds) for kind in range(kinds))
         return [self._solver.shown((law * lengths).sum()) for law in laws]

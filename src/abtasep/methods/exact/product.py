@@ -52,6 +52,7 @@ class ProductObservables:
             else float_or_digits(self._main_values, numbers.digits)
         )
         flow, variance, throughput, normalisation, *lengths = found
+        self.flows: dict[str, Value] = {}
         self._mean_lengths: list[Value] = list(lengths)
         self.values: Row = {
             "flow": flow,

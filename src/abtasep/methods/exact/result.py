@@ -45,12 +45,15 @@ class ExactSolution(Result, Generic[Number]):
         Cars per site, as a float. If they come and go it is their mean, in the kind of number asked for.
     flow
         Net hops per bond and unit of time.
+    flows : dict
+        The flow of each conserved kind of car, by name. It is empty unless a mixture was asked for. Rows have these
+        as `flow_F`, `flow_S` and so on.
     variance
         `sites` times the variance of the instantaneous flow.
     current_variance
         The variance of the net number of hops, per unit of time over long times. None unless it was asked for.
     states : int or None
-        The recurrent states, with a ring's rotations merged. None if no chain was needed.
+        The recurrent states, with the rotations of a uniform ring merged. None if no chain was needed.
     residual : float or None
         In float64, the net flux that is left in the states, over the total flux.
     throughput, partition_function, log_partition_function
@@ -70,6 +73,7 @@ class ExactSolution(Result, Generic[Number]):
     cars: int | None
     density: float | Number
     flow: Number
+    flows: dict[str, Number] = field(default_factory=dict)
     variance: Number
     current_variance: Number | None = None
     states: int | None = None
@@ -86,6 +90,11 @@ class ExactSolution(Result, Generic[Number]):
         *("sites", "cars", "density", "flow", "variance", "current_variance", "states", "residual"),
         *("throughput", "partition_function", "log_partition_function", "kind"),
     )
+
+    def table(self) -> Table:
+        """Return the result as one row, which can be saved or turned into CSV, JSON or a DataFrame."""
+        row = {name: getattr(self, name) for name in self._columns}
+        return make_table([row | {f"flow_{name}": flow for name, flow in self.flows.items()}], **self.meta)
 
     @cached_property
     def _of_chain(self) -> ChainObservables:
@@ -190,7 +199,8 @@ class ExactSolution(Result, Generic[Number]):
         Parameters
         ----------
         theta : number, list or str
-            The tilts, from -30 to 30. Text is a list or "START:STOP:COUNT".
+            The tilts, from -30 to 30; or less in proportion, if one move makes several hops.
+            Text is a list or "START:STOP:COUNT".
 
         Returns
         -------
@@ -203,6 +213,11 @@ class ExactSolution(Result, Generic[Number]):
         if max(map(abs, tilts)) > MAX_THETA:
             raise InputError(f"theta must be from -{MAX_THETA} to {MAX_THETA}")
         spectrum = self._spectrum(is_merged=True)
+        if max(map(abs, tilts)) * spectrum.most_hops > MAX_THETA:
+            raise InputError(
+                f"one move makes {spectrum.most_hops} hops, so theta must be from -{MAX_THETA}/{spectrum.most_hops} "
+                f"to {MAX_THETA}/{spectrum.most_hops}"
+            )
         rows = []
         for tilt in tilts:
             scgf, current = spectrum.tilted(tilt)

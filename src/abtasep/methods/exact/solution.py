@@ -13,7 +13,7 @@ import sympy as sp
 
 from abtasep._support.cells import printable
 from abtasep._support.errors import InputError
-from abtasep._support.types import Meta, NumberLike, Parameters, Row, Value
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, Parameters, Row, Value
 from abtasep._support.wording import argument
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
@@ -32,9 +32,9 @@ _START_NAMES = ("uniform",)
 
 def _without_absent_species(system: FiniteSystem, numbers: Numbers) -> FiniteSystem:
     """A uniform start may never make some species. With symbols for rates, that cannot be told."""
-    if isinstance(system, LatticeSystem) and system.spelled_start == "uniform" and not numbers.symbolic:
-        return replace(system, model=as_started(system.model))
-    return system
+    if not isinstance(system, LatticeSystem) or system.counts or numbers.symbolic:
+        return system
+    return replace(system, model=as_started(system.model)) if system.spelled_start == "uniform" else system
 
 
 def _standstill(numbers: Numbers, current: bool) -> Row:
@@ -79,6 +79,7 @@ def solve(
         sites=system.sites,
         cars=system.fixed_cars,
         **values,
+        flows={name: printable(flow) for name, flow in source.flows.items()} if source else {},
         meta=_meta(system, numbers),
         _problem=problem,
         _source=source,
@@ -89,8 +90,9 @@ class _Others(TypedDict, total=False):
     """The keywords of `exact` that have no say in the kind of number."""
 
     sites: NumberLike | None
-    cars: NumberLike | None
+    cars: CarsLike | None
     density: NumberLike | None
+    mix: MixLike | None
     start: str | Sequence[str] | None
     current: bool
     progress: bool
@@ -103,8 +105,9 @@ def exact(
     parameters: Parameters | None = ...,
     *,
     sites: NumberLike | None = ...,
-    cars: NumberLike | None = ...,
+    cars: CarsLike | None = ...,
     density: NumberLike | None = ...,
+    mix: MixLike | None = ...,
     start: str | Sequence[str] | None = ...,
     digits: None = ...,
     rational: Literal[False] = ...,
@@ -160,8 +163,9 @@ def exact(
     parameters: Parameters | None = None,
     *,
     sites: NumberLike | None = None,
-    cars: NumberLike | None = None,
+    cars: CarsLike | None = None,
     density: NumberLike | None = None,
+    mix: MixLike | None = None,
     start: str | Sequence[str] | None = None,
     digits: NumberLike | None = None,
     rational: bool = False,
@@ -178,11 +182,15 @@ def exact(
     parameters : dict, optional
         Values that replace the model's own.
     sites : int, optional
-        Cars plus holes. It may be left out if `start` is a configuration, or if each queue listed appears once.
-    cars : int, optional
-        Give this or `density` for a ring, and neither for an open road.
+        Cars plus holes. It may be left out if `start` is a configuration, if a parameter has a value for each site, or
+        if each queue listed appears once.
+    cars : int, dict or str, optional
+        Give this or `density` for a ring, and neither for an open road. Where kinds of car are conserved, it may give
+        the number of each, as ``{"F": 3, "S": 2}`` or "F=3,S=2".
     density : number or str, optional
         Cars per site. The number of cars is rounded to the nearest.
+    mix : dict or str, optional
+        The share of each conserved kind of car, as ``{"F": 0.8, "S": 0.2}``. The numbers are rounded to the nearest.
     start : str or list of str, optional
         For a lattice with several steady states: a configuration such as "AOBO", or "uniform" as in `simulate`.
     digits : int, optional
@@ -219,9 +227,10 @@ def exact(
     models = load_models(model, parameters)
     numbers = Numbers(read_digits(digits), rational, symbolic)
     has_configuration = start is not None and not start_name(models[0], start, _START_NAMES)
-    if isinstance(models[0], LatticeModel) and sites is None and not has_configuration:
+    has_size = sites is not None or has_configuration
+    if isinstance(models[0], LatticeModel) and not has_size and not models[0]._listed_sites:
         raise InputError(f"exact needs the size: give {argument('sites')}, and {argument('cars')} for a ring")
     system = read_system(
-        models, sites=sites, cars=cars, density=density, start=start, start_names=_START_NAMES
+        models, sites=sites, cars=cars, density=density, mix=mix, start=start, start_names=_START_NAMES
     )
     return solve(system, numbers, current=current, progress=progress)

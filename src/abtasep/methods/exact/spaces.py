@@ -5,33 +5,33 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
+from abtasep._support.errors import InputError
 from abtasep._support.types import Flags
 from abtasep._support.wording import argument, worded
 from abtasep.models.lattices.configurations import spell_configuration
 from abtasep.models.lattices.conservation import Offspring
+from abtasep.models.lattices.kinds import Kind, counts_at, kinds_of, named_kinds
 from abtasep.models.lattices.moves import MoveSet, moves_of
 from abtasep.models.memory import memory_of
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.ring_states import RingStates, ring_states
 from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem
-from abtasep.numeric.chains.cell_ring import (
-    CellRing,
-    Word,
-    Words,
-    count_states,
-    queue_cells,
-    road_cells,
-    species_loads,
-)
+from abtasep.numeric.chains.cell_ring import CellRing, Word, Words, count_states, queue_cells
+from abtasep.numeric.chains.roads import count_roads, road_cells
+from abtasep.numeric.chains.spacing import Spacing, spacing_of
 
 # Past these, even counting the states and listing the moves would keep a user waiting for the refusal.
 MAX_CELLS = 2_000
 MAX_CLIENTS = 300
+
+SomeSystem = TypeVar("SomeSystem", LatticeSystem, QueueSystem)
 
 
 class StateSpace(ABC):
@@ -40,8 +40,8 @@ class StateSpace(ABC):
     system: FiniteSystem
 
     @abstractmethod
-    def count(self) -> float:
-        """Return the number of states; or infinity, if there are too many cells to count them."""
+    def count(self, sites: int) -> float:
+        """Return the number of states, were the system `resized`; or infinity, if there are too many cells."""
 
     @abstractmethod
     def symbols(self) -> set[sp.Symbol]:
@@ -76,10 +76,22 @@ class StateSpace(ABC):
         """Return whether `start_word` is known to reach only some of the states."""
         return False
 
+    def sure_word(self) -> Word | None:
+        """Return a state to which all others lead, if `count` counts only the states that can follow it."""
+        return None
+
+    def kinds_shown(self) -> dict[str, Kind]:
+        """Return the kinds of car by name, if the result has a flow for each."""
+        return {}
+
+    def advice_on_size(self) -> str:
+        """Return what to add to the suggestion of a smaller size."""
+        return ""
+
 
 @dataclass(frozen=True)
 class LatticeSpace(StateSpace):
-    """A cell is a site. An open road has one more, which holds the wall."""
+    """A cell is a site."""
 
     system: LatticeSystem
     symbolic: bool
@@ -87,44 +99,104 @@ class LatticeSpace(StateSpace):
 
     @cached_property
     def _rules(self) -> MoveSet:
-        return moves_of(self.system.model, symbolic=self.symbolic)
+        rules = moves_of(self.system.model, symbolic=self.symbolic)
+        if self.system.fixed_cars is not None and not rules.holds_its_cars:
+            raise InputError(
+                "this ring keeps its cars only because some rates are 0, and a formula would leave those open; "
+                f"set their parameters with {argument('parameters')}"
+            )
+        return rules
 
-    def count(self) -> float:
-        system = self.system
-        if system.sites > MAX_CELLS:
+    @property
+    def _merges(self) -> bool:
+        """Only a ring whose sites are all alike looks the same from each of them."""
+        return self.is_merged and not self._rules.is_open and self._rules.landscape is None
+
+    @cached_property
+    def _spacing(self) -> Spacing | None:
+        return spacing_of(self._rules, self.system.placed, self.system.sites)
+
+    @property
+    def _has_shuffled_kinds(self) -> bool:
+        """Whether the user gave the number of each kind of car, but not their order."""
+        return self.system.counts is not None and self.system.configuration is None
+
+    def _totals(self, system: LatticeSystem) -> dict[Kind, int]:
+        """The conserved numbers of cars that every state has."""
+        if system.fixed_cars is None:
+            return {}
+        if system.counts is None or not self._has_shuffled_kinds:
+            return {tuple(range(self._rules.cars)): system.fixed_cars}
+        counts = [system.counts[name] for name in system.model.cars]
+        return {kind: sum(counts[species] for species in kind) for kind in kinds_of(self._rules)}
+
+    def count(self, sites: int) -> float:
+        if sites > MAX_CELLS:
             return math.inf
-        loads = species_loads(self._rules, system.fixed_cars)
-        is_merged = self.is_merged and not system.model.is_open
-        return count_states([loads], system.sites, system.fixed_cars or 0, is_merged)
+        system = resized(self.system, sites)
+        if self._spacing and self._spacing.has_room(sites, system.fixed_cars):
+            return self._spacing.count(sites, system.fixed_cars, self._merges)
+        return count_roads(self._rules.species, sites, self._totals(system), self._merges)
+
+    def sure_word(self) -> Word | None:
+        system = self.system
+        if (
+            self._spacing
+            and system.sites <= MAX_CELLS
+            and self._spacing.has_room(system.sites, system.fixed_cars)
+        ):
+            return self._spacing.word(system.sites, system.fixed_cars)
+        return None
 
     def symbols(self) -> set[sp.Symbol]:
-        return {symbol for move in self._rules.moves for symbol in move.rate.free_symbols}
+        used = {symbol for move in self._rules.moves for symbol in move.rate.free_symbols}
+        landscape = self._rules.landscape
+        if landscape is None:
+            return used
+        values = [value for symbol, value in landscape.usual.items() if symbol in used]
+        for zone in landscape.zones:
+            values += [value for name, value in zone.values.items() if sp.Symbol(name) in used]
+        in_values = {symbol for value in values for symbol in value.free_symbols}
+        return ((used - landscape.usual.keys()) | in_values) - landscape.lists.keys()
 
     def transitions_per_site(self) -> float:
         rules = self.system.rules
-        # A move's pattern is one among species^width that can stand at a site.
-        return max(1, sum(1 / rules.species**move.width for move in rules.moves))
+        # Each site that a move needs holds the right species in about one state among `species`.
+        return max(1, sum(1 / rules.species ** len(move.needs) for move in rules.moves))
 
     @cached_property
     def cells(self) -> CellRing:
         system = self.system
         return road_cells(
-            self._rules, system.model.species, system.sites, system.fixed_cars, is_merged=self.is_merged
+            self._rules, system.model.species, system.sites, self._totals(system), is_merged=self._merges
         )
 
+    def kinds_shown(self) -> dict[str, Kind]:
+        # Kinds that only a rate of 0 keeps apart are one kind in a formula.
+        kinds = named_kinds(self.system.model, self._rules)
+        return kinds if self.system.kinds_shown and len(kinds) > 1 else {}
+
     def spell(self, word: Word) -> str:
-        return spell_configuration(self.system.model.species, word[: self.system.sites].astype(np.uint8))
+        return spell_configuration(self.system.model.species, word.astype(np.uint8))
 
     def starts_among(self, words: Words) -> Flags | None:
-        if self.system.spelled_start != "uniform":
+        system = self.system
+        if system.spelled_start != "uniform" and not self._has_shuffled_kinds:
             return None
-        roads = words[:, : self.system.sites]
         first_car = 0
         first_hole = self._rules.cars
-        is_start = np.isin(roads, [first_car, first_hole]).all(axis=1)
-        if self.system.cars is not None:
-            is_start &= (roads == first_car).sum(axis=1) == self.system.cars
+        counts = [system.counts[name] for name in system.model.cars] if system.counts else [system.cars]
+        is_start = np.isin(words, [*range(first_car, len(counts)), first_hole]).all(axis=1)
+        for species, count in enumerate(counts):
+            if count is not None:
+                is_start &= (words == species).sum(axis=1) == count
         return np.asarray(is_start)
+
+    def advice_on_size(self) -> str:
+        advice = ", if its lists and zones are made to fit" if self._rules.landscape else ""
+        if self._has_shuffled_kinds and self.system.start is None:
+            advice += f". If the kinds cannot pass, {argument('start')} counts only the states with one order of them"
+        return advice
 
     def advice_on_classes(self) -> str:
         if self.system.start is None:
@@ -137,8 +209,7 @@ class LatticeSpace(StateSpace):
     def start_word(self) -> Word | None:
         if self.system.configuration is None:
             return None
-        wall = [self._rules.species] if self._rules.is_open else []
-        return np.array([*self.system.configuration, *wall], np.uint16)
+        return self.system.configuration.astype(np.uint16)
 
     def start_is_confined(self) -> bool:
         if self.system.configuration is None:
@@ -167,8 +238,10 @@ class QueueSpace(StateSpace):
             kind.table(self.system.clients)  # refuses a rate that is not valid at a level within reach
         return ring_states(self._levels, self.system.queues, self.system.clients)
 
-    def count(self) -> float:
+    def count(self, sites: int) -> float:
         system = self.system
+        if sites != system.sites:
+            return replace(self, system=resized(system, sites)).count(sites)
         if system.queues > MAX_CELLS or system.clients > MAX_CLIENTS:
             return math.inf
         lengths = [np.nonzero(states.lasting)[0] for states in self._states]
@@ -211,8 +284,14 @@ def space_of(system: FiniteSystem, *, symbolic: bool, is_merged: bool) -> Lattic
     return QueueSpace(system, symbolic, is_merged)
 
 
-def resized(system: FiniteSystem, sites: int) -> FiniteSystem:
-    """Return a system of this many `sites` at the same density, for counting its states."""
+def resized(system: SomeSystem, sites: int) -> SomeSystem:
+    """Return a system of this many `sites` with the same density and mix.
+
+    It serves only for its numbers of cars. Its lists, zones and start are still those of the old size.
+    """
     if system.fixed_cars is None:
         return replace(system, sites=sites)
-    return replace(system, sites=sites, cars=round(system.fixed_cars * sites / system.sites))
+    cars = round(Fraction(system.fixed_cars * sites, system.sites))
+    if isinstance(system, LatticeSystem) and system.mix:
+        return replace(system, sites=sites, cars=cars, counts=counts_at(system.mix, cars))
+    return replace(system, sites=sites, cars=cars)

@@ -1,4 +1,4 @@
-"""An open road as a ring, which is how the simulator and the exact chain hold it.
+"""An open road as a ring, which is how the simulator holds it.
 
 The state of an open road has one more cell after its last site. It holds the *wall*: a species that never changes,
 numbered after the model's own. Read as a ring, the state then has the wall before its first site too. So a move that

@@ -9,19 +9,20 @@ symbol
 word
     A state of the system: one symbol for each cell.
 load
-    What a symbol adds to the conserved total: 1 for a car and 0 for a hole, or a queue's length.
+    What a symbol adds to a conserved total: 1 for a car and 0 for a hole, or a queue's length. Each kind of car may
+    have a total of its own.
 merged
     A ring that looks the same from every cell has the same rates in a word and in its rotations. They can then be
     lumped into one state, which is stored as the least of them in dictionary order.
 
-An open road is a ring with one more cell. That cell holds the wall, a last symbol that never changes.
+An open road is a ring on which no move crosses from the last cell to the first. `roads` writes lattices in this form.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import flint
@@ -30,9 +31,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from abtasep._support.types import Flags, Integers
-from abtasep.models.lattices.bonds import bonds_of
-from abtasep.models.lattices.moves import BOND_WIDTH, Move, MoveSet
-from abtasep.models.lattices.wall import moves_with_wall
+from abtasep.models.lattices.moves import Move
 from abtasep.models.queues.levels import Levels
 
 Word: TypeAlias = NDArray[np.uint16]  # by cell
@@ -50,30 +49,51 @@ class QueueName(NamedTuple):
 
 @dataclass(frozen=True)
 class CellRing:
-    """A system whose states give each cell one of its allowed symbols, with loads that add up to `total`.
+    """A system whose states give each cell one of its allowed symbols, with loads that add up to `totals`.
 
     Attributes
     ----------
     names
-        For each symbol but the wall: the name of its species, or the queue's length and phase.
+        For each symbol: the name of its species, or the queue's length and phase.
     loads
-        The load of each symbol.
+        By (symbol, total): what that symbol adds to that total.
     allowed
         By (cell, symbol): whether that cell can hold that symbol.
-    total
-        The number of cars or clients. If that is not conserved, the total and all loads are 0.
+    totals
+        The number of clients, of cars, or of cars of each kind. There is none if cars come and go.
     moves
-        Each applies wherever its pattern stands, and covers two cells or more.
+        A pattern may hold `ANY`, but not as its first symbol.
     is_merged
         Whether a word and its rotations are one state.
+    rates
+        By (move, cell): the rate of that move if its pattern begins on that cell, or 0 if it cannot happen there.
+        None if each move has its own `rate` on every cell.
     """
 
     names: Sequence[str] | Sequence[QueueName]
     loads: Integers
     allowed: Flags
-    total: int
+    totals: tuple[int, ...]
     moves: Sequence[Move]
     is_merged: bool
+    rates: Sequence[Sequence[sp.Expr]] | None = None
+
+    def numbered_moves(self) -> Sequence[Move]:
+        """Return the moves as a chain numbers them. If there are `rates`, each comes once for every cell."""
+        if self.rates is None:
+            return self.moves
+        return [move._replace(rate=rate) for move, by_cell in zip(self.moves, self.rates) for rate in by_cell]
+
+
+def count_merged(count_words: Callable[[int], int], cells: int, totals: Iterable[int]) -> int:
+    """Return the number of states that are left once rotations are merged, by Burnside's lemma.
+
+    That is the mean, over rotations, of the number of words that each leaves as they are. There are totient(d)
+    rotations of order d. Such a word is d repeats of one with 1/d of the cells and of each total, and
+    `count_words(d)` must count those.
+    """
+    orders = sp.divisors(math.gcd(cells, *totals))
+    return sum(int(sp.totient(order)) * count_words(order) for order in orders) // cells
 
 
 def count_states(loads: Sequence[Sequence[int] | Integers], copies: int, total: int, is_merged: bool) -> int:
@@ -86,52 +106,11 @@ def count_states(loads: Sequence[Sequence[int] | Integers], copies: int, total: 
     for loads_of_cell in loads:
         group *= flint.fmpz_poly(np.bincount(loads_of_cell).tolist())
 
-    def count_words(groups: int, load: int) -> int:
-        return int(group.pow_trunc(groups, load + 1)[load])
+    def count_words(repeats: int) -> int:
+        load = total // repeats
+        return int(group.pow_trunc(copies // repeats, load + 1)[load])
 
-    if not is_merged:
-        return count_words(copies, total)
-    # Burnside's lemma: average, over rotations, the number of words that each leaves as they are. There are
-    # totient(d) rotations of order d, and such a word is d repeats of a word with 1/d of the cells and of the load.
-    unchanged = sum(
-        int(sp.totient(order)) * count_words(copies // order, total // order)
-        for order in sp.divisors(math.gcd(copies, total))
-    )
-    return unchanged // copies
-
-
-def species_loads(rules: MoveSet, cars: int | None) -> list[int]:
-    """Return the load of each species. `cars` is None if their number is not conserved."""
-    if cars is None:
-        return [0] * rules.species
-    return [1] * rules.cars + [0] * (rules.species - rules.cars)
-
-
-def _lowered_to_cells(rules: MoveSet, sites: int) -> list[Move]:
-    """The moves in the form that `transitions` needs: the same at every cell, and on two cells or more."""
-    that_fit = tuple(move for move in rules.moves if move.width <= sites)
-    moves = moves_with_wall(replace(rules, moves=that_fit))
-    narrow = tuple(move for move in moves if move.width <= BOND_WIDTH)
-    wide = [move for move in moves if move.width > BOND_WIDTH]
-    return [*bonds_of(replace(rules, moves=narrow)).moves, *wide]
-
-
-def road_cells(
-    rules: MoveSet, names: Sequence[str], sites: int, cars: int | None, *, is_merged: bool
-) -> CellRing:
-    """Return a ring or an open road with these moves, of any width, as a ring of cells.
-
-    `cars` is None if their number is not conserved. An open road has no symmetry, so it is never merged.
-    """
-    moves = _lowered_to_cells(rules, sites)
-    loads = species_loads(rules, cars)
-    if not rules.is_open:
-        allowed = np.ones((sites, rules.species), bool)
-        return CellRing(names, np.array(loads), allowed, cars or 0, moves, is_merged)
-    allowed = np.zeros((sites + 1, rules.species + 1), bool)
-    allowed[:sites, : rules.species] = True
-    allowed[sites, rules.species] = True  # the wall, in its own cell
-    return CellRing(names, np.array([*loads, 0]), allowed, cars or 0, moves, is_merged=False)
+    return count_merged(count_words, copies, [total]) if is_merged else count_words(1)
 
 
 class _QueueState(NamedTuple):
@@ -221,9 +200,9 @@ def queue_cells(
     kind_of_symbol = np.array([state.kind for state in symbols.states])
     return CellRing(
         names=[QueueName(state.length, kinds[state.kind].phases[state.phase]) for state in symbols.states],
-        loads=np.array([state.length for state in symbols.states]),
+        loads=np.array([[state.length] for state in symbols.states]),
         allowed=kind_of_cell[:, None] == kind_of_symbol,
-        total=clients,
+        totals=(clients,),
         moves=list(_queue_moves(symbols, len(kinds), queues, clients)),
         is_merged=is_merged and len(kinds) == 1,
     )

@@ -7,10 +7,13 @@ some cell, where it has a smaller symbol. So the rank is a sum over cells, of co
 
     rank = sum of smaller[cell, load that the earlier cells leave, word[cell]].
 
+Where there are several totals, what is left of each is a digit, and the load left is the number with these digits.
+
 Without merging, a state's number is its rank. With merging only the least rotations are listed, so their ranks have
 gaps, and a state's number is found by bisection among them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +34,7 @@ class StateIndex(NamedTuple):
         By (cell, load left, symbol): the number of ways to fill the cells from this one on with exactly that load,
         and with a smaller symbol in this cell. The entry past the last symbol thus counts all the ways.
     loads
-        The load of each symbol.
+        What each symbol takes from the load left.
     ranks
         The rank of each state, in increasing order.
     bucket_starts, bucket_bits
@@ -47,15 +50,15 @@ class StateIndex(NamedTuple):
 
 
 @kernel
-def _count_smaller(allowed: Flags, loads: Integers, total: int) -> Integers:
-    """The table `StateIndex.smaller`, filled from the last cell back."""
+def _count_smaller(allowed: Flags, loads: Integers, has_room: Flags) -> Integers:
+    """The table `StateIndex.smaller`, filled from the last cell back. `has_room` is by (load left, symbol)."""
     cells, symbols = allowed.shape
-    smaller = np.zeros((cells + 1, total + 1, symbols + 1), np.int64)
+    smaller = np.zeros((cells + 1, len(has_room), symbols + 1), np.int64)
     smaller[cells, 0, symbols] = 1  # past the last cell, a word is valid if no load is left
     for cell in range(cells - 1, -1, -1):
-        for left in range(total + 1):
+        for left in range(len(has_room)):
             for symbol in range(symbols):
-                fits = allowed[cell, symbol] and loads[symbol] <= left
+                fits = allowed[cell, symbol] and has_room[left, symbol]
                 endings = smaller[cell + 1, left - loads[symbol], symbols] if fits else 0
                 smaller[cell, left, symbol + 1] = smaller[cell, left, symbol] + endings
     return smaller
@@ -104,9 +107,13 @@ def _list_words(smaller: Integers, loads: Integers, is_merged: bool, words: Word
 
 
 def list_states(ring: CellRing, count: int) -> tuple[Words, StateIndex]:
-    """Return the word of each state, and their index. `count` must be what `count_states` gives."""
-    loads = ring.loads.astype(np.int64)
-    smaller = _count_smaller(ring.allowed, loads, ring.total)
+    """Return the word of each state, and their index. `count` must be their number."""
+    bases = [total + 1 for total in ring.totals]
+    place_values = [math.prod(bases[digit + 1 :]) for digit in range(len(bases))]
+    loads = ring.loads @ np.array(place_values, np.int64)
+    digits_left = np.array(list(np.ndindex(*bases)))
+    has_room = (ring.loads <= digits_left[:, None, :]).all(axis=2)
+    smaller = _count_smaller(ring.allowed, loads, np.asarray(has_room))
     words = np.empty((count, len(ring.allowed)), np.uint16)
     ranks = np.empty(count, np.int64)
     _list_words(smaller, loads, ring.is_merged, words, ranks)

@@ -112,6 +112,11 @@ class Spectrum:
         self._right = np.ones(len(chain))
         self._left = np.ones(len(chain))
 
+    @property
+    def most_hops(self) -> int:
+        """The most hops that one move makes, forwards or back."""
+        return int(abs(self._chain.hops).max(initial=0))
+
     def gap(self) -> complex | None:
         """Return the slowest mode as its rate of decay + i times its angular frequency; None for a single state.
 

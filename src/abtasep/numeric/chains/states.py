@@ -17,13 +17,7 @@ from abtasep._support.workers import run_steps
 from abtasep.models.sizes import read_workers
 from abtasep.numeric.chains.cell_ring import CellRing, Indices, Words
 from abtasep.numeric.chains.ranking import list_states, number_states
-from abtasep.numeric.chains.transitions import (
-    count_transitions,
-    move_table,
-    sorted_moves,
-    stored_word,
-    successors_of,
-)
+from abtasep.numeric.chains.transitions import count_transitions, move_table, stored_word, successors_of
 
 # One thread takes this many states at a time. Fewer would answer Ctrl-C sooner, at the cost of more handing over.
 _STATES_PER_JOB = 200_000
@@ -89,7 +83,7 @@ def _starts_of(counts: Integers) -> Integers:
 
 def chain_of(ring: CellRing, words: Words, counts: Integers, targets: Indices, moves: Indices) -> Chain:
     """Return the chain of `ring` with these transitions, of which the states have `counts` each, in order."""
-    ring_moves = sorted_moves(ring)
+    ring_moves = ring.numbered_moves()
     rates = [move.rate for move in ring_moves]
     hops = np.array([move.displacement for move in ring_moves], np.int64)
     return Chain(words, _starts_of(counts), targets, moves, rates, hops)
@@ -100,7 +94,7 @@ def build_chain(
 ) -> tuple[Chain, int | None]:
     """Return the chain on all the states of `ring`, and the number of the word `start` if one is given.
 
-    `count` must be the number of states, as `count_states` gives it. `progress` shows a bar.
+    `count` must be the number of states. `progress` shows a bar.
     """
     words, index = list_states(ring, count)
     table = move_table(ring)

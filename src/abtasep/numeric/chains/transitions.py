@@ -1,10 +1,10 @@
 """The words that one move can make of a given word. No other compiled loop reads a move's patterns.
 
-Cells, symbols, words and merging are defined in `cell_ring`. A move may have any width from two cells on. It is
-looked up by its first two symbols, and any further ones are then compared.
+Cells, symbols, words and merging are defined in `cell_ring`. A move is looked up by its first two symbols, and
+any further ones are then compared. Its rate plays no part, so rates that differ by cell cost nothing here.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,49 +12,71 @@ from numpy.typing import NDArray
 
 from abtasep._support.jit import inline, kernel
 from abtasep._support.types import Integers
-from abtasep.models.lattices.moves import Move
+from abtasep.models.lattices.moves import ANY, Move, Pattern
 from abtasep.numeric.chains.cell_ring import CellRing, Indices, Word, Words
 
 _KEY_WIDTH = 2  # the symbols by which a move is looked up
+_NEVER = -1  # in place of the number of a move, on a cell where it cannot happen
 # A batch of successors takes up to 2 MB. Larger ones would leave the processor's cache, and delay the answer to
 # Ctrl-C. Smaller ones would spend more of the time in Python.
 _SYMBOLS_PER_BATCH = 1_000_000
 
 
 class MoveTable(NamedTuple):
-    """A ring's moves as arrays, numbered as in `sorted_moves`.
+    """A ring's moves as arrays, with a row for each move and each pair of symbols that it can begin with.
 
-    The moves that begin with the symbols (a, b) have the numbers from `starts[key]` to before `starts[key + 1]`,
-    where key = a * symbols + b. The first `widths[move]` entries of `before[move]` and `after[move]` are its patterns.
+    The rows that begin with the symbols (a, b) are those from `starts[key]` to before `starts[key + 1]`, where
+    key = a * symbols + b. The first `widths[row]` entries of `before[row]` and `after[row]` are its patterns.
+    `numbers[row, cell]` is the place in `CellRing.numbered_moves` of that move, begun on that cell. It has just one
+    column if all cells are alike.
     """
 
     symbols: int
     starts: Integers
     widths: Integers
-    before: Words
-    after: Words
+    before: Indices
+    after: Indices
+    numbers: Indices
     is_merged: bool
 
 
-def sorted_moves(ring: CellRing) -> list[Move]:
-    """Return the moves in the order in which a chain numbers them."""
-    return sorted(ring.moves, key=lambda move: move.before)
+def _keys_of(move: Move, symbols: int) -> range:
+    """The keys under which a move is listed: one, or one for each second symbol if any will do."""
+    lowest = move.before[0] * symbols
+    second = move.before[1] if move.width > 1 else ANY
+    return range(lowest, lowest + symbols) if second == ANY else range(lowest + second, lowest + second + 1)
+
+
+def _padded(patterns: Sequence[Pattern], widths: Integers) -> Indices:
+    """The patterns as the rows of an array."""
+    rows = np.full((len(patterns), widths.max(initial=0)), ANY, np.int32)
+    # Row by row, this mask selects the entries that the patterns fill.
+    rows[np.arange(rows.shape[1]) < widths[:, None]] = [symbol for pattern in patterns for symbol in pattern]
+    return rows
+
+
+def _numbers_by_cell(ring: CellRing) -> Indices:
+    """`MoveTable.numbers`, with one row for each move."""
+    columns = 1 if ring.rates is None else len(ring.allowed)
+    numbers = np.arange(len(ring.moves) * columns, dtype=np.int32)
+    if ring.rates is not None:
+        numbers[[rate == 0 for by_cell in ring.rates for rate in by_cell]] = _NEVER
+    return numbers.reshape(-1, columns)
 
 
 def move_table(ring: CellRing) -> MoveTable:
     """Return the moves in the form that the compiled loops read."""
     symbols = len(ring.loads)
-    moves = sorted_moves(ring)
-    keys = [move.before[0] * symbols + move.before[1] for move in moves]
+    rows = sorted((key, index) for index, move in enumerate(ring.moves) for key in _keys_of(move, symbols))
+    keys, indices = np.array(rows, np.int64).reshape(-1, 2).T
     starts = np.searchsorted(keys, np.arange(symbols**_KEY_WIDTH + 1))
-    widths = np.array([move.width for move in moves], np.int64)
-    before = np.zeros((len(moves), widths.max(initial=0)), np.uint16)
-    after = np.zeros_like(before)
-    # Row by row, this mask selects the entries that the patterns fill.
-    is_used = np.arange(before.shape[1]) < widths[:, None]
-    before[is_used] = [symbol for move in moves for symbol in move.before]
-    after[is_used] = [symbol for move in moves for symbol in move.after]
-    return MoveTable(symbols, starts, widths, before, after, ring.is_merged)
+    widths = np.array([move.width for move in ring.moves], np.int64)
+    before = _padded([move.before for move in ring.moves], widths)
+    after = _padded([move.after for move in ring.moves], widths)
+    numbers = _numbers_by_cell(ring)
+    return MoveTable(
+        symbols, starts, widths[indices], before[indices], after[indices], numbers[indices], ring.is_merged
+    )
 
 
 @inline
@@ -97,26 +119,31 @@ def _wrapped(cell: int, cells: int) -> int:
 
 
 @inline
-def _rest_matches(words: Words, state: int, first: int, before: Words, move: int, width: int) -> bool:
+def _rest_matches(words: Words, state: int, first: int, before: Indices, row: int, width: int) -> bool:
     """Whether a move whose first two symbols stand in this state at the cell `first` has its others there too."""
     offset = _KEY_WIDTH
-    while offset < width and words[state, _wrapped(first + offset, words.shape[1])] == before[move, offset]:
+    while offset < width and (
+        before[row, offset] == ANY
+        or before[row, offset] == words[state, _wrapped(first + offset, words.shape[1])]
+    ):
         offset += 1
-    return offset == width
+    return offset >= width
 
 
 @kernel
 def count_transitions(words: Words, table: MoveTable) -> Integers:
     """Return the number of transitions out of each word."""
-    symbols, starts, widths, before, _, _ = table
+    symbols, starts, widths, before, _, numbers, _ = table
     cells = words.shape[1]
+    last_column = numbers.shape[1] - 1
     counts = np.zeros(len(words), np.int64)
     for state in range(len(words)):
         for second in range(cells):
             first = _wrapped(second + cells - 1, cells)
             key = words[state, first] * symbols + words[state, second]
-            for move in range(starts[key], starts[key + 1]):
-                if _rest_matches(words, state, first, before, move, widths[move]):
+            for row in range(starts[key], starts[key + 1]):
+                move = numbers[row, min(first, last_column)]
+                if move != _NEVER and _rest_matches(words, state, first, before, row, widths[row]):
                     counts[state] += 1
     return counts
 
@@ -124,8 +151,9 @@ def count_transitions(words: Words, table: MoveTable) -> Integers:
 @kernel
 def _fill_successors(words: Words, table: MoveTable, successors: Words, moves: Indices) -> None:
     """Write the stored word after each transition out of `words`, and its move."""
-    symbols, starts, widths, before, after, is_merged = table
+    symbols, starts, widths, before, after, numbers, is_merged = table
     cells = words.shape[1]
+    last_column = numbers.shape[1] - 1
     # With a word written twice over, each of its rotations is a plain slice.
     twice = np.empty(2 * cells, np.uint16)
     written = 0
@@ -135,20 +163,22 @@ def _fill_successors(words: Words, table: MoveTable, successors: Words, moves: I
         for second in range(cells):
             first = _wrapped(second + cells - 1, cells)
             key = words[state, first] * symbols + words[state, second]
-            for move in range(starts[key], starts[key + 1]):
-                if not _rest_matches(words, state, first, before, move, widths[move]):
+            for row in range(starts[key], starts[key + 1]):
+                move = numbers[row, min(first, last_column)]
+                if move == _NEVER or not _rest_matches(words, state, first, before, row, widths[row]):
                     continue
                 # Make the move, copy the result, and undo the move.
-                for offset in range(widths[move]):
-                    cell = _wrapped(first + offset, cells)
-                    twice[cell] = twice[cell + cells] = after[move, offset]
+                for offset in range(widths[row]):
+                    if after[row, offset] != ANY:
+                        cell = _wrapped(first + offset, cells)
+                        twice[cell] = twice[cell + cells] = after[row, offset]
                 turn = least_rotation(twice) if is_merged else 0
                 for cell in range(cells):
                     # An unsigned index spares numba its test for a negative one.
                     successors[written, cell] = twice[np.uint64(turn + cell)]
                 moves[written] = move
                 written += 1
-                for offset in range(widths[move]):
+                for offset in range(widths[row]):
                     cell = _wrapped(first + offset, cells)
                     twice[cell] = twice[cell + cells] = words[state, cell]
 

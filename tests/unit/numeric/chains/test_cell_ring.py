@@ -2,14 +2,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from small_chains import CAR, EXIT, HOLE, HOP, LEAP, cells_of, least
+from small_chains import least
 
 import abtasep as ab
-from abtasep.models.lattices.moves import Sites, moves_of
 from abtasep.models.queues.levels import levels_of
-from abtasep.numeric.chains.cell_ring import count_states, queue_cells, road_cells, species_loads
-
-WALL = 2
+from abtasep.numeric.chains.cell_ring import count_states, queue_cells
 
 
 @pytest.mark.parametrize("total", range(7))
@@ -25,35 +22,13 @@ def test_cells_of_several_kinds_are_counted_each_with_its_own_loads():
     assert count_states([[0, 1], [0, 1, 1, 2]], 2, 3, False) == by_listing
 
 
-def test_cars_are_a_load_only_where_they_are_conserved():
-    model = ab.load_model("abtasep")
-    assert species_loads(moves_of(model), 3) == [1, 1, 0]
-    assert species_loads(moves_of(model), None) == [0, 0, 0]
-
-
-def test_an_open_road_has_a_wall_in_its_last_cell_only_and_is_never_merged():
-    ring = road_cells(moves_of(ab.load_model("open-tasep")), ("A", "O"), 2, None, is_merged=True)
-    assert ring.allowed.tolist() == [[True, True, False], [True, True, False], [False, False, True]]
-    assert not ring.is_merged
-    assert {move.before for move in ring.moves} == {(WALL, HOLE), (CAR, HOLE), (CAR, WALL)}
-
-
-def test_a_move_wider_than_the_ring_never_happens():
-    assert cells_of([HOP, LEAP], 2, 1).moves == [HOP]
-
-
-def test_a_move_tied_to_the_middle_of_the_road_is_refused():
-    with pytest.raises(ab.LimitError, match="everywhere, or at an end"):
-        cells_of([EXIT._replace(sites=Sites(2, 3))], 6, None)
-
-
 def queue_moves(rates, copies, clients):
     """{(lengths before, lengths after): rate} for queues of one phase with these service rates."""
     kinds = [levels_of(ab.QueueModel(departures=[{"rate": rate}])) for rate in rates]
     ring = queue_cells(kinds, [np.ones((clients + 1, 1), bool)] * len(kinds), copies, clients, True)
     assert ring.is_merged == (len(kinds) == 1)
     return {
-        (tuple(ring.loads[list(move.before)]), tuple(ring.loads[list(move.after)])): move.rate
+        (tuple(ring.loads[list(move.before), 0]), tuple(ring.loads[list(move.after), 0])): move.rate
         for move in ring.moves
     }
 

@@ -16,7 +16,7 @@ def test_states_are_listed_in_dictionary_order_and_found_again(total, is_merged)
     valid = [word for word in product(range(4), repeat=6) if LOADS[list(word)].sum() == total]
     expected = sorted(set(map(least, valid))) if is_merged else valid
     words, index = list_states(
-        CellRing("abcd", LOADS, np.ones((6, 4), bool), total, [], is_merged), len(expected)
+        CellRing("abcd", LOADS[:, None], np.ones((6, 4), bool), (total,), [], is_merged), len(expected)
     )
     assert list(map(tuple, words.tolist())) == expected
     assert [valid[rank] for rank in index.ranks] == expected
@@ -25,5 +25,5 @@ def test_states_are_listed_in_dictionary_order_and_found_again(total, is_merged)
 
 def test_a_cell_holds_only_the_symbols_that_it_allows():
     allowed = np.array([[True, True, False, False], [False, True, True, True]])
-    words, _ = list_states(CellRing("abcd", LOADS, allowed, 2, [], False), 2)
+    words, _ = list_states(CellRing("abcd", LOADS[:, None], allowed, (2,), [], False), 2)
     assert words.tolist() == [[0, 3], [1, 2]]

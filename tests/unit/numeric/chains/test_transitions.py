@@ -7,7 +7,6 @@ from abtasep.numeric.chains.transitions import (
     count_transitions,
     least_rotation,
     move_table,
-    sorted_moves,
     stored_word,
     successors_of,
 )
@@ -31,7 +30,7 @@ def test_a_wide_move_needs_its_whole_pattern_and_may_wrap_around():
     counts = count_transitions(words, move_table(ring))
     (successors,) = successors_of(words, counts, move_table(ring))
     found = {
-        "".join("AO"[symbol] for symbol in successor): sorted_moves(ring)[move]
+        "".join("AO"[symbol] for symbol in successor): ring.numbered_moves()[move]
         for successor, move in zip(*successors)
     }
     assert found == {"OAOAAO": HOP, "OAAOOA": HOP, "AAAOOO": LEAP}
