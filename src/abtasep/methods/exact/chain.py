@@ -86,10 +86,15 @@ class ExactChain:
                 too_many = middle
         return fits
 
+    @property
+    def most_states(self) -> int:
+        """The limit on the states that are solved for."""
+        return self._limit(self.system.sites).states
+
     def check_size(self) -> int:
         """Return the number of states, or raise a `LimitError` that names a size which would do."""
         count = self._count(self.system.sites)
-        if count <= self._limit(self.system.sites).states:
+        if count <= self.most_states:
             return int(count)
         states = f"{count:,}" if count < _LARGEST_PRINTED_COUNT else "far too many"
         sites = self._most_sites()
@@ -128,7 +133,7 @@ class ExactChain:
             count = self.check_size()
             return build_chain(self.space.cells, count, start, self.progress)
         # States that are left for good are listed but not solved for, so they get some room beyond the limit.
-        most = max(self._limit(sites).states, QUICK_SEARCH_CELLS // sites)
+        most = max(self.most_states, QUICK_SEARCH_CELLS // sites)
         chain = reached_chain(self.space.cells, start, most)
         if chain is None:
             raise self._start_too_large(f"more than {most:,}")
@@ -149,7 +154,7 @@ class ExactChain:
                 f"starts; {self.space.advice_on_classes()}, such as {' or '.join(map(self.space.spell, examples))}"
             )
         recurs = labels == closed[0]
-        if recurs.sum() > self._limit(self.system.sites).states:
+        if recurs.sum() > self.most_states:
             raise self._start_too_large(f"{recurs.sum():,}")
         return chain if recurs.all() else chain.restricted(recurs)
 

@@ -1,10 +1,15 @@
 """The kinds of number in which a chain can be solved, and how many states each can take."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
+import sympy as sp
+
 from abtasep._support.errors import InputError
+from abtasep._support.types import Value
 from abtasep._support.wording import argument
+from abtasep.numeric.precision import rounded
 
 # In float64, memory is the limit, at about 8 GB. The solver's vectors grow with the states, and the chain itself with
 # the transitions, whose number is only estimated beforehand.
@@ -15,6 +20,7 @@ MAX_RATIONAL_STATES = 1_500
 MAX_DIGITS_STATES = 120_000
 MAX_SYMBOLIC_STATES = (400, 130, 70, 44, 30)  # for 0 to 4 symbols
 _FEWEST_SYMBOLIC_STATES = 8  # however many symbols there are
+MAX_LISTED = 2_000_000  # rows of a table, each a dictionary: about a gigabyte
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,12 @@ class Numbers:
             raise InputError(
                 f"choose one of {argument('digits')}, {argument('rational')} and {argument('symbolic')}"
             )
+
+    def shown(self, value: Fraction) -> Value:
+        """Return an exact value as this kind of number."""
+        if self.symbolic:
+            return sp.Rational(value.numerator, value.denominator)
+        return value if self.rational else rounded(value, self.digits)
 
 
 class Limit(NamedTuple):

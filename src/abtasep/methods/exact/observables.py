@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Row, Value
 from abtasep.methods.exact.chain import ExactChain
+from abtasep.methods.exact.limits import MAX_LISTED
 from abtasep.models.lattices.kinds import displacement_of
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.patterns import jams
-from abtasep.models.system import LatticeSystem, QueueSystem
+from abtasep.models.system import LatticeSystem
 from abtasep.numeric.chains.solvers import Scalar, Scalars, Solver
 
-MAX_LISTED = 2_000_000  # rows of the law, each a dictionary: about a gigabyte
 _STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams
 # In float64, an E[Phi] below this share of E|Phi| is only the rounding of terms that cancel, and is reported as 0.
 _CANCELLATION = 1e-14
@@ -104,11 +104,6 @@ class ChainObservables:
         if not isinstance(self._system, LatticeSystem):
             raise InputError(f"{what} is for lattice models")
         return self._system.model
-
-    def _kinds_of_queue(self, what: str) -> int:
-        if not isinstance(self._system, QueueSystem):
-            raise InputError(f"{what} is for queue models")
-        return len(self._system.kinds)
 
     def _distinct_rotations(self) -> NDArray[np.int64]:
         """How many configurations each state stands for: its least period, if rotations are merged."""
@@ -237,7 +232,7 @@ class ChainObservables:
 
     def queue_law(self, kind: int) -> list[Row]:
         """Return a row for each length and phase of one `kind` of queue."""
-        law = self._symbol_law(first=kind, stride=self._kinds_of_queue("the law of a queue"))
+        law = self._symbol_law(first=kind, stride=len(self._system.models))
         cells = self._problem.space.cells
         return [
             {"n": length, "phase": phase, "probability": self._solver.shown(probability)}
@@ -247,7 +242,7 @@ class ChainObservables:
 
     def mean_lengths(self) -> list[Value]:
         """Return the mean length of each kind of queue."""
-        kinds = self._kinds_of_queue("a mean length")
+        kinds = len(self._system.models)
         lengths = cast("Scalars", self._problem.space.cells.loads[:, 0].astype(self._solver.weights.dtype))
         laws = (self._symbol_law(first=kind, stride=kinds) for kind in range(kinds))
         return [self._solver.shown((law * lengths).sum()) for law in laws]

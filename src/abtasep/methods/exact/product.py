@@ -4,19 +4,48 @@ No chain is built: every value is a ratio of partition functions. To vouch for d
 rising precision, and so must return its numbers as one flat list.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from abtasep._support.types import Real, Reals, Row, Value
 from abtasep.methods.exact.limits import Numbers
+from abtasep.models.queues.levels import Levels
 from abtasep.models.queues.ring_states import acts_as_if_alone
 from abtasep.models.system import QueueSystem
 from abtasep.numeric.precision import RATIONAL, Arithmetic, float_or_digits, rounded, to_digits, to_fraction
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.numeric.queues.rings.finite_ring import FiniteRing
 from abtasep.numeric.queues.rings.ring_laws import RingLaws
+
+
+@dataclass(frozen=True)
+class QueueRing:
+    """A ring with `copies` queues of each of these `kinds`, in any order, that hold so many `clients`.
+
+    If it stands for a lattice, its clients are of the `client_species`. `shares` then has, for each kind of car whose
+    flow is wanted, its share of the queues.
+    """
+
+    kinds: Sequence[Levels]
+    copies: Sequence[int]
+    clients: int
+    shares: Mapping[str, Fraction] = field(default_factory=dict)
+    client_species: str = ""
+
+    @property
+    def sites(self) -> int:
+        """The queues and the clients together."""
+        return sum(self.copies) + self.clients
+
+
+def queue_ring(system: QueueSystem) -> QueueRing:
+    """Return the ring of a user's queue models."""
+    kinds = len(system.kinds)
+    return QueueRing(system.levels, [system.queues // kinds] * kinds, system.clients)
 
 
 def is_product(system: QueueSystem) -> bool:
@@ -40,20 +69,19 @@ def _logs(values: Reals, arithmetic: Arithmetic) -> list[Real]:
 
 
 class ProductObservables:
-    """The means of a ring with product form. `values` has those that every solution reports."""
+    """The means of a ring with product form. `values` and `flows` are as for a chain."""
 
-    def __init__(self, system: QueueSystem, numbers: Numbers) -> None:
-        self._system = system
+    def __init__(self, ring: QueueRing, numbers: Numbers) -> None:
+        self._ring = ring
         self._numbers = numbers
-        self._copies = system.queues // len(system.kinds)
         found = (
             self._main_values(RATIONAL)
             if numbers.rational
             else float_or_digits(self._main_values, numbers.digits)
         )
-        flow, variance, throughput, normalisation, *lengths = found
-        self.flows: dict[str, Value] = {}
-        self._mean_lengths: list[Value] = list(lengths)
+        flow, variance, throughput, normalisation, *by_kind = found
+        self._mean_lengths: list[Value] = list(by_kind[: len(ring.kinds)])
+        self.flows: dict[str, Value] = dict(zip(ring.shares, by_kind[len(ring.kinds) :]))
         self.values: Row = {
             "flow": flow,
             "variance": variance,
@@ -62,20 +90,23 @@ class ProductObservables:
         }
 
     def _main_values(self, arithmetic: Arithmetic) -> list[Real]:
-        system = self._system
-        ring = FiniteRing(system.levels, self._copies, system.clients, arithmetic)
-        mean, variance = ring.flow_moments()
+        ring = self._ring
+        solved = FiniteRing(ring.kinds, ring.copies, ring.clients, arithmetic)
+        mean, variance = solved.flow_moments()
         normalisation = (
-            arithmetic.number(ring.partition_function)
+            arithmetic.number(solved.partition_function)
             if arithmetic is RATIONAL
-            else ring.log_partition_function
+            else solved.log_partition_function
         )
+        flow = mean / ring.sites
         return [
-            mean / system.sites,
-            variance / system.sites,
-            mean / system.queues,
+            flow,
+            variance / ring.sites,
+            mean / sum(ring.copies),
             normalisation,
-            *ring.mean_lengths(),
+            *solved.mean_lengths(),
+            # No car passes another, so all have the same mean speed.
+            *(flow * arithmetic.number(share) for share in ring.shares.values()),
         ]
 
     def mean_lengths(self) -> list[Value]:
@@ -87,7 +118,7 @@ class ProductObservables:
         runs: list[_Law] = []  # one for each precision that is tried
 
         def flat_values(arithmetic: Arithmetic) -> list[Real]:
-            laws = RingLaws(self._system.levels, self._copies, self._system.clients, arithmetic)
+            laws = RingLaws(self._ring.kinds, self._ring.copies, self._ring.clients, arithmetic)
             runs.append(read(laws, arithmetic))
             return [value for column in runs[-1].columns.values() for value in column]
 
@@ -100,7 +131,7 @@ class ProductObservables:
 
     def queue_law(self, kind: int) -> list[Row]:
         """Return a row for each length and phase that one `kind` of queue can have."""
-        phases = self._system.kinds[kind].phases
+        phases = self._ring.kinds[kind].phases
 
         def read(laws: RingLaws, arithmetic: Arithmetic) -> _Law:
             law = laws.queue_law(kind)
@@ -113,12 +144,22 @@ class ProductObservables:
 
         return self._rows(read)
 
+    def phases_per_site(self, kind: int) -> dict[str, Value]:
+        """Return the mean number of queues of one `kind` that are in each phase, over the number of sites."""
+        ring = self._ring
+
+        def read(laws: RingLaws, _: Arithmetic) -> _Law:
+            densities = laws.queue_law(kind).sum(axis=0) * ring.copies[kind] / ring.sites
+            return _Law([{"phase": phase} for phase in ring.kinds[kind].phases], {"density": list(densities)})
+
+        return {row["phase"]: row["density"] for row in self._rows(read)}
+
     def flow_law(self) -> list[Row]:
         """Return a row for each value of the instantaneous flow, with the joint partition function Z_L[N, Phi]."""
 
         def read(laws: RingLaws, arithmetic: Arithmetic) -> _Law:
             joint = laws.joint()
-            flows = [phi / self._system.sites for phi in joint]
+            flows = [phi / self._ring.sites for phi in joint]
             weights = np.array(list(joint.values()))
             law = weights / weights.sum()
             columns: dict[str, Sequence[Real]] = {"probability": list(law)}

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Generic
 
 from typing_extensions import TypeVar
 
 from abtasep._support.cells import printable
-from abtasep._support.errors import InputError
+from abtasep._support.errors import InputError, LimitError
 from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Meta, NumbersLike, Row
-from abtasep.methods.exact.chain import ExactChain
+from abtasep.methods.exact.chain import ExactChain, SeveralClasses
 from abtasep.methods.exact.limits import Numbers
+from abtasep.methods.exact.mapped import MappedObservables
 from abtasep.methods.exact.observables import ChainObservables
 from abtasep.methods.exact.product import ProductObservables
+from abtasep.methods.exact.sources import Source, chain_observables
 from abtasep.models.expressions import whole_number
 from abtasep.models.sizes import read_values
 from abtasep.models.system import QueueSystem
@@ -57,8 +61,8 @@ class ExactSolution(Result, Generic[Number]):
     residual : float or None
         In float64, the net flux that is left in the states, over the total flux.
     throughput, partition_function, log_partition_function
-        For a ring with product form: the rate of departures from each queue, and Z_L[N] (in rationals) or else its
-        logarithm.
+        For queue models with product form: the rate of departures from each queue, and Z_L[N] (in rationals) or else
+        its logarithm.
     kind : str
         Always "exact".
 
@@ -83,7 +87,7 @@ class ExactSolution(Result, Generic[Number]):
     log_partition_function: Number | None = None
     meta: Meta
     _problem: ExactChain = field(compare=False)
-    _source: ChainObservables | ProductObservables | None = field(compare=False)  # of the values above
+    _source: Source | None = field(compare=False)  # of the values above
 
     kind = "exact"
     _columns = (
@@ -96,6 +100,16 @@ class ExactSolution(Result, Generic[Number]):
         row = {name: getattr(self, name) for name in self._columns}
         return make_table([row | {f"flow_{name}": flow for name, flow in self.flows.items()}], **self.meta)
 
+    @contextmanager
+    def _needing_chain(self) -> Iterator[None]:
+        """Say why a table is refused although the flow was not."""
+        try:
+            yield
+        except (LimitError, SeveralClasses) as error:
+            if not isinstance(self._source, MappedObservables):
+                raise
+            raise type(error)(f"the mapping to queues does not give this table, and {error}") from None
+
     @cached_property
     def _of_chain(self) -> ChainObservables:
         """The means of the chain, which is solved here if the main values did not need it."""
@@ -104,17 +118,25 @@ class ExactSolution(Result, Generic[Number]):
         system = self._problem.system
         if isinstance(system, QueueSystem) and not system.queues:
             raise InputError("this ring has no queues, only clients, so there is no law to show")
-        return self._problem.solve(partial(ChainObservables, self._problem))
+        with self._needing_chain():
+            return chain_observables(self._problem)
 
     @property
-    def _quickest(self) -> ChainObservables | ProductObservables:
-        return self._source or self._of_chain
+    def _of_species(self) -> ChainObservables | MappedObservables:
+        source = self._source
+        return source if isinstance(source, MappedObservables) and source.knows_species else self._of_chain
+
+    def _of_queues(self, what: str) -> ChainObservables | ProductObservables:
+        if not isinstance(self._problem.system, QueueSystem):
+            raise InputError(f"{what} is for queue models")
+        return self._source if isinstance(self._source, ProductObservables) else self._of_chain
 
     def _spectrum(self, is_merged: bool) -> Spectrum:
         problem = self._problem
         if is_merged != problem.is_merged or problem.numbers.symbolic:
             problem = replace(problem, is_merged=is_merged, numbers=Numbers())
-        return Spectrum(problem.chain)
+        with self._needing_chain():
+            return Spectrum(problem.chain)
 
     def _table(self, rows: list[Row]) -> Table:
         if self._problem.numbers.rational:
@@ -126,16 +148,16 @@ class ExactSolution(Result, Generic[Number]):
         return self._table(self._of_chain.law())
 
     def flow_law(self) -> Table:
-        """Return the law of the instantaneous flow; under product form also the joint Z_L[N, Phi]."""
-        return self._table(self._quickest.flow_law())
+        """Return the law of the instantaneous flow; for queue models with product form also the joint Z_L[N, Phi]."""
+        return self._table((self._source or self._of_chain).flow_law())
 
     def species(self) -> Table:
         """Return the density of each species of a lattice."""
-        return self._table(self._of_chain.species())
+        return self._table(self._of_species.species())
 
     def profile(self) -> Table:
         """Return the density of cars, and of each species, at each site of a lattice."""
-        return self._table(self._of_chain.profile())
+        return self._table(self._of_species.profile())
 
     def jams(self) -> Table:
         """Return, by `length` and `leader`, the mean number of jams `per_site`, and their share of all jams."""
@@ -159,11 +181,11 @@ class ExactSolution(Result, Generic[Number]):
             The `probability` of each length `n` and `phase`.
         """
         kind = whole_number(queue, "queue", 0, len(self._problem.system.models) - 1)
-        return self._table(self._quickest.queue_law(kind))
+        return self._table(self._of_queues("the law of a queue").queue_law(kind))
 
     def mean_lengths(self) -> Table:
         """Return the mean length of a queue, for each of the models given."""
-        pairs = zip(self._problem.system.models, self._quickest.mean_lengths())
+        pairs = zip(self._problem.system.models, self._of_queues("a mean length").mean_lengths())
         return self._table(
             [
                 {"queue": index, "model": model.name, "mean_length": mean}

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import sympy as sp
@@ -17,15 +16,14 @@ from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, Paramete
 from abtasep._support.wording import argument
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
-from abtasep.methods.exact.observables import ChainObservables
-from abtasep.methods.exact.product import ProductObservables, is_product
 from abtasep.methods.exact.result import ExactSolution
+from abtasep.methods.exact.sources import source_of_values
 from abtasep.models.composition import as_started
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem, system_meta
 from abtasep.models.system_input import read_system, start_name
-from abtasep.numeric.precision import read_digits, rounded
+from abtasep.numeric.precision import read_digits
 
 _START_NAMES = ("uniform",)
 
@@ -38,22 +36,12 @@ def _without_absent_species(system: FiniteSystem, numbers: Numbers) -> FiniteSys
 
 
 def _standstill(numbers: Numbers, current: bool) -> Row:
-    zero: Value = sp.S.Zero
-    if not numbers.symbolic:
-        zero = Fraction(0) if numbers.rational else rounded(0, numbers.digits)
+    zero = numbers.shown(Fraction(0))
     return {"flow": zero, "variance": zero, "current_variance": zero if current else None}
 
 
-def _source_of_values(problem: ExactChain) -> ChainObservables | ProductObservables | None:
-    """The quickest way to the values; or None for a ring with no queues, where nothing can move."""
-    system = problem.system
-    if isinstance(system, QueueSystem):
-        if not system.queues:
-            return None
-        needs_chain = problem.numbers.symbolic or problem.current
-        if not needs_chain and is_product(system):
-            return ProductObservables(system, problem.numbers)
-    return problem.solve(partial(ChainObservables, problem))
+def _printable(values: Row) -> Row:
+    return {name: printable(value) for name, value in values.items()}
 
 
 def _meta(system: FiniteSystem, numbers: Numbers) -> Meta:
@@ -70,16 +58,16 @@ def solve(
 ) -> ExactSolution[Value]:
     """Return the steady state of `system`. The options are those of `exact`."""
     problem = ExactChain(_without_absent_species(system, numbers), numbers, current, progress=progress)
-    source = _source_of_values(problem)
+    source = source_of_values(problem)
     values = source.values if source else _standstill(numbers, current)
-    values = {name: printable(value) for name, value in values.items()}
+    values = _printable(values)
     if system.density is not None:
         values = values | {"density": float(system.density)}
     return ExactSolution(
         sites=system.sites,
         cars=system.fixed_cars,
         **values,
-        flows={name: printable(flow) for name, flow in source.flows.items()} if source else {},
+        flows=_printable(source.flows if source else {}),
         meta=_meta(system, numbers),
         _problem=problem,
         _source=source,
@@ -175,6 +163,9 @@ def exact(
 ) -> ExactSolution[Any]:
     """Solve a finite ring, an open road or a ring of queues, with no approximation.
 
+    A lattice ring that is too large for its Markov chain is solved as a ring of queues, if it maps to one with product
+    form.
+
     Parameters
     ----------
     model : model, str, path, or a list of them
@@ -223,6 +214,8 @@ def exact(
     Fraction(4, 15)
     >>> ab.exact("tasep", sites=4, cars=2, symbolic=True).flow
     mu/3
+    >>> ab.exact("trucks", sites=7, cars={"F": 2, "S": 1}, rational=True).flows
+    {'F': Fraction(52, 399), 'S': Fraction(26, 399)}
     """
     models = load_models(model, parameters)
     numbers = Numbers(read_digits(digits), rational, symbolic)

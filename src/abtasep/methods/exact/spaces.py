@@ -31,7 +31,7 @@ from abtasep.numeric.chains.spacing import Spacing, spacing_of
 MAX_CELLS = 2_000
 MAX_CLIENTS = 300
 
-SomeSystem = TypeVar("SomeSystem", LatticeSystem, QueueSystem)
+SomeSystem = TypeVar("SomeSystem", bound=FiniteSystem)
 
 
 class StateSpace(ABC):
