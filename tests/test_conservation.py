@@ -130,7 +130,7 @@ def test_the_size_limit_counts_only_the_states_that_the_start_reaches():
     ring = ab.exact(TWO_CLASSES, start="F" * 26 + "O" * 3, rational=True)
     assert (ring.flow, ring.states) == (Fraction(26 * 3, 29 * 28), comb(29, 3) // 29)
     with pytest.raises(ab.LimitError, match="this start leads to 2,002 states"):
-        ab.exact(TWO_CLASSES, start="F" * 5 + "S" + "O" * 9, rational=True)
+        ab.exact(TWO_CLASSES, start="F" * 5 + "S" + "O" * 9, rational=True, current=True)
 
 
 @given(st.text("FSO", min_size=4, max_size=8), st.sampled_from([TWO_CLASSES, PAIRS]))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from wide_models import KNOWN, LEAPS, SLOW_SITE, TWO_KINDS, lattice, open_road, plain, wide_roads
 
 import abtasep as ab
-from abtasep.methods.exact import spaces
+from abtasep.methods.exact import lattice_space
 
 PASSING = TWO_KINDS | {"rules": TWO_KINDS["rules"] | {"FS -> SF": "1/3"}}
 # Trucks are slower with a car on their tail, which is no queue's business.
@@ -155,7 +155,7 @@ def test_listing_only_spaced_states_changes_nothing(monkeypatch, length, rule, i
 
     spaced = solved()
     with monkeypatch.context() as patch:
-        patch.setattr(spaces, "spacing_of", lambda *_: None)
+        patch.setattr(lattice_space, "spacing_of", lambda *_: None)
         assert solved() == spaced
 
 
@@ -176,6 +176,7 @@ def test_long_cars_are_solved_on_roads_with_too_many_configurations():
     [
         ("ribosomes", {"sites": 300}, "is 79 sites$"),
         ("ribosomes", {"parameters": {"w": [1, 2] * 150}}, "79 sites, if its lists and zones"),
+        ("trucks", {"sites": 1000, "cars": 200}, "every mixture.*mix"),
         ("bottleneck", {"sites": 10**6, "density": 0.5}, "25 sites with 12 cars"),
         (lattice(PASSING), {"sites": 100, "cars": "F=40,S=10"}, r"cars \(F=\d+,S=\d+\)"),
         (

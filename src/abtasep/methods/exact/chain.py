@@ -8,8 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from abtasep._support.errors import ConvergenceError, InputError, LimitError
+from abtasep.methods.exact.lattice_space import LatticeSpace
 from abtasep.methods.exact.limits import MAX_RATIONAL_STATES, Limit, Numbers, numeric_limit, symbolic_limit
-from abtasep.methods.exact.spaces import MAX_CELLS, LatticeSpace, QueueSpace, resized, space_of
+from abtasep.methods.exact.spaces import MAX_CELLS, QueueSpace, resized
 from abtasep.models.lattices.configurations import FEWEST_SITES
 from abtasep.models.queues.graph import closed_labels, reached_from
 from abtasep.models.system import FiniteSystem, LatticeSystem
@@ -61,7 +62,9 @@ class ExactChain:
     @cached_property
     def space(self) -> LatticeSpace | QueueSpace:
         """All the states, whether or not they recur."""
-        return space_of(self.system, symbolic=self.numbers.symbolic, is_merged=self.is_merged)
+        if isinstance(self.system, LatticeSystem):
+            return LatticeSpace(self.system, self.numbers.symbolic, self.is_merged)
+        return QueueSpace(self.system, self.numbers.symbolic, self.is_merged)
 
     def _count(self, sites: int) -> float:
         return self.space.count(sites)

@@ -24,6 +24,7 @@ from abtasep.models.lattices.patterns import jams
 from abtasep.models.system import LatticeSystem
 from abtasep.numeric.chains.solvers import Scalar, Scalars, Solver
 
+MAX_FLOW_VALUES = 200_000  # of the flow's law; each is added up exactly, which takes about a minute for these
 _STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams
 # In float64, an E[Phi] below this share of E|Phi| is only the rounding of terms that cancel, and is reported as 0.
 _CANCELLATION = 1e-14
@@ -170,6 +171,11 @@ class ChainObservables:
         chain = self._chain
         solver = self._solver
         _, examples, groups = np.unique(self._fingerprints_of_phi(), return_index=True, return_inverse=True)
+        if len(examples) > MAX_FLOW_VALUES:
+            raise LimitError(
+                f"the flow's law is listed for up to {MAX_FLOW_VALUES:,} sums of rates, and here there are "
+                f"{len(examples):,}; take a shorter road, or fewer different rates"
+            )
         weights: dict[sp.Expr, Scalar] = defaultdict(lambda: solver.zero)
         for state, weight in zip(examples, self._weights_by(groups, len(examples))):
             moves = chain.moves[chain.starts[state] : chain.starts[state + 1]]
