@@ -11,7 +11,7 @@ from wide_models import FACILITATED, KLS, LEAPS, LONG_CARS, lattice, plain
 
 import abtasep as ab
 from abtasep.models.lattices.moves import moves_of
-from abtasep.symbolic.hydro.independence import can_always_hop
+from abtasep.symbolic.hydro.independence import may_get_stuck
 from abtasep.symbolic.hydro.mean_field import MeanField
 
 
@@ -94,9 +94,9 @@ def test_what_is_called_exact(definition, is_exact):
 
 
 def test_a_hop_that_some_surroundings_forbid_may_freeze():
-    assert can_always_hop(moves_of(lattice(KLS)))
-    assert not can_always_hop(moves_of(ab.load_model("kls", {"epsilon": 1})))
-    assert not can_always_hop(moves_of(two_cars({"AO -> OA": 1, "OB -> BO": 1})))
+    assert not may_get_stuck(moves_of(lattice(KLS)))
+    assert may_get_stuck(moves_of(ab.load_model("kls", {"epsilon": 1})))
+    assert may_get_stuck(moves_of(two_cars({"AO -> OA": 1, "OB* -> BO*": 1})))
 
 
 def test_the_mean_field_refuses_rates_by_site():

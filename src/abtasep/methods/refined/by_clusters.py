@@ -28,15 +28,15 @@ from abtasep.symbolic.hydro.independence import may_get_stuck
 _DEFAULT_CLUSTER_STATES = 800  # keeps a point well under a second, unless the rules are wide
 
 
-def fits_clusters(species: int, width: int) -> bool:
-    """Return whether rules of this `width` leave room for a cluster of one site more, and so for three sizes."""
+def _fits_clusters(species: int, width: int) -> bool:
+    """Whether rules of this `width` leave room for a cluster of one site more, and so for three sizes."""
     return width <= BOND_WIDTH or most_sites(species, width) > width
 
 
 def _order_for(rules: MoveSet, order: int | None) -> int:
     width = rules.width
-    if not fits_clusters(rules.species, width):
-        widest = max(fewer for fewer in range(width) if fits_clusters(rules.species, fewer))
+    if not _fits_clusters(rules.species, width):
+        widest = max(fewer for fewer in range(width) if _fits_clusters(rules.species, fewer))
         raise LimitError(
             f"the method 'refined' takes rules of up to {widest} sites among {rules.species} species, unless the "
             f"model maps to simple queues, and this has one of {width}; use simulation, or hydro for a rough flow"

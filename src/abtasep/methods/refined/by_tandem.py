@@ -82,17 +82,14 @@ def _pooled(runs: Sequence[Floats], steps: int, ceiling: float, order: int) -> E
     return Estimate(median, error, order, free_flow=last_third if lingers else None)
 
 
-def _scaled(estimate: Estimate, factor: float, error_factor: float) -> Estimate:
-    return estimate._replace(
-        flow=float(factor * estimate.flow),
-        error=float(error_factor * estimate.error),
-        jammed_flow=None if estimate.jammed_flow is None else float(factor * estimate.jammed_flow),
-        free_flow=None if estimate.free_flow is None else float(factor * estimate.free_flow),
-    )
-
-
 def by_tandem(queue: QueueModel, order: int | None) -> Approximation | None:
-    """Return the approximation for a ring of this `queue`; or None if a busy queue's phase has no single law."""
+    """Return the approximation for a ring of this `queue`.
+
+    Return None if its rates depend on more than whether it is empty, or if a busy queue's phase has no single law.
+    """
+    levels = levels_of(queue)
+    if levels.threshold > 1:
+        return None
     phases = len(queue.phases)
     default = _DEFAULT_ORDER if phases <= _MOST_PHASES_AT_DEFAULT_ORDER else 1
     highest_order = min(MAX_ORDER, MAX_STATES // phases - max(_MORE_HIDDEN_STATES))
@@ -103,7 +100,7 @@ def by_tandem(queue: QueueModel, order: int | None) -> Approximation | None:
         2 * max(hidden_states) - 1
     )  # a fit needs about one for each hidden state; the rest give it a choice
     try:
-        tandem = Tandem(levels_of(queue).table(1), probes)
+        tandem = Tandem(levels.table(1), probes)
     except (SeveralLaws, np.linalg.LinAlgError):
         return None
 
@@ -114,7 +111,7 @@ def by_tandem(queue: QueueModel, order: int | None) -> Approximation | None:
         except ConvergenceError as reason:
             return no_estimate(chosen, f"{reason}; {raise_the_order()}")
         ceiling = tandem.drain * tandem.unit * mean_length
-        return _scaled(_pooled(runs, steps, ceiling, chosen), queues_per_site, queues_per_site)
+        return _pooled(runs, steps, ceiling, chosen).scaled(queues_per_site, queues_per_site)
 
     return Approximation(chosen, estimate)
 
@@ -137,7 +134,7 @@ def _through_image(tandem: Approximation, is_exchanged: bool, is_mirrored: bool)
     sign = 1 if is_exchanged == is_mirrored else -1  # each of the two reverses the flow
 
     def estimate(density: Fraction) -> Estimate:
-        return _scaled(tandem.at(1 - density if is_exchanged else density), sign, _IMAGE_MARGIN)
+        return tandem.at(1 - density if is_exchanged else density).scaled(sign, _IMAGE_MARGIN)
 
     return Approximation(tandem.order, estimate)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class Estimate(NamedTuple):
         """The error, widened to span both branches."""
         branches = (self.jammed_flow, self.free_flow)
         return self.error + sum(abs(self.flow - other) for other in branches if other is not None)
+
+    def scaled(self, factor: float, error_factor: float) -> Self:
+        """Return the estimate with its flows multiplied by `factor`, and its error by `error_factor`."""
+        return self._replace(
+            flow=float(factor * self.flow),
+            error=float(error_factor * self.error),
+            jammed_flow=None if self.jammed_flow is None else float(factor * self.jammed_flow),
+            free_flow=None if self.free_flow is None else float(factor * self.free_flow),
+        )
 
     def is_within(self, relative_error: float) -> bool:
         """Return whether the error of this branch is at most that share of the flow."""

@@ -1,6 +1,7 @@
 """The `refined` method: a tandem's fixed point where the model is a ring of queues, and clusters of sites otherwise.
 
 docs/mathematics.md describes both. This module chooses between them, and decides whether the result has converged.
+Neither is needed under partial balance, or where sites are independent: the flow is then exact.
 """
 
 from contextlib import suppress
@@ -10,7 +11,7 @@ import numpy as np
 
 from abtasep._support.errors import ConvergenceError, InputError
 from abtasep._support.types import Floats, Row
-from abtasep.methods.refined.by_clusters import by_clusters, fits_clusters
+from abtasep.methods.refined.by_clusters import by_clusters
 from abtasep.methods.refined.by_tandem import by_tandem, by_tandem_of_image
 from abtasep.methods.refined.estimate import (
     SIMULATE_INSTEAD,
@@ -19,10 +20,13 @@ from abtasep.methods.refined.estimate import (
     no_estimate,
     raise_the_order,
 )
+from abtasep.methods.refined.shortening import shortened
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.mappings import as_queue
-from abtasep.models.memory import small_rings_split
+from abtasep.models.lattices.moves import BOND_WIDTH, MoveSet
+from abtasep.models.mappings import as_queue, queue_at_values
+from abtasep.models.memory import memory_of_arrangement, small_rings_split
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.small_rings.stand_in import large_ring_at
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.numeric.refined.fronts import Fronts, are_rates_resolved
@@ -35,9 +39,9 @@ _GOOD_ERROR = 0.02  # below it, no slower approximation is tried, and a second b
 _NOTABLE_SHORTFALL = 0.1  # a smaller one is not named as the cause of a failure
 
 
-def _queue_or_none(model: LatticeModel) -> QueueModel | None:
+def _queue_or_none(model: LatticeModel, rules: MoveSet) -> QueueModel | None:
     try:
-        return as_queue(model)
+        return as_queue(model) if rules.fits_bonds else queue_at_values(model)
     except InputError:
         return None
 
@@ -50,35 +54,24 @@ def _exact_ring(queue: QueueModel | None, digits: int | None) -> LargeRing | Non
     return None
 
 
-class RefinedTheory:
-    """The refined theory of one model. `digits` matter only where it is exact.
+class _Approximations:
+    """The ways to the flow of a model that has no exact one. `field` is its mean field, and `queue` its queue, if any."""
 
-    Raises
-    ------
-    InputError
-        If the model's flow depends on its start, its rules are too wide, or the `order` does not suit it.
-    """
-
-    def __init__(self, model: LatticeModel, order: int | None, digits: int | None) -> None:
-        self._field = MeanField(model)
-        self._rules = trimmed(self._field.rules)
-        self._digits = digits
-        self._uniform = UniformState(self._field)
-        self._uniform.densities(Fraction(1, 2))  # refuses a model whose flow depends on its start
-        queue = _queue_or_none(model)
-        self._exact_ring = _exact_ring(queue, digits)
-        if self._exact_ring or self._field.is_exact:
-            return
+    def __init__(
+        self, model: LatticeModel, field: MeanField, queue: QueueModel | None, order: int | None
+    ) -> None:
+        self._model = model
+        self._rules = trimmed(field.rules)
+        self._uniform = UniformState(field)
         self._approximations = self._cheapest_first(model, queue, order)
-        has_fronts = are_rates_resolved(self._rules) and fits_clusters(self._rules.species, self._rules.width)
-        self._fronts = Fronts(spelled_out(self._rules)) if has_fronts else None
-        self._remembers_its_start = small_rings_split(model)
+        self._fronts = Fronts(spelled_out(self._rules)) if are_rates_resolved(self._rules) else None
+        self.order = self._approximations[0].order
 
     def _cheapest_first(
         self, model: LatticeModel, queue: QueueModel | None, order: int | None
     ) -> list[Approximation]:
         has_moves = bool(self._rules.moves)
-        if queue and has_moves and (tandem := by_tandem(queue, order)):
+        if queue and has_moves and self._rules.fits_bonds and (tandem := by_tandem(queue, order)):
             return [tandem]
         approximations = [by_clusters(self._rules, order, self._species_densities)]
         if has_moves and are_rates_resolved(self._rules) and (image := by_tandem_of_image(model, order)):
@@ -104,12 +97,21 @@ class RefinedTheory:
             found = found._replace(cause=f"{shortfall.sentence}; {SIMULATE_INSTEAD}")
         return found._replace(error=found.error + shortfall.size)
 
-    def _best_estimate(self, density: Fraction) -> Estimate:
-        """A further approximation is tried while the error is large. It counts if it is narrower, and agrees."""
+    def _remembers_its_start(self, density: Fraction) -> bool:
+        """What wide rules remember depends on the room that they have."""
+        if self._rules.width <= BOND_WIDTH:
+            return small_rings_split(self._model)
+        return memory_of_arrangement(self._model, size=large_ring_at(density)) is not None
+
+    def best(self, density: Fraction) -> Estimate:
+        """Return the narrowest estimate.
+
+        A further approximation is tried while the error is large. It counts if it is narrower, and agrees.
+        """
         first, *others = self._approximations
         if density in (0, 1):
             return Estimate(0.0, 0.0, first.order)
-        if self._remembers_its_start:
+        if self._remembers_its_start(density):
             reason = "the model keeps something of its start's order, which this theory cannot see"
             return no_estimate(first.order, f"{reason}; {SIMULATE_INSTEAD}")
         best = self._estimate_with_fronts(first, density)
@@ -122,22 +124,78 @@ class RefinedTheory:
                 best = other
         return best
 
+
+class RefinedTheory:
+    """The refined theory of one model. `digits` matter only where it is exact.
+
+    Raises
+    ------
+    InputError
+        If the model's flow depends on its start, its rules are too wide, or the `order` does not suit it.
+    """
+
+    def __init__(self, model: LatticeModel, order: int | None, digits: int | None) -> None:
+        self._field = MeanField(model)
+        self._digits = digits
+        self._uniform = UniformState(self._field)
+        self._uniform.densities(Fraction(1, 2))  # refuses a model whose flow depends on its start
+        rules = self._field.rules
+        queue = _queue_or_none(model, rules)
+        self._exact_ring = _exact_ring(queue, digits)
+        if self._exact_ring or self._field.is_exact:
+            return
+        self._short = shortened(model, queue) if queue and not rules.fits_bonds else None
+        if self._short:
+            model = self._short.model
+            queue = as_queue(model)
+        self._approximations = _Approximations(model, MeanField(model), queue, order)
+
+    def _exact_columns(self, density: Fraction) -> Row | None:
+        if self._exact_ring:
+            return self._exact_ring.diagram(density)
+        if self._field.is_exact:
+            return {"kind": "exact", "flow": self._uniform.diagram(density, self._digits)["flow"]}
+        return None
+
+    def _estimate(self, density: Fraction) -> Estimate:
+        if self._short is None or density in (0, 1):
+            return self._approximations.best(density)
+        length = float(self._short.length_at(density))
+        if not length:
+            return Estimate(0.0, 0.0, self._approximations.order)
+        found = self._approximations.best(self._short.density_at(density)).scaled(length, length)
+        if found.cause and self._short.floor:
+            return found._replace(cause=f"on the shorter ring that has the same hops, {found.cause}")
+        return found
+
+    def _depends_on_start(self, density: Fraction) -> InputError | None:
+        """Why a ring of queues that cannot fill their floors has no one flow, if it has none."""
+        try:
+            if self._exact_ring:
+                self._exact_ring.stands_still(density)
+        except InputError as reason:
+            return reason
+        return None
+
     def diagram(self, density: Fraction) -> Row:
         """Return the columns of the diagram at `density`."""
-        if self._exact_ring:
-            return self._exact_ring.diagram(density) | {"flow_error": 0.0, "converged": True}
-        if self._field.is_exact:
-            flow = self._uniform.diagram(density, self._digits)["flow"]
-            return {"kind": "exact", "flow": flow, "flow_error": 0.0, "converged": True}
-        best = self._best_estimate(density)
-        columns: Row = {"kind": "approximation", "order": best.order}
+        if reason := self._depends_on_start(density):
+            return {"kind": "approximation"} | _no_flow(str(reason))
+        if columns := self._exact_columns(density):
+            return columns | {"flow_error": 0.0, "converged": True}
+        best = self._estimate(density)
+        columns = {"kind": "approximation", "order": best.order}
         if not best.is_within(LARGEST_ERROR):
-            return columns | {"flow": None, "converged": False, "warning": f"not converged: {_why_not(best)}"}
+            return columns | _no_flow(_why_not(best))
         return (
             columns
             | _other_branch(best)
             | {"flow": best.flow, "flow_error": best.whole_error, "converged": True}
         )
+
+
+def _no_flow(reason: str) -> Row:
+    return {"flow": None, "converged": False, "warning": f"not converged: {reason}"}
 
 
 def _why_not(estimate: Estimate) -> str:

@@ -28,7 +28,10 @@ class _Shrinker:
         if other == self.point:
             return True
         is_inside = all(axis.contains(other[axis.name]) for axis in self._space.reals)
-        return is_inside and self._space.is_usual(other) and self._is_wrong(other)
+        if not (is_inside and self._space.is_valid(other)):
+            return False
+        is_no_dearer = self._space.is_cheap(other) or not self._space.is_cheap(self.point)
+        return is_no_dearer and self._is_wrong(other)
 
     def _take_first_counterexample(self, others: Iterable[Point]) -> None:
         self.point = next(filter(self._is_counterexample, others), self.point)

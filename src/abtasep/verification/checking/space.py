@@ -165,7 +165,7 @@ class Space:
     is_valid
         Says whether the model has a meaning at a point: for example, whether a queue is stable.
     is_cheap
-        Says whether the true value at a valid point is soon found.
+        Says whether the true value at a valid point is soon found, and tells much. Such points are preferred.
     usual_top
         Every choice of the whole numbers up to this extent is always tested.
     highest_top

@@ -27,6 +27,7 @@ from abtasep.symbolic.queues.ensemble import DENSITY
 from abtasep.verification.checking.notation import OF_A_KIND, OF_A_PHASE, Statement, is_of_a_road
 from abtasep.verification.checking.subjects.finite_systems import CARS, SITES, FiniteRoad
 from abtasep.verification.checking.subjects.large_rings import LimitOfRings
+from abtasep.verification.checking.subjects.mixtures import limit_of_mixture
 from abtasep.verification.checking.subjects.one_queue import GeneratingFunction
 from abtasep.verification.checking.subjects.other_limits import (
     IndependentSites,
@@ -120,9 +121,7 @@ def _of_large_ring(model: AnyModel, quantity: str, formula: sp.Expr, size: Size)
         return UnknownLimit(model, quantity, formula, fixed, reason)
     _, mix = read_kinds(model, None, size.mix)
     if mix:
-        return UnknownLimit(
-            model, quantity, formula, fixed, "no exact value is known for a large ring of a mixture"
-        )
+        return limit_of_mixture(model, quantity, formula, fixed, mix)
     if quantity == "flow" and not rules.fits_bonds and (flow := independent_flow(model)) is not None:
         return IndependentSites(model, formula, fixed, flow)
     return LimitOfRings(model, quantity, formula, fixed)

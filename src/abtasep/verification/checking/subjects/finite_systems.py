@@ -21,6 +21,7 @@ import sympy as sp
 from abtasep._support.errors import InputError
 from abtasep._support.types import Value
 from abtasep.methods.exact.chain import SeveralClasses
+from abtasep.methods.exact.mapped import mapped_ring
 from abtasep.methods.exact.result import ExactSolution
 from abtasep.methods.exact.solution import exact
 from abtasep.models.files import AnyModel
@@ -30,7 +31,7 @@ from abtasep.models.lattices.moves import MoveSet, Pattern, Sites, moves_of
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients
-from abtasep.models.system import QueueSystem
+from abtasep.models.system import LatticeSystem, QueueSystem
 from abtasep.models.system_input import read_system
 from abtasep.verification import routes
 from abtasep.verification.checking.evaluation import Number, Variables
@@ -108,6 +109,10 @@ class FiniteRoad(Subject[AnyModel]):
         self._unlabelled = model if counts else without_labels(model)
         # A product form is a stationary law, and so says nothing of the current's variance.
         self._queues = [] if self._is_of_current or counts else queues_of(self._unlabelled)
+        # Only `exact` knows from which starts wide rules and mixtures are sure to reach their product form.
+        self._is_mapped_by_exact = isinstance(self._unlabelled, LatticeModel) and (
+            bool(counts) or not moves_of(self._unlabelled, symbolic=True).fits_bonds
+        )
         self._sizes = RoadSizes(model, self._unlabelled, counts)
         self._balanced_queue = cache(self._find_balanced_queue)
         if self._is_of_current:
@@ -172,7 +177,7 @@ class FiniteRoad(Subject[AnyModel]):
     def _queue_with_product_form(self, point: Point) -> QueueModel | None:
         """A queue whose product form is the law of the ring at `point`, if there is one."""
         sites, cars = self._size(point)
-        if sites > _MOST_SITES_WITH_PRODUCT_FORM:
+        if sites > _MOST_SITES_WITH_PRODUCT_FORM or self._is_mapped_by_exact:
             return None
         # Without labels there are two species: the car and the hole.
         has_labels = isinstance(self._unlabelled, LatticeModel) and len(self._unlabelled.species) > 2
@@ -188,9 +193,16 @@ class FiniteRoad(Subject[AnyModel]):
         queue = None if is_small else self._queue_with_product_form(point)
         return queue or self._unlabelled.with_parameters(self.parameters_at(point))
 
+    def _needs_no_chain(self, point: Point) -> bool:
+        sites, cars = self._size(point)
+        if not self._is_mapped_by_exact or self._is_of_current or sites > _MOST_SITES_WITH_PRODUCT_FORM:
+            return self._queue_with_product_form(point) is not None
+        system = read_system([self.model_at(point)], sites=sites, cars=self._counts or cars)
+        return isinstance(system, LatticeSystem) and mapped_ring(system) is not None
+
     def _states_to_solve(self, point: Point) -> float:
         """The states of the chain; or 0 under product form, which needs no chain."""
-        return 0 if self._queue_with_product_form(point) else self._sizes.states(self._size(point))
+        return 0 if self._needs_no_chain(point) else self._sizes.states(self._size(point))
 
     @cached_property
     def _most_states(self) -> int:

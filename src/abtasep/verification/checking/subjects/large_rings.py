@@ -20,7 +20,9 @@ import sympy as sp
 from abtasep.models.arithmetic import substitute
 from abtasep.models.files import AnyModel, load_model
 from abtasep.models.memory import Memory, memory_of
+from abtasep.models.queues.floors import floor_of, stands_still
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.small_rings.stand_in import large_ring_at
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.symbolic.queues.product_form import X
 from abtasep.verification import routes
@@ -35,13 +37,15 @@ from abtasep.verification.checking.subjects.condensation import (
 )
 from abtasep.verification.checking.subjects.faintness import digits_down_to_thresholds
 from abtasep.verification.checking.subjects.reduction import (
+    Formulas,
     balanced_queue,
     forbids_hops,
+    formulas_of,
     hop_rates,
     on_a_large_ring,
-    product_form_of,
     queues_of,
 )
+from abtasep.verification.checking.subjects.standstill import Floor
 from abtasep.verification.checking.subjects.subject import EVENTS_PER_RUN, NoExactValue, Subject, as_mpf
 from abtasep.verification.checking.subjects.thresholds import (
     has_constant_tail,
@@ -95,8 +99,8 @@ def _reduced(model: AnyModel, quantity: str) -> _Reduced:
 
 
 def _density_with(mean_length: float, ring: LargeRing) -> Fraction:
-    """A short decimal density at which the ring has about so many clients per queue."""
-    queues_per_site = decimal(1 / (1 + mean_length), GENERIC_DIGITS)
+    """A short decimal density at which the ring has about so many spare clients per queue."""
+    queues_per_site = decimal(1 / (1 + ring.floor + mean_length), GENERIC_DIGITS)
     return 1 - queues_per_site if ring.queue.clients == "cars" else queues_per_site
 
 
@@ -123,8 +127,13 @@ class LimitOfRings(Subject[AnyModel]):
     def _density(self, point: Point) -> Fraction:
         return Fraction(self.values(point)["density"])
 
-    def _is_empty_or_full(self, point: Point) -> bool:
-        return self._density(point) in (0, 1)
+    def _lacks_spare_clients(self, point: Point) -> bool:
+        """Whether the ring is empty or full, or its queues have floors that take all their clients."""
+        density = self._density(point)
+        if density in (0, 1):
+            return True
+        ring = self._float_ring(point)
+        return ring is not None and ring.shares(density).clients_per_queue <= 0
 
     def _reduced_parameters(self, point: Point) -> Point:
         return self.parameters_at(point) if self._reduced.shares_parameters else Point({})
@@ -145,6 +154,8 @@ class LimitOfRings(Subject[AnyModel]):
     def _is_cheap(self, point: Point) -> bool:
         if self.fixed:
             return True  # there is no other density to prefer
+        if self._lacks_spare_clients(point):
+            return False  # a standstill says nothing of the rates
         ring = self._float_ring(point)
         if ring is None or has_constant_tail(ring.levels):
             return True
@@ -153,14 +164,19 @@ class LimitOfRings(Subject[AnyModel]):
 
     def memory(self, point: Point) -> Memory | None:
         """Return the reduced model's memory: a mixture of labels that no hop depends on does not matter."""
-        return memory_of(self._reduced.model.with_parameters(self._reduced_parameters(point)))
+        model = self._reduced.model.with_parameters(self._reduced_parameters(point))
+        has_size = self.fixed and not isinstance(model, QueueModel)
+        return memory_of(model, size=large_ring_at(self._density(point)) if has_size else None)
 
     def branching(self) -> list[sp.Expr]:
         """Return the rates, with a queue's at its lowest levels. `across_transitions` reaches the others."""
         return self.branching_of_short_queues()
 
     def across_transitions(self, point: Point) -> list[Point]:
-        """Return densities at which the mean length is at the last threshold, and on each side of the critical one."""
+        """Return densities at which the mean length is at the last threshold, and on each side of the critical one.
+
+        If the queues have floors, add densities at which the ring stands still.
+        """
         ring = None if self.fixed else self._float_ring(point)
         if ring is None:
             return []
@@ -174,7 +190,8 @@ class LimitOfRings(Subject[AnyModel]):
         if critical_density is not None and 0 < critical_density < 1:
             critical_length = float(ring.shares(Fraction(critical_density)).clients_per_queue)
             mean_lengths += [multiple * critical_length for multiple in _ACROSS_CONDENSATION]
-        return [changed(point, {"density": _density_with(length, ring)}) for length in mean_lengths]
+        moving = [changed(point, {"density": _density_with(length, ring)}) for length in mean_lengths]
+        return moving + Floor(ring.queue.clients, ring.floor).still_points(point)
 
     # The truth.
 
@@ -186,7 +203,7 @@ class LimitOfRings(Subject[AnyModel]):
         density = self._density(point)
         factor = value_at(self._reduced.factor, point, digits or FLOAT64_DIGITS)
         assert factor is not None  # it is made of rates, which are finite at a valid point
-        may_be_condensed_flow = self.quantity == "flow" and not self._is_empty_or_full(point)
+        may_be_condensed_flow = self.quantity == "flow" and not self._lacks_spare_clients(point)
         if digits and may_be_condensed_flow and regime_of(ring, density) is Regime.CONDENSED:
             reduced_value = condensed_flow(ring, density, digits)
         else:
@@ -201,13 +218,13 @@ class LimitOfRings(Subject[AnyModel]):
     def digits_hidden_by_setting(self, point: Point) -> float:
         """Return how many digits down the queues' thresholds show, if the density is given."""
         ring = self._float_ring(point)
-        if ring is None or not self.fixed or self._is_empty_or_full(point):
+        if ring is None or not self.fixed or self._lacks_spare_clients(point):
             return 0
         return digits_down_to_thresholds(ring.levels, ring.shares(self._density(point)).clients_per_queue)
 
     def _ring_that_may_near_condensation(self, point: Point) -> LargeRing | None:
         """The ring, if the density is given and the rates keep depending on n, as condensation needs."""
-        if not self.fixed or self._is_empty_or_full(point):
+        if not self.fixed or self._lacks_spare_clients(point):
             return None
         ring = self._float_ring(point)
         return None if ring is None or has_constant_tail(ring.levels) else ring
@@ -240,15 +257,28 @@ class LimitOfRings(Subject[AnyModel]):
 
     # Proof.
 
+    @cached_property
+    def _formulas(self) -> Formulas | None:
+        return formulas_of(self._queues)
+
+    def identities(self) -> list[sp.Expr] | None:
+        """Return those of the `closed_form`, and where queues have floors, that of the standstill too."""
+        if self._formulas is None or not floor_of(self._formulas.whole_queue):
+            return super().identities()
+        queue, levels, _ = self._formulas
+        floor = Floor(queue.clients, floor_of(levels))
+        is_moving = self.fixed and not floor.is_short_at(Fraction(self.fixed["density"]))
+        moving = self.closed_form() if is_moving or stands_still([levels], spare=0) else None
+        return None if moving is None else floor.identities(self.formula, moving, self.fixed)
+
     def closed_form(self) -> sp.Expr | None:
-        """Return the true formula, if each queue's arrival rate x can be solved for in terms of the density.
+        """Return the formula for a ring with spare clients, if each queue's arrival rate x can be solved for.
 
         Such a formula knows nothing of condensation. But only slow tails condense, and for them x has no formula.
         """
-        form = product_form_of(self._queues)
-        if form is None:
+        if self._formulas is None:
             return None
-        formulas = form.formulas
+        formulas = self._formulas.form.formulas
         x_at_density = formulas.get("x_at_density")
         if not isinstance(x_at_density, sp.Expr):  # it is missing, or only an equation
             return None
@@ -260,7 +290,7 @@ class LimitOfRings(Subject[AnyModel]):
 
     def simulated(self, point: Point, rng: int, effort: float) -> Measurement | None:
         """Return the limit as extrapolated from two rings of a few hundred sites."""
-        if self._is_empty_or_full(point):
+        if self._lacks_spare_clients(point):
             return None
         work = EVENTS_PER_RUN * effort
         if self._float_ring(point) is not None:

@@ -25,7 +25,8 @@ from abtasep.models.lattices.conservation import lasting_species
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import ANY, BOND_WIDTH, EVERYWHERE, MoveSet, Pattern, moves_of
 from abtasep.models.mappings import as_queue
-from abtasep.models.queues.levels import levels_of
+from abtasep.models.queues.floors import above_floor, floor_of
+from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
 from abtasep.numeric.queues.level_weights import has_product_form
 from abtasep.symbolic.hydro.independence import may_get_stuck
@@ -129,20 +130,35 @@ def balanced_queue(queues: Sequence[QueueModel], parameters: Point) -> QueueMode
     return None
 
 
+class Formulas(NamedTuple):
+    """A queue with partial balance, with its rates as formulas, and what follows for the clients above its floor."""
+
+    queue: QueueModel
+    whole_queue: Levels
+    form: ProductForm
+
+
 def product_form_of(queues: Sequence[QueueModel]) -> ProductForm | None:
+    """Return the `form` of `formulas_of`, if there are any."""
+    formulas = formulas_of(queues)
+    return formulas.form if formulas else None
+
+
+def formulas_of(queues: Sequence[QueueModel]) -> Formulas | None:
     """Return the formulas of the first queue that has partial balance for all values of the parameters left unset.
 
     This is the symbolic counterpart of `balanced_queue`. Return None if there is no such queue, or if its weights have
-    no formulas.
+    no formulas. Where the queue has a floor, the formulas are for a ring that has clients to spare.
     """
     for queue in queues:
         defaults = {sp.Symbol(name): value for name, value in queue.parameters.items()}
         # A parameter keeps the sign of its default, and a default of 0 counts as positive.
         positive = frozenset(symbol for symbol, value in defaults.items() if value >= 0)
         with suppress(InputError):
-            levels = levels_of(queue, symbolic=True, free_arrivals=True)
+            whole_queue = levels_of(queue, symbolic=True, free_arrivals=True)
+            levels = above_floor(whole_queue)
             verdict = partial_balance(levels, positive)
             if verdict.status == "holds" and LAMBDA not in levels.symbols:
-                form = ProductForm(levels, verdict, queue.clients, defaults)
-                return form if form.has_formulas else None
+                form = ProductForm(levels, verdict, queue.clients, defaults, floor_of(whole_queue))
+                return Formulas(queue, whole_queue, form) if form.has_formulas else None
     return None

@@ -52,6 +52,8 @@ _LARGER_RINGS = (
     RoadSize(sites=61, cars=23),
     RoadSize(sites=101, cars=67),
 )
+# Wide rules may need so much room, or company, that only one or two cars or holes move on those. Here many do.
+_RINGS_FOR_WIDE_RULES = (RoadSize(sites=251, cars=17), RoadSize(sites=251, cars=234))
 # A road that holds the zones is sought up to this size. Far shorter ones are already out of reach.
 _LONGEST_SHORTEST_ROAD = 200
 
@@ -72,6 +74,7 @@ class RoadSizes:
     def __init__(self, model: AnyModel, solved: AnyModel, counts: Counts | None) -> None:
         self._lattice = model if isinstance(model, LatticeModel) else None
         self._zones = self._lattice._zones if self._lattice else ()
+        self._widest = max(len(rule.before) for rule in self._lattice.rules) if self._lattice else 0
         self._solved = solved
         self._counts = counts
         self.is_open = bool(self._lattice and self._lattice.is_open)
@@ -110,10 +113,9 @@ class RoadSizes:
 
         That is as many sizes as narrow rules get, and room for the widest rule to act in two places at once.
         """
-        widest = max(len(rule.before) for rule in self._lattice.rules) if self._lattice else 0
-        if widest <= BOND_WIDTH and not self._zones:
+        if self._widest <= BOND_WIDTH and not self._zones:
             return FEWEST_SITES
-        return max(self.shortest + _FEWEST_USUAL_SITES - FEWEST_SITES, 2 * widest)
+        return max(self.shortest + _FEWEST_USUAL_SITES - FEWEST_SITES, 2 * self._widest)
 
     def zone_ends(self) -> list[sp.Expr]:
         """Return the first and the last site of each zone, as formulas that change branch where a zone grows."""
@@ -152,7 +154,8 @@ class RoadSizes:
         larger_rings = []
         if not self.is_open:
             wholes = [WholeAxis("cars", 1), WholeAxis("sites", 1, above="cars", least=self.shortest)]
-            larger_rings = [size for size in _LARGER_RINGS if self.fits(size.sites)]
+            rings = _LARGER_RINGS + (_RINGS_FOR_WIDE_RULES if self._widest > BOND_WIDTH else ())
+            larger_rings = [size for size in rings if self.fits(size.sites)]
         spots = [
             {"cars": size.cars, "sites": size.sites}
             for size in larger_rings
