@@ -37,6 +37,9 @@ EVENTS = 1  # the number of events
 FLOW = 2  # ∫ Φ dt
 FLOW_SQUARED = 3  # ∫ Φ² dt
 TALLY_SIZE = 4
+# The kernels that take any road measure more. A run keeps these entries only if its result shows them.
+CARS = 4  # ∫ (the number of cars) dt
+KIND_HOPS = 5  # from here on: the net hops of each kind of car
 
 # The most work in one stretch. Less would answer Ctrl-C sooner, and spend more of the time in Python. This and the
 # next number decide where stretches end, so changing either changes every seeded run.

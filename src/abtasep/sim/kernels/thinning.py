@@ -143,6 +143,19 @@ def _run_batches(
             to_sites(ring.gaps, ring.kinds, position_sum, ring.hole, paused_states[batch])
 
 
+def attempts_before(
+    times: Floats, attempts: int, start: float, end: float, splitter: np.random.Generator
+) -> Integers:
+    """Return how many of the `attempts` from `start` to `end` fall before each of `times`, and after the one before.
+
+    Given their number, the points of a Poisson process are uniform in time, so these counts are multinomial.
+    """
+    spans = np.diff(times, prepend=start, append=end).clip(min=0)
+    shares = spans / spans.sum() if spans.any() else spans
+    # The last span runs from the last pause to the end of the stretch.
+    return splitter.multinomial(attempts, shares)[:-1]
+
+
 class Thinning:
     """The `Engine` of the thinning kernel."""
 
@@ -181,7 +194,7 @@ class Thinning:
             batches = np.array([self._attempts_left])
         else:
             assert splitter is not None
-            batches = self._attempts_before(pauses.times, splitter)
+            batches = attempts_before(pauses.times, self._attempts_left, self._now, self._duration, splitter)
             self._now = pauses.times[-1]
         self._attempts_left -= int(batches.sum())
         _run_batches(
@@ -194,16 +207,6 @@ class Thinning:
             pauses.hops,
         )
         yield
-
-    def _attempts_before(self, times: Floats, splitter: np.random.Generator) -> Integers:
-        """How many of the attempts left fall before each of `times`, and after the one before.
-
-        Given their number, the points of a Poisson process are uniform in time, so these counts are multinomial.
-        """
-        spans = np.diff(times, prepend=self._now, append=self._duration).clip(min=0)
-        shares = spans / spans.sum() if spans.any() else spans
-        # The last span runs from the last pause to the end of the stretch.
-        return splitter.multinomial(self._attempts_left, shares)[:-1]
 
     def progress(self) -> Progress:
         """Return the whole stretch as it was planned, since the rate of attempts never changes."""

@@ -30,6 +30,9 @@ Emitter: TypeAlias = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir
 # A draw is one of this many whole numbers, so a probability p is the threshold p × DRAW_RANGE.
 DRAW_RANGE = 2**64
 LARGEST_DRAW = DRAW_RANGE - 1
+# In thinning, one draw picks both a place and what happens there. The rarest outcome must keep this many values of
+# the draw, so that rounding changes its rate by less than one part in as many.
+LEAST_RESOLUTION = 1e7
 
 # The published parameters of xoroshiro128+.
 FIRST_ROTATION = 24

@@ -1,0 +1,11 @@
+"""The kernels for any lattice model: rules of any width, at rates that may differ from site to site.
+
+A *channel* is one move at one site, its anchor. It has one rate, and is *open* while the road meets all its needs.
+These kernels know nothing else of a model. So their cost grows with the number of channels, and not with the number
+of different rates, nor with the number of patterns that a `*` stands for.
+
+- `table`: the channels of a road.
+- `rejection_free` lists the open channels, and goes from event to event. `effects` tells it what an event opens.
+- `thinning` tries channels whether they are open or not, on one road or on 64 at once. It reads the road as `bits`,
+  and gets its channels from `picking`. `takers` says which of the 64 roads take part in an attempt.
+"""
