@@ -28,14 +28,15 @@ ATTEMPTS = CARS + 1
 SAMPLES = CARS + 2
 SUMS_SIZE = CARS + 3
 # One addition keeps two counts: the events below this bit, and the hops, with their sign, from it up.
-HOP_SHIFT = 32
+# A batch has at most BATCH × LANES = 2**19 events.
+HOP_SHIFT = 20
 
 
 class Tables(NamedTuple):
     """What the loops read of a road."""
 
-    pairs: NDArray[np.int32]  # flat: cell, mask, cell, mask for each channel
-    counted: Integers  # [channel]: 1 + (displacement << HOP_SHIFT)
+    pairs: NDArray[np.signedinteger]  # flat: cell, mask, cell, mask for each channel
+    counted: NDArray[np.int32]  # [channel]: 1 + (displacement << HOP_SHIFT)
     flows: Floats  # [channel]: rate × displacement
     guide: Guide
     sites: int

@@ -18,7 +18,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
-from abtasep._support.types import Configuration
+from abtasep._support.types import Configuration, Integers
 from abtasep.models.lattices.moves import Move
 from abtasep.sim.engine import State
 from abtasep.sim.kernels.channels.table import Channels
@@ -73,37 +73,35 @@ def widths_of(channels: Channels) -> tuple[int, int]:
     return tests, flips
 
 
-def tests_and_flips(channels: Channels) -> tuple[NDArray[np.int32], Rest]:
-    """Return the pairs, by [channel, (cell, mask, cell, mask)], and the rest.
-
-    Here the channels are those with a positive rate, in the order of `np.nonzero(channels.rates)`.
-    """
+def tests_and_flips(channels: Channels, moves: Integers, all_anchors: Integers) -> tuple[NDArray[np.signedinteger], Rest]:
+    """Return the pairs, by [channel, (cell, mask, cell, mask)], and the rest, for these moves at these anchors."""
     sites = channels.sites
     planes = planes_of(channels)
     most_tests, most_flips = widths_of(channels)
-    count = np.count_nonzero(channels.rates)
+    count = len(moves)
     all_tests = np.empty((count, most_tests, 2), np.int32)
     all_flips = np.full((count, most_flips), planes * sites, np.uint32)
 
-    done = 0
-    for move, rates in zip(channels.moves, channels.rates):
-        anchors = np.flatnonzero(rates)
-        tests = all_tests[done : done + len(anchors)]
-        flips = all_flips[done : done + len(anchors)]
-        done += len(anchors)
+    for move_number, move in enumerate(channels.moves):
+        rows = np.flatnonzero(moves == move_number)
+        anchors = all_anchors[rows]
+        tests = all_tests[rows]
         digits = _digits(move, planes)
         for number, digit in enumerate(digits):
             site = anchors + digit.offset
             tests[:, number, 0] = digit.plane * sites + site % sites
             tests[:, number, 1] = digit.mask
             if not digit.is_kept:
-                flips[:, number] = tests[:, number, 0]
+                all_flips[rows, number] = tests[:, number, 0]
             if channels.is_open_road:
                 is_off_road = (site < 0) | (site >= sites)
                 tests[is_off_road, number] = tests[is_off_road, 0]
         tests[:, len(digits) :] = tests[:, :1]
+        all_tests[rows] = tests
 
-    pairs = all_tests[:, :PAIR].reshape(count, 2 * PAIR).copy()
+    # Smaller numbers leave more of the table in the processor's fastest cache.
+    pair_type = np.int16 if planes * sites <= np.iinfo(np.int16).max else np.int32
+    pairs = all_tests[:, :PAIR].reshape(count, 2 * PAIR).astype(pair_type)
     return pairs, Rest(all_tests[:, PAIR:].copy(), all_flips[:, PAIR:].copy())
 
 

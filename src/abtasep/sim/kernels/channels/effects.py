@@ -19,20 +19,23 @@ from abtasep.sim.kernels.channels.table import Channels
 class Effects(NamedTuple):
     """Two lists, each sorted by the move that happens.
 
-    Move m writes the rows from write_starts[m] to write_starts[m + 1] of `writes`. Likewise for `updates`; but far from
+    Move m makes the *writes* from write_starts[m] to write_starts[m + 1]. Likewise for its *updates*; but far from
     both ends of the road those from bulk_stops[m] on can be skipped, since they are of moves that apply only there.
     """
 
     write_starts: Integers
-    writes: Integers  # rows of (offset from the anchor, new species)
+    offsets: Integers  # [write]: from the anchor
+    new_species: Integers  # [write]
     update_starts: Integers
     bulk_stops: Integers
-    updates: Integers  # rows of (another move, its anchor less this one, change in its unmet needs)
+    distances: Integers  # [update]: the other channel's anchor, less this one's
+    channel_steps: Integers  # [update]: its number, less this one's. That of a channel is move × sites + anchor.
+    changes: Integers  # [update]: in its unmet needs
     margin: int  # "far" is at least this many sites
 
 
 def _updates_of(move: Move, is_needed: Integers, reach: int) -> Integers:
-    """The rows of `Effects.updates` for `move`. is_needed[other move, reach + offset, species] is 1 or 0."""
+    """Rows of (other move, distance, change). is_needed[other move, reach + offset, species] is 1 or 0."""
     old_species = dict(move.needs)
     moves, offsets, _ = is_needed.shape
     changes = np.zeros((moves, offsets + reach), np.int64)  # by [other move, reach + distance]
@@ -57,18 +60,25 @@ def effects_of(channels: Channels) -> Effects:
 
     updates = [np.empty((0, 3), np.int64)]
     bulk_counts = []
-    for move in moves:
+    for number, move in enumerate(moves):
         rows = _updates_of(move, is_needed, reach)
         is_of_bulk = is_in_bulk[rows[:, 0]]
+        rows[:, 0] -= number
         updates.append(np.concatenate([rows[is_of_bulk], rows[~is_of_bulk]]))
         bulk_counts.append(is_of_bulk.sum())
     update_starts = np.cumsum([len(rows) for rows in updates])
+    move_steps, distances, changes = np.concatenate(updates).T.copy()
+    writes = np.array([change for move in moves for change in move.changes], np.int64)
+    offsets, new_species = writes.reshape(-1, 2).T.copy()
 
     return Effects(
         write_starts=np.cumsum([0, *(len(move.changes) for move in moves)]),
-        writes=np.array([change for move in moves for change in move.changes], np.int64).reshape(-1, 2),
+        offsets=offsets,
+        new_species=new_species,
         update_starts=update_starts,
         bulk_stops=update_starts[:-1] + np.array(bulk_counts, np.int64),
-        updates=np.ascontiguousarray(np.concatenate(updates)),
+        distances=distances,
+        channel_steps=move_steps * channels.sites + distances,
+        changes=changes,
         margin=width + 2 * reach,
     )

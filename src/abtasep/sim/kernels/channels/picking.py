@@ -6,8 +6,13 @@ nearly always settle the pick, with one look-up. Only in a cell that holds the e
 
     spans   |  0        | 1   |  2              |
     guide   | 0 | 0 | 0 | 1 |~1 | 2 | 2 | 2 |~2 |      ~n, which is negative, says: search from span n on
+
+On most roads nearly all channels have one weight, and even the look-up is too slow. The weights are then split into an
+*even* part, spread over the first n channels, and a small remainder. A whole batch is picked from the even part by a
+multiplication, as vector code. Then a few picks, each with the remainder's share as its chance, are made anew by a guide.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +29,23 @@ from abtasep.sim.kernels.xoroshiro import (
     load_rng,
     save_rng,
     seeded_rng,
+    uniform,
 )
 
-# Picks are made this many at a time. They and their random bits then stay in the processor's fastest cache.
-BATCH = 2_048
+# Picks are made this many at a time. A smaller batch would spend more of its time on calls.
+BATCH = 8_192
 # Generators that run side by side, so that the compiler can use vector instructions.
 _GENERATORS = 64
-# The guide has at least 2**5 cells for each span, so that few picks need a search; but at most 2**22 cells, or 16 MB.
-_SPARE_BITS = 5
+# The guide has at least 2**6 cells for each span, so that few picks need a search; but at most 2**22 cells, or 16 MB.
+_SPARE_BITS = 6
 _MOST_GUIDE_BITS = 22
+# A short guide takes half the random bits and half the memory, which is worth some more searches.
+_SHORT_BITS = 16
+_MOST_SPANS_OF_SHORT_GUIDE = 4_096
+# A pick that is made anew takes a logarithm. So an even part pays only if it has this share of the weights.
+_LEAST_EVEN_SHARE = 0.95
+# The even part leaves at least this share of each weight, so that no span of the remainder is empty.
+_LEAST_REMAINDER = 1e-4
 
 
 class Guide(NamedTuple):
@@ -41,10 +54,29 @@ class Guide(NamedTuple):
     cells: NDArray[np.int16 | np.int32]
     last_draws: NDArray[uint64]  # [span]
     bits: int  # there are 2**bits cells
+    even_channels: int  # n, or 0 if there is no even part
+    log_even_share: float
+
+
+def _even_part(weights: Floats, head_bits: int) -> Floats:
+    """The largest even part of falling `weights`, for its n channels. It is empty if it would not pay."""
+    channels = int((weights * np.arange(1, len(weights) + 1)).argmax()) + 1
+    # A head h picks the channel h × n >> head_bits. That gives some channels one more head than others.
+    first_heads = -(-(np.arange(channels + 1) << head_bits) // channels)
+    heads = np.diff(first_heads)
+    part: Floats = heads * (weights[:channels] / heads).min() * (1 - _LEAST_REMAINDER)
+    return part if part.sum() >= _LEAST_EVEN_SHARE * weights.sum() else part[:0]
 
 
 def guide_of(weights: Floats) -> Guide:
-    """Return the guide that picks each index in proportion to its weight."""
+    """Return the guide that picks each index in proportion to its weight. The weights must be in falling order."""
+    is_short = len(weights) <= _MOST_SPANS_OF_SHORT_GUIDE
+    cell_type = np.dtype(np.int16 if is_short else np.int32)
+    even_part = _even_part(weights, head_bits=8 * cell_type.itemsize)
+    log_even_share = math.log(even_part.sum() / weights.sum()) if len(even_part) else 0.0
+    weights = weights.copy()
+    weights[: len(even_part)] -= even_part
+
     if len(weights) == 1:
         last_draws = np.array([LARGEST_DRAW], uint64)
     else:
@@ -53,13 +85,13 @@ def guide_of(weights: Floats) -> Guide:
         lengths[[weights.argmax()]] -= lengths.sum()  # modulo DRAW_RANGE
         last_draws = lengths.cumsum() - uint64(1)
 
-    bits = min(len(weights).bit_length() + _SPARE_BITS, _MOST_GUIDE_BITS)
+    bits = min(len(weights).bit_length() + _SPARE_BITS, _SHORT_BITS if is_short else _MOST_GUIDE_BITS)
     cell_length = DRAW_RANGE >> bits
     cell_starts = np.arange(2**bits, dtype=uint64) * uint64(cell_length)
     first_spans = np.searchsorted(last_draws, cell_starts)
     is_settled = last_draws[first_spans] >= cell_starts + uint64(cell_length - 1)
     cells = np.where(is_settled, first_spans, ~first_spans)
-    return Guide(cells.astype(np.int16 if bits <= 16 else np.int32), last_draws, bits)
+    return Guide(cells.astype(cell_type), last_draws, bits, len(even_part), log_even_share)
 
 
 class Picker(NamedTuple):
@@ -69,14 +101,14 @@ class Picker(NamedTuple):
     search_rng: SavedRng
     words: NDArray[uint64]  # [row, generator]: room for random bits
     heads: NDArray[np.uint16 | np.uint32]  # the same memory, as the first bits of each pick
-    picks: NDArray[np.uint32]
+    picks: NDArray[np.uint16 | np.uint32]
 
 
 def new_picker(guide: Guide, generator: np.random.Generator) -> Picker:
     """Return a picker whose first batch is still to be made."""
     heads = np.empty(BATCH, f"u{guide.cells.itemsize}")
     words = heads.view(uint64).reshape(-1, _GENERATORS)
-    picks = np.empty(BATCH, np.uint32)
+    picks = np.empty_like(heads)
     return Picker(seeded_rng(generator, _GENERATORS), seeded_rng(generator), words, heads, picks)
 
 
@@ -100,19 +132,37 @@ def fill(vector_rngs: SavedRng, words: NDArray[uint64]) -> None:
 @kernel
 def pick_batch(guide: Guide, picker: Picker) -> None:
     """Replace the picks with new ones."""
-    cells, last_draws, bits = guide
+    cells, last_draws, bits, even_channels, log_even_share = guide
     vector_rngs, search_rng, words, heads, picks = picker
     fill(vector_rngs, words)
     rng = load_rng(search_rng)
-    cell_mask = uint64(len(cells) - 1)
-    for index in range(BATCH):
-        cell = uint64(heads[index]) & cell_mask
-        span = np.int64(cells[cell])
-        if span < 0:
-            more_bits, rng = draw(rng)
-            whole_draw = (cell << uint64(64 - bits)) | (more_bits >> uint64(bits))
-            span = ~span
+
+    if even_channels:
+        for index in range(BATCH):
+            picks[index] = (uint64(heads[index]) * uint64(even_channels)) >> uint64(8 * heads.itemsize)
+        anew = -1
+        while True:
+            # The number of picks that stand, before the next that is made anew, is geometric.
+            gap_bits, rng = draw(rng)
+            anew += 1 + int(math.log(uniform(gap_bits)) / log_even_share)
+            if anew >= BATCH:
+                break
+            whole_draw, rng = draw(rng)
+            span = np.int64(cells[whole_draw >> uint64(64 - bits)])
+            span = max(span, ~span)
             while last_draws[uint64(span)] < whole_draw:
                 span += 1
-        picks[index] = span
+            picks[anew] = span
+    else:
+        cell_mask = uint64(len(cells) - 1)
+        for index in range(BATCH):
+            cell = uint64(heads[index]) & cell_mask
+            span = np.int64(cells[cell])
+            if span < 0:
+                more_bits, rng = draw(rng)
+                whole_draw = (cell << uint64(64 - bits)) | (more_bits >> uint64(bits))
+                span = ~span
+                while last_draws[uint64(span)] < whole_draw:
+                    span += 1
+            picks[index] = span
     save_rng(search_rng, rng)

@@ -1,16 +1,15 @@
 """The kernel that goes from event to event on any road, by composition and rejection (Slepoy and others, 2008).
 
-Channels whose rates lie within a factor of 2 form a *band*, whose *bound* is the largest of them. Each band keeps a
-list of its open channels. A *proposal* picks a band in proportion to bound × open channels, and then one of those
-uniformly. It is accepted with the chance rate / bound, which is over a half, and is 1 if a band has a single rate.
+Channels whose rates lie within a factor of 2 form a *band*, which keeps a list of its open channels. To choose the next
+event, pick a band in proportion to the total rate of that list. Then propose its members uniformly, until one is
+accepted; the chance of that is its rate over the band's largest, which is more than a half.
 
-Proposals come at the total of the bounds of the open channels. That total is worked out from whole counts at each
-event, so no rounding builds up, however far apart the rates are. Time runs as `clock` describes.
+A rate is held as a whole number of its band's *unit*, which rounds it by less than a part in 1e9. So the totals are
+exact sums, and no rounding builds up in them, however far apart the rates are. Time runs as `clock` describes.
 
 An event costs the same at any size. A thousand different rates between 0.1 and 10 make seven bands.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,16 +21,12 @@ from abtasep._support.types import Floats, Integers
 from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, Pauses, State
 from abtasep.sim.kernels.channels.effects import Effects, effects_of
 from abtasep.sim.kernels.channels.table import Channels
-from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT
+from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT, waiting_time
 from abtasep.sim.kernels.event_engine import CAR_TIME, CARS_NOW, Census, EventEngine
-from abtasep.sim.kernels.lists import pick_class
 from abtasep.sim.kernels.xoroshiro import SavedRng, choose, draw, load_rng, save_rng, seeded_rng, uniform
 
-# The flow Φ is kept in whole numbers for each band, in units of its bound over this. So it does not drift either.
-# That rounds each channel's part of Φ, but not its rate, by a part in 1e9; and MAX_CHANNELS parts fit in 64 bits.
-_FLOW_UNITS = 2**30
-# A chance, times this, is compared with 63 random bits. With 64, a chance of 1 would not fit.
-_CERTAIN = 2.0**63
+# A band's largest rate is 2**30 of its units. With more, the flows of MAX_CHANNELS might not fit in 64 bits.
+_UNIT_BITS = 30
 # The counts of unmet needs that can be updated in the time of a thinning attempt. A rough ratio.
 _UPDATES_PER_WORK = 1
 
@@ -39,12 +34,12 @@ _UPDATES_PER_WORK = 1
 class Bands(NamedTuple):
     """The tables of this kernel. A channel's number is move × sites + anchor."""
 
-    bounds: Floats  # [band]
+    units: Floats  # [band]
     starts: Integers  # [band]: the place in `_Lists.members` where its channels begin
     band_of: NDArray[np.uint16]  # [channel]
     move_of: NDArray[np.uint32]  # [channel]
-    chances: NDArray[uint64]  # [channel]: rate / bound × _CERTAIN
-    flows: Integers  # [channel]: displacement × rate / bound × _FLOW_UNITS
+    rates: NDArray[np.uint32]  # [channel], in units
+    flows: Integers  # [channel]: rate × displacement, in units
     displacements: Integers  # [move]
     car_gains: Integers  # [move]
     sites: int
@@ -67,21 +62,21 @@ def _bands_of(channels: Channels) -> Bands:
     live = np.flatnonzero(rates)
     _, exponents = np.frexp(rates[live])
     _, live_bands, sizes = np.unique(exponents, return_inverse=True, return_counts=True)
-    bounds = np.zeros(len(sizes))
-    np.maximum.at(bounds, live_bands, rates[live])
+    largest_rates = np.zeros(len(sizes))
+    np.maximum.at(largest_rates, live_bands, rates[live])
 
     band_of = np.zeros(len(rates), np.uint16)
     band_of[live] = live_bands
-    chances = np.zeros(len(rates))
-    chances[live] = rates[live] / bounds[live_bands]
+    in_units = np.zeros(len(rates), np.uint32)
+    in_units[live] = np.rint(rates[live] / largest_rates[live_bands] * 2**_UNIT_BITS)
     move_of = np.arange(len(channels.moves), dtype=np.uint32).repeat(channels.sites)
     return Bands(
-        bounds=bounds,
+        units=largest_rates / 2**_UNIT_BITS,
         starts=np.cumsum([0, *sizes]),
         band_of=band_of,
         move_of=move_of,
-        chances=(chances * _CERTAIN).astype(uint64),
-        flows=np.rint(chances * _FLOW_UNITS).astype(np.int64) * channels.displacements[move_of],
+        rates=in_units,
+        flows=in_units * channels.displacements[move_of],
         displacements=channels.displacements,
         car_gains=channels.car_gains,
         sites=channels.sites,
@@ -96,19 +91,20 @@ class _Lists(NamedTuple):
     members: NDArray[np.uint32]
     place_of: NDArray[np.uint32]  # [channel]
     open_counts: Integers  # [band]
-    flows: Integers  # [band]: the sum of `Bands.flows` over its open channels
-    next_channel: Integers  # one entry: the channel of the event whose wait is on the clock
+    rates: Integers  # [band]: the sum of `Bands.rates` over its open channels
+    flows: Integers  # [band]: likewise
 
 
 @kernel
 def _list_channels(bands: Bands, unmet: NDArray[np.int8]) -> _Lists:
     members = np.empty(bands.starts[-1], np.uint32)
     place_of = np.empty(len(unmet), np.uint32)
-    open_counts = np.zeros(len(bands.bounds), np.int64)
-    closed_counts = np.zeros(len(bands.bounds), np.int64)
-    flows = np.zeros(len(bands.bounds), np.int64)
+    open_counts = np.zeros(len(bands.units), np.int64)
+    closed_counts = np.zeros(len(bands.units), np.int64)
+    rates = np.zeros(len(bands.units), np.int64)
+    flows = np.zeros(len(bands.units), np.int64)
     for channel in range(len(unmet)):
-        if bands.chances[channel] == 0:
+        if bands.rates[channel] == 0:
             continue
         band = bands.band_of[channel]
         if unmet[channel]:
@@ -117,10 +113,11 @@ def _list_channels(bands: Bands, unmet: NDArray[np.int8]) -> _Lists:
         else:
             place = bands.starts[band] + open_counts[band]
             open_counts[band] += 1
+            rates[band] += bands.rates[channel]
             flows[band] += bands.flows[channel]
         members[place] = channel
         place_of[channel] = place
-    return _Lists(unmet, members, place_of, open_counts, flows, np.zeros(1, np.int64))
+    return _Lists(unmet, members, place_of, open_counts, rates, flows)
 
 
 @kernel
@@ -136,15 +133,14 @@ def _run_until(
     budget: int,
 ) -> bool:
     """Make the events before the time `end`, up to `budget` of them. Return whether `end` was reached."""
-    bounds, starts, band_of, move_of, chances, flows, displacements, car_gains, sites, is_open_road = bands
-    write_starts, writes, update_starts, bulk_stops, updates, margin = effects
-    unmet, members, place_of, open_counts, band_flows, next_channel = lists
+    units, starts, band_of, move_of, rates, flows, displacements, car_gains, sites, is_open_road = bands
+    write_starts, offsets, new_species, update_starts, bulk_stops, distances, channel_steps, changes, margin = effects
+    unmet, members, place_of, open_counts, band_rates, band_flows = lists
     move_counts, car_sums = census
-    cumulative_bounds = np.zeros(len(bounds))
-    switched = np.empty(len(updates) + 1, np.uint32)
+    cumulative_rates = np.zeros(len(units))
+    switched = np.empty(len(changes) + 1, np.uint32)
     # Local copies can stay in registers.
     rng = load_rng(saved_rng)
-    channel = uint64(next_channel[0])
     now = clock[LAST_EVENT]
     wait = clock[WAIT]
     flow_integral = clock[FLOW]
@@ -155,30 +151,17 @@ def _run_until(
     events = 0
 
     while events < budget:
-        total_bound = 0.0
+        total_rate = 0.0
         flow = 0.0
-        for index in range(len(bounds)):
-            total_bound += bounds[index] * open_counts[index]
-            flow += bounds[index] * band_flows[index]
-            cumulative_bounds[index] = total_bound
-        flow /= _FLOW_UNITS
-        if total_bound == 0:
-            break
+        for index in range(len(units)):
+            total_rate += units[index] * band_rates[index]
+            flow += units[index] * band_flows[index]
+            cumulative_rates[index] = total_rate
 
-        # Which channel is next, and when? The waits for the proposals add up, so one logarithm serves them all.
+        # When is the next event?
         if wait < 0:
-            product = 1.0
-            while True:
-                bits, rng = draw(rng)
-                product *= uniform(bits)
-                bits, rng = draw(rng)
-                band = pick_class(bits, cumulative_bounds, total_bound)
-                bits, rng = draw(rng)
-                member, rest = choose(bits, uint64(open_counts[band]))
-                channel = uint64(members[uint64(starts[band]) + member])
-                if rest >> uint64(1) < chances[channel]:
-                    break
-            wait = -math.log(product) / total_bound
+            bits, rng = draw(rng)
+            wait = waiting_time(bits, total_rate)
         if now + wait > end:
             break
         now += wait
@@ -187,33 +170,62 @@ def _run_until(
         car_time += cars * wait
         wait = NOT_DRAWN
 
+        # Which band? As in `lists.pick_class`, but in a form that is not made into vector code: that would stall.
+        bits, rng = draw(rng)
+        target = uniform(bits) * total_rate
+        bands_below = 0.0
+        for index in range(len(units) - 1):
+            bands_below += cumulative_rates[index] <= target
+        band = uint64(np.int64(bands_below))
+
+        # Which channel? Two are proposed at a time, so that the loop nearly always ends as the processor expects.
+        while True:
+            bits, rng = draw(rng)
+            first_place, first_test = choose(bits, uint64(open_counts[band]))
+            bits, rng = draw(rng)
+            second_place, second_test = choose(bits, uint64(open_counts[band]))
+            first = uint64(members[uint64(starts[band]) + first_place])
+            second = uint64(members[uint64(starts[band]) + second_place])
+            takes_first = uint64(first_test >> uint64(64 - _UNIT_BITS) < rates[first])
+            takes_second = uint64(second_test >> uint64(64 - _UNIT_BITS) < rates[second])
+            channel = second + takes_first * (first - second)
+            if takes_first + takes_second:
+                break
+
         # Carry it out.
         move = uint64(move_of[channel])
         anchor = np.int64(channel) - np.int64(move) * sites
         for row in range(uint64(write_starts[move]), uint64(write_starts[move + uint64(1)])):
-            site = anchor + writes[row, 0]
-            state[uint64(site if site < sites else site - sites)] = writes[row, 1]
+            site = anchor + offsets[row]
+            state[uint64(site if site < sites else site - sites)] = new_species[row]
         move_counts[move] += 1
         cars += car_gains[move]
         hops += displacements[move]
         events += 1
 
         # Which channels does it open or close? Each is noted, but only those are counted: that needs no branch.
-        is_near_end = not margin <= anchor < sites - margin
-        stop = update_starts[move + uint64(1)] if is_near_end else bulk_stops[move]
         switches = uint64(0)
-        for row in range(uint64(update_starts[move]), uint64(stop)):
-            site = anchor + updates[row, 1]
-            if is_near_end and not 0 <= site < sites:
-                if is_open_road:
+        if margin <= anchor < sites - margin:
+            for row in range(uint64(update_starts[move]), uint64(bulk_stops[move])):
+                other = channel + uint64(channel_steps[row])
+                before = unmet[other]
+                after = before + changes[row]
+                unmet[other] = after
+                switched[switches] = other
+                switches += uint64(before * after == 0)
+        else:
+            for row in range(uint64(update_starts[move]), uint64(update_starts[move + uint64(1)])):
+                site = anchor + distances[row]
+                wrapped_site = site + sites * ((site < 0) - (site >= sites))
+                other = channel + uint64(channel_steps[row] + wrapped_site - site)
+                # A closed-off channel of an end's move misses the events in the bulk, so it must miss these too.
+                if (is_open_road and site != wrapped_site) or (row >= bulk_stops[move] and not rates[other]):
                     continue
-                site %= sites
-            other = uint64(updates[row, 0] * sites + site)
-            before = unmet[other]
-            after = before + updates[row, 2]
-            unmet[other] = after
-            switched[switches] = other
-            switches += uint64((before == 0) | (after == 0))
+                before = unmet[other]
+                after = before + changes[row]
+                unmet[other] = after
+                switched[switches] = other
+                switches += uint64(before * after == 0)
 
         # Each of them changes places with the channel at the border between the open and the closed of its band.
         for switch in range(switches):
@@ -230,10 +242,10 @@ def _run_until(
             place_of[other] = border
             sign = 1 - 2 * was_open
             open_counts[band] += sign
+            band_rates[band] += sign * rates[other]
             band_flows[band] += sign * flows[other]
 
     save_rng(saved_rng, rng)
-    next_channel[0] = channel
     clock[LAST_EVENT] = now
     clock[WAIT] = wait
     clock[FLOW] = flow_integral
@@ -282,10 +294,10 @@ class ChannelEvents(EventEngine):
         self._saved_rng = seeded_rng(generator)
 
     def _total_rate(self) -> float:
-        return float(self._bands.bounds @ self._lists.open_counts)
+        return float(self._bands.units @ self._lists.rates)
 
     def _flow(self) -> float:
-        return float(self._bands.bounds @ self._lists.flows) / _FLOW_UNITS
+        return float(self._bands.units @ self._lists.flows)
 
     def _run_through(self, pauses: Pauses) -> int:
         tables = (self._bands, self._effects, self._lists)

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from numpy import uint64
 
-from abtasep._support.types import Floats
+from abtasep._support.types import Floats, Integers
 from abtasep.sim.engine import CARS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, Progress, State
 from abtasep.sim.kernels.channels import attempts, bits
 from abtasep.sim.kernels.channels.attempts import ATTEMPTS, HOP_SHIFT, SAMPLES, SUMS_SIZE
@@ -33,7 +33,7 @@ _WORK_OF_LOOPS = 1
 _WORK_OF_DIGIT = 0.25
 _WORK_OF_LANES = 0.5
 # The attempts between samples, for each channel. A sample reads every channel, and takes longer in lanes.
-_SAMPLE_SPACING = 32
+_SAMPLE_SPACING = 64
 _SAMPLE_SPACING_IN_LANES = 128
 # The most tests of all channels together. At 8 bytes each, and with the other tables, this is about a gigabyte.
 _MAX_TESTS = 20_000_000
@@ -81,17 +81,24 @@ class AttemptTables:
         return weights[rates > 0]
 
     @cached_property
+    def listed(self) -> tuple[Integers, Integers]:
+        """The move and the anchor of each channel that is ever tried, in falling order of weight."""
+        moves, anchors = np.nonzero(self.channels.rates)
+        order = np.argsort(-self._weights(), kind="stable")
+        return moves[order], anchors[order]
+
+    @cached_property
     def compiled(self) -> tuple[attempts.Tables, bits.Rest | None]:
         """What the compiled loops read."""
         channels = self.channels
-        moves, anchors = np.nonzero(channels.rates)
+        moves, anchors = self.listed
         displacements = channels.displacements[moves]
-        pairs, rest = bits.tests_and_flips(channels)
+        pairs, rest = bits.tests_and_flips(channels, moves, anchors)
         tables = attempts.Tables(
             pairs=pairs.ravel(),
-            counted=1 + (displacements << HOP_SHIFT),
+            counted=(1 + (displacements << HOP_SHIFT)).astype(np.int32),
             flows=channels.rates[moves, anchors] * displacements,
-            guide=guide_of(self._weights()),
+            guide=guide_of(-np.sort(-self._weights())),
             sites=channels.sites,
             species_of_car=channels.species_of_car,
             sample_spacing=len(moves) * (_SAMPLE_SPACING_IN_LANES if self.in_lanes else _SAMPLE_SPACING),
@@ -102,7 +109,7 @@ class AttemptTables:
         """Return what one engine needs to run this many roads in lanes; None for a road alone."""
         if self._takers is None:
             return None
-        _, anchors = np.nonzero(self.channels.rates)
+        _, anchors = self.listed
         patterns = taker_patterns()[self._takers[anchors]]
         return attempts.Lanes(patterns, uint64(2**replicas - 1), *new_bytes())
 
@@ -125,7 +132,6 @@ class ChannelThinning:
             channel_events=np.zeros(0 if rest is None else len(compiled.flows), np.uint32),
         )
         self._arguments = (compiled, rest, tables.lanes(len(roads)), self._roads)
-        self._first_channels = np.cumsum([0, *np.count_nonzero(channels.rates, axis=1)])[:-1]  # [move]
 
     def work_rate(self) -> float:
         """Return R, times the work of an attempt."""
@@ -163,7 +169,8 @@ class ChannelThinning:
         by_move = self._tables.channels.kind_displacements
         if not by_move.size:
             return np.zeros(0)
-        hops: Floats = np.add.reduceat(self._roads.channel_events, self._first_channels, dtype=float) @ by_move
+        moves, _ = self._tables.listed
+        hops: Floats = np.bincount(moves, self._roads.channel_events) @ by_move
         return hops
 
     def tally(self) -> Floats:
