@@ -1,0 +1,259 @@
+"""Read a column of numbers from a file, however a spreadsheet or a script saved it.
+
+The file has one line for each site. A line may hold several fields, such as a codon's name and its rate. Before the
+first there may be a header, and anywhere there may be blank lines and comments after a #.
+
+A line that is skipped by mistake moves every later site, and nothing would show it. So only a line that is plainly a
+header or a title is skipped, and any other without a number in its place is an error.
+"""
+
+import csv
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from abtasep._support.errors import InputError, LimitError, quoted, unknown
+from abtasep.models.reading.characters import plain
+from abtasep.models.reading.toml_text import as_unicode
+
+# Room for a million lines of 100 characters. It stops a wrong path from being read whole.
+MAX_FILE_BYTES = 100_000_000
+
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?:/{_DECIMAL}|\s*%)?")
+_WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
+# What programs write where a value is missing. Such a field is a number gone wrong, and never a header or a name.
+_NO_VALUE = re.compile(r"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|#\w+[/\w]*[!?]?", re.IGNORECASE)
+# Excel may put this line first, to name the separator.
+_SEPARATOR_LINE = re.compile(r"sep=.", re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_COMMENT = re.compile(r"(?:^\s*#|\s#\s).*")
+_SPACES = " "
+# The first of these that a line holds separates its fields. Beside the first two, a comma can be a decimal comma.
+_SEPARATORS = ("\t", ";", ",")
+
+
+class Field(NamedTuple):
+    """The text of one site's value, and the number of its line in the file."""
+
+    line: int
+    text: str
+
+
+class _Row(NamedTuple):
+    line: int
+    fields: list[str]
+
+
+def _text_of(path: Path) -> str:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("the file does not exist") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"the file cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise LimitError(f"the file is larger than {MAX_FILE_BYTES:,} bytes")
+    text = as_unicode(raw)
+    if "\0" in text:
+        raise InputError("the file is not text; from a spreadsheet, save it as CSV")
+    return text
+
+
+def _lines_of(text: str) -> dict[int, str]:
+    """The lines that hold anything, by their numbers."""
+    lines = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if "#" in line:
+            line = _COMMENT.sub("", line)
+        if line.strip(" \t,;") and not _SEPARATOR_LINE.fullmatch(line):
+            lines[number] = line.strip(" ")
+    return lines
+
+
+def _is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field) or _WITH_DECIMAL_COMMA.fullmatch(field))
+
+
+def _is_value(field: str) -> bool:
+    return _is_number(field) or bool(_NO_VALUE.fullmatch(field))
+
+
+def _is_word(field: str) -> bool:
+    return bool(field) and field[0] not in "0123456789+-." and not _is_value(field)
+
+
+def _separator_of(line: str) -> str:
+    """The separator of a line of values."""
+    unquoted = _QUOTED.sub("x", line).strip()
+    *names, last = unquoted.split()
+    if names and not re.search(r"[\t;]|,\s|\s,", unquoted) and _WITH_DECIMAL_COMMA.fullmatch(last):
+        return _SPACES  # as in: AUG 1,5
+    return next((separator for separator in _SEPARATORS if separator in unquoted), _SPACES)
+
+
+def _fields_of(line: str, separator: str) -> list[str]:
+    if separator == "\t":
+        line = re.sub(r"\s*\t\s*", "\t", line)  # several tabs line a column up
+    if separator.isspace() and separator not in line.strip():
+        separator = _SPACES
+    if separator == _SPACES:
+        line = line.replace("\t", " ").strip()
+    if '"' in line:
+        try:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            fields = [line]  # it is then refused as no number
+    else:
+        fields = line.split() if separator == _SPACES else line.split(separator)
+    return [field.strip() if field.isascii() else plain(field).strip() for field in fields]
+
+
+def _rows_of(lines: dict[int, str], separator: str) -> list[_Row]:
+    return [_Row(number, _fields_of(line, separator)) for number, line in lines.items()]
+
+
+def _has_decimal_commas(rows: Sequence[_Row]) -> bool:
+    """Whether lines that were cut at commas are really one column, of numbers such as 1,5."""
+    header = rows[0].fields if any(map(_is_word, rows[0].fields)) else []
+    body = rows[bool(header) :]
+    if not all(len(row.fields) <= 2 and all(map(str.isdecimal, row.fields)) for row in body):
+        return False
+    if len(header) == 1 or any(len(row.fields) == 1 for row in body):
+        return True
+    firsts = [row.fields[0] for row in body]
+    counts_sites = any(firsts == [str(site) for site in range(start, start + len(body))] for start in (0, 1))
+    if header or (counts_sites and len(body) > 2):
+        return False
+    line, fields = body[0]
+    raise InputError(
+        f"line {line}, {quoted(','.join(fields))}, could be two columns or {'.'.join(fields):.30} with a decimal "
+        "comma; write decimal points, or name the columns in a header"
+    )
+
+
+def _with_names_joined(row: _Row) -> _Row:
+    """Between spaces, a name of several words is one field."""
+    fields: list[str] = []
+    for is_name, group in groupby(row.fields, _is_word):
+        words = list(group)
+        fields += [" ".join(words)] if is_name else words
+    return _Row(row.line, fields)
+
+
+def _is_header(row: _Row, last: _Row) -> bool:
+    """Whether `row` has the columns of the `last` row, with a word wherever that has a number."""
+    if len(row.fields) != len(last.fields):
+        return False
+    # pandas numbers its columns by default, and leaves the corner above its index empty.
+    is_numbered = row.fields == ["", *map(str, range(len(row.fields) - 1))]
+    above_numbers = [field for field, below in zip(row.fields, last.fields) if _is_number(below)]
+    return is_numbered or (any(above_numbers) and all(map(_is_word, filter(None, above_numbers))))
+
+
+def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The names of the columns, and the rows of values. A title, which opens with a word, may stand above both."""
+    last = next((row for row in reversed(rows) if any(map(_is_number, row.fields))), None)
+    if last is None:
+        raise InputError("the file holds no numbers")
+    for index, row in enumerate(rows):
+        if _is_header(row, last):
+            return row.fields, rows[index + 1 :]
+        filled = list(filter(None, row.fields))
+        is_followed_by_header = any(_is_header(later, last) for later in rows[index + 1 : index + 3])
+        has_own_shape = len(row.fields) != len(last.fields) or (len(filled) == 1 and is_followed_by_header)
+        is_named_value = _is_number(row.fields[-1]) and _is_word(last.fields[0]) and not is_followed_by_header
+        if not (filled and _is_word(filled[0]) and has_own_shape) or is_named_value:
+            break
+    return [], rows[index:]
+
+
+def _refuse_doubtful_header(rows: Sequence[_Row]) -> None:
+    """In "site,2019" above "0,1.8", the number may be a name."""
+    first, *others = rows
+    if (
+        _is_word(first.fields[0])
+        and len(first.fields) > 1
+        and all(_is_number(row.fields[0]) for row in others)
+    ):
+        raise InputError(
+            f"line {first.line} could be a header or the first site; put a # before it, or a header above it"
+        )
+
+
+def _refuse_ragged_rows(rows: Sequence[_Row]) -> None:
+    """A row with more numbers than the others may hold a decimal comma, or several sites."""
+    first = rows[0]
+    numbers = sum(map(_is_number, first.fields))
+    for row in rows:
+        if len(row.fields) != len(first.fields) and sum(map(_is_number, row.fields)) != numbers:
+            raise InputError(
+                f"line {row.line} has {len(row.fields)} columns and line {first.line} has {len(first.fields)}; "
+                "the file needs one line for each site"
+            )
+
+
+def _last_numeric_column(rows: Sequence[_Row]) -> int:
+    """One number makes a column numeric. So a gap in it is reported, and no other column is taken in its place."""
+    for column in reversed(range(max(len(row.fields) for row in rows))):
+        fields = [row.fields[column] for row in rows if column < len(row.fields)]
+        if any(map(_is_number, fields)) or all(map(_is_value, fields)):
+            return column
+    raise InputError("the file holds no numbers")
+
+
+def _chosen_column(column: int | str, header: Sequence[str]) -> int:
+    if isinstance(column, int):
+        return column - 1
+    if column not in header:
+        raise unknown("column", column, header)
+    return header.index(column)
+
+
+def _field_at(row: _Row, column: int) -> Field:
+    if column >= len(row.fields) or not row.fields[column]:
+        raise InputError(f"line {row.line} has no value in column {column + 1}")
+    text = row.fields[column]
+    if _WITH_DECIMAL_COMMA.fullmatch(text):
+        return Field(row.line, text.replace(",", "."))
+    if not _NUMBER.fullmatch(text):
+        raise InputError(f"line {row.line}: {quoted(text)} is not a number")
+    return Field(row.line, text)
+
+
+def _along(row: _Row) -> list[Field]:
+    """The values on one line, which may open with a name."""
+    first = 0 if _is_value(row.fields[0]) else 1
+    last = len(row.fields) if row.fields[-1] else len(row.fields) - 1
+    return [_field_at(row, column) for column in range(first, last)]
+
+
+def read_column(path: Path, column: int | str | None = None) -> list[Field]:
+    """Return the values in one column of a file, as text.
+
+    `column` is its number, counted from 1, or its name in the header. The default is the last column of numbers.
+    A file of a single line is read along that line.
+    """
+    lines = _lines_of(_text_of(path))
+    if not lines:
+        raise InputError("the file holds no numbers")
+    separator = _separator_of(lines[max(lines)])
+    rows = _rows_of(lines, separator)
+    if column is None and separator == "," and _has_decimal_commas(rows):
+        separator = _SPACES
+        rows = _rows_of(lines, separator)
+    header, rows = _split_off_header(rows)
+    if not rows:
+        raise InputError("the file holds no numbers")
+    if column is None and len(lines) == 1:
+        return _along(rows[0])
+    if separator == _SPACES and len({len(row.fields) for row in rows}) > 1:
+        rows = list(map(_with_names_joined, rows))
+    if not header and len(rows) > 1:
+        _refuse_doubtful_header(rows)
+    _refuse_ragged_rows(rows)
+    index = _last_numeric_column(rows) if column is None else _chosen_column(column, header)
+    return [_field_at(row, index) for row in rows]
