@@ -16,6 +16,7 @@ from abtasep._support.storage import Store
 from abtasep._support.types import Meta, NumberLike
 from abtasep._support.wording import argument
 from abtasep.models.expressions import fraction
+from abtasep.sim.engine import TALLY_SIZE
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.run import Position, Run
 
@@ -94,6 +95,13 @@ class _Checkpoint:
         }
         self._store.put(self._name, saved)
         self._saved_at = time.monotonic()
+
+
+def has_short_tallies(store: Store, prefix: str) -> bool:
+    """Return whether `store` holds runs with tallies of only TALLY_SIZE entries, as old checkpoints all do."""
+    first_path = next(store.folder.glob(f"{prefix}*.json"), None)
+    saved = store.get(first_path.stem) if first_path else None
+    return saved is not None and saved["tallies"]["shape"][-1] == TALLY_SIZE
 
 
 def keep_checkpoints(replicas: Replicas, store: Store, prefix: str, interval: float) -> None:

@@ -14,21 +14,25 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from abtasep._support.errors import InputError
-from abtasep._support.results import Result
+from abtasep._support.results import Result, Table, make_table
 from abtasep._support.types import Configuration, Meta
 from abtasep._support.words import find_word
 from abtasep.models.lattices.configurations import spell_configuration
 from abtasep.models.system import FiniteSystem, LatticeSystem, system_meta
 from abtasep.sim.diagnostics.convergence import Convergence, lifetimes_to_settle
-from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Process
+from abtasep.sim.engine import CARS, EVENTS, FLOW, FLOW_SQUARED, HOPS, KIND_HOPS, Process
 from abtasep.sim.kernels.queue_ring import QueueRing
 from abtasep.sim.observers.recording import Recording
 from abtasep.sim.replicas import Replicas
 from abtasep.sim.road import Road
-from abtasep.sim.statistics import covariance_series
+from abtasep.sim.statistics import Estimate, covariance_series, relaxing_mean
 
 # A variance below this share of the mean square is only the rounding of float64 sums: Phi never changed.
 _ROUNDING = 1e-13
+_DENSITY_UNSETTLED = (
+    "the run is too short for the time in which the number of cars changes, "
+    "so the error of the mean density may be larger: raise the time"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +49,10 @@ class Simulation(Result):
         Cars per site, likewise.
     flow, flow_error : float
         Net hops per bond and unit of time.
+    flows, flow_errors : dict
+        The part of the flow that each kind of car carries, by its name. They are empty unless kinds are mixed.
+    mean_density, mean_density_error : float or None
+        Cars per site on average over the time, if they come and go.
     variance, variance_error : float
         `sites` times the variance of the instantaneous flow.
     events : int
@@ -84,6 +92,9 @@ class Simulation(Result):
     meta: Meta
     recordings: tuple[Recording, ...] = ()
     _final: tuple[tuple[str, ...], Configuration] | None = field(default=None, compare=False)
+    mean_density: float | None = None
+    mean_density_error: float | None = None
+    _by_kind: tuple[tuple[str, float, float], ...] = ()  # name, flow, error
 
     kind = "estimate"
     _columns = (
@@ -96,11 +107,30 @@ class Simulation(Result):
         """The first replica's final state, or None for queues. Pass the result as `start` to go on from it."""
         return spell_configuration(*self._final) if self._final else None
 
+    @property
+    def flows(self) -> dict[str, float]:
+        """The flow of each kind of car."""
+        return {name: flow for name, flow, _ in self._by_kind}
 
-def process_of(system: FiniteSystem, kernel: str = "auto") -> Process:
-    """Return `system` in the form that the run loop takes."""
+    @property
+    def flow_errors(self) -> dict[str, float]:
+        """The standard error of each of the `flows`."""
+        return {name: error for name, _, error in self._by_kind}
+
+    def table(self) -> Table:
+        """Return the result as one row. It has the mean density and the kinds' flows only if the result has."""
+        row = {name: getattr(self, name) for name in self._columns}
+        if self.mean_density is not None:
+            row |= {"mean_density": self.mean_density, "mean_density_error": self.mean_density_error}
+        for name, flow, error in self._by_kind:
+            row |= {f"flow_{name}": flow, f"flow_{name}_error": error}
+        return make_table([row], **self.meta)
+
+
+def process_of(system: FiniteSystem, kernel: str = "auto", *, by_bonds: bool = False) -> Process:
+    """Return `system` in the form that the run loop takes. `RoadKernels` says what the other arguments mean."""
     if isinstance(system, LatticeSystem):
-        return Road(system, kernel)
+        return Road(system, kernel, by_bonds=by_bonds)
     if not find_word(kernel, ["auto"]):
         raise InputError("a kernel can be chosen for lattice models only")
     return QueueRing(system.levels, system.queues, system.clients)
@@ -150,6 +180,31 @@ class Experiment:
         bonds = self.system.bonds
         return float(spread.value) * sites / bonds**2, float(spread.error) * sites / bonds**2
 
+    def _mean_density(self) -> tuple[float | None, float | None, list[str]]:
+        """Its value, its error and any warning. It is None if the cars are fixed, or an old checkpoint lacks it."""
+        series = self.replicas.series()
+        if self.system.fixed_cars is not None or len(series) <= CARS:
+            return None, None, []
+        density, has_forgotten = relaxing_mean(series[CARS] / self.system.sites, self.replicas.weights)
+        return float(density.value), float(density.error), [] if has_forgotten else [_DENSITY_UNSETTLED]
+
+    def _flows_by_kind(
+        self, convergence: Convergence, flow: Estimate
+    ) -> tuple[tuple[str, float, float], ...]:
+        """The name, flow and error of each kind. There are none if an old checkpoint lacks their hops."""
+        kinds = self.system.kinds_shown
+        if not kinds or not isinstance(self.process, Road):
+            return ()
+        if self.process.tally_size > KIND_HOPS:
+            kind_hops = self.replicas.series()[KIND_HOPS:]
+            flows = [convergence.estimate(hops / self.system.bonds) for hops in kind_hops]
+        else:
+            # No car passes another, so all have the same mean speed.
+            _, final_state = self._final() or ((), np.empty(0))
+            shares = [np.isin(final_state, kind).sum() / self.process.cars for kind in kinds.values()]
+            flows = [Estimate(share * flow.value, share * flow.error) for share in shares]
+        return tuple((name, float(part.value), float(part.error)) for name, part in zip(kinds, flows))
+
     def _final(self) -> tuple[tuple[str, ...], Configuration] | None:
         position = self.replicas.runs[0].position
         if not isinstance(self.system, LatticeSystem) or position is None:
@@ -164,7 +219,8 @@ class Experiment:
         convergence = replicas.convergence()
         flow = convergence.estimate(replicas.series()[HOPS] / system.bonds)
         variance, variance_error = self._variance(convergence)
-        warnings = self._warnings(convergence)
+        mean_density, mean_density_error, density_warnings = self._mean_density()
+        warnings = self._warnings(convergence) or density_warnings
         return Simulation(
             sites=system.sites,
             cars=system.fixed_cars,
@@ -180,4 +236,7 @@ class Experiment:
             converged=not warnings,
             meta=system_meta(system) | {"start": start_of(system)} | replicas.meta(warnings),
             _final=self._final(),
+            mean_density=mean_density,
+            mean_density_error=mean_density_error,
+            _by_kind=self._flows_by_kind(convergence, flow),
         )

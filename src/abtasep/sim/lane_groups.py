@@ -1,14 +1,21 @@
-"""Replicas of a ring that share the lanes of one engine (see `kernels.lanes`), and when they should."""
+"""Replicas that share the lanes of one engine, and when they should.
+
+A ring in car form has those of `kernels.lanes`, and other roads those of `kernels.channels.thinning`.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation
-from abtasep.sim.engine import TALLY_SIZE, Engine, State
+from abtasep.sim.engine import Engine, State
 from abtasep.sim.kernels.car_form import CarTables
+from abtasep.sim.kernels.channels import bits
+from abtasep.sim.kernels.channels.thinning import AttemptTables, ChannelThinning
 from abtasep.sim.kernels.lane_kernel import GAP_UNIT, LANES
 from abtasep.sim.kernels.lanes import LaneEngine, lanes_work_rate
 from abtasep.sim.pilot import settled_work_rate
@@ -23,16 +30,26 @@ _MAX_SITES = 1_000_000
 _MAX_RULES = 16
 # A lane's draw has 32 bits. An outcome with this share of the largest rate still gets about 4,000 of their values.
 _LEAST_RELATIVE_RATE = 1e-6
+# Where channels are thinned, lanes are counted as this share of as many independent replicas. It is a cautious guess.
+_WORTH_OF_CHANNEL_LANES = 1 / 4
+
+
+class _Lanes(NamedTuple):
+    """A kernel with lanes, made ready for one road."""
+
+    count: int
+    engine: Callable[[State, np.random.Generator], Engine]
+    work_rate: float
+    worth: float  # of a lane, in independent replicas
 
 
 class LaneGroup:
-    """Up to LANES replicas of a ring, as one `Process`. A state is indexed by [replica, site]."""
+    """Some replicas of a road, as one `Process`. A state is indexed by [replica, site]."""
 
-    tally_size = TALLY_SIZE
-
-    def __init__(self, road: Road, tables: CarTables, replicas: int) -> None:
+    def __init__(self, road: Road, lanes: _Lanes, replicas: int) -> None:
         self._road = road
-        self._tables = tables
+        self._lanes = lanes
+        self.tally_size = road.tally_size
         self.replicas = replicas
         self.size = road.size
         self.is_empty_or_full = road.is_empty_or_full
@@ -43,7 +60,7 @@ class LaneGroup:
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         """Return the engine that moves all the replicas."""
-        return LaneEngine(self._tables, state, generator)
+        return self._lanes.engine(state, generator)
 
     def activity(self, state: State) -> float:
         """Return the total rate of events in all the replicas."""
@@ -54,7 +71,7 @@ class LaneGroup:
         return [ending for ring in state for ending in self._road.endings(ring, is_compared)]
 
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
-        """Return the relaxation of one ring."""
+        """Return the relaxation of one road."""
         return self._road.relaxation(endings, hops, events)
 
 
@@ -62,11 +79,35 @@ def _fits_in_lanes(road: Road, tables: CarTables) -> bool:
     species_of_car = tables.hole
     return (
         road.cars <= _MAX_CARS
-        and road.size <= _MAX_SITES
         and species_of_car <= GAP_UNIT
         and len(tables.rules) <= _MAX_RULES
         and tables.least_rate >= _LEAST_RELATIVE_RATE * tables.largest_rate
     )
+
+
+def _lanes_for(road: Road) -> _Lanes | None:
+    """The kernel with lanes that can run `road`, if any."""
+    kernels = road.kernels
+    if road.size > _MAX_SITES:
+        return None
+    if cars := kernels.car_tables:
+        if not _fits_in_lanes(road, cars):
+            return None
+        return _Lanes(LANES, partial(LaneEngine, cars), lanes_work_rate(cars, road.cars), worth=1)
+    if not kernels.uses_channels:
+        return None
+    tables = AttemptTables(kernels.channels, in_lanes=True)
+    if tables.obstacle:
+        return None
+    return _Lanes(bits.LANES, partial(ChannelThinning, tables), tables.work_rate, _WORTH_OF_CHANNEL_LANES)
+
+
+def _draws_an_order(road: Road) -> bool:
+    """Whether each replica has its own order of the kinds. That may set its flow for good, which only the spread of
+    separate runs would show.
+    """
+    counts = road.system.counts or {}
+    return road.system.configuration is None and sum(count > 0 for count in counts.values()) > 1
 
 
 def lane_groups(road: Road, replicas: int) -> list[LaneGroup]:
@@ -75,18 +116,15 @@ def lane_groups(road: Road, replicas: int) -> list[LaneGroup]:
     They run apart if the user chose a kernel, if the road does not fit in lanes, or if lanes would be slower. The
     machine has no say in this, so a seed means the same everywhere.
     """
-    tables = road.car_tables
-    if (
-        replicas < _LEAST_REPLICAS
-        or road.kernel != "auto"
-        or tables is None
-        or not _fits_in_lanes(road, tables)
-    ):
+    if replicas < _LEAST_REPLICAS or road.kernels.kernel != "auto" or _draws_an_order(road):
         return []
-    groups = math.ceil(replicas / LANES)
+    lanes = _lanes_for(road)
+    if lanes is None:
+        return []
+    groups = math.ceil(replicas / lanes.count)
     sizes = [len(members) for members in np.array_split(range(replicas), groups)]
     # Lanes can only thin. On a dense ring most attempts fail, and a rejection-free kernel for each replica can win.
-    work_rate_apart = min(sizes) * settled_work_rate(road)
-    if lanes_work_rate(tables, road.cars) >= work_rate_apart:
+    work_rate_apart = lanes.worth * min(sizes) * settled_work_rate(road)
+    if lanes.work_rate >= work_rate_apart:
         return []
-    return [LaneGroup(road, tables, size) for size in sizes]
+    return [LaneGroup(road, lanes, size) for size in sizes]

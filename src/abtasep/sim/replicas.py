@@ -159,7 +159,10 @@ class Replicas:
 
     def _bin_tallies(self) -> list[Floats]:
         """Each run's tallies of the measured time, indexed by [bin, entry]."""
-        return [run.position.bin_tallies for run in self.runs if run.position]
+        tallies = [run.position.bin_tallies for run in self.runs if run.position]
+        # A run from an old checkpoint may have fewer entries than the others.
+        entries = min(by_bin.shape[1] for by_bin in tallies)
+        return [by_bin[:, :entries] for by_bin in tallies]
 
     def series(self) -> Floats:
         """Return the tallies per replica and per unit of time, indexed by [entry, run, bin]."""

@@ -1,4 +1,4 @@
-"""A lattice system as the run loop sees it: its start, and the choice of kernel for it.
+"""A lattice system as the run loop sees it: its start, its engines, and what its runs measure.
 
 A state is the species on each site. On an open road it ends with one more cell, the wall: see `models.lattices.wall`.
 """
@@ -7,57 +7,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abtasep._support.errors import InputError
-from abtasep._support.words import read_word
-from abtasep.models.lattices.bonds import bonds_of
 from abtasep.models.lattices.wall import wall_of
 from abtasep.models.small_rings import dying_species, small_lattices_split
 from abtasep.models.system import LatticeSystem
 from abtasep.sim.diagnostics.endings import Ending
 from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation
 from abtasep.sim.diagnostics.road_endings import RoadEndings
-from abtasep.sim.engine import TALLY_SIZE, Engine, State
-from abtasep.sim.kernels.car_form import CarTables, car_tables
-from abtasep.sim.kernels.car_lists import CAR_EVENT_WORK, CarLists
-from abtasep.sim.kernels.rejection_free import RejectionFree, bond_counts, bond_tables
-from abtasep.sim.kernels.thinning import Thinning
-from abtasep.sim.kernels.xoroshiro import DRAW_RANGE
-
-KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
-# One 64-bit draw picks both a car and what it does. The rarest outcome must keep this many values of the draw, so
-# that rounding changes its rate by less than one part in as many.
-LEAST_RESOLUTION = 1e7
+from abtasep.sim.engine import CARS, KIND_HOPS, TALLY_SIZE, Engine, State
+from abtasep.sim.road_kernels import RoadKernels
 
 
 class Road:
-    """A ring or an open road, ready to run on one of `KERNELS`."""
+    """A ring or an open road, ready to run. `RoadKernels` says what the arguments mean."""
 
-    tally_size = TALLY_SIZE
-
-    def __init__(self, system: LatticeSystem, kernel: str = "auto") -> None:
-        kernel = read_word("kernel", kernel, KERNELS)
+    def __init__(self, system: LatticeSystem, kernel: str = "auto", *, by_bonds: bool = False) -> None:
         self.system = system
-        self.kernel = kernel
+        self.kernels = RoadKernels(system, kernel, by_bonds)
+        self.tally_size = self._tally_size()
         self.size = system.sites
         self.cars = system.cars or 0
         self.is_empty_or_full = system.fixed_cars in (0, system.sites)
-        self.bonds = bonds_of(system.rules)
-        self._bond_tables = bond_tables(self.bonds)
         self._endings = self._reader_of_endings()
-        self.car_tables = self._resolved_car_tables()
-        if kernel in ("thinning", "car-lists") and self.cars and self.car_tables is None:
-            raise InputError(
-                f"{kernel} needs a ring with one kind of hole, cars that see only whether they have room, "
-                "and rates close enough for one 64-bit draw; leave the kernel at 'auto'"
-            )
 
-    def _resolved_car_tables(self) -> CarTables | None:
-        """The tables of the kernels that follow cars rather than bonds, if those kernels can run this road."""
-        tables = car_tables(self.bonds) if self.cars else None
-        if tables is None:
-            return None
-        values_of_rarest = tables.least_rate / tables.largest_rate * DRAW_RANGE / self.cars
-        return tables if values_of_rarest > LEAST_RESOLUTION else None
+    def _tally_size(self) -> int:
+        if self.system.fixed_cars is None:
+            return CARS + 1
+        # In car form no car passes another, so each kind has its share of the hops.
+        if self.system.kinds_shown and self.kernels.car_tables is None:
+            return KIND_HOPS + len(self.system.kinds_shown)
+        return TALLY_SIZE
 
     @property
     def _starting_species(self) -> int:
@@ -79,24 +57,33 @@ class Road:
         return RoadEndings(rules, present, may_split, dying_species(rules, self.cars, holes))
 
     def start(self, generator: np.random.Generator) -> State:
-        """Return the first state. A jam stands in the middle of the road."""
-        state = np.full(self.size + self.bonds.is_open, self._first_hole, np.uint8)
+        """Return the first state. A jam stands in the middle of the road, and kinds of car are in a random order."""
+        state = np.full(self.size + self.system.rules.is_open, self._first_hole, np.uint8)
         road = state[: self.size]
         if self.system.configuration is not None:
             road[:] = self.system.configuration
         elif self.system.spelled_start == "jam":
             rear = (self.size - self.cars) // 2
-            road[rear : rear + self.cars] = self._starting_species
+            jam = road[rear : rear + self.cars]
+            jam[:] = self._starting_cars()
+            if self.system.counts:
+                generator.shuffle(jam)
         else:
-            road[: self.cars] = self._starting_species
+            road[: self.cars] = self._starting_cars()
             generator.shuffle(road)
         state[self.size :] = wall_of(self.system.rules)
         return state
 
+    def _starting_cars(self) -> State:
+        """The species of each car at a named start, in rising order."""
+        counts = self.system.counts
+        if not counts:
+            return np.full(self.cars, self._starting_species, np.uint8)
+        return np.arange(len(counts), dtype=np.uint8).repeat(list(counts.values()))
+
     def activity(self, state: State) -> float:
         """Return the total rate of all that can happen in `state`."""
-        tables = self._bond_tables
-        return float(bond_counts(state, tables.classes, len(tables.rates)) @ tables.rates)
+        return self.kernels.activity(state)
 
     def endings(self, state: State, is_compared: bool) -> list[Ending]:
         """Return what can still happen in `state`."""
@@ -109,12 +96,4 @@ class Road:
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         """Return the kernel that was asked for, or else the one that is cheapest in `state`."""
-        tables = self.car_tables
-        if tables is None or self.kernel == "rejection-free":
-            return RejectionFree(self._bond_tables, state, generator)
-        if self.kernel == "auto":
-            attempt_rate = self.cars * tables.largest_rate
-            is_thinned = attempt_rate < CAR_EVENT_WORK * self.activity(state)
-        else:
-            is_thinned = self.kernel == "thinning"
-        return Thinning(tables, state, generator) if is_thinned else CarLists(tables, state, generator)
+        return self.kernels.engine(state, generator)

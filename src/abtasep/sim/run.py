@@ -229,4 +229,5 @@ class Run:
             hops = int(position.bin_tallies[:, HOPS].sum())
             yield from self.watcher.follow(engine, since, duration, hops, splitter)
         yield from engine.advance(NO_PAUSES, None)
-        position.tallies[position.part] += engine.tally()
+        kept_entries = position.tallies.shape[1]
+        position.tallies[position.part] += engine.tally()[:kept_entries]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from abtasep._support.errors import InputError
@@ -17,18 +17,19 @@ from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.sizes import read_workers
 from abtasep.models.system import FiniteSystem, LatticeSystem
 from abtasep.models.system_input import read_system, start_name
-from abtasep.sim.checkpoints import keep_checkpoints, read_interval
+from abtasep.sim.checkpoints import has_short_tallies, keep_checkpoints, read_interval
 from abtasep.sim.experiment import Experiment, Simulation, process_of, start_of
 from abtasep.sim.observers.recording import Observer, Recorder, start_recorders
 from abtasep.sim.observers.sampler import Sampler
 from abtasep.sim.observers.scene import Scene
 from abtasep.sim.random import Seed, read_seed
 from abtasep.sim.replicas import Replicas
-from abtasep.sim.road import KERNELS
+from abtasep.sim.road_kernels import KERNELS
 from abtasep.sim.run import read_times
 
 DEFAULT_SITES = 1_000
 DEFAULT_DENSITY = "1/5"
+_RUN_PREFIX = "run-"  # of the entries of a checkpoint
 
 
 def system_to_simulate(
@@ -37,19 +38,21 @@ def system_to_simulate(
     sites: object = None,
     cars: object = None,
     density: object = None,
+    mix: object = None,
     start: object = None,
 ) -> FiniteSystem:
     """Return the system that `read_system` does, with a simulation's defaults for what is left out."""
     model = models[0]
     if len(models) == 1 and (start is None or start_name(models[0], start)):
         is_open = isinstance(model, LatticeModel) and model.is_open
-        if sites is None:
+        has_lists = isinstance(model, LatticeModel) and model._listed_sites is not None
+        if sites is None and not has_lists:
             sites = DEFAULT_SITES
         if cars is None and density is None and not is_open:
             density = DEFAULT_DENSITY
     if start is None and isinstance(model, LatticeModel):
         start = "uniform"
-    return read_system(models, sites=sites, cars=cars, density=density, start=start)
+    return read_system(models, sites=sites, cars=cars, density=density, mix=mix, start=start)
 
 
 def _is_steady_state(start: object, models: Sequence[AnyModel]) -> bool:
@@ -70,7 +73,8 @@ def _checkpoint_settings(
 ) -> Meta:
     """What a saved run must share with this one. Released checkpoints hold these keys, in these forms."""
     measured_time, burn_in_time = read_times(time, burn_in)
-    return {
+    counts = system.counts if isinstance(system, LatticeSystem) else None
+    settings = {
         "command": "simulate",
         "sites": system.sites,
         "cars": system.cars,
@@ -79,7 +83,8 @@ def _checkpoint_settings(
         "time": measured_time,
         "burn_in": burn_in_time,
         "replicas": str(replicas),
-    } | models_meta(system.models)
+    }
+    return settings | models_meta(system.models) | ({"counts": dict(counts)} if counts else {})
 
 
 def _run_observed(experiment: Experiment, observers: Sequence[Observer], progress: bool) -> list[Recorder]:
@@ -108,8 +113,9 @@ def simulate(
     parameters: Parameters | None = None,
     *,
     sites: NumberLike | None = None,
-    cars: NumberLike | None = None,
+    cars: NumberLike | Mapping[str, NumberLike] | None = None,
     density: NumberLike | None = None,
+    mix: Mapping[str, NumberLike] | str | None = None,
     time: NumberLike | None = None,
     burn_in: NumberLike | None = None,
     replicas: NumberLike = 1,
@@ -131,11 +137,15 @@ def simulate(
     parameters : dict, optional
         Values that replace the model's own.
     sites : int, optional
-        Cars plus holes. The default is 1,000.
-    cars : int, optional
-        Give this or `density` for a ring, and neither for an open road.
+        Cars plus holes. The default is the length of the model's lists of rates, or else 1,000.
+    cars : int or dict, optional
+        Give this or `density` for a ring, and neither for an open road. Where kinds of car are conserved, it may be
+        the number of each, as in ``{"F": 3, "S": 2}``.
     density : number or str, optional
         Cars per site. The default is 1/5.
+    mix : dict, optional
+        The share of each kind of car, as in ``{"F": 0.8, "S": 0.2}``. Each replica starts with the kinds in a random
+        order of its own.
     time : number, optional
         The measured time of each replica. The default takes up to about a second. If far faster events set in, it is
         cut short after about five, and a warning says so.
@@ -143,7 +153,7 @@ def simulate(
         The time before measuring starts. From a uniform start the default is at least a quarter of `time`, and from
         any other it is 0.
     replicas : int
-        Runs to pool. From 16 on they may share the processor's vector lanes.
+        Runs to pool. From 16 on they may share lanes, which is much faster.
     rng : int or numpy.random.Generator, optional
         One seed gives one result, whatever the number of `workers`. By default one is drawn, and kept in `meta`.
     workers : int, optional
@@ -184,8 +194,7 @@ def simulate(
     threads = read_workers(workers)
     models = load_models(model, parameters)
     first_state = start.configuration if isinstance(start, Simulation) else start
-    system = system_to_simulate(models, sites=sites, cars=cars, density=density, start=first_state)
-    process = process_of(system, kernel)
+    system = system_to_simulate(models, sites=sites, cars=cars, density=density, mix=mix, start=first_state)
     if burn_in is None and start_of(system) != "uniform":
         burn_in = 0
     observers = list(observe) if isinstance(observe, Sequence) and not isinstance(observe, str) else [observe]
@@ -202,9 +211,13 @@ def simulate(
             checkpoint, _checkpoint_settings(system, kernel, time, burn_in, replicas), seed, rng is not None
         )
         seed = store.seed
+    # An open road's tallies are short only in an old checkpoint, which goes on with the kernel that began it.
+    is_open = isinstance(system, LatticeSystem) and system.model.is_open
+    by_bonds = is_open and store is not None and has_short_tallies(store, _RUN_PREFIX)
+    process = process_of(system, kernel, by_bonds=by_bonds)
     runs = Replicas(process, time, burn_in, replicas, seed, apart=bool(observers))
     if store:
-        keep_checkpoints(runs, store, "run-", read_interval(checkpoint_every))
+        keep_checkpoints(runs, store, _RUN_PREFIX, read_interval(checkpoint_every))
 
     experiment = Experiment(system, process, runs, starts_steady=_is_steady_state(start, models))
     recorders = []

@@ -63,6 +63,11 @@ _DISAGREEMENT_LEVEL = 0.9999
 _DRIFT_PARTS = 8
 _DRIFT_DEVIATIONS = 3
 
+# The error of a series that relaxes rests on few modes, since faster ones would depend more on the law assumed.
+_RELAXING_DEGREES = 8
+# Its run must last this many times its memory. A random walk, which never forgets, seems to last about 6.
+_LEAST_MEMORIES = 12
+
 # One number, or an array of them if the series has further axes.
 Measured: TypeAlias = "np.float64 | Floats"
 
@@ -167,6 +172,26 @@ def estimate(
         modes //= 2
     # Indexing by () turns an array without axes into a number.
     return Estimate(mean, np.asarray(error)[()])
+
+
+def relaxing_mean(series: Floats, weights: Floats | None = None) -> tuple[Estimate, bool]:
+    """Return the mean of a series that changes little from bin to bin, and whether the run outlasts its memory.
+
+    Such is the number of cars on an open road. It is taken to forget exponentially, at the pace that its steps from
+    bin to bin show. The power of each mode is raised by as much as that law has it fall.
+    """
+    groups, bins = series.shape
+    mean = estimate(series, weights).value
+    spread = float(((series - mean) ** 2).mean())
+    if spread <= _rounding_power(series):
+        return Estimate(mean, np.float64(0)), True
+    # The share of a deviation that is lost in one bin. Above 1 it is noise, and the spectrum is flat.
+    loss = float((np.diff(series, axis=1) ** 2).mean()) / (2 * spread)
+    loss = min(max(loss, 1 / bins), 1)
+    frequencies = np.pi * np.arange(1, bins) / bins
+    gains = 1 + 2 * (1 - loss) * (1 - np.cos(frequencies)) / loss**2
+    has_forgotten = groups > _RELAXING_DEGREES or loss * bins >= _LEAST_MEMORIES
+    return estimate(series, weights, gains=gains, degrees=_RELAXING_DEGREES), has_forgotten
 
 
 def series_mean(samples: Floats) -> Estimate:

@@ -3,7 +3,8 @@
 Every kernel is an exact simulation in continuous time. `sim.engine` defines the words, and what the engine of a
 kernel must provide.
 
-- `rejection_free`: any lattice model.
+- `channels`: any lattice model.
+- `rejection_free`: those whose rules have up to two sites, and whose sites are alike.
 - `thinning`, `car_lists` and `lanes`: faster ones for the rings that `car_form` describes.
 - `queue_ring` and `lone_queue`: queues, from the tables of `queue_tables`.
 - `labelled_jam`: a single jam, to check the paper's sections 2.4 and 5.

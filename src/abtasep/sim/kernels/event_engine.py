@@ -41,7 +41,7 @@ class EventEngine(ABC):
 
     @abstractmethod
     def _total_rate(self) -> float:
-        """The present rate of events, or a close bound on it."""
+        """The present rate of events."""
 
     @abstractmethod
     def _flow(self) -> float:

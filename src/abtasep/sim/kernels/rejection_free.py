@@ -1,4 +1,4 @@
-"""The kernel for any lattice model, on a ring or an open road.
+"""The rejection-free kernel for a model that `fits_bonds`, on a ring or an open road.
 
 It reads the model as moves on bonds (`models.lattices.bonds`). Bond i joins site i to the next site around the ring.
 The items of the `lists` are bonds, and time runs as `clock` describes. Two pairs of species share a class if they
@@ -7,7 +7,7 @@ have the same total rate and add the same to the flow Φ, so both totals follow 
 An event picks a bond, and then one of the moves of the pair on it. It changes two sites, and so three bonds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +18,14 @@ from numpy.typing import NDArray
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats, Integers
 from abtasep.models.lattices.bonds import Bonds
+from abtasep.models.lattices.kinds import Kind, displacement_of
 from abtasep.sim.engine import (
     EVENT_WORK,
     EVENTS,
     FLOW,
     FLOW_SQUARED,
     HOPS,
-    NO_PAUSES,
     Pauses,
-    Progress,
     State,
 )
 from abtasep.sim.kernels.clock import (
@@ -34,10 +33,9 @@ from abtasep.sim.kernels.clock import (
     LAST_EVENT,
     NOT_DRAWN,
     WAIT,
-    final_tally,
-    new_clock,
     waiting_time,
 )
+from abtasep.sim.kernels.event_engine import CAR_TIME, CARS_NOW, Census, EventEngine
 from abtasep.sim.kernels.lists import Lists, empty_lists, insert, pick_class, reclassify
 from abtasep.sim.kernels.xoroshiro import (
     DRAW_RANGE,
@@ -54,6 +52,8 @@ from abtasep.sim.kernels.xoroshiro import (
 _NEW_LEFT = 0
 _NEW_RIGHT = 1
 _DISPLACEMENT = 2
+_CAR_GAIN = 3
+_NUMBER = 4  # of the move, among all
 
 _THRESHOLD_DIGITS = 30  # comfortably more than the 20 digits of 2**64
 
@@ -67,17 +67,19 @@ class BondTables(NamedTuple):
     # [left, right, move]: the chance of this move or an earlier one, times 2**64. The number of the move that a draw
     # picks is the number of thresholds below it. Unused places hold the largest draw, which is below none.
     thresholds: NDArray[uint64]
-    # [left, right, move, effect]: the new left species, the new right one, and the displacement.
-    effects: NDArray[np.int16]
+    # [left, right, move, effect]: the new left species, the new right one, and the others named above.
+    effects: NDArray[np.int32]
+    kind_displacements: Integers  # [number of the move, kind]
 
 
-def bond_tables(bonds: Bonds) -> BondTables:
-    """Return the tables of a model whose rates are numbers."""
+def bond_tables(bonds: Bonds, kinds: Sequence[Kind]) -> BondTables:
+    """Return the tables of a model whose rates are numbers. The hops of each of `kinds` will be counted."""
     moves_by_pair = bonds.by_pair()
     most_moves = max(map(len, moves_by_pair.values()), default=1)
     classes = np.zeros((bonds.species, bonds.species), np.uint16)
     thresholds = np.full((*classes.shape, most_moves), LARGEST_DRAW, uint64)
-    effects = np.zeros((*thresholds.shape, 3), np.int16)
+    effects = np.zeros((*thresholds.shape, _NUMBER + 1), np.int32)
+    by_kind: list[list[int]] = []
     class_by_rate_and_flow = {(0.0, 0.0): 0}
 
     for (left, right), moves in moves_by_pair.items():
@@ -90,11 +92,14 @@ def bond_tables(bonds: Bonds) -> BondTables:
             cumulative_rate += move.rate
             chance = sp.N(cumulative_rate / total_rate, _THRESHOLD_DIGITS)
             thresholds[left, right, number] = min(int(chance * DRAW_RANGE), LARGEST_DRAW)
-            effects[left, right, number] = (*move.after, move.displacement)
+            car_gain = sum(map(move.gain, range(bonds.cars)))
+            effects[left, right, number] = (*move.after, move.displacement, car_gain, len(by_kind))
+            by_kind.append([displacement_of(move, kind) for kind in kinds])
 
     rates = np.array([rate for rate, _ in class_by_rate_and_flow])
     flows = np.array([flow for _, flow in class_by_rate_and_flow])
-    return BondTables(classes, rates, flows, thresholds, effects)
+    kind_displacements = np.array(by_kind, np.int64).reshape(len(by_kind), len(kinds))
+    return BondTables(classes, rates, flows, thresholds, effects, kind_displacements)
 
 
 @kernel
@@ -119,11 +124,13 @@ def _run_until(
     lists: Lists,
     saved_rng: SavedRng,
     clock: Floats,
+    census: Census,
     end: float,
     budget: int,
 ) -> bool:
     """Make the events before the time `end`, up to `budget` of them. Return whether `end` was reached."""
-    classes, rates, flows, thresholds, effects = tables
+    classes, rates, flows, thresholds, effects, _ = tables
+    move_counts, car_sums = census
     _, _, members, counts = lists
     size = uint64(len(sites))
     cumulative_rates = np.zeros(len(rates))
@@ -133,6 +140,8 @@ def _run_until(
     wait = clock[WAIT]
     flow_integral = clock[FLOW]
     square_integral = clock[FLOW_SQUARED]
+    cars = car_sums[CARS_NOW]
+    car_time = car_sums[CAR_TIME]
     hops = 0
     events = 0
 
@@ -153,6 +162,7 @@ def _run_until(
         now += wait
         flow_integral += flow * wait
         square_integral += flow * flow * wait
+        car_time += cars * wait
         wait = NOT_DRAWN
 
         # Which bond? It joins the sites `here` and `ahead`.
@@ -178,6 +188,8 @@ def _run_until(
         sites[here] = new_left
         sites[ahead] = new_right
         hops += effects[left, right, move, _DISPLACEMENT]
+        cars += effects[left, right, move, _CAR_GAIN]
+        move_counts[uint64(effects[left, right, move, _NUMBER])] += 1
         events += 1
         reclassify(lists, behind, classes[sites[behind], new_left])
         reclassify(lists, here, classes[new_left, new_right])
@@ -190,22 +202,27 @@ def _run_until(
     clock[FLOW_SQUARED] = square_integral
     clock[HOPS] += hops
     clock[EVENTS] += events
+    car_sums[CARS_NOW] = cars
+    car_sums[CAR_TIME] = car_time
     return events < budget
 
 
 @kernel
 def _run_through(
-    sites: State, tables: BondTables, lists: Lists, saved_rng: SavedRng, clock: Floats, pauses: Pauses
+    sites: State,
+    tables: BondTables,
+    lists: Lists,
+    saved_rng: SavedRng,
+    clock: Floats,
+    census: Census,
+    pauses: Pauses,
 ) -> int:
-    """Run to each time of `pauses` in turn, and fill in its arrays unless they are empty.
-
-    Stops after EVENTS_PER_CALL events. Returns how many of the times were reached.
-    """
+    """Do as `EventEngine._run_through` says."""
     times, paused_states, paused_hops = pauses
     last_event = clock[EVENTS] + EVENTS_PER_CALL
     for pause in range(len(times)):
         budget = int(last_event - clock[EVENTS])
-        if not _run_until(sites, tables, lists, saved_rng, clock, times[pause], budget):
+        if not _run_until(sites, tables, lists, saved_rng, clock, census, times[pause], budget):
             return pause
         if len(paused_hops):
             paused_hops[pause] = clock[HOPS]
@@ -214,47 +231,25 @@ def _run_through(
     return len(times)
 
 
-class RejectionFree:
+class RejectionFree(EventEngine):
     """The `Engine` of this kernel."""
 
-    name = "rejection-free"
-
-    def __init__(self, tables: BondTables, state: State, generator: np.random.Generator) -> None:
+    def __init__(
+        self, tables: BondTables, state: State, generator: np.random.Generator, species_of_car: int
+    ) -> None:
+        super().__init__(state, species_of_car, tables.kind_displacements, EVENT_WORK)
         self._tables = tables
-        self._sites = state.copy()
         self._saved_rng = seeded_rng(generator)
         self._lists = empty_lists(len(state), len(tables.rates))
-        _list_bonds(self._lists, self._sites, tables.classes)
+        _list_bonds(self._lists, self._state, tables.classes)
 
-    def work_rate(self) -> float:
-        """Return the present rate of events, times the work of each."""
-        return EVENT_WORK * float(self._tables.rates @ self._lists.counts)
+    def _total_rate(self) -> float:
+        return float(self._tables.rates @ self._lists.counts)
 
-    def begin(self, duration: float) -> None:
-        """Start a stretch."""
-        self._clock = new_clock()
-        self._duration = duration
+    def _flow(self) -> float:
+        return float(self._tables.flows @ self._lists.counts)
 
-    def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        """Run to each pause in turn, or to the end of the stretch."""
-        if pauses is NO_PAUSES:
-            pauses = pauses._replace(times=np.array([self._duration]))
-        while len(pauses.times):
-            reached = _run_through(
-                self._sites, self._tables, self._lists, self._saved_rng, self._clock, pauses
-            )
-            pauses = Pauses(pauses.times[reached:], pauses.states[reached:], pauses.hops[reached:])
-            yield
-
-    def progress(self) -> Progress:
-        """Return the time of the last event, and the work of all so far."""
-        return Progress(self._clock[LAST_EVENT], EVENT_WORK * self._clock[EVENTS])
-
-    def tally(self) -> Floats:
-        """Return what the stretch measured."""
-        flow = float(self._tables.flows @ self._lists.counts)
-        return final_tally(self._clock, flow, self._duration)
-
-    def state(self) -> State:
-        """Return the species on each site."""
-        return self._sites
+    def _run_through(self, pauses: Pauses) -> int:
+        return _run_through(
+            self._state, self._tables, self._lists, self._saved_rng, self._clock, self._census, pauses
+        )

@@ -5,7 +5,8 @@ These kernels know nothing else of a model. So their cost grows with the number 
 of different rates, nor with the number of patterns that a `*` stands for.
 
 - `table`: the channels of a road.
-- `rejection_free` lists the open channels, and goes from event to event. `effects` tells it what an event opens.
+- `rejection_free` lists the open channels, and goes from event to event. Its lists are in `event_tables`,
+  and `effects` tells it which channels an event opens or closes.
 - `thinning` tries channels whether they are open or not, on one road or on 64 at once. It reads the road as `bits`,
-  and gets its channels from `picking`. `takers` says which of the 64 roads take part in an attempt.
+  has its loops in `attempts`, and gets its channels from `picking`. `takers` says which roads take part in an attempt.
 """

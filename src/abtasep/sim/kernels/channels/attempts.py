@@ -83,7 +83,9 @@ def _passing(word: uint64, mask: np.int32) -> uint64:
 
 
 @kernel
-def _attempt(tables: Tables, rest: Rest | None, lanes: Lanes | None, roads: Roads, start: int, stop: int) -> int:
+def _attempt(
+    tables: Tables, rest: Rest | None, lanes: Lanes | None, roads: Roads, start: int, stop: int
+) -> int:
     """Try the picks of the batch from `start` to `stop`. Return the sum of `counted` over the events."""
     pairs = tables.pairs
     counted = tables.counted
@@ -107,7 +109,9 @@ def _attempt(tables: Tables, rest: Rest | None, lanes: Lanes | None, roads: Road
             moving &= ((pattern << left) | (pattern >> right)) & lanes.in_use
         if rest is not None:
             for test in range(rest.tests.shape[1]):
-                moving &= _passing(cells[np.uint32(rest.tests[channel, test, 0])], rest.tests[channel, test, 1])
+                moving &= _passing(
+                    cells[np.uint32(rest.tests[channel, test, 0])], rest.tests[channel, test, 1]
+                )
             for flip in range(rest.flips.shape[1]):
                 cells[rest.flips[channel, flip]] ^= moving
 
@@ -139,7 +143,9 @@ def sample(tables: Tables, rest: Rest | None, lanes: Lanes | None, roads: Roads)
         is_open &= _passing(cells[np.uint32(pairs[row + uint64(2)])], pairs[row + uint64(3)])
         if rest is not None:
             for test in range(rest.tests.shape[1]):
-                is_open &= _passing(cells[np.uint32(rest.tests[channel, test, 0])], rest.tests[channel, test, 1])
+                is_open &= _passing(
+                    cells[np.uint32(rest.tests[channel, test, 0])], rest.tests[channel, test, 1]
+                )
         flow = tables.flows[channel]
         if lanes is None:
             single_flow += flow * np.int64(is_open)

@@ -73,7 +73,9 @@ def widths_of(channels: Channels) -> tuple[int, int]:
     return tests, flips
 
 
-def tests_and_flips(channels: Channels, moves: Integers, all_anchors: Integers) -> tuple[NDArray[np.signedinteger], Rest]:
+def tests_and_flips(
+    channels: Channels, moves: Integers, all_anchors: Integers
+) -> tuple[NDArray[np.signedinteger], Rest]:
     """Return the pairs, by [channel, (cell, mask, cell, mask)], and the rest, for these moves at these anchors."""
     sites = channels.sites
     planes = planes_of(channels)

@@ -10,114 +10,17 @@ exact sums, and no rounding builds up in them, however far apart the rates are. 
 An event costs the same at any size. A thousand different rates between 0.1 and 10 make seven bands.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
-from numpy.typing import NDArray
 
 from abtasep._support.jit import kernel
-from abtasep._support.types import Floats, Integers
-from abtasep.sim.engine import EVENT_WORK, EVENTS, FLOW, FLOW_SQUARED, HOPS, Pauses, State
-from abtasep.sim.kernels.channels.effects import Effects, effects_of
-from abtasep.sim.kernels.channels.table import Channels
+from abtasep._support.types import Floats
+from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Pauses, State
+from abtasep.sim.kernels.channels.effects import Effects
+from abtasep.sim.kernels.channels.event_tables import UNIT_BITS, Bands, EventTables, OpenLists, list_channels
 from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT, waiting_time
 from abtasep.sim.kernels.event_engine import CAR_TIME, CARS_NOW, Census, EventEngine
 from abtasep.sim.kernels.xoroshiro import SavedRng, choose, draw, load_rng, save_rng, seeded_rng, uniform
-
-# A band's largest rate is 2**30 of its units. With more, the flows of MAX_CHANNELS might not fit in 64 bits.
-_UNIT_BITS = 30
-# The counts of unmet needs that can be updated in the time of a thinning attempt. A rough ratio.
-_UPDATES_PER_WORK = 1
-
-
-class Bands(NamedTuple):
-    """The tables of this kernel. A channel's number is move × sites + anchor."""
-
-    units: Floats  # [band]
-    starts: Integers  # [band]: the place in `_Lists.members` where its channels begin
-    band_of: NDArray[np.uint16]  # [channel]
-    move_of: NDArray[np.uint32]  # [channel]
-    rates: NDArray[np.uint32]  # [channel], in units
-    flows: Integers  # [channel]: rate × displacement, in units
-    displacements: Integers  # [move]
-    car_gains: Integers  # [move]
-    sites: int
-    is_open_road: bool
-
-
-class EventTables:
-    """All that the kernel reads of a road, and the `event_work` of one event on it."""
-
-    def __init__(self, channels: Channels) -> None:
-        self.channels = channels
-        self.bands = _bands_of(channels)
-        self.effects = effects_of(channels)
-        updates = self.effects.bulk_stops - self.effects.update_starts[:-1]
-        self.event_work = EVENT_WORK + float(updates.max(initial=0)) / _UPDATES_PER_WORK
-
-
-def _bands_of(channels: Channels) -> Bands:
-    rates = channels.rates.ravel()
-    live = np.flatnonzero(rates)
-    _, exponents = np.frexp(rates[live])
-    _, live_bands, sizes = np.unique(exponents, return_inverse=True, return_counts=True)
-    largest_rates = np.zeros(len(sizes))
-    np.maximum.at(largest_rates, live_bands, rates[live])
-
-    band_of = np.zeros(len(rates), np.uint16)
-    band_of[live] = live_bands
-    in_units = np.zeros(len(rates), np.uint32)
-    in_units[live] = np.rint(rates[live] / largest_rates[live_bands] * 2**_UNIT_BITS)
-    move_of = np.arange(len(channels.moves), dtype=np.uint32).repeat(channels.sites)
-    return Bands(
-        units=largest_rates / 2**_UNIT_BITS,
-        starts=np.cumsum([0, *sizes]),
-        band_of=band_of,
-        move_of=move_of,
-        rates=in_units,
-        flows=in_units * channels.displacements[move_of],
-        displacements=channels.displacements,
-        car_gains=channels.car_gains,
-        sites=channels.sites,
-        is_open_road=channels.is_open_road,
-    )
-
-
-class _Lists(NamedTuple):
-    """The channels of each band, the open ones first. Always members[place_of[channel]] == channel."""
-
-    unmet: NDArray[np.int8]  # [channel]: how many of its needs the road fails
-    members: NDArray[np.uint32]
-    place_of: NDArray[np.uint32]  # [channel]
-    open_counts: Integers  # [band]
-    rates: Integers  # [band]: the sum of `Bands.rates` over its open channels
-    flows: Integers  # [band]: likewise
-
-
-@kernel
-def _list_channels(bands: Bands, unmet: NDArray[np.int8]) -> _Lists:
-    members = np.empty(bands.starts[-1], np.uint32)
-    place_of = np.empty(len(unmet), np.uint32)
-    open_counts = np.zeros(len(bands.units), np.int64)
-    closed_counts = np.zeros(len(bands.units), np.int64)
-    rates = np.zeros(len(bands.units), np.int64)
-    flows = np.zeros(len(bands.units), np.int64)
-    for channel in range(len(unmet)):
-        if bands.rates[channel] == 0:
-            continue
-        band = bands.band_of[channel]
-        if unmet[channel]:
-            closed_counts[band] += 1
-            place = bands.starts[band + 1] - closed_counts[band]
-        else:
-            place = bands.starts[band] + open_counts[band]
-            open_counts[band] += 1
-            rates[band] += bands.rates[channel]
-            flows[band] += bands.flows[channel]
-        members[place] = channel
-        place_of[channel] = place
-    return _Lists(unmet, members, place_of, open_counts, rates, flows)
 
 
 @kernel
@@ -125,7 +28,7 @@ def _run_until(
     state: State,
     bands: Bands,
     effects: Effects,
-    lists: _Lists,
+    lists: OpenLists,
     saved_rng: SavedRng,
     clock: Floats,
     census: Census,
@@ -134,7 +37,17 @@ def _run_until(
 ) -> bool:
     """Make the events before the time `end`, up to `budget` of them. Return whether `end` was reached."""
     units, starts, band_of, move_of, rates, flows, displacements, car_gains, sites, is_open_road = bands
-    write_starts, offsets, new_species, update_starts, bulk_stops, distances, channel_steps, changes, margin = effects
+    (
+        write_starts,
+        offsets,
+        new_species,
+        update_starts,
+        bulk_stops,
+        distances,
+        channel_steps,
+        changes,
+        margin,
+    ) = effects
     unmet, members, place_of, open_counts, band_rates, band_flows = lists
     move_counts, car_sums = census
     cumulative_rates = np.zeros(len(units))
@@ -186,8 +99,8 @@ def _run_until(
             second_place, second_test = choose(bits, uint64(open_counts[band]))
             first = uint64(members[uint64(starts[band]) + first_place])
             second = uint64(members[uint64(starts[band]) + second_place])
-            takes_first = uint64(first_test >> uint64(64 - _UNIT_BITS) < rates[first])
-            takes_second = uint64(second_test >> uint64(64 - _UNIT_BITS) < rates[second])
+            takes_first = uint64(first_test >> uint64(64 - UNIT_BITS) < rates[first])
+            takes_second = uint64(second_test >> uint64(64 - UNIT_BITS) < rates[second])
             channel = second + takes_first * (first - second)
             if takes_first + takes_second:
                 break
@@ -262,7 +175,7 @@ def _run_through(
     state: State,
     bands: Bands,
     effects: Effects,
-    lists: _Lists,
+    lists: OpenLists,
     saved_rng: SavedRng,
     clock: Floats,
     census: Census,
@@ -290,7 +203,7 @@ class ChannelEvents(EventEngine):
         super().__init__(state, channels.species_of_car, channels.kind_displacements, tables.event_work)
         self._bands = tables.bands
         self._effects = tables.effects
-        self._lists = _list_channels(tables.bands, channels.unmet_needs(state).ravel())
+        self._lists = list_channels(tables.bands, channels.unmet_needs(state).ravel())
         self._saved_rng = seeded_rng(generator)
 
     def _total_rate(self) -> float:

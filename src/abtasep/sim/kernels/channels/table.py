@@ -53,10 +53,6 @@ def _needs_of(moves: Sequence[Move]) -> Needs:
     return Needs(starts, offsets=listed[:, 0].copy(), species=listed[:, 1].copy())
 
 
-def _car_gain(move: Move, species_of_car: int) -> int:
-    return sum(move.gain(species) for species in range(species_of_car))
-
-
 class Channels:
     """Every move of a road at every site.
 
@@ -97,7 +93,8 @@ class Channels:
 
         kinds = list(system.kinds_shown.values())
         self.displacements: Integers = np.array([move.displacement for move in self.moves], np.int64)
-        self.car_gains: Integers = np.array([_car_gain(move, rules.cars) for move in self.moves], np.int64)
+        car_gains = [sum(map(move.gain, range(rules.cars))) for move in self.moves]
+        self.car_gains: Integers = np.array(car_gains, np.int64)
         by_kind = [[displacement_of(move, kind) for kind in kinds] for move in self.moves]
         self.kind_displacements: Integers = np.array(by_kind, np.int64).reshape(len(self.moves), len(kinds))
 
