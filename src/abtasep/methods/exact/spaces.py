@@ -1,37 +1,32 @@
-"""The states of a finite system, as words of one symbol for each cell: a site's species, or a queue's state."""
+"""The states of a finite system, as words of one symbol for each cell: a site's species, or a queue's state.
+
+Those of a lattice are in `lattice_space`.
+"""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 
 from abtasep._support.types import Flags
-from abtasep._support.wording import argument, worded
-from abtasep.models.lattices.configurations import spell_configuration
-from abtasep.models.lattices.conservation import Offspring
-from abtasep.models.lattices.moves import MoveSet, moves_of
-from abtasep.models.memory import memory_of
+from abtasep.models.lattices.kinds import Kind, counts_at
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.ring_states import RingStates, ring_states
 from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem
-from abtasep.numeric.chains.cell_ring import (
-    CellRing,
-    Word,
-    Words,
-    count_states,
-    queue_cells,
-    road_cells,
-    species_loads,
-)
+from abtasep.numeric.chains.cell_ring import CellRing, Word, Words, count_states, queue_cells
 
 # Past these, even counting the states and listing the moves would keep a user waiting for the refusal.
 MAX_CELLS = 2_000
 MAX_CLIENTS = 300
+
+SomeSystem = TypeVar("SomeSystem", bound=FiniteSystem)
 
 
 class StateSpace(ABC):
@@ -40,8 +35,8 @@ class StateSpace(ABC):
     system: FiniteSystem
 
     @abstractmethod
-    def count(self) -> float:
-        """Return the number of states; or infinity, if there are too many cells to count them."""
+    def count(self, sites: int) -> float:
+        """Return the number of states, were the system `resized`; or infinity, if there are too many cells."""
 
     @abstractmethod
     def symbols(self) -> set[sp.Symbol]:
@@ -76,77 +71,17 @@ class StateSpace(ABC):
         """Return whether `start_word` is known to reach only some of the states."""
         return False
 
+    def sure_word(self) -> Word | None:
+        """Return a state to which all others lead, if `count` counts only the states that can follow it."""
+        return None
 
-@dataclass(frozen=True)
-class LatticeSpace(StateSpace):
-    """A cell is a site. An open road has one more, which holds the wall."""
+    def kinds_shown(self) -> dict[str, Kind]:
+        """Return the kinds of car by name, if the result has a flow for each."""
+        return {}
 
-    system: LatticeSystem
-    symbolic: bool
-    is_merged: bool
-
-    @cached_property
-    def _rules(self) -> MoveSet:
-        return moves_of(self.system.model, symbolic=self.symbolic)
-
-    def count(self) -> float:
-        system = self.system
-        if system.sites > MAX_CELLS:
-            return math.inf
-        loads = species_loads(self._rules, system.fixed_cars)
-        is_merged = self.is_merged and not system.model.is_open
-        return count_states([loads], system.sites, system.fixed_cars or 0, is_merged)
-
-    def symbols(self) -> set[sp.Symbol]:
-        return {symbol for move in self._rules.moves for symbol in move.rate.free_symbols}
-
-    def transitions_per_site(self) -> float:
-        rules = self.system.rules
-        # A move's pattern is one among species^width that can stand at a site.
-        return max(1, sum(1 / rules.species**move.width for move in rules.moves))
-
-    @cached_property
-    def cells(self) -> CellRing:
-        system = self.system
-        return road_cells(
-            self._rules, system.model.species, system.sites, system.fixed_cars, is_merged=self.is_merged
-        )
-
-    def spell(self, word: Word) -> str:
-        return spell_configuration(self.system.model.species, word[: self.system.sites].astype(np.uint8))
-
-    def starts_among(self, words: Words) -> Flags | None:
-        if self.system.spelled_start != "uniform":
-            return None
-        roads = words[:, : self.system.sites]
-        first_car = 0
-        first_hole = self._rules.cars
-        is_start = np.isin(roads, [first_car, first_hole]).all(axis=1)
-        if self.system.cars is not None:
-            is_start &= (roads == first_car).sum(axis=1) == self.system.cars
-        return np.asarray(is_start)
-
-    def advice_on_classes(self) -> str:
-        if self.system.start is None:
-            return f"give a starting configuration with {argument('start')}"
-        if self.system.configuration is None:
-            solver = worded(python="the function", command="the command")
-            return f"a uniform start can end in any: {solver} `exact` solves one, from a start inside it"
-        return "this start can end in several: give one inside a class"
-
-    def start_word(self) -> Word | None:
-        if self.system.configuration is None:
-            return None
-        wall = [self._rules.species] if self._rules.is_open else []
-        return np.array([*self.system.configuration, *wall], np.uint16)
-
-    def start_is_confined(self) -> bool:
-        if self.system.configuration is None:
-            return False
-        lacks_a_species = (
-            len(Offspring(self._rules).of(self.system.configuration.tolist())) < self._rules.species
-        )
-        return lacks_a_species or memory_of(self.system.model, symbolic=self.symbolic) is not None
+    def advice_on_size(self) -> str:
+        """Return what to add to the suggestion of a smaller size."""
+        return ""
 
 
 @dataclass(frozen=True)
@@ -167,8 +102,10 @@ class QueueSpace(StateSpace):
             kind.table(self.system.clients)  # refuses a rate that is not valid at a level within reach
         return ring_states(self._levels, self.system.queues, self.system.clients)
 
-    def count(self) -> float:
+    def count(self, sites: int) -> float:
         system = self.system
+        if sites != system.sites:
+            return replace(self, system=resized(system, sites)).count(sites)
         if system.queues > MAX_CELLS or system.clients > MAX_CLIENTS:
             return math.inf
         lengths = [np.nonzero(states.lasting)[0] for states in self._states]
@@ -204,15 +141,14 @@ class QueueSpace(StateSpace):
         return "add a move that joins them. They hold rings, written as each queue's length:phase"
 
 
-def space_of(system: FiniteSystem, *, symbolic: bool, is_merged: bool) -> LatticeSpace | QueueSpace:
-    """Return the states of `system`. If `is_merged`, a ring's rotations count as one wherever they are alike."""
-    if isinstance(system, LatticeSystem):
-        return LatticeSpace(system, symbolic, is_merged)
-    return QueueSpace(system, symbolic, is_merged)
+def resized(system: SomeSystem, sites: int) -> SomeSystem:
+    """Return a system of this many `sites` with the same density and mix.
 
-
-def resized(system: FiniteSystem, sites: int) -> FiniteSystem:
-    """Return a system of this many `sites` at the same density, for counting its states."""
+    It serves only for its numbers of cars. Its lists, zones and start are still those of the old size.
+    """
     if system.fixed_cars is None:
         return replace(system, sites=sites)
-    return replace(system, sites=sites, cars=round(system.fixed_cars * sites / system.sites))
+    cars = round(Fraction(system.fixed_cars * sites, system.sites))
+    if isinstance(system, LatticeSystem) and system.mix:
+        return replace(system, sites=sites, cars=cars, counts=counts_at(system.mix, cars))
+    return replace(system, sites=sites, cars=cars)
