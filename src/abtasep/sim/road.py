@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from abtasep.models.lattices.wall import wall_of
-from abtasep.models.small_rings import dying_species, small_lattices_split
 from abtasep.models.system import LatticeSystem
 from abtasep.sim.diagnostics.endings import Ending
-from abtasep.sim.diagnostics.relaxation import Relaxation, road_relaxation
-from abtasep.sim.diagnostics.road_endings import RoadEndings
+from abtasep.sim.diagnostics.relaxation import Relaxation
+from abtasep.sim.diagnostics.road_relaxation import road_relaxation
+from abtasep.sim.diagnostics.site_endings import SiteEndings
 from abtasep.sim.engine import CARS, KIND_HOPS, TALLY_SIZE, Engine, State
 from abtasep.sim.road_kernels import RoadKernels
 
@@ -27,7 +27,7 @@ class Road:
         self.size = system.sites
         self.cars = system.cars or 0
         self.is_empty_or_full = system.fixed_cars in (0, system.sites)
-        self._endings = self._reader_of_endings()
+        self._endings = SiteEndings(system)
 
     def _tally_size(self) -> int:
         if self.system.fixed_cars is None:
@@ -45,16 +45,6 @@ class Road:
     @property
     def _first_hole(self) -> int:
         return self.system.rules.cars
-
-    def _reader_of_endings(self) -> RoadEndings:
-        rules = self.system.rules
-        holes = self.size - self.cars
-        given = self.system.configuration
-        present = [self._starting_species, self._first_hole]
-        if given is not None:
-            present = np.flatnonzero(np.bincount(given)).tolist()
-        may_split = self.system.spelled_start == "uniform" and small_lattices_split(rules, self.cars, holes)
-        return RoadEndings(rules, present, may_split, dying_species(rules, self.cars, holes))
 
     def start(self, generator: np.random.Generator) -> State:
         """Return the first state. A jam stands in the middle of the road, and kinds of car are in a random order."""
@@ -92,7 +82,8 @@ class Road:
     def relaxation(self, endings: Sequence[Ending], hops: float, events: float) -> Relaxation:
         """Return how long the road remembers, at the mean numbers of each species with which its replicas ended."""
         counts = np.mean([ending.counts for ending in endings], axis=0)
-        return road_relaxation(self.system.rules, counts.tolist(), hops, events)
+        queued = float(np.mean([ending.queued for ending in endings]))
+        return road_relaxation(self.system.rules, counts.tolist(), hops, events, queued)
 
     def engine(self, state: State, generator: np.random.Generator) -> Engine:
         """Return the kernel that was asked for, or else the one that is cheapest in `state`."""

@@ -174,7 +174,7 @@ def run_spans(
     paused_states: Configuration,
     paused_hops: Integers,
 ) -> None:
-    """Make the attempts of each of `spans`. After each, fill in a row of the last two arrays, unless those are empty."""
+    """Make the attempts of each of `spans`. After each, fill in a row of the last two arrays, if they have rows."""
     sums = roads.sums
     for span in range(len(spans)):
         attempts_left = spans[span]

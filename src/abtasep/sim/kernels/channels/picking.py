@@ -9,7 +9,8 @@ nearly always settle the pick, with one look-up. Only in a cell that holds the e
 
 On most roads nearly all channels have one weight, and even the look-up is too slow. The weights are then split into an
 *even* part, spread over the first n channels, and a small remainder. A whole batch is picked from the even part by a
-multiplication, as vector code. Then a few picks, each with the remainder's share as its chance, are made anew by a guide.
+multiplication, as vector code. Then a few picks, each with the remainder's share as its chance, are made anew by a
+guide to the remainder.
 """
 
 import math

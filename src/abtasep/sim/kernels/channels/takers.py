@@ -59,7 +59,7 @@ def taker_patterns() -> NDArray[uint64]:
     """Return a pattern of k bits for each k up to MOST_TAKERS.
 
     Lanes that are d apart take an attempt together as often as the pattern has two bits that are d apart. Each pattern
-    adds to the one before the bit that keeps those counts most even, so that no two lanes are much more alike than others.
+    adds to the one before the bit that keeps those counts most even. So no two lanes are much more alike than others.
     """
     taken = [0]
     pairs_by_distance = np.zeros(LANES, np.int64)
