@@ -30,7 +30,7 @@ from abtasep.models.small_rings.stand_in import large_ring_at
 from abtasep.numeric.hydro.uniform_state import UniformState
 from abtasep.numeric.queues.rings.large_ring import LargeRing
 from abtasep.numeric.refined.fronts import Fronts, are_rates_resolved
-from abtasep.numeric.refined.spelled_out import spelled_out, trimmed
+from abtasep.numeric.refined.spelled_out import spelled_out, without_end_stars
 from abtasep.symbolic.hydro.mean_field import MeanField
 
 # All relative to the flow, and chosen for what a user would call a useless, a good and a notable difference.
@@ -55,13 +55,12 @@ def _exact_ring(queue: QueueModel | None, digits: int | None) -> LargeRing | Non
 
 
 class _Approximations:
-    """The ways to the flow of a model that has no exact one. `field` is its mean field, and `queue` its queue, if any."""
+    """The ways to the flow of a model that has no exact one. It may be a ring of this `queue`."""
 
-    def __init__(
-        self, model: LatticeModel, field: MeanField, queue: QueueModel | None, order: int | None
-    ) -> None:
+    def __init__(self, model: LatticeModel, queue: QueueModel | None, order: int | None) -> None:
+        field = MeanField(model)
         self._model = model
-        self._rules = trimmed(field.rules)
+        self._rules = without_end_stars(field.rules)
         self._uniform = UniformState(field)
         self._approximations = self._cheapest_first(model, queue, order)
         self._fronts = Fronts(spelled_out(self._rules)) if are_rates_resolved(self._rules) else None
@@ -148,7 +147,7 @@ class RefinedTheory:
         if self._short:
             model = self._short.model
             queue = as_queue(model)
-        self._approximations = _Approximations(model, MeanField(model), queue, order)
+        self._approximations = _Approximations(model, queue, order)
 
     def _exact_columns(self, density: Fraction) -> Row | None:
         if self._exact_ring:

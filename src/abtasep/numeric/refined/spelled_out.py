@@ -4,18 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
+from abtasep.models.lattices.conservation import trimmed
 from abtasep.models.lattices.moves import ANY, Move, MoveSet
 
 
-def _trimmed(move: Move) -> Move:
-    named = [site for site, species in enumerate(move.before) if species != ANY]
-    span = slice(named[0], named[-1] + 1)
-    return move._replace(before=move.before[span], after=move.after[span])
-
-
-def trimmed(rules: MoveSet) -> MoveSet:
+def without_end_stars(rules: MoveSet) -> MoveSet:
     """Return the moves of a ring without any `*` at their ends, where it says nothing."""
-    return replace(rules, moves=tuple(map(_trimmed, rules.moves)))
+    moves = (move._replace(before=trimmed(move.before), after=trimmed(move.after)) for move in rules.moves)
+    return replace(rules, moves=tuple(moves))
 
 
 def _cases(move: Move, species: int) -> Iterator[Move]:

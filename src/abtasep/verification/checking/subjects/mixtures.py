@@ -95,7 +95,7 @@ class _MixedQueues(UnknownLimit):
         return as_mpf(ring.diagram(self._density(point))[self.quantity])
 
     def digits_hidden_by_setting(self, point: Point) -> float:
-        """Return how many digits down the rarest kind may first show, or the longest or shortest gap that a rule sees."""
+        """Return how many digits down the rarest kind may first show, or the rarest gap that a rule sees."""
         digits = -math.log10(min(self._present.values()))
         density = self._density(point)
         if not self.fixed or density in (0, 1) or self._floor.is_short_at(density):
