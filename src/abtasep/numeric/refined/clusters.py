@@ -51,7 +51,8 @@ _LONGEST_STEP = 1e7
 # moves it by less than the second. Both are far below the error of the closure.
 _STILL = 1e-12
 _SETTLED = 1e-8
-_ROUNDING = 1e-13  # a probability may fall this far below 0
+_ROUNDING = 1e-11  # a probability may fall this far below 0
+_DIED_OUT = 1e-6  # below it, a probability has too few digits left to be divided by
 
 
 def _placed(matrix: Floats, species: int, before: int, after: int) -> sparse.csr_array:
@@ -135,6 +136,8 @@ class _Closure(NamedTuple):
         overlap = self.overlap @ law + _TINY
         head_share = (self.head @ law) / overlap
         tail_share = (self.tail @ law) / overlap
+        # A share cannot pass 1, but where patterns have died out, rounding can make it huge.
+        tail_share = np.where(overlap < _DIED_OUT, tail_share.clip(max=1), tail_share)
         return sparse.csr_array(
             sparse.diags_array(tail_share) @ self.head
             + sparse.diags_array(head_share) @ self.tail
