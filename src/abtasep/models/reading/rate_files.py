@@ -25,11 +25,14 @@ _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?:/{_DECIMAL}|\s*%)?")
 _WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 # What programs write where a value is missing. Such a field is a number gone wrong, and never a header or a name.
-_NO_VALUE = re.compile(r"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|#\w+[/\w]*[!?]?", re.IGNORECASE)
-# Excel may put this line first, to name the separator.
-_SEPARATOR_LINE = re.compile(r"sep=.", re.IGNORECASE)
+_SPREADSHEET_ERROR = r"#(?:N/A|[A-Z]+(?:/0)?[!?])"
+_NO_VALUE = re.compile(rf"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|{_SPREADSHEET_ERROR}", re.IGNORECASE)
+# The line in which Excel names the separator, and the fence of a block of code.
+_NO_CONTENT = re.compile(r"sep=.|```\w*", re.IGNORECASE)
+_SUMMARY = re.compile(r"(?:grand )?total|sum|mean|average|median", re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMENT = re.compile(r"(?:^\s*#|\s#\s).*")
+_COMMENT = re.compile(rf"(?:^\s*(?!{_SPREADSHEET_ERROR})#|\s#\s).*")
+_IF_NO_SITE = ". If a line is for no site, put a # before it"
 _SPACES = " "
 # The first of these that a line holds separates its fields. Beside the first two, a comma can be a decimal comma.
 _SEPARATORS = ("\t", ";", ",")
@@ -69,7 +72,7 @@ def _lines_of(text: str) -> dict[int, str]:
     for number, line in enumerate(text.split("\n"), 1):
         if "#" in line:
             line = _COMMENT.sub("", line)
-        if line.strip(" \t,;") and not _SEPARATOR_LINE.fullmatch(line):
+        if line.strip(" \t,;") and not _NO_CONTENT.fullmatch(line):
             lines[number] = line.strip(" ")
     return lines
 
@@ -165,8 +168,8 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         filled = list(filter(None, row.fields))
         is_followed_by_header = any(_is_header(later, last) for later in rows[index + 1 : index + 3])
         has_own_shape = len(row.fields) != len(last.fields) or (len(filled) == 1 and is_followed_by_header)
-        is_named_value = _is_number(row.fields[-1]) and _is_word(last.fields[0]) and not is_followed_by_header
-        if not (filled and _is_word(filled[0]) and has_own_shape) or is_named_value:
+        may_be_a_site = _is_number(row.fields[-1]) and not is_followed_by_header
+        if not (filled and _is_word(filled[0]) and has_own_shape) or may_be_a_site:
             break
     return [], rows[index:]
 
@@ -184,6 +187,12 @@ def _refuse_doubtful_header(rows: Sequence[_Row]) -> None:
         )
 
 
+def _refuse_summary(row: _Row) -> None:
+    """A spreadsheet often ends with a line that sums the others up."""
+    if name := next(filter(_SUMMARY.fullmatch, (field.rstrip(":") for field in row.fields)), None):
+        raise InputError(f"line {row.line} is called {quoted(name)}, and may sum the others up{_IF_NO_SITE}")
+
+
 def _refuse_ragged_rows(rows: Sequence[_Row]) -> None:
     """A row with more numbers than the others may hold a decimal comma, or several sites."""
     first = rows[0]
@@ -192,7 +201,7 @@ def _refuse_ragged_rows(rows: Sequence[_Row]) -> None:
         if len(row.fields) != len(first.fields) and sum(map(_is_number, row.fields)) != numbers:
             raise InputError(
                 f"line {row.line} has {len(row.fields)} columns and line {first.line} has {len(first.fields)}; "
-                "the file needs one line for each site"
+                f"the file needs one line for each site{_IF_NO_SITE}"
             )
 
 
@@ -220,7 +229,7 @@ def _field_at(row: _Row, column: int) -> Field:
     if _WITH_DECIMAL_COMMA.fullmatch(text):
         return Field(row.line, text.replace(",", "."))
     if not _NUMBER.fullmatch(text):
-        raise InputError(f"line {row.line}: {quoted(text)} is not a number")
+        raise InputError(f"line {row.line}: {quoted(text)} is not a number{_IF_NO_SITE}")
     return Field(row.line, text)
 
 
@@ -254,6 +263,7 @@ def read_column(path: Path, column: int | str | None = None) -> list[Field]:
         rows = list(map(_with_names_joined, rows))
     if not header and len(rows) > 1:
         _refuse_doubtful_header(rows)
+    _refuse_summary(rows[-1])
     _refuse_ragged_rows(rows)
     index = _last_numeric_column(rows) if column is None else _chosen_column(column, header)
     return [_field_at(row, index) for row in rows]
