@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import pytest
 import sympy as sp
+from brute_force import brute_force
 from gap_models import gap_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,7 +18,7 @@ from abtasep.models.mappings import queues_of_kinds
 from abtasep.models.queues.floors import floor_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.numeric.precision import FLOAT64, RATIONAL
-from abtasep.numeric.queues.rings.finite_ring import FiniteRing
+from abtasep.numeric.queues.rings.finite_ring import FiniteRing, has_product_law
 from abtasep.numeric.queues.rings.ring_laws import RingLaws
 
 DENSITY = sp.Symbol("density")
@@ -149,6 +150,22 @@ class TestTheDiagram:
             (alone["flow"], alone["variance"]), rel=1e-4
         )
         assert alone["flow"] == pytest.approx(point(model, 0.4)["flow"], rel=1e-10)
+
+    def test_it_is_not_exact_if_cars_can_stall_on_their_way_to_it(self):
+        # A car B needs three holes to start, and is then an A for good.
+        definition = {
+            "cars": ["B", "A", "S"],
+            "holes": ["O"],
+            "rules": {"BOOO -> OAOO": 1, "AO -> OA": 1, "SO -> OS": 1},
+        }
+        model = lattice(definition)
+        assert brute_force(definition, "BOBOOS").flow == 0
+        assert not has_product_law([levels_of(queue) for queue in queues_of_kinds(model).values()], [2, 1], 3)
+        for mix in (None, "B=0.5,S=0.5"):
+            table = ab.fundamental_diagram(model, density=0.5, mix=mix, method="product-form")
+            assert table.column("kind") == ["approximation"]
+            assert "may stop" in table.warnings[-1]
+            assert "This is exact" not in ab.derive(model, mix=mix).text(width=120)
 
     def test_the_rules_need_fit_only_at_the_values_given(self):
         assert point("bottleneck", 0.5, {"slow": 1})["flow"] == pytest.approx(0.25)

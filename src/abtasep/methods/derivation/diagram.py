@@ -15,6 +15,7 @@ from abtasep.methods.derivation.cumulants import (
 from abtasep.methods.derivation.measure import provisos
 from abtasep.methods.derivation.sheet import Page, Sheet
 from abtasep.models.queues.model import LAMBDA, N
+from abtasep.models.queues.ring_states import MAY_STOP
 from abtasep.symbolic.queues.ensemble import (
     DENSITY,
     H_SS,
@@ -167,6 +168,8 @@ def _say_how_exact(page: Page, theory: QueueTheory, form: ProductForm) -> None:
         page.say(
             "The rates depend on $lambda$, which a ring does not have. So for a ring this is an approximation."
         )
+    elif "may_stop" in theory.results:
+        page.say("This is for a large ring that keeps moving. But {reason}.", reason=MAY_STOP)
     elif condensation == CONDENSED:
         page.say(
             f"This is {_EXACT}, up to any critical density{{condition}}. At it, $x$ reaches the bound on $lambda$, and "
@@ -182,6 +185,7 @@ def _say_how_exact(page: Page, theory: QueueTheory, form: ProductForm) -> None:
 def write_without_formulas(sheet: Sheet, theory: QueueTheory, *, is_best_theory: bool) -> None:
     """Write the diagram of a queue whose weights are known only as numbers. The best theory is the note's result."""
     is_exact = theory.product_form is not None and LAMBDA not in theory.algebra.levels.symbols
+    is_exact = is_exact and "may_stop" not in theory.results
     kind = f"{_EXACT}, unless it condenses" if is_exact else "an approximation"
     assumption = f"Take the queues to be independent, which is {kind}. "
     ring = ring_of(sheet, theory.model.clients, theory.floor)

@@ -150,7 +150,8 @@ class ModelTheory:
             return {}
         with suppress(InputError):
             theory = QueueTheory(as_queue(ring))
-            if theory.verdict.status == "holds" and isinstance(theory.results.get("x_at_density"), sp.Expr):
+            is_exact = theory.verdict.status == "holds" and "may_stop" not in theory.results
+            if is_exact and isinstance(theory.results.get("x_at_density"), sp.Expr):
                 self.bulk = theory
                 return {f"bulk_{name}": theory.results[name] for name in _OF_BULK if name in theory.results}
         return {}

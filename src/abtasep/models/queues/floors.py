@@ -34,9 +34,9 @@ def _phases_reached(levels: Levels) -> set[str]:
     return reached
 
 
-def _can_serve(levels: Levels) -> list[bool]:
-    """For each level up to the threshold, whether a departure acts there in a phase that is reached."""
-    sources = {None, *_phases_reached(levels)}
+def _can_serve(levels: Levels, phases: Collection[str]) -> list[bool]:
+    """For each level up to the threshold, whether a departure acts there in one of these `phases`."""
+    sources = {None, *phases}
     conditions = [
         entry.when
         for entry in _acting_entries(levels)
@@ -45,19 +45,15 @@ def _can_serve(levels: Levels) -> list[bool]:
     return [any(when(level) for when in conditions) for level in range(levels.threshold + 1)]
 
 
-def never_serves(levels: Levels) -> bool:
-    """Return whether the queue keeps every client that it gets."""
-    return not any(_can_serve(levels))
-
-
 def floor_of(levels: Levels) -> int:
     """Return the queue's floor. It is 0 for a queue that does not serve at all once it is long."""
-    can_serve = _can_serve(levels)
+    can_serve = _can_serve(levels, _phases_reached(levels))
     return max(level for level, serves in enumerate(can_serve) if not serves) if can_serve[-1] else 0
 
 
 def _serves_below_floor(levels: Levels) -> bool:
-    return any(_can_serve(levels)[: floor_of(levels)])
+    """In any phase, since a car of a mixture may start in one that the first does not lead to."""
+    return any(_can_serve(levels, levels.phases)[: floor_of(levels) + 1])
 
 
 def spare_clients(kinds: Sequence[Levels], copies: Sequence[int], clients: int) -> int:
@@ -69,7 +65,7 @@ def stands_still(kinds: Sequence[Levels], spare: float) -> bool:
     """Return whether a ring of these queues, with this many `spare` clients, is sure to stop from any start."""
     if spare <= 0 and not any(map(_serves_below_floor, kinds)):
         return True
-    return any(map(never_serves, kinds))
+    return not all(any(_can_serve(kind, kind.phases)) for kind in kinds)
 
 
 def require_standstill(kinds: Sequence[Levels]) -> None:

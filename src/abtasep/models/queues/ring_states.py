@@ -29,6 +29,10 @@ from abtasep.models.queues.model import N
 # The node of an empty queue in its first phase.
 _START = 0
 
+MAY_STOP = (
+    "queues can hold their clients back on the way to their steady state, so a ring may stop short of it"
+)
+
 
 @dataclass(frozen=True)
 class RingStates:
@@ -80,6 +84,19 @@ def _can_always_serve(possible: Blocks[Flags], reached: Flags) -> bool:
         can_serve |= (possible.switches & can_serve[:, None, :]).any(axis=2)
     is_stuck = reached & ~can_serve
     return not is_stuck[1:].any()
+
+
+def can_hold_back(levels: Levels, floor: int, *, from_any_phase: bool = False) -> bool:
+    """Return whether the queue can come to a state above its `floor` that only more clients get it out of.
+
+    A ring of such queues may stop there, even if a queue alone would leave that state for good.
+    """
+    size = len(levels.phases)
+    if size == 1:
+        return False
+    possible = possible_transitions(levels, levels.threshold + SPARE_LEVELS_PER_PHASE * size)
+    reached = _own_states(possible).reached | from_any_phase
+    return not _can_always_serve(possible.map(lambda block: block[floor:]), reached[floor:])
 
 
 def ring_states(kinds: Sequence[Levels], queues: int, clients: int) -> list[RingStates]:

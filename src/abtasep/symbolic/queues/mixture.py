@@ -16,6 +16,7 @@ import sympy as sp
 from abtasep._support.errors import InputError, LimitError
 from abtasep.models.queues.floors import has_one_ending
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.ring_states import MAY_STOP, can_hold_back
 from abtasep.symbolic.printing import Statement
 from abtasep.symbolic.queues.diagram import diagram_in_x, solved_diagram
 from abtasep.symbolic.queues.ensemble import Cumulants, ensemble, mean_over_kinds
@@ -45,6 +46,8 @@ def _theory_of_kind(name: str, queue: QueueModel) -> QueueTheory:
         raise type(error)(f"for the cars {name}, {error}") from None
     if not has_one_ending(theory.algebra.levels, queue.phases):
         raise InputError(f"the cars {name} can end in several steady states, or stop for good")
+    if theory.product_form and can_hold_back(theory.algebra.levels, 0, from_any_phase=True):
+        raise InputError(f"for the cars {name}, {MAY_STOP}")
     return theory
 
 

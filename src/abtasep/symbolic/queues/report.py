@@ -20,6 +20,7 @@ from abtasep.models.queues.floors import above_floor, floor_of, stands_still
 from abtasep.models.queues.graph import closed_classes, live_states
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import LAMBDA, N, QueueModel
+from abtasep.models.queues.ring_states import MAY_STOP, can_hold_back
 from abtasep.symbolic.jam.theory import jam_theory
 from abtasep.symbolic.printing import Statement, as_text
 from abtasep.symbolic.queues import balance
@@ -80,6 +81,8 @@ class QueueTheory:
             else None
         )
         self.results = self._results()
+        if self.product_form and can_hold_back(whole_queue, self.floor):
+            self.results["may_stop"] = MAY_STOP
 
     def _results(self) -> dict[str, Statement]:
         queue = self.algebra

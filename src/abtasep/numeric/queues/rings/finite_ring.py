@@ -40,7 +40,7 @@ from abtasep.models.queues.floors import (
     spare_clients,
 )
 from abtasep.models.queues.levels import Levels
-from abtasep.models.queues.ring_states import acts_as_if_alone
+from abtasep.models.queues.ring_states import acts_as_if_alone, can_hold_back
 from abtasep.numeric.precision import LEAST_FLOAT_DIFFERENCE, RATIONAL, Arithmetic, IllConditioned
 from abtasep.numeric.queues.level_weights import Weights, has_product_form, product_weights
 from abtasep.numeric.queues.rings.series import (
@@ -156,6 +156,7 @@ def has_product_law(kinds: Sequence[Levels], copies: Sequence[int], clients: int
     try:
         return all(
             has_one_ending(kind, kind.phases, spare)
+            and not can_hold_back(kind, 0, from_any_phase=True)
             and acts_as_if_alone(kind, sum(copies), spare)
             and has_product_form(kind)
             for kind in map(above_floor, kinds)

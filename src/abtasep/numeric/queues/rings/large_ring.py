@@ -36,6 +36,7 @@ from abtasep._support.types import Real, Rounded, Row
 from abtasep.models.queues.floors import above_floor, floor_of, require_standstill
 from abtasep.models.queues.levels import Levels, levels_of
 from abtasep.models.queues.model import LAMBDA, QueueModel
+from abtasep.models.queues.ring_states import MAY_STOP, can_hold_back
 from abtasep.numeric.precision import (
     FLOAT64,
     LEAST_FLOAT_DIFFERENCE,
@@ -110,7 +111,7 @@ class LargeRing:
     floor, levels
         The queue's floor, and its rates from there on. They may hold the symbol lambda.
     is_exact, kind
-        Whether the queue has product form; and the same as the word "exact" or "approximation".
+        Whether the queue has product form; and "exact" if a ring is also sure to reach it, or else "approximation".
     most_float_length
         The mean length from which float64 is not tried.
     """
@@ -122,7 +123,8 @@ class LargeRing:
         self.floor = floor_of(self._whole_queue)
         self.levels = above_floor(self._whole_queue)
         self.is_exact = LAMBDA not in self.levels.symbols and has_product_form(self.levels)
-        self.kind = "exact" if self.is_exact else "approximation"
+        self._may_stop = self.is_exact and can_hold_back(self._whole_queue, self.floor)
+        self.kind = "exact" if self.is_exact and not self._may_stop else "approximation"
         self.most_float_length = _MOST_FLOAT_LENGTH if self.is_exact else _MOST_FLOAT_LENGTH_IN_MEAN_FIELD
         # What has been computed, by the epsilon of the arithmetic.
         self._product_laws: dict[Real, Law | None] = {}
@@ -237,7 +239,8 @@ class LargeRing:
         flow, variance = self.to_digits(
             lambda arithmetic: self._flow_and_variance(density, arithmetic), density
         )
-        return {"kind": self.kind, "flow": flow, "variance": variance} | self._condensation(density)
+        row = {"kind": self.kind, "flow": flow, "variance": variance} | self._condensation(density)
+        return row | {"warning": MAY_STOP} if self._may_stop else row
 
     def _condensation(self, density: Fraction) -> Row:
         critical = self.critical_density()

@@ -24,6 +24,7 @@ from abtasep._support.types import Real, Row
 from abtasep.models.queues.floors import floor_of, has_one_ending, require_standstill, stands_still
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
+from abtasep.models.queues.ring_states import MAY_STOP, can_hold_back
 from abtasep.numeric.precision import Arithmetic, IllConditioned, float_or_digits, rounded
 from abtasep.numeric.queues.queue_law import Cumulants
 from abtasep.numeric.queues.rings.large_ring import LargeRing, flow_and_variance
@@ -68,7 +69,11 @@ class MixedRing:
         # A kind that never moves stops all the others.
         is_blocked = stands_still(self._levels, spare=math.inf)
         self._kinds = [] if is_blocked else [_kind_of_car(queues[name], digits) for name in present]
-        self.kind = "exact" if all(kind.is_exact for kind in self._kinds) else "approximation"
+        has_product_form = all(kind.is_exact for kind in self._kinds)
+        self._may_stop = has_product_form and any(
+            can_hold_back(kind.levels, 0, from_any_phase=True) for kind in self._kinds
+        )
+        self.kind = "exact" if has_product_form and not self._may_stop else "approximation"
 
     def _cumulants_by_kind(self, mean_length: Real, arithmetic: Arithmetic) -> list[Cumulants]:
         """Each kind's, at the lambda that gives this mean number of spare holes to a car."""
@@ -124,4 +129,5 @@ class MixedRing:
         # Within x of an empty or a full road, or of a ring without some kind, terms cancel down to x^2 of their size.
         lost_digits = math.ceil(-2 * math.log10(min(density, mean_length) * min(self._shares)))
         values = float_or_digits(partial(self._values, density, mean_length), self._digits, lost_digits)
-        return {"kind": self.kind} | dict(zip(names, values))
+        row: Row = {"kind": self.kind, **dict(zip(names, values))}
+        return row | {"warning": MAY_STOP} if self._may_stop else row

@@ -160,5 +160,7 @@ def test_a_product_law_needs_partial_balance_and_one_ending():
     assert not has_product_law(kinds(AOO_OAO=1, BO_OB=2), [2, 3], 1)
     assert has_product_law(kinds(AOO_OAO=1, BOO_OBO=1, A_B=1, B_A=2), [3], 6)
     assert not has_product_law(kinds(AOO_OAO=1, BOO_OBO=2, A_B=1, B_A=2), [3], 6)
+    # A short car B grows into a long car A only if it has room, so a full ring may keep moving.
+    assert not stands_still(kinds(AOO_OAO=1, BO_OB=1, BOOO_AOOO=1), spare=-1)
     # A car brakes only at contact, which long cars leave for good.
     assert not has_product_law(kinds(AOO_OAO=1, BOO_OBO=2, AA_BA=1, AB_BB=1), [3], 6)
