@@ -86,7 +86,10 @@ def test_commands_print_the_same_json(command, monkeypatch):
     monkeypatch.setattr("abtasep.verification.checking.numeric._SECONDS_TO_SHRINK", 60)
     skipped = NOT_PINNED | NOT_PINNED_IN_FINDINGS if command.startswith("check") else NOT_PINNED
     expected = leaves(recorded("outputs")[command], skipped) | recorded("corrected").get(command, {})
-    today = leaves(released.command_record(command), skipped)
+    record = released.command_record(command)
+    if command == "models":  # the list is alphabetical, and grows
+        record["rows"] = [row for row in record["rows"] if row["name"] in expected.values()]
+    today = leaves(record, skipped)
     for path, value in expected.items():
         assert today[path] == (pytest.approx(value, rel=1e-7) if isinstance(value, float) else value), path
 

@@ -10,6 +10,7 @@ from abtasep._support.types import Parameters
 from abtasep.models.expressions import whole_number
 from abtasep.models.files import ModelLike, load_model
 from abtasep.models.mappings import queue_of
+from abtasep.models.queues.floors import above_floor, floor_of
 from abtasep.models.queues.levels import levels_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.plot.canvas import SMALL_TEXT, panels, style
@@ -83,7 +84,7 @@ def plot_state_graph(
     parameters : dict, optional
         Values for some parameters. The others stay symbols. A rate that is short enough labels its arrow.
     levels : int
-        The most clients to show, up to 20.
+        The most clients to show, up to 20. For a queue that never empties, they count from its least length.
     ax : matplotlib Axes, optional
         Where to draw. By default, on a new pyplot figure.
 
@@ -103,14 +104,16 @@ def plot_state_graph(
     """
     queue = queue_of(load_model(model, parameters))
     top = whole_number(levels, "levels", 1, MAX_LEVELS)
-    algebra = QueueAlgebra(levels_of(queue, symbolic=True))
+    whole_queue = levels_of(queue, symbolic=True)
+    floor = floor_of(whole_queue)
+    algebra = QueueAlgebra(above_floor(whole_queue))
     with panels(ax, inches=(max(1.6 * top + 1.6, _LEAST_INCHES), 1.5 * len(queue.phases) + 0.4)) as (ax,):
         are_written = []
         steps = set()
         for source, transitions in rate_graph(algebra, range(top + 1)).items():
             clients = int(source.level)
             circle = {"boxstyle": "circle,pad=0.4", "fc": "white"}
-            ax.text(clients, source.phase, str(clients), ha="center", va="center", bbox=circle)
+            ax.text(clients, source.phase, str(floor + clients), ha="center", va="center", bbox=circle)
             for target, rate in transitions.items():
                 ends = (clients, source.phase), (int(target.level), target.phase)
                 steps.add(int(target.level) - clients)

@@ -93,9 +93,6 @@ class ProductObservables:
         ring = self._ring
         solved = FiniteRing(ring.kinds, ring.copies, ring.clients, arithmetic)
         mean, variance = solved.flow_moments()
-        if sum(ring.copies) == 1 and not arithmetic.is_float:
-            # A lone queue's rate may never change. The rounding error of that 0 grows with the queue's length.
-            variance = arithmetic.denoised(variance, mean**2 * ring.clients)
         normalisation = (
             arithmetic.number(solved.partition_function)
             if arithmetic is RATIONAL

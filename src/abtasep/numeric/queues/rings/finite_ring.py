@@ -302,4 +302,6 @@ class FiniteRing:
         if self._arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * squares > 0:
             raise IllConditioned
         mean = queues * number(one_rate) * self._arrival_rate
-        return FlowMoments(mean, self._arithmetic.denoised(variance, queues * squares))
+        # A lone queue's rate may never change. The rounding error of that 0 grows with the queue's length.
+        scale = squares * (queues if queues > 1 else max(clients, 1))
+        return FlowMoments(mean, self._arithmetic.denoised(variance, scale))
