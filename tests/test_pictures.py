@@ -22,7 +22,7 @@ from abtasep.methods.refined.estimate import Estimate
 from abtasep.methods.refined.theory import RefinedTheory, _other_branch
 from abtasep.plot.columns import points_in
 from abtasep.plot.labels import symbol, title_of, with_error
-from abtasep.plot.recordings import _species_colours
+from abtasep.plot.roads import _species_colours
 from abtasep.sim.observers.loops import areas, at_the_quartiles, loops_in
 
 AMPLE_SECONDS = 600  # so that a busy machine draws the same curve

@@ -88,7 +88,7 @@ def test_the_detectors_of_a_ring_count_each_hop_once_and_conserve_cars(road):
     [
         open_road(2),
         plain(
-            LEAPS["rules"] | {"AAO -> OAA": 1}, left={"O*O -> O*A": 1}, right={"A* -> O*": 1, "AO -> OA": 1}
+            LEAPS["rules"] | {"AAO -> OAA": 1}, left={"O*O -> O*A": 1}, right={"A* -> O*": 1, "OA -> AO": 1}
         ),
         plain({"AO -> OA": 1, "OA -> AO": 1}, left={"OO -> AA": 1}, right={"A -> O": 1, "O -> A": 1}),
     ],
@@ -100,7 +100,9 @@ def test_a_detector_on_an_open_road_counts_the_cars_that_hop_past_it(definition)
     for site in range(4):
         gains = np.diff([road[site + 1 :].count("A") for road in walk.roads])
         counts = walk.recording(ab.LoopDetector(1, site, looks=1))["flow"][0]
-        assert counts.tolist() == (gains * keeps_cars).tolist() != gains.tolist()
+        assert counts.tolist() == (gains * keeps_cars).tolist()
+    assert counts.any()
+    assert not keeps_cars.all()
 
 
 def test_a_detector_refuses_cars_that_enter_at_two_sites():

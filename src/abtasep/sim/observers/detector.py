@@ -79,7 +79,7 @@ def _door_weights(system: LatticeSystem, site: int) -> Floats:
             effects.append(np.array([gains.sum(), gains @ sites / system.bonds, gains @ (sites > site)]))
     known = np.array(effects)[:, :2]
     wanted = np.array(effects)[:, 2]
-    weights: Floats = np.linalg.lstsq(known, wanted, rcond=None)[0]
+    weights = np.linalg.lstsq(known, wanted, rcond=None)[0].astype(float)
     if abs(known @ weights - wanted).max() > _ROUNDING:
         raise InputError(
             "a loop detector infers its count from the cars' positions, so it needs a road that they enter at one "
