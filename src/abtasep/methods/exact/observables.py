@@ -17,41 +17,56 @@ from numpy.typing import NDArray
 from abtasep._support.errors import InputError, LimitError
 from abtasep._support.types import Row, Value
 from abtasep.methods.exact.chain import ExactChain
+from abtasep.methods.exact.limits import MAX_LISTED
+from abtasep.models.lattices.kinds import displacement_of
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.patterns import jams
-from abtasep.models.system import LatticeSystem, QueueSystem
+from abtasep.models.system import LatticeSystem
 from abtasep.numeric.chains.solvers import Scalar, Scalars, Solver
 
-MAX_LISTED = 2_000_000  # rows of the law, each a dictionary: about a gigabyte
+MAX_FLOW_VALUES = 200_000  # of the flow's law; each is added up exactly, which takes about a minute for these
 _STATES_AT_A_TIME = 500_000  # bounds the memory for the list of their jams
 # In float64, an E[Phi] below this share of E|Phi| is only the rounding of terms that cancel, and is reported as 0.
 _CANCELLATION = 1e-14
 
 
 class ChainObservables:
-    """The means of one chain. `values` has those that every solution reports."""
+    """The means of one chain. `values` has those that every solution reports, and `flows` one for each kind of car."""
 
     def __init__(self, problem: ExactChain, solver: Solver) -> None:
         self._problem = problem
         self._system = problem.system
         self._solver = solver
         self._chain = solver.chain
-        # Without the wall of an open road.
-        self._cells = self._chain.words[:, : problem.system.sites]
+        self._cells = self._chain.words
         self.values = self._main_values()
+        self.flows = self._flows_of_kinds()
 
-    def _main_values(self) -> Row:
+    def _flow(self, phi: Scalars) -> Value:
         solver = self._solver
-        system = self._system
-        phi = solver.by_state(solver.rates * self._chain.hops)
         mean = solver.mean(phi)
         if (
             isinstance(mean, float)
             and abs(mean) < _CANCELLATION * np.dot(solver.weights, abs(phi)) / solver.total
         ):
             mean = solver.zero
+        return solver.shown(mean / self._system.bonds)
+
+    def _flows_of_kinds(self) -> dict[str, Value]:
+        solver = self._solver
+        space = self._problem.space
+        flows = {}
+        for name, kind in space.kinds_shown().items():
+            hops = np.array([displacement_of(move, kind) for move in space.cells.numbered_moves()], np.int64)
+            flows[name] = self._flow(solver.by_state(solver.rates * hops))
+        return flows
+
+    def _main_values(self) -> Row:
+        solver = self._solver
+        system = self._system
+        phi = solver.by_state(solver.rates * self._chain.hops)
         values: Row = {
-            "flow": solver.shown(mean / system.bonds),
+            "flow": self._flow(phi),
             "variance": solver.shown(solver.variance(phi) * system.sites / system.bonds**2),
             "states": len(self._chain),
             "residual": solver.residual,
@@ -91,11 +106,6 @@ class ChainObservables:
             raise InputError(f"{what} is for lattice models")
         return self._system.model
 
-    def _kinds_of_queue(self, what: str) -> int:
-        if not isinstance(self._system, QueueSystem):
-            raise InputError(f"{what} is for queue models")
-        return len(self._system.kinds)
-
     def _distinct_rotations(self) -> NDArray[np.int64]:
         """How many configurations each state stands for: its least period, if rotations are merged."""
         words = self._chain.words
@@ -128,14 +138,14 @@ class ChainObservables:
         return [{"species": name, "density": self._solver.shown(share)} for name, share in shares]
 
     def profile(self) -> list[Row]:
-        """Return a row for each site. All sites of a ring are alike."""
+        """Return a row for each site. Where rotations are merged, all sites are alike."""
         model = self._lattice("a profile")
         sites = self._system.sites
         shown = self._solver.shown
-        if model.is_open:
-            laws = [self._symbol_law(first=site, stride=sites) for site in range(sites)]
-        else:
+        if self._problem.space.cells.is_merged:
             laws = [self._symbol_law()] * sites
+        else:
+            laws = [self._symbol_law(first=site, stride=sites) for site in range(sites)]
         return [
             {"site": site, "density": shown(law[: len(model.cars)].sum())}
             | {f"density_{name}": shown(share) for name, share in zip(model.species, law)}
@@ -161,6 +171,11 @@ class ChainObservables:
         chain = self._chain
         solver = self._solver
         _, examples, groups = np.unique(self._fingerprints_of_phi(), return_index=True, return_inverse=True)
+        if len(examples) > MAX_FLOW_VALUES:
+            raise LimitError(
+                f"the flow's law is listed for up to {MAX_FLOW_VALUES:,} sums of rates, and here there are "
+                f"{len(examples):,}; take a shorter road, or fewer different rates"
+            )
         weights: dict[sp.Expr, Scalar] = defaultdict(lambda: solver.zero)
         for state, weight in zip(examples, self._weights_by(groups, len(examples))):
             moves = chain.moves[chain.starts[state] : chain.starts[state + 1]]
@@ -223,7 +238,7 @@ class ChainObservables:
 
     def queue_law(self, kind: int) -> list[Row]:
         """Return a row for each length and phase of one `kind` of queue."""
-        law = self._symbol_law(first=kind, stride=self._kinds_of_queue("the law of a queue"))
+        law = self._symbol_law(first=kind, stride=len(self._system.models))
         cells = self._problem.space.cells
         return [
             {"n": length, "phase": phase, "probability": self._solver.shown(probability)}
@@ -233,7 +248,7 @@ class ChainObservables:
 
     def mean_lengths(self) -> list[Value]:
         """Return the mean length of each kind of queue."""
-        kinds = self._kinds_of_queue("a mean length")
-        lengths = cast("Scalars", self._problem.space.cells.loads.astype(self._solver.weights.dtype))
+        kinds = len(self._system.models)
+        lengths = cast("Scalars", self._problem.space.cells.loads[:, 0].astype(self._solver.weights.dtype))
         laws = (self._symbol_law(first=kind, stride=kinds) for kind in range(kinds))
         return [self._solver.shown((law * lengths).sum()) for law in laws]

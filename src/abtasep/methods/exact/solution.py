@@ -6,54 +6,42 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import sympy as sp
 
 from abtasep._support.cells import printable
 from abtasep._support.errors import InputError
-from abtasep._support.types import Meta, NumberLike, Parameters, Row, Value
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, Parameters, Row, Value
 from abtasep._support.wording import argument
 from abtasep.methods.exact.chain import ExactChain
 from abtasep.methods.exact.limits import Numbers
-from abtasep.methods.exact.observables import ChainObservables
-from abtasep.methods.exact.product import ProductObservables, is_product
 from abtasep.methods.exact.result import ExactSolution
+from abtasep.methods.exact.sources import source_of_values
 from abtasep.models.composition import as_started
 from abtasep.models.files import ModelLike, load_models
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.system import FiniteSystem, LatticeSystem, QueueSystem, system_meta
 from abtasep.models.system_input import read_system, start_name
-from abtasep.numeric.precision import read_digits, rounded
+from abtasep.numeric.precision import read_digits
 
 _START_NAMES = ("uniform",)
 
 
 def _without_absent_species(system: FiniteSystem, numbers: Numbers) -> FiniteSystem:
     """A uniform start may never make some species. With symbols for rates, that cannot be told."""
-    if isinstance(system, LatticeSystem) and system.spelled_start == "uniform" and not numbers.symbolic:
-        return replace(system, model=as_started(system.model))
-    return system
+    if not isinstance(system, LatticeSystem) or system.counts or numbers.symbolic:
+        return system
+    return replace(system, model=as_started(system.model)) if system.spelled_start == "uniform" else system
 
 
 def _standstill(numbers: Numbers, current: bool) -> Row:
-    zero: Value = sp.S.Zero
-    if not numbers.symbolic:
-        zero = Fraction(0) if numbers.rational else rounded(0, numbers.digits)
+    zero = numbers.shown(Fraction(0))
     return {"flow": zero, "variance": zero, "current_variance": zero if current else None}
 
 
-def _source_of_values(problem: ExactChain) -> ChainObservables | ProductObservables | None:
-    """The quickest way to the values; or None for a ring with no queues, where nothing can move."""
-    system = problem.system
-    if isinstance(system, QueueSystem):
-        if not system.queues:
-            return None
-        needs_chain = problem.numbers.symbolic or problem.current
-        if not needs_chain and is_product(system):
-            return ProductObservables(system, problem.numbers)
-    return problem.solve(partial(ChainObservables, problem))
+def _printable(values: Row) -> Row:
+    return {name: printable(value) for name, value in values.items()}
 
 
 def _meta(system: FiniteSystem, numbers: Numbers) -> Meta:
@@ -70,15 +58,16 @@ def solve(
 ) -> ExactSolution[Value]:
     """Return the steady state of `system`. The options are those of `exact`."""
     problem = ExactChain(_without_absent_species(system, numbers), numbers, current, progress=progress)
-    source = _source_of_values(problem)
+    source = source_of_values(problem)
     values = source.values if source else _standstill(numbers, current)
-    values = {name: printable(value) for name, value in values.items()}
+    values = _printable(values)
     if system.density is not None:
         values = values | {"density": float(system.density)}
     return ExactSolution(
         sites=system.sites,
         cars=system.fixed_cars,
         **values,
+        flows=_printable(source.flows if source else {}),
         meta=_meta(system, numbers),
         _problem=problem,
         _source=source,
@@ -89,8 +78,9 @@ class _Others(TypedDict, total=False):
     """The keywords of `exact` that have no say in the kind of number."""
 
     sites: NumberLike | None
-    cars: NumberLike | None
+    cars: CarsLike | None
     density: NumberLike | None
+    mix: MixLike | None
     start: str | Sequence[str] | None
     current: bool
     progress: bool
@@ -103,8 +93,9 @@ def exact(
     parameters: Parameters | None = ...,
     *,
     sites: NumberLike | None = ...,
-    cars: NumberLike | None = ...,
+    cars: CarsLike | None = ...,
     density: NumberLike | None = ...,
+    mix: MixLike | None = ...,
     start: str | Sequence[str] | None = ...,
     digits: None = ...,
     rational: Literal[False] = ...,
@@ -160,8 +151,9 @@ def exact(
     parameters: Parameters | None = None,
     *,
     sites: NumberLike | None = None,
-    cars: NumberLike | None = None,
+    cars: CarsLike | None = None,
     density: NumberLike | None = None,
+    mix: MixLike | None = None,
     start: str | Sequence[str] | None = None,
     digits: NumberLike | None = None,
     rational: bool = False,
@@ -171,6 +163,9 @@ def exact(
 ) -> ExactSolution[Any]:
     """Solve a finite ring, an open road or a ring of queues, with no approximation.
 
+    A lattice ring that is too large for its Markov chain is solved as a ring of queues, if it maps to one with product
+    form.
+
     Parameters
     ----------
     model : model, str, path, or a list of them
@@ -178,11 +173,15 @@ def exact(
     parameters : dict, optional
         Values that replace the model's own.
     sites : int, optional
-        Cars plus holes. It may be left out if `start` is a configuration, or if each queue listed appears once.
-    cars : int, optional
-        Give this or `density` for a ring, and neither for an open road.
+        Cars plus holes. It may be left out if `start` is a configuration, if a parameter has a value for each site, or
+        if each queue listed appears once.
+    cars : int, dict or str, optional
+        Give this or `density` for a ring, and neither for an open road. Where kinds of car are conserved, it may give
+        the number of each, as ``{"F": 3, "S": 2}`` or "F=3,S=2".
     density : number or str, optional
         Cars per site. The number of cars is rounded to the nearest.
+    mix : dict or str, optional
+        The share of each conserved kind of car, as ``{"F": 0.8, "S": 0.2}``. The numbers are rounded to the nearest.
     start : str or list of str, optional
         For a lattice with several steady states: a configuration such as "AOBO", or "uniform" as in `simulate`.
     digits : int, optional
@@ -215,13 +214,16 @@ def exact(
     Fraction(4, 15)
     >>> ab.exact("tasep", sites=4, cars=2, symbolic=True).flow
     mu/3
+    >>> ab.exact("trucks", sites=7, cars={"F": 2, "S": 1}, rational=True).flows
+    {'F': Fraction(52, 399), 'S': Fraction(26, 399)}
     """
     models = load_models(model, parameters)
     numbers = Numbers(read_digits(digits), rational, symbolic)
     has_configuration = start is not None and not start_name(models[0], start, _START_NAMES)
-    if isinstance(models[0], LatticeModel) and sites is None and not has_configuration:
+    has_size = sites is not None or has_configuration
+    if isinstance(models[0], LatticeModel) and not has_size and not models[0]._listed_sites:
         raise InputError(f"exact needs the size: give {argument('sites')}, and {argument('cars')} for a ring")
     system = read_system(
-        models, sites=sites, cars=cars, density=density, start=start, start_names=_START_NAMES
+        models, sites=sites, cars=cars, density=density, mix=mix, start=start, start_names=_START_NAMES
     )
     return solve(system, numbers, current=current, progress=progress)
