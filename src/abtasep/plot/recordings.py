@@ -54,7 +54,7 @@ def _pde(ax: Axes, recording: Recording) -> Labels:
 
 def _profile(ax: Axes, recording: Recording) -> Labels:
     draw_profile(ax, recording)
-    return Labels("site", f"mean {DENSITY}")
+    return Labels("site", f"mean {DENSITY}", has_legend=True)
 
 
 def _simulated_so_far(ax: Axes) -> int:

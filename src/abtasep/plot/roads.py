@@ -127,10 +127,12 @@ def draw_space_time(ax: Axes, recording: Recording) -> str:
 def _shade_slow_sites(ax: Axes, recording: Recording) -> None:
     """From clear at the highest rate of hops, to grey at the lowest."""
     rates = recording["hop_rate"]
-    if not np.ptp(rates):
+    if np.allclose(rates, rates[0], atol=0):
         return
     shades = np.tile(to_rgba(ink()), (1, len(rates), 1))
-    shades[..., -1] = _SLOWEST_SHADE * (rates.max() - rates) / np.ptp(rates)
+    # Waiting times over the longest, which may be infinite. Rates would let a few fast sites turn all others grey.
+    waits = np.divide(rates.min(), rates, out=np.ones_like(rates), where=rates > 0)
+    shades[..., -1] = _SLOWEST_SHADE * (waits - waits.min()) / np.ptp(waits)
     ends = (-1 / 2, recording.meta["sites"] - 1 / 2)
     ax.imshow(shades, extent=(*ends, 0, 1), aspect="auto", interpolation="antialiased")
     label = f"hop rate {rates.min():.3g}, against {rates.max():.3g} where clear"
@@ -150,9 +152,10 @@ def draw_profile(ax: Axes, recording: Recording) -> None:
             ax.plot(
                 site, values, color=style(index).colour, ls=style(index + 1).dashes, label=series_name(name)
             )
-    top = 1
+    top = 1.0
     if "hop_rate" in recording.data:
         _shade_slow_sites(ax, recording)
         if 0 < density.max() < _LIGHT_TRAFFIC:
             top = 1.5 * density.max()
     ax.set_ylim(0, top)
+    legend(ax, place="below" if "hop_rate" in recording.data else "best")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abtasep._support.types import Floats, NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.expressions import whole_number
 from abtasep.models.lattices.moves import EVERYWHERE
 from abtasep.models.lattices.patterns import column_densities
@@ -20,6 +21,8 @@ from abtasep.sim.statistics import Estimate, estimate
 # A picture's rows can be few. A profile's samples are only summed, and more of them cost time but lower its noise.
 _SPACE_TIME_SAMPLES = 500
 _PROFILE_SAMPLES = 20_000
+# The track of a car can be followed if chance takes it no further than this share of the road between two samples.
+_LONGEST_STRAY = 1 / 250
 # Three floats for each recorded density: its sum, its sum of squares, and its mean.
 _BYTES_PER_DENSITY = 24
 # A picture is limited by its memory, not by this.
@@ -63,7 +66,8 @@ class SpaceTime(Observer):
     Parameters
     ----------
     every : number or str, optional
-        The time between samples. By default, the run's time over 500.
+        The time between samples. By default, the run's time over 500. If that would be too long to follow the
+        cars of a mixture, 500 closer samples cover only the beginning of the run, and a warning says so.
     columns : int, default 1000
         The number of blocks. A road with fewer sites has a block for each site.
 
@@ -89,12 +93,28 @@ class SpaceTime(Observer):
         return _SpaceTimeRecorder(scene, self)
 
 
+def _time_to_follow_cars(system: LatticeSystem) -> float:
+    """The longest run in whose default samples the kinds of a mixture still make tracks; without one, any."""
+    # A car's position spreads as in a random walk, with this variance in a unit of time.
+    spread = max((move.displacement**2 * rates.mean() for move, _, rates in system.placed), default=0)
+    if not system.counts or not spread:
+        return math.inf
+    return float(_SPACE_TIME_SAMPLES * max(_LONGEST_STRAY * system.sites, 1) ** 2 / spread)
+
+
 class _SpaceTimeRecorder(Recorder):
     name = "space-time"
 
     def __init__(self, scene: Scene, settings: SpaceTime) -> None:
         self.blocks = _Blocks(scene, settings.columns, _MOST_SPACE_TIME_COLUMNS)
         bytes_per_sample = _BYTES_PER_DENSITY * math.prod(self.blocks.shape)
+        self.warnings = []
+        if settings.every is None and (shown := _time_to_follow_cars(scene.system)) < scene.time:
+            self.warnings.append(
+                f"the space-time diagram has only the first {shown:.3g} of the measured time, so that the cars can "
+                f"be followed; give {argument('every')} to cover it all"
+            )
+            scene = scene._replace(time=shown)
         super().__init__(scene, settings.every, _SPACE_TIME_SAMPLES, bytes_per_sample)
         # Over the replicas, by (time, block, kind of density).
         self.sums = np.zeros((self.samples, *self.blocks.shape))
@@ -115,7 +135,8 @@ class _SpaceTimeRecorder(Recorder):
         summary = {}
         if system.counts and system.cars:
             summary["mean_speed"] = float(self.hops.mean()) / system.cars / (self.last * self.every)
-        return Findings({"time": self.times()[:, None], "site": self.blocks.centres, **densities}, summary)
+        axes = {"time": self.times()[:, None], "site": self.blocks.centres}
+        return Findings({**axes, **densities}, summary, self.warnings)
 
     def _over_replicas(self, index: int) -> RecordedArray | Estimate:
         replicas = self.scene.replicas
