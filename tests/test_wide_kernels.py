@@ -239,7 +239,11 @@ def test_only_a_road_whose_cars_come_and_go_has_a_mean_density():
     ramps = {"enter": 1, "leave": 3}
     result = ab.simulate("ramps", ramps, sites=20, time=500, burn_in=10, rng=1)
     assert result.density is None
-    assert abs(result.table().rows[0]["mean_density"] - 1 / 4) < ERRORS_ALLOWED * result.mean_density_error < 0.03
+    assert (
+        abs(result.table().rows[0]["mean_density"] - 1 / 4)
+        < ERRORS_ALLOWED * result.mean_density_error
+        < 0.03
+    )
 
 
 @pytest.mark.parametrize("kernel", ["auto", "rejection-free"])

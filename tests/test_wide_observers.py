@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from brute_force import transitions_of
 from hypothesis import given
+from matplotlib.figure import Figure
 from wide_models import KLS, LEAPS, LONG_CARS, SLOW_SITE, lattice, open_road, plain, wide_roads
 
 import abtasep as ab
@@ -160,3 +161,29 @@ def test_an_ending_sees_every_frozen_road_and_invents_no_standstill(road):
         assert not (ending.is_stopped and any(walk.shifts[step:]))
         counts = [[road.count(name) for name in names] for road in walk.roads[step:]]
         assert set(map(tuple, np.diff(counts, axis=0).tolist())) <= ending.changes | {(0,) * len(names)}
+
+
+def test_a_long_run_of_a_mixture_is_drawn_from_a_frame_in_which_its_platoon_stands():
+    ring = {"sites": 250, "cars": "F=9,S=1", "time": 20_000, "burn_in": 2000, "rng": 1}
+    run = ab.simulate("trucks", **ring, observe=[ab.SpaceTime(), ab.SpaceTime(every=40)])
+    by_default, whole = run.recordings
+    assert (by_default["time"].max(), whole["time"].max()) == (500, 20_000)
+    assert "only the first 500" in by_default.warnings[-1]
+    assert whole["mean_speed"] == pytest.approx(run.flow / run.density)
+
+    ax = ab.plot_recording(whole, Figure().subplots())
+    assert "frame that moves" in ax.get_xlabel()
+    red, _, blue = np.moveaxis(ax.images[0].get_array(), -1, 0)
+    steps = np.diff((red - blue).argmax(axis=1))  # of the truck, which is orange
+    assert np.median(abs(steps)) < 6 < np.median(abs(np.diff(whole["density_S"].argmax(axis=1))))
+
+
+@pytest.mark.parametrize("slow", [0.3, 0])
+def test_a_profile_shows_the_queue_before_a_shaded_bottleneck(slow):
+    run = ab.simulate(
+        "bottleneck", {"slow": slow}, sites=50, cars=20, time=2000, burn_in=500, observe=ab.Profile(), rng=1
+    )
+    (profile,) = run.recordings
+    assert profile["density"][15:20].min() > 0.8 > 0.2 > profile["density"][32:45].max()
+    shades = ab.plot_recording(profile, Figure().subplots()).images[0].get_array()[0, :, -1]
+    assert np.flatnonzero(shades).tolist() == list(range(20, 31))

@@ -162,7 +162,7 @@ class Experiment:
             return 0  # every arrangement is equally likely in the steady state too
         if isinstance(self.system, LatticeSystem) and self.system.model.is_open:
             return 0  # an open road must be run for long anyway, and its filling shows as a drift
-        is_near = is_uniform and not convergence.relaxation.starts_far_off
+        is_near = is_uniform and not convergence.relaxation.has_obstacles
         return lifetimes_to_settle(is_near, self.replicas.count)
 
     def _warnings(self, convergence: Convergence) -> list[str]:

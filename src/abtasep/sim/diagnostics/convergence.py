@@ -56,6 +56,7 @@ _MEMORIES_PER_MODE = 2
 _LONG_ON_RINGS = 16
 _LONG_ON_OPEN_ROADS = 9
 # The least T / tau on an open road. A wave that crosses it adds a hump to the spectrum, which a shorter run misses.
+# The same holds between the bottlenecks, or the slow cars, of a ring.
 _LEAST_ON_OPEN_ROADS = 4
 # How many times over a run must outlast a rare event: a species' turnover, or the forming of a long queue.
 _LEAST_TURNOVERS = 8
@@ -153,7 +154,7 @@ class Convergence:
         """Return a warning if the rules and size call for a longer run, whatever its series shows (criterion 2)."""
         times = self.relaxation
         needed = _LEAST_TURNOVERS * times.species
-        if times.is_open or times.has_bottlenecks:
+        if times.is_open or times.has_obstacles:
             needed = max(needed, _LEAST_ON_OPEN_ROADS * times.waves)
         if not times.is_plain:
             # The law is not known to hold. The run must have hops enough to test it, or be long and not need it.

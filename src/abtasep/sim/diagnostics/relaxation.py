@@ -66,10 +66,9 @@ class Relaxation(NamedTuple):
         Whether waves enter and leave at the ends of the road.
     condensation
         The time until a long queue forms that would slow a ring of queues for good; 0 if none would.
-    has_bottlenecks
-        Whether rates differ by site. Waves then come back to the same places, as they do to the ends of an open road.
-    starts_far_off
-        Whether even a uniform start is far from steady on the scale of the whole ring.
+    has_obstacles
+        Whether some sites or kinds of car may be slower than others. The queues behind those take time to build up
+        from a uniform start; and waves come back to them, as they do to the ends of an open road.
     queued
         Where bottlenecks or kinds of car compete for queues, the mean of `Ending.queued`; otherwise 0.
     wandering
@@ -82,8 +81,7 @@ class Relaxation(NamedTuple):
     is_plain: bool = False
     is_open: bool = False
     condensation: float = 0.0
-    has_bottlenecks: bool = False
-    starts_far_off: bool = False
+    has_obstacles: bool = False
     queued: float = 0.0
     wandering: float = 0.0
 

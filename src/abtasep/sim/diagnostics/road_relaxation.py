@@ -149,13 +149,11 @@ def road_relaxation(
         *(_turnover(thinned, group, present, pace=max) for group in groups),
         _slowest_conversion(moves, rules.species, reachable),
     )
-    has_bottlenecks = rules.landscape is not None
     has_platoons = sum(not present.isdisjoint(kind) for kind in kinds_of(mean_rules)) > 1
     return by_size._replace(
         waves=waves,
         species=slowest_turnover,
         is_plain=_is_plain(rules, moves, reachable),
-        has_bottlenecks=has_bottlenecks,
-        starts_far_off=has_bottlenecks or has_platoons,
+        has_obstacles=rules.landscape is not None or has_platoons,
         queued=queued,
     )
