@@ -1,4 +1,4 @@
-"""Timing, and the C baseline."""
+"""Timing, and the C baselines."""
 
 import subprocess
 import sys
@@ -28,17 +28,22 @@ def ratio(first, second, repeats=5):
 
 
 @cache
-def _baseline():
-    program = Path(_FOLDER.name) / "ring"
-    subprocess.run(
-        ["cc", "-O3", "-march=native", Path(__file__).with_name("ring.c"), "-lm", "-o", program], check=True
-    )
+def _compiled(name):
+    program = Path(_FOLDER.name) / name
+    source = Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
     return program
 
 
+def c_program(name, *arguments):
+    """Run ring.c or road.c. Return its transitions a second, and its flow."""
+    speed, flow = subprocess.check_output([_compiled(name), *map(str, arguments)]).split()
+    return float(speed), float(flow)
+
+
 def baseline(sites, cars, duration, rates=RATES):
-    command = [_baseline(), *map(str, (sites, cars, *rates.values(), duration, 1))]
-    return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    _compiled("ring")  # before it is timed
+    return lambda: c_program("ring", sites, cars, *rates.values(), duration, 1)
 
 
 def whole_command(text, env=None):

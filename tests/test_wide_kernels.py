@@ -12,11 +12,12 @@ from wide_models import KNOWN, LONG_CARS, SLOW_SITE, TWO_KINDS, lattice, open_ro
 
 import abtasep as ab
 from abtasep._support.storage import Store
-from abtasep.sim.kernels.channels import picking
+from abtasep.sim.kernels.channels import picking, waits
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
 KERNELS = ["thinning", "rejection-free", "lanes"]
 ERRORS_ALLOWED = 5
+SEEDS = 100
 PASSING = TWO_KINDS | {"rules": TWO_KINDS["rules"] | {"FS -> SF": "1/4"}}
 
 
@@ -83,7 +84,7 @@ def test_every_kernel_agrees_with_the_exact_chain(road):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_slightly_wrong_road_is_rejected(kernel):
-    result = run(open_road(2), kernel, time=200_000, start="OOOOO")
+    result = run(open_road(2), kernel, time=1e6, start="OOOOO")
     assert not misses(result, brute_force(open_road(2), "OOOOO"))
     wrong = open_road(2) | {"parameters": {"w": [1, "2/5", 2, 1, "1/2"]}}
     assert misses(result, brute_force(wrong, "OOOOO")) >= {"flow", "density"}
@@ -113,9 +114,15 @@ def test_the_middle_of_a_long_road_is_run_like_its_ends(kernel):
 def test_a_long_open_road_has_the_flow_and_density_of_its_reservoirs(kernel):
     # With entry at d and exit at 1 - d, the sites are independent, and each holds a car with the chance d.
     road = plain({"AO -> OA": 1}, left={"O -> A": 0.3}, right={"A -> O": 0.7}, outside="O")
-    result = run(road, kernel, time=50_000, sites=100, burn_in=2_000)
+    result = run(road, kernel, time=100_000, sites=100, burn_in=2_000)
     assert abs(result.flow - 0.21) < ERRORS_ALLOWED * result.flow_error < 0.01
     assert abs(result.mean_density - 0.3) < ERRORS_ALLOWED * result.mean_density_error < 0.03
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_rules_may_reach_both_ways_around_a_ring_of_their_own_width(kernel):
+    definition = plain({"A****O -> O****A": 1, "O***AO -> O***OA": 2, "A***AO -> A***OA": "1/2"})
+    assert not misses(run(definition, kernel, start="AAOAOO"), brute_force(definition, "AAOAOO"))
 
 
 def test_rates_far_apart_leave_no_rounding_behind():
@@ -150,21 +157,36 @@ def test_channels_are_picked_in_proportion_to_their_weights(weights):
     assert excess(weights * (1 + 0.02 * (np.arange(len(weights)) % 2))) > ERRORS_ALLOWED
 
 
+def test_the_vector_logarithm_is_that_of_numpy():
+    batch = waits.new_waits(np.random.default_rng(0))
+    for _ in range(100):
+        bits = np.empty_like(batch.words)
+        picking.fill(batch.vector_rngs.copy(), bits)
+        waits.refill(batch.values, batch.vector_rngs, batch.words)
+        uniforms = ((bits.ravel() >> np.uint64(12)) + 0.5) / 2**52
+        assert batch.values == pytest.approx(-np.log(uniforms), rel=2e-15, abs=0)
+
+
 @pytest.mark.parametrize("replicas", [1, 64])
 def test_intervals_cover_the_flow_and_the_density(replicas):
-    sizes = {"sites": 32, "time": 4_000, "burn_in": 500, "replicas": replicas, "workers": 1}
+    sizes = {"sites": 32, "time": 2_000, "burn_in": 500, "replicas": replicas, "workers": 1}
     model = ab.load_model("open-tasep", {"alpha": 0.3, "beta": 0.7})
-    runs = [ab.simulate(model, **sizes, rng=seed) for seed in range(40)]
+    runs = [ab.simulate(model, **sizes, rng=seed) for seed in range(SEEDS)]
     assert runs[0].meta["kernels"] == ["lanes" if replicas > 1 else "thinning"]
     for name, truth in (("flow", 0.21), ("mean_density", 0.3)):
         deviations = [(getattr(run, name) - truth) / getattr(run, f"{name}_error") for run in runs]
-        assert 0.5 < np.sqrt(np.mean(np.square(deviations))) < 1.35, name
+        # Their root mean square is 1 for honest errors, give or take 1 / sqrt(2 SEEDS).
+        assert abs(np.sqrt(np.mean(np.square(deviations))) - 1) < 4 / np.sqrt(2 * SEEDS), name
 
 
 def test_a_density_that_wanders_is_not_converged():
-    rare = plain({"AO -> OA": 1, "OOOOOO -> AOOOOO": 1e-9, "O -> A": 1e-5, "A -> O": 1e-5})
-    result = ab.simulate(lattice(rare), sites=200, cars=100, time=20_000, burn_in=5_000, rng=1)
-    assert not result.converged
+    # Where entry and exit are equally slow, the rear of the queue wanders over the whole road.
+    rates = {"alpha": 0.2, "beta": 0.2}
+    runs = [
+        ab.simulate("open-tasep", rates, sites=60, time=4_000, burn_in=4_000, rng=seed) for seed in range(10)
+    ]
+    assert sum("mean density" in " ".join(run.warnings) for run in runs) > 5
+    assert all(not run.converged for run in runs if run.warnings)
 
 
 @pytest.mark.parametrize("kernel", ["thinning", "rejection-free"])
@@ -239,7 +261,11 @@ def test_only_a_road_whose_cars_come_and_go_has_a_mean_density():
     ramps = {"enter": 1, "leave": 3}
     result = ab.simulate("ramps", ramps, sites=20, time=500, burn_in=10, rng=1)
     assert result.density is None
-    assert abs(result.table().rows[0]["mean_density"] - 1 / 4) < ERRORS_ALLOWED * result.mean_density_error < 0.03
+    assert (
+        abs(result.table().rows[0]["mean_density"] - 1 / 4)
+        < ERRORS_ALLOWED * result.mean_density_error
+        < 0.03
+    )
 
 
 @pytest.mark.parametrize("kernel", ["auto", "rejection-free"])

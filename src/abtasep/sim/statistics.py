@@ -67,6 +67,9 @@ _DRIFT_DEVIATIONS = 3
 _RELAXING_DEGREES = 8
 # Its run must last this many times its memory. A random walk, which never forgets, seems to last about 6.
 _LEAST_MEMORIES = 12
+# The memory is read at these lags, in bins, since fast noise hides it at the first. A lower correlation is too noisy.
+_MEMORY_LAGS = (1, 2, 4, 8)
+_LEAST_CORRELATION = 0.4
 
 # One number, or an array of them if the series has further axes.
 Measured: TypeAlias = "np.float64 | Floats"
@@ -174,20 +177,30 @@ def estimate(
     return Estimate(mean, np.asarray(error)[()])
 
 
+def _loss_per_bin(series: Floats, variance: float) -> float:
+    """The share of a deviation that is lost in one bin: the least that any lag shows, and 1 for mere noise."""
+    loss = 1.0
+    for lag in _MEMORY_LAGS:
+        steps = series[:, lag:] - series[:, :-lag]
+        correlation = 1 - float((steps**2).mean()) / (2 * variance)
+        if correlation < _LEAST_CORRELATION:
+            break
+        loss = min(loss, 1 - correlation ** (1 / lag))
+    return max(loss, 1 / series.shape[1])
+
+
 def relaxing_mean(series: Floats, weights: Floats | None = None) -> tuple[Estimate, bool]:
     """Return the mean of a series that changes little from bin to bin, and whether the run outlasts its memory.
 
-    Such is the number of cars on an open road. It is taken to forget exponentially, at the pace that its steps from
-    bin to bin show. The power of each mode is raised by as much as that law has it fall.
+    Such is the number of cars on an open road. It is taken to forget exponentially, at the pace that its own
+    correlations show. The power of each mode is raised by as much as that law has it fall.
     """
     groups, bins = series.shape
     mean = estimate(series, weights).value
-    spread = float(((series - mean) ** 2).mean())
-    if spread <= _rounding_power(series):
+    variance = float(((series - mean) ** 2).mean())
+    if variance <= _rounding_power(series):
         return Estimate(mean, np.float64(0)), True
-    # The share of a deviation that is lost in one bin. Above 1 it is noise, and the spectrum is flat.
-    loss = float((np.diff(series, axis=1) ** 2).mean()) / (2 * spread)
-    loss = min(max(loss, 1 / bins), 1)
+    loss = _loss_per_bin(series, variance)
     frequencies = np.pi * np.arange(1, bins) / bins
     gains = 1 + 2 * (1 - loss) * (1 - np.cos(frequencies)) / loss**2
     has_forgotten = groups > _RELAXING_DEGREES or loss * bins >= _LEAST_MEMORIES

@@ -6,7 +6,7 @@ of different rates, nor with the number of patterns that a `*` stands for.
 
 - `table`: the channels of a road.
 - `rejection_free` lists the open channels, and goes from event to event. Its lists are in `event_tables`,
-  and `effects` tells it which channels an event opens or closes.
+  `effects` tells it which channels an event opens or closes, and `waits` has its random times.
 - `thinning` tries channels whether they are open or not, on one road or on 64 at once. It reads the road as `bits`,
   has its loops in `attempts`, and gets its channels from `picking`. `takers` says which roads take part in an attempt.
 """

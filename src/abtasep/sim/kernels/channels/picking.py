@@ -36,7 +36,7 @@ from abtasep.sim.kernels.xoroshiro import (
 # Picks are made this many at a time. A smaller batch would spend more of its time on calls.
 BATCH = 8_192
 # Generators that run side by side, so that the compiler can use vector instructions.
-_GENERATORS = 64
+GENERATORS = 64
 # The guide has at least 2**6 cells for each span, so that few picks need a search; but at most 2**22 cells, or 16 MB.
 _SPARE_BITS = 6
 _MOST_GUIDE_BITS = 22
@@ -108,15 +108,15 @@ class Picker(NamedTuple):
 def new_picker(guide: Guide, generator: np.random.Generator) -> Picker:
     """Return a picker whose first batch is still to be made."""
     heads = np.empty(BATCH, f"u{guide.cells.itemsize}")
-    words = heads.view(uint64).reshape(-1, _GENERATORS)
+    words = heads.view(uint64).reshape(-1, GENERATORS)
     picks = np.empty_like(heads)
-    return Picker(seeded_rng(generator, _GENERATORS), seeded_rng(generator), words, heads, picks)
+    return Picker(seeded_rng(generator, GENERATORS), seeded_rng(generator), words, heads, picks)
 
 
 def new_bytes() -> tuple[NDArray[uint64], NDArray[np.uint8]]:
     """Return room for a random byte for each pick of a batch: as `fill` takes it, and as bytes."""
     as_bytes = np.empty(BATCH, np.uint8)
-    return as_bytes.view(uint64).reshape(-1, _GENERATORS), as_bytes
+    return as_bytes.view(uint64).reshape(-1, GENERATORS), as_bytes
 
 
 @kernel

@@ -18,7 +18,8 @@ from abtasep._support.types import Floats
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Pauses, State
 from abtasep.sim.kernels.channels.effects import Effects
 from abtasep.sim.kernels.channels.event_tables import UNIT_BITS, Bands, EventTables, OpenLists, list_channels
-from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT, waiting_time
+from abtasep.sim.kernels.channels.waits import WAITS_IN_BATCH, Waits, new_waits, refill
+from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT
 from abtasep.sim.kernels.event_engine import CAR_TIME, CARS_NOW, Census, EventEngine
 from abtasep.sim.kernels.xoroshiro import SavedRng, choose, draw, load_rng, save_rng, seeded_rng, uniform
 
@@ -30,6 +31,7 @@ def _run_until(
     effects: Effects,
     lists: OpenLists,
     saved_rng: SavedRng,
+    waits: Waits,
     clock: Floats,
     census: Census,
     end: float,
@@ -50,10 +52,12 @@ def _run_until(
     ) = effects
     unmet, members, place_of, open_counts, band_rates, band_flows = lists
     move_counts, car_sums = census
+    unit_waits, _, wait_rngs, wait_words = waits
     cumulative_rates = np.zeros(len(units))
     switched = np.empty(len(changes) + 1, np.uint32)
     # Local copies can stay in registers.
     rng = load_rng(saved_rng)
+    waits_used = waits.used[0]
     now = clock[LAST_EVENT]
     wait = clock[WAIT]
     flow_integral = clock[FLOW]
@@ -65,31 +69,34 @@ def _run_until(
 
     while events < budget:
         total_rate = 0.0
-        flow = 0.0
         for index in range(len(units)):
             total_rate += units[index] * band_rates[index]
-            flow += units[index] * band_flows[index]
             cumulative_rates[index] = total_rate
 
-        # When is the next event?
+        # When is the next event? Never, if the total rate is 0.
         if wait < 0:
-            bits, rng = draw(rng)
-            wait = waiting_time(bits, total_rate)
+            if waits_used == WAITS_IN_BATCH:
+                refill(unit_waits, wait_rngs, wait_words)
+                waits_used = 0
+            wait = unit_waits[uint64(waits_used)] / total_rate
+            waits_used += 1
         if now + wait > end:
             break
+
+        # Which band? Summing Φ in the same loop keeps that from being made into vector code, which would stall.
+        bits, rng = draw(rng)
+        target = uniform(bits) * total_rate
+        band = uint64(0)
+        flow = 0.0
+        for index in range(len(units)):
+            band += uint64(cumulative_rates[index] <= target)
+            flow += units[index] * band_flows[index]
+
         now += wait
         flow_integral += flow * wait
         square_integral += flow * flow * wait
         car_time += cars * wait
         wait = NOT_DRAWN
-
-        # Which band? As in `lists.pick_class`, but in a form that is not made into vector code: that would stall.
-        bits, rng = draw(rng)
-        target = uniform(bits) * total_rate
-        bands_below = 0.0
-        for index in range(len(units) - 1):
-            bands_below += cumulative_rates[index] <= target
-        band = uint64(np.int64(bands_below))
 
         # Which channel? Two are proposed at a time, so that the loop nearly always ends as the processor expects.
         while True:
@@ -99,10 +106,10 @@ def _run_until(
             second_place, second_test = choose(bits, uint64(open_counts[band]))
             first = uint64(members[uint64(starts[band]) + first_place])
             second = uint64(members[uint64(starts[band]) + second_place])
-            takes_first = uint64(first_test >> uint64(64 - UNIT_BITS) < rates[first])
-            takes_second = uint64(second_test >> uint64(64 - UNIT_BITS) < rates[second])
-            channel = second + takes_first * (first - second)
-            if takes_first + takes_second:
+            first_excess = np.int64(first_test >> uint64(64 - UNIT_BITS)) - np.int64(rates[first])
+            second_excess = np.int64(second_test >> uint64(64 - UNIT_BITS)) - np.int64(rates[second])
+            channel = first if first_excess < 0 else second
+            if min(first_excess, second_excess) < 0:  # an `or` would be two branches
                 break
 
         # Carry it out.
@@ -129,10 +136,12 @@ def _run_until(
         else:
             for row in range(uint64(update_starts[move]), uint64(update_starts[move + uint64(1)])):
                 site = anchor + distances[row]
-                wrapped_site = site + sites * ((site < 0) - (site >= sites))
+                wrapped_site = site if 0 <= site < sites else site % sites
                 other = channel + uint64(channel_steps[row] + wrapped_site - site)
-                # A closed-off channel of an end's move misses the events in the bulk, so it must miss these too.
-                if (is_open_road and site != wrapped_site) or (row >= bulk_stops[move] and not rates[other]):
+                if is_open_road and site != wrapped_site:
+                    continue
+                # An end's move, where it does not apply, misses the events in the bulk. So it must miss these too.
+                if row >= uint64(bulk_stops[move]) and not rates[other]:
                     continue
                 before = unmet[other]
                 after = before + changes[row]
@@ -159,6 +168,7 @@ def _run_until(
             band_flows[band] += sign * flows[other]
 
     save_rng(saved_rng, rng)
+    waits.used[0] = waits_used
     clock[LAST_EVENT] = now
     clock[WAIT] = wait
     clock[FLOW] = flow_integral
@@ -177,6 +187,7 @@ def _run_through(
     effects: Effects,
     lists: OpenLists,
     saved_rng: SavedRng,
+    waits: Waits,
     clock: Floats,
     census: Census,
     pauses: Pauses,
@@ -186,7 +197,9 @@ def _run_through(
     last_event = clock[EVENTS] + EVENTS_PER_CALL
     for pause in range(len(times)):
         budget = int(last_event - clock[EVENTS])
-        if not _run_until(state, bands, effects, lists, saved_rng, clock, census, times[pause], budget):
+        if not _run_until(
+            state, bands, effects, lists, saved_rng, waits, clock, census, times[pause], budget
+        ):
             return pause
         if len(paused_hops):
             paused_hops[pause] = clock[HOPS]
@@ -205,6 +218,7 @@ class ChannelEvents(EventEngine):
         self._effects = tables.effects
         self._lists = list_channels(tables.bands, channels.unmet_needs(state).ravel())
         self._saved_rng = seeded_rng(generator)
+        self._waits = new_waits(generator)
 
     def _total_rate(self) -> float:
         return float(self._bands.units @ self._lists.rates)
@@ -214,4 +228,5 @@ class ChannelEvents(EventEngine):
 
     def _run_through(self, pauses: Pauses) -> int:
         tables = (self._bands, self._effects, self._lists)
-        return _run_through(self._state, *tables, self._saved_rng, self._clock, self._census, pauses)
+        randomness = (self._saved_rng, self._waits)
+        return _run_through(self._state, *tables, *randomness, self._clock, self._census, pauses)
