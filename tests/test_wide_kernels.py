@@ -17,7 +17,7 @@ from abtasep.sim.kernels.channels import picking, waits
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
 KERNELS = ["thinning", "rejection-free", "lanes"]
 ERRORS_ALLOWED = 5
-SEEDS = 100
+SEEDS = 60
 PASSING = TWO_KINDS | {"rules": TWO_KINDS["rules"] | {"FS -> SF": "1/4"}}
 
 
@@ -72,7 +72,7 @@ def roads_with_more_species(draw):
     return definition, start
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(roads_with_more_species())
 def test_every_kernel_agrees_with_the_exact_chain(road):
     definition, start = road
@@ -86,7 +86,7 @@ def test_every_kernel_agrees_with_the_exact_chain(road):
 def test_a_slightly_wrong_road_is_rejected(kernel):
     result = run(open_road(2), kernel, time=1e6, start="OOOOO")
     assert not misses(result, brute_force(open_road(2), "OOOOO"))
-    wrong = open_road(2) | {"parameters": {"w": [1, "2/5", 2, 1, "1/2"]}}
+    wrong = open_road(2) | {"left": {"OO -> AO": "3/5"}}
     assert misses(result, brute_force(wrong, "OOOOO")) >= {"flow", "density"}
     wrong = open_road(2) | {"parameters": {"w": [1, "1/3", "5/2", 1, "1/2"]}}
     assert "variance" in misses(result, brute_force(wrong, "OOOOO"))

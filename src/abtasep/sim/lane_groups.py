@@ -23,7 +23,7 @@ from abtasep.sim.road import Road
 
 # With fewer replicas, over half of the lanes would be idle, and the replicas run apart and independent instead.
 _LEAST_REPLICAS = LANES // 2
-# These bound a group's memory, to 13 MB of words and 32 MB of sites.
+# These bound a group's memory, to 13 MB of words and 64 MB of sites.
 _MAX_CARS = 100_000
 _MAX_SITES = 1_000_000
 # Every attempt tries every rule, so each adds to its time.
@@ -37,7 +37,7 @@ _WORTH_OF_CHANNEL_LANES = 1 / 4
 class _Lanes(NamedTuple):
     """A kernel with lanes, made ready for one road."""
 
-    count: int
+    most_replicas: int
     engine: Callable[[State, np.random.Generator], Engine]
     work_rate: float
     worth: float  # of a lane, in independent replicas
@@ -121,7 +121,7 @@ def lane_groups(road: Road, replicas: int) -> list[LaneGroup]:
     lanes = _lanes_for(road)
     if lanes is None:
         return []
-    groups = math.ceil(replicas / lanes.count)
+    groups = math.ceil(replicas / lanes.most_replicas)
     sizes = [len(members) for members in np.array_split(range(replicas), groups)]
     # Lanes can only thin. On a dense ring most attempts fail, and a rejection-free kernel for each replica can win.
     work_rate_apart = lanes.worth * min(sizes) * settled_work_rate(road)

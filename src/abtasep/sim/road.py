@@ -23,7 +23,8 @@ class Road:
     def __init__(self, system: LatticeSystem, kernel: str = "auto", *, by_bonds: bool = False) -> None:
         self.system = system
         self.kernels = RoadKernels(system, kernel, by_bonds)
-        self.tally_size = self._tally_size()
+        # All the runs of an old checkpoint keep its short tallies, by which it is known when it resumes again.
+        self.tally_size = TALLY_SIZE if by_bonds else self._tally_size()
         self.size = system.sites
         self.cars = system.cars or 0
         self.is_empty_or_full = system.fixed_cars in (0, system.sites)

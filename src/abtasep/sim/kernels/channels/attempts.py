@@ -122,7 +122,7 @@ def _attempt(
             events = np.int64(moving & uint64(1))
             counts += np.int64(moving) & counted[channel]
         else:
-            events = _bit_count(moving)
+            events = np.int64(_bit_count(moving))
             counts += events * counted[channel]
         if rest is not None:
             channel_events[channel] += events

@@ -102,7 +102,7 @@ def tests_and_flips(
         all_tests[rows] = tests
 
     # Smaller numbers leave more of the table in the processor's fastest cache.
-    pair_type = np.int16 if planes * sites <= np.iinfo(np.int16).max else np.int32
+    pair_type: type[np.signedinteger] = np.int16 if planes * sites <= np.iinfo(np.int16).max else np.int32
     pairs = all_tests[:, :PAIR].reshape(count, 2 * PAIR).astype(pair_type)
     return pairs, Rest(all_tests[:, PAIR:].copy(), all_flips[:, PAIR:].copy())
 

@@ -58,7 +58,7 @@ def effects_of(channels: Channels) -> Effects:
     for number, move in enumerate(moves):
         for offset, species in move.needs:
             is_needed[number, reach + offset, species] = 1
-    is_in_bulk = channels.rates[:, width:-width].any(axis=1)
+    is_in_bulk = np.count_nonzero(channels.rates[:, width:-width], axis=1) > 0
 
     updates = [np.empty((0, 3), np.int64)]
     bulk_counts = []

@@ -170,7 +170,7 @@ class ChannelThinning:
         if not by_move.size:
             return np.zeros(0)
         moves, _ = self._tables.listed
-        hops: Floats = np.bincount(moves, self._roads.channel_events) @ by_move
+        hops: Floats = np.bincount(moves, self._roads.channel_events).astype(float) @ by_move
         return hops
 
     def tally(self) -> Floats:
