@@ -62,7 +62,8 @@ class Simulation(Result):
     replicas : int
         The number of runs that were pooled.
     converged : bool
-        Whether the error bars passed every check. If not, `warnings` say why.
+        Whether the errors of the flow and the variance passed every check. If not, `warnings` say why. The mean density
+        can need a longer run, and then has a warning although this is true.
     meta : dict
         What reproduces the run: the model, its parameters, the start, the times and the seed.
     recordings : tuple of Recording
@@ -223,7 +224,7 @@ class Experiment:
         flow = convergence.estimate(replicas.series()[HOPS] / system.bonds)
         variance, variance_error = self._variance(convergence)
         mean_density, mean_density_error, density_warnings = self._mean_density()
-        warnings = self._warnings(convergence) or density_warnings
+        warnings = self._warnings(convergence)
         return Simulation(
             sites=system.sites,
             cars=system.fixed_cars,
@@ -237,7 +238,9 @@ class Experiment:
             burn_in=replicas.schedule.burn_in,
             replicas=replicas.count,
             converged=not warnings,
-            meta=system_meta(system) | {"start": start_of(system)} | replicas.meta(warnings),
+            meta=system_meta(system)
+            | {"start": start_of(system)}
+            | replicas.meta(warnings or density_warnings),
             _final=self._final(),
             mean_density=mean_density,
             mean_density_error=mean_density_error,
