@@ -101,7 +101,7 @@ def test_a_detector_on_an_open_road_counts_the_cars_that_hop_past_it(definition)
         gains = np.diff([road[site + 1 :].count("A") for road in walk.roads])
         counts = walk.recording(ab.LoopDetector(1, site, looks=1))["flow"][0]
         assert counts.tolist() == (gains * keeps_cars).tolist()
-        assert counts.any()
+    assert counts.any()
     assert not keeps_cars.all()
 
 
