@@ -8,8 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from abtasep._support.types import Floats, NumberLike
+from abtasep._support.wording import argument
 from abtasep.models.expressions import whole_number
+from abtasep.models.lattices.moves import EVERYWHERE
 from abtasep.models.lattices.patterns import column_densities
+from abtasep.models.system import LatticeSystem
 from abtasep.sim.observers.recording import Findings, Observer, RecordedArray, Recorder
 from abtasep.sim.observers.scene import Batch, Scene
 from abtasep.sim.observers.time_bins import TimeBins
@@ -18,6 +21,8 @@ from abtasep.sim.statistics import Estimate, estimate
 # A picture's rows can be few. A profile's samples are only summed, and more of them cost time but lower its noise.
 _SPACE_TIME_SAMPLES = 500
 _PROFILE_SAMPLES = 20_000
+# The track of a car can be followed if chance takes it no further than this share of the road between two samples.
+_LONGEST_STRAY = 1 / 250
 # Three floats for each recorded density: its sum, its sum of squares, and its mean.
 _BYTES_PER_DENSITY = 24
 # A picture is limited by its memory, not by this.
@@ -44,6 +49,11 @@ class _Blocks:
         densities: Floats = column_densities(batch.states, self._edges, self._car_species)
         return densities
 
+    def means(self, by_site: Floats) -> Floats:
+        """Return the mean over each block."""
+        means: Floats = np.add.reduceat(by_site, self._edges[:-1]) / self.widths
+        return means
+
 
 @dataclass(frozen=True)
 class SpaceTime(Observer):
@@ -51,12 +61,13 @@ class SpaceTime(Observer):
 
     The `Recording` has the axes ``time`` and ``site``, the centre of a block of sites. By (time, site) it has the
     ``density`` of all cars, and that of each species of car, such as ``density_A``. With several replicas these are
-    means, and have errors.
+    means, and have errors. On a ring with a mixture of kinds, the summary has the ``mean_speed`` of the cars.
 
     Parameters
     ----------
     every : number or str, optional
-        The time between samples. By default, the run's time over 500.
+        The time between samples. By default, the run's time over 500. If that would be too long to follow the
+        cars of a mixture, 500 closer samples cover only the beginning of the run, and a warning says so.
     columns : int, default 1000
         The number of blocks. A road with fewer sites has a block for each site.
 
@@ -82,27 +93,50 @@ class SpaceTime(Observer):
         return _SpaceTimeRecorder(scene, self)
 
 
+def _time_to_follow_cars(system: LatticeSystem) -> float:
+    """The longest run in whose default samples the kinds of a mixture still make tracks; without one, any."""
+    # A car's position spreads as in a random walk, with this variance in a unit of time.
+    spread = max((move.displacement**2 * rates.mean() for move, _, rates in system.placed), default=0)
+    if not system.counts or not spread:
+        return math.inf
+    return float(_SPACE_TIME_SAMPLES * max(_LONGEST_STRAY * system.sites, 1) ** 2 / spread)
+
+
 class _SpaceTimeRecorder(Recorder):
     name = "space-time"
 
     def __init__(self, scene: Scene, settings: SpaceTime) -> None:
         self.blocks = _Blocks(scene, settings.columns, _MOST_SPACE_TIME_COLUMNS)
         bytes_per_sample = _BYTES_PER_DENSITY * math.prod(self.blocks.shape)
+        self.warnings = []
+        if settings.every is None and (shown := _time_to_follow_cars(scene.system)) < scene.time:
+            self.warnings.append(
+                f"the space-time diagram has only the first {shown:.3g} of the measured time, so that the cars can "
+                f"be followed; give {argument('every')} to cover it all"
+            )
+            scene = scene._replace(time=shown)
         super().__init__(scene, settings.every, _SPACE_TIME_SAMPLES, bytes_per_sample)
         # Over the replicas, by (time, block, kind of density).
         self.sums = np.zeros((self.samples, *self.blocks.shape))
         self.squares = np.zeros(self.sums.shape)
+        self.hops = np.zeros(scene.replicas)  # up to the latest sample
 
     def record(self, batch: Batch) -> None:
         densities = self.blocks.densities(batch)
         rows = slice(batch.numbers[0], batch.numbers[-1] + 1)
         self.sums[rows] += densities
+        self.hops[batch.replica] = batch.hops[-1]
         if self.scene.replicas > 1:
             self.squares[rows] += densities**2
 
     def findings(self) -> Findings:
         densities = {name: self._over_replicas(index) for index, name in enumerate(self.blocks.names)}
-        return Findings({"time": self.times()[:, None], "site": self.blocks.centres, **densities}, summary={})
+        system = self.scene.system
+        summary = {}
+        if system.counts and system.cars:
+            summary["mean_speed"] = float(self.hops.mean()) / system.cars / (self.last * self.every)
+        axes = {"time": self.times()[:, None], "site": self.blocks.centres}
+        return Findings({**axes, **densities}, summary, self.warnings)
 
     def _over_replicas(self, index: int) -> RecordedArray | Estimate:
         replicas = self.scene.replicas
@@ -119,6 +153,7 @@ class Profile(Observer):
 
     The `Recording` has the axis ``site``, the centre of a block of sites. By site it has the ``density`` of all cars,
     and that of each species of car, such as ``density_A``. Its summary has the ``mean_density``. All have errors.
+    Where the rates of hops differ along the road, it has their sum over the rules too, as ``hop_rate``.
 
     Parameters
     ----------
@@ -147,6 +182,19 @@ class Profile(Observer):
         return _ProfileRecorder(scene, self)
 
 
+def _hop_rates(system: LatticeSystem) -> Floats | None:
+    """The summed rates of the hops at each site, if those differ. Too near an end, the nearest site's stand in."""
+    hops = [
+        placed for placed in system.placed if placed.move.displacement and placed.move.sites == EVERYWHERE
+    ]
+    if not any(system.rules.varies(placed.move) for placed in hops):
+        return None
+    total = np.zeros(system.sites)
+    for _, anchors, rates in hops:
+        total += np.pad(rates, (anchors.start, system.sites - anchors.stop), "edge")
+    return total
+
+
 class _ProfileRecorder(Recorder):
     name = "profile"
 
@@ -166,4 +214,7 @@ class _ProfileRecorder(Recorder):
         series = {name: means[..., index] for index, name in enumerate(self.blocks.names)}
         densities = {name: estimate(values) for name, values in series.items()}
         mean_density = estimate(series["density"] @ self.blocks.widths / self.scene.system.sites)
-        return Findings({"site": self.blocks.centres, **densities}, summary={"mean_density": mean_density})
+        data: dict[str, RecordedArray | Estimate] = {"site": self.blocks.centres, **densities}
+        if (hop_rates := _hop_rates(self.scene.system)) is not None:
+            data["hop_rate"] = self.blocks.means(hop_rates)
+        return Findings(data, summary={"mean_density": mean_density})
