@@ -40,7 +40,7 @@ from abtasep.models.queues.floors import (
     spare_clients,
 )
 from abtasep.models.queues.levels import Levels
-from abtasep.models.queues.ring_states import acts_as_if_alone
+from abtasep.models.queues.ring_states import acts_as_if_alone, can_hold_back
 from abtasep.numeric.precision import LEAST_FLOAT_DIFFERENCE, RATIONAL, Arithmetic, IllConditioned
 from abtasep.numeric.queues.level_weights import Weights, has_product_form, product_weights
 from abtasep.numeric.queues.rings.series import (
@@ -156,6 +156,7 @@ def has_product_law(kinds: Sequence[Levels], copies: Sequence[int], clients: int
     try:
         return all(
             has_one_ending(kind, kind.phases, spare)
+            and not can_hold_back(kind, 0, from_any_phase=True)
             and acts_as_if_alone(kind, sum(copies), spare)
             and has_product_form(kind)
             for kind in map(above_floor, kinds)
@@ -301,4 +302,6 @@ class FiniteRing:
         if self._arithmetic.is_float and not variance > LEAST_FLOAT_DIFFERENCE * squares > 0:
             raise IllConditioned
         mean = queues * number(one_rate) * self._arrival_rate
-        return FlowMoments(mean, self._arithmetic.denoised(variance, queues * squares))
+        # A lone queue's rate may never change. The rounding error of that 0 grows with the queue's length.
+        scale = squares * (queues if queues > 1 else max(clients, 1))
+        return FlowMoments(mean, self._arithmetic.denoised(variance, scale))
