@@ -115,10 +115,10 @@ def test_a_rate_matters_only_at_lengths_that_the_ring_can_reach():
         ab.check(queue, "flow = 19/6", sites=30, cars=25)
 
 
-def test_a_ring_that_never_moves_is_undecided_and_not_refused():
+def test_a_ring_that_never_moves_has_no_flow_from_any_start():
     finding = ab.check("tasep", "flow = 0", {"mu": 0}, sites=4, cars=2)
-    assert finding.verdict == "undecided"
-    assert "depends on the start" in str(finding)
+    assert finding.holds
+    assert ab.check("tasep", "flow = 1e-9", {"mu": 0}, sites=4, cars=2).verdict == "false"
 
 
 def test_a_refutation_that_the_numeric_witness_missed_is_explained(command):

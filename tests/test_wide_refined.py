@@ -100,9 +100,9 @@ def test_long_cars_of_two_speeds_are_a_shorter_ring_of_short_ones():
 
 
 def test_a_flow_that_depends_on_the_start_shows_in_the_error():
-    # A gap stays odd or even for ever, and an odd one keeps a hole that never moves. Clumps leave fewer odd gaps.
-    rules = moves_of(lattice(plain({"AOO -> OOA": 1})))
-    found = ClusterFlow(rules, 6, may_get_stuck=True).estimate(np.array([0.6, 0.4]))
+    # These hops neither join two cars nor part them, so the number of clumps is conserved.
+    rules = moves_of(lattice(plain({"OAOO -> OOAO": 1, "AOAA -> AAOA": 1})))
+    found = ClusterFlow(rules, 6, may_get_stuck=True).estimate(np.array([0.2, 0.8]))
     assert "depends on the start" in found.cause
     assert found.error > found.flow / 10
 
