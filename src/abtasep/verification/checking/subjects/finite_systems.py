@@ -11,7 +11,6 @@ If no size is given, `road_sizes` decides which are judged.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import TypeVar
@@ -27,7 +26,7 @@ from abtasep.methods.exact.solution import exact
 from abtasep.models.files import AnyModel
 from abtasep.models.lattices.kinds import Counts
 from abtasep.models.lattices.model import LatticeModel
-from abtasep.models.lattices.moves import MoveSet, Pattern, Sites, moves_of
+from abtasep.models.lattices.moves import moves_of
 from abtasep.models.memory import Memory, memory_of
 from abtasep.models.queues.model import QueueModel
 from abtasep.models.sizes import queues_and_clients
@@ -74,15 +73,6 @@ _MOST_SITES_WITH_PRODUCT_FORM = 2_000_000
 _MOST_DIGITS_FOR_SIZE = 100
 # With no size given, a run has so many sites at most. So small a system relaxes at once.
 _SIMULATED_SITES = 6
-
-
-def decades_of_rates(rules: MoveSet) -> float:
-    """Return log10 of the fastest move's rate over the slowest's. Moves that make the same change count as one."""
-    total_rates: dict[tuple[Pattern, Pattern, Sites], sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for move in rules.moves:
-        total_rates[move.before, move.after, move.sites] += move.rate
-    rates = [float(rate) for rate in total_rates.values()]
-    return math.log10(max(rates) / min(rates)) if rates else 0
 
 
 class FiniteRoad(Subject[AnyModel]):
@@ -256,8 +246,7 @@ class FiniteRoad(Subject[AnyModel]):
             # correct its flow by terms in 1/sites, which the base digits show.
             return 0
         # The size may change a lattice's result by as little as a ratio of its rates to the power of its sites.
-        decades = decades_along(system) if system.rules.landscape else decades_of_rates(system.rules)
-        return min(sites * decades, _MOST_DIGITS_FOR_SIZE)
+        return min(sites * decades_along(system), _MOST_DIGITS_FOR_SIZE)
 
     def doubt_of_agreement(self, point: Point) -> str | None:
         """Return a doubt if too few sizes are within reach, or if a road is too long to look at each site's rates."""

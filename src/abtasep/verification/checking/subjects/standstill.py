@@ -33,8 +33,8 @@ class Floor(NamedTuple):
         return Fraction(density.p, density.q)
 
     @property
-    def _without_clients(self) -> int:
-        return 0 if self.clients == "cars" else 1
+    def _without_clients(self) -> Fraction:
+        return Fraction(0 if self.clients == "cars" else 1)
 
     def is_short_at(self, density: Fraction) -> bool:
         """Return whether there are floors, and the ring has no clients to spare above them."""
@@ -57,7 +57,7 @@ class Floor(NamedTuple):
             return [substitute(formula, value) - (0 if self.is_short_at(density) else moving.subs(value))]
         edge = sp.Rational(self.edge)
         still_side, moving_side = (
-            {DENSITY: edge + DENSITY * (end - edge)}
+            {DENSITY: edge + DENSITY * (sp.Rational(end) - edge)}
             for end in (self._without_clients, 1 - self._without_clients)
         )
         return [(formula - moving).xreplace(moving_side), formula.xreplace(still_side)]

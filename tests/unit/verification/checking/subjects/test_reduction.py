@@ -4,8 +4,8 @@ import pytest
 import sympy as sp
 
 from abtasep.models.lattices.moves import Move, MoveSet, Sites
-from abtasep.verification.checking.subjects.finite_systems import decades_of_rates
 from abtasep.verification.checking.subjects.reduction import simple_hop_rates
+from abtasep.verification.checking.subjects.site_rates import decades_of_rates
 
 A, B, HOLE = range(3)
 
