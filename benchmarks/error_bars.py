@@ -1,8 +1,9 @@
 """How often the flow's 95% interval covers the truth, among the runs that are called converged.
 
-usage: error_bars.py [design|held-out [SEEDS]]
+usage: error_bars.py [design|held-out|wider [SEEDS]]
 
-The rule was chosen on settings like those under "design". Those under "held-out" had no part in that.
+The rule was chosen on settings like those under "design". Those under "held-out" had no part in that, and nor had
+those under "wider", which have wide rules, rates by site or kinds of car.
 """
 
 import sys
@@ -29,7 +30,7 @@ class Road(NamedTuple):
     model: object
     parameters: dict
     sites: int
-    cars: int | None
+    cars: int | str | None
     runs: list
 
 
@@ -65,6 +66,7 @@ TIRED = ab.LatticeModel(name="tired", cars=["R", "T"], holes=["O"], rules={"RO -
 PLATOONS = ab.LatticeModel(
     name="platoons", cars=["A"], holes=["O", "P"], rules={"AP -> PA": 1, "AO -> PA": "2/5", "P -> O": "1/20"}
 )
+DISORDER = np.random.default_rng(7).uniform(0.4, 1.5, 60).round(2)
 SLOW_SWITCH = {"mu_a": 1, "mu_b": 0.5, "gamma": 0.01, "delta": 0.01}
 
 ROADS = {
@@ -131,6 +133,17 @@ ROADS = {
         Road(CASES / "alternating.toml", {}, 250, 150, runs((200, 50), (1500, 400), (6000, 1500))),
         Road("jam-queue", {}, 100, 25, runs((5, 20), (25, 20), (150, 30))),
     ],
+    "wider": [
+        Road("bottleneck", {"slow": 0.5}, 16, 7, runs((150, 30), (1000, 0), (4000, 500))),
+        Road("bottleneck", {"slow": 0.2}, 80, 36, runs((1000, 1000), (5000, 2000), (20_000, 0))),
+        Road("tasep", {"mu": DISORDER}, 60, 24, runs((800, 500), (4000, 2000), (15_000, 0))),
+        Road("ribosomes", {"alpha": 0.4}, 50, None, runs((600, 100), (3000, 500), (12_000, 0))),
+        Road("ribosomes", {"w": DISORDER}, 60, None, runs((3000, 500)) + runs((3000, 500), replicas=64)),
+        Road("long-cars", {}, 200, 45, runs((200, 100), (1500, 0), (5000, 1000))),
+        Road("kls", {"epsilon": 0.8}, 100, 45, runs((100, 50), (600, 0), (3000, 500))),
+        Road("trucks", {"mu_s": 0.7}, 100, "F=15,S=3", runs((500, 500), (5000, 3000), (20_000, 0))),
+        Road("open-tasep", {"alpha": 0.6, "beta": 0.35}, 40, None, runs((1500, 600), replicas=64)),
+    ],
 }
 
 
@@ -153,6 +166,8 @@ def true_flow(road, model):
         return rate * road.cars * (road.sites - road.cars) / (road.sites * (road.sites - 1))
     if road.model == "open-tasep":
         return open_tasep_flow(road.sites, **road.parameters)
+    if road.model in ("long-cars", "trucks", "ribosomes"):
+        return ab.exact(model, sites=road.sites, cars=road.cars).flow
     time = REFERENCE_LENGTH * max(time for time, _, _ in road.runs)
     return ab.simulate(model, sites=road.sites, cars=road.cars, time=time, burn_in=time / 20, rng=0).flow
 
@@ -161,7 +176,7 @@ def measure(road, seeds):
     """Print a line for each setting, and yield its converged runs and those of them that cover the truth."""
     model = ab.load_model(road.model, road.parameters)
     truth = true_flow(road, model)
-    print(model.name, road.parameters or "", f"{road.sites} sites, cars {road.cars}: flow {truth:.6g}")
+    print(repr(model), f"{road.sites} sites, cars {road.cars}: flow {truth:.6g}")
     for time, burn_in, settings in road.runs:
         settings = settings | {"sites": road.sites, "cars": road.cars, "time": time, "burn_in": burn_in}
         results = [ab.simulate(model, **settings, rng=FIRST_SEED + seed, workers=1) for seed in range(seeds)]

@@ -16,7 +16,7 @@ import abtasep as ab
 from abtasep.figures import cluster_sizes
 from abtasep.methods import curves
 from abtasep.methods.diagram.method import Settings
-from abtasep.methods.diagram.planner import Runner
+from abtasep.methods.diagram.planner import Runner, Task
 from abtasep.methods.diagram.theories import Jam
 from abtasep.methods.refined.estimate import Estimate
 from abtasep.methods.refined.theory import RefinedTheory, _other_branch
@@ -138,7 +138,7 @@ def test_a_live_point_has_every_digit_of_its_free_flow(monkeypatch):
         RefinedTheory, "_best_estimate", lambda *_: Estimate(13.6, 0.05, 3, free_flow=14.9876)
     )
     runner = Runner(ab.load_model("abtasep"), ["refined"], Settings())
-    assert curves._computed(runner, "refined", 0.25).free_flow == 14.9876
+    assert curves._computed(runner, Task("refined", None, None), 0.25).free_flow == 14.9876
     assert "free_flow" not in ab.fundamental_diagram(method="refined", density=0.25).to_json()
 
 

@@ -1,6 +1,6 @@
 """Redraw the manual's pictures: `python docs/images/redraw.py [NAME ...]`, by default all of them.
 
-Each is what a command or the tutorial draws, narrowed and reduced to a palette so that the repository stays small.
+Each is what a command or a page of the manual draws, narrowed and reduced to a palette so that the repository stays small.
 """
 
 import re
@@ -17,6 +17,7 @@ import abtasep as ab
 COMMANDS = {"fd": ["fd", "--seed", "1", "--plot"]} | {
     name: ["figure", name, "--out"] for name in ab.figure_names()
 }
+PAGES = ("tutorial", "roads")
 WIDTH = 1245  # pixels: one and a half times what a git host shows
 COLOURS = 96
 
@@ -37,8 +38,8 @@ def run(*arguments: str, folder: str) -> None:
     subprocess.run([sys.executable, *arguments], cwd=folder, check=True)
 
 
-def follow_tutorial(folder: str) -> None:
-    text = Path(__file__).parent.with_name("tutorial.md").read_text("utf-8")
+def follow_page(name: str, folder: str) -> None:
+    text = Path(__file__).parent.with_name(f"{name}.md").read_text("utf-8")
     for language, code in re.findall(r"^```(toml|sh|python)\n(.*?)^```", text, re.M | re.S):
         if language == "toml":
             Path(folder, code.split()[1]).write_text(code, "utf-8")
@@ -49,10 +50,10 @@ def follow_tutorial(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*COMMANDS, "tutorial"]:
+    for name in sys.argv[1:] or [*COMMANDS, *PAGES]:
         with tempfile.TemporaryDirectory() as folder:
-            if name == "tutorial":
-                follow_tutorial(folder)
+            if name in PAGES:
+                follow_page(name, folder)
             else:
                 run("-m", "abtasep", *COMMANDS[name], f"{name}.png", folder=folder)
             for drawn in Path(folder).glob("*.png"):

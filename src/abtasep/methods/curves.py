@@ -231,6 +231,7 @@ def flow_after_a_jam(table: Table, density: float) -> float:
             _model_of(table),
             sites=table.meta["sites"],
             density=density,
+            mix=table.meta.get("mix"),
             start="jam",
             rng=table.meta["seed"],
         )

@@ -135,9 +135,7 @@ class Task(NamedTuple):
         mix = dict(self.mix) or None
         if self.sites is None and self.density is not None:
             return InfiniteRing(model, self.density, mix)
-        return system_to_simulate(
-            [model], sites=self.sites, density=self.density, **({"mix": mix} if mix else {})
-        )
+        return system_to_simulate([model], sites=self.sites, density=self.density, mix=mix)
 
 
 class Line(NamedTuple):

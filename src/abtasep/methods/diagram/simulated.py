@@ -15,7 +15,7 @@ _REPEATS_A_RUN = ("cars", "seed", "time", "burn_in", "replicas")
 
 def _as_point(result: Simulation) -> DiagramPoint:
     extras: Row = {}
-    for name, flow in getattr(result, "flows", {}).items():
+    for name, flow in result.flows.items():
         extras |= {f"flow_{name}": flow, f"flow_{name}_error": result.flow_errors[name]}
     if result.density is None:
         extras |= {"density": result.mean_density, "density_error": result.mean_density_error}

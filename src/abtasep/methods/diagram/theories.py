@@ -31,7 +31,7 @@ class Exact(Theory):
     def point(self, system: System) -> DiagramPoint:
         solution = solve(finite(system), Numbers(digits=self.settings.digits))
         columns = {"flow": solution.flow, "variance": solution.variance, "kind": solution.kind}
-        columns |= {f"flow_{name}": flow for name, flow in getattr(solution, "flows", {}).items()}
+        columns |= {f"flow_{name}": flow for name, flow in solution.flows.items()}
         if system.density is None:
             columns["density"] = solution.density
         return DiagramPoint.from_columns(columns)
