@@ -1,6 +1,6 @@
 """Exponential random numbers of mean 1, made in batches.
 
-A call of `math.log` for each event takes about a sixth of the event's time. The logarithm here is plain arithmetic, so
+A call of `math.log` for each event would be a large part of its work. The logarithm here is plain arithmetic, so
 the compiler makes vector code of a whole batch. It is right to a few units in the last place.
 """
 
