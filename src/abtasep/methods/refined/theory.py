@@ -54,6 +54,12 @@ def _exact_ring(queue: QueueModel | None, digits: int | None) -> LargeRing | Non
     return None
 
 
+def _suits_a_tandem(rules: MoveSet, queue: QueueModel) -> bool:
+    """Whether the tandem's own error will do. Holes that age by themselves, as a trail does, need an image's margin."""
+    holes_age = queue.clients == "cars" and any(move.width == 1 for move in rules.moves)
+    return rules.fits_bonds and not holes_age
+
+
 class _Approximations:
     """The ways to the flow of a model that has no exact one. It may be a ring of this `queue`."""
 
@@ -70,7 +76,12 @@ class _Approximations:
         self, model: LatticeModel, queue: QueueModel | None, order: int | None
     ) -> list[Approximation]:
         has_moves = bool(self._rules.moves)
-        if queue and has_moves and self._rules.fits_bonds and (tandem := by_tandem(queue, order)):
+        if (
+            queue
+            and has_moves
+            and _suits_a_tandem(self._rules, queue)
+            and (tandem := by_tandem(queue, order))
+        ):
             return [tandem]
         approximations = [by_clusters(self._rules, order, self._species_densities)]
         if has_moves and are_rates_resolved(self._rules) and (image := by_tandem_of_image(model, order)):
