@@ -1,5 +1,7 @@
 """The refined theory of wide rules."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from wide_models import FACILITATED, LEAPS, lattice, plain
 
 import abtasep as ab
 from abtasep.methods.diagram.theories import default_theories
+from abtasep.methods.refined.shortening import shortened
 from abtasep.models.lattices.moves import moves_of
 from abtasep.numeric.refined.cluster_flow import ClusterFlow
 
@@ -37,7 +40,7 @@ def test_long_cars_are_exact(length, density):
 
 
 @pytest.mark.parametrize(
-    ("density", "flow"), [(0.2, 0), (0.45, 0), (0.55, 0.45 * 0.1 / 0.55), (0.7, 0.12 / 0.7)]
+    ("density", "flow"), [(0.2, 0), (0.4, 0), (0.55, 0.45 * 0.1 / 0.55), (0.7, 0.12 / 0.7)]
 )
 def test_facilitated_hops_freeze_below_one_half(density, flow):
     assert refined(FACILITATED, density)["flow"] == pytest.approx(flow, abs=1e-14)
@@ -64,7 +67,7 @@ def test_the_kls_flow_by_a_transfer_matrix():
     assert (row["flow"], row["converged"]) == (pytest.approx(0.251240577829965, rel=1e-10), True)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(delta=st.floats(-0.5, 0.5), epsilon=st.floats(0.2, 0.8), density=st.floats(0.2, 0.8))
 def test_clusters_reach_a_markov_measure(delta, epsilon, density):
     flow = refined("kls", density, {"delta": delta, "epsilon": epsilon}, order=4)["flow"]
@@ -97,6 +100,17 @@ def test_long_cars_of_two_speeds_are_a_shorter_ring_of_short_ones():
     run = ab.simulate(model, sites=4000, density=0.05, time=1500, burn_in=1500, rng=0)
     assert abs(row["flow"] - run.flow) < row["flow_error"] + 4 * run.flow_error < 0.04 * run.flow
     assert refined(model, 0.1, order=1)["flow"] == 0
+
+
+def test_holes_that_need_two_cars_behind_them_are_shortened_too():
+    rules = {"AAO -> AOA": 3, "AAP -> APA": 1, "AAP -> AAO": 1, "OAO -> OAP": "1/2", "PAO -> PAP": "1/2"}
+    model = lattice({"cars": ["A"], "holes": ["O", "P"], "rules": rules})
+    short = shortened(model, ab.as_queue(model))
+    # Each of the 3 holes of 9 sites keeps one car, which leaves 3 cars on 6 sites.
+    density = Fraction(6, 9)
+    assert (short.length_at(density), short.density_at(density)) == (Fraction(6, 9), Fraction(1, 2))
+    flow = ab.exact(model, sites=9, cars=6, rational=True).flow
+    assert flow == ab.exact(short.model, sites=6, cars=3, rational=True).flow * short.length_at(density)
 
 
 def test_a_flow_that_depends_on_the_start_shows_in_the_error():

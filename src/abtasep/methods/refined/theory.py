@@ -57,7 +57,7 @@ def _exact_ring(queue: QueueModel | None, digits: int | None) -> LargeRing | Non
 def _suits_a_tandem(rules: MoveSet, queue: QueueModel) -> bool:
     """Whether the tandem's own error will do. Holes that age by themselves, as a trail does, need an image's margin."""
     holes_age = queue.clients == "cars" and any(move.width == 1 for move in rules.moves)
-    return rules.fits_bonds and not holes_age
+    return bool(rules.moves) and rules.fits_bonds and not holes_age
 
 
 class _Approximations:
@@ -76,12 +76,7 @@ class _Approximations:
         self, model: LatticeModel, queue: QueueModel | None, order: int | None
     ) -> list[Approximation]:
         has_moves = bool(self._rules.moves)
-        if (
-            queue
-            and has_moves
-            and _suits_a_tandem(self._rules, queue)
-            and (tandem := by_tandem(queue, order))
-        ):
+        if queue and _suits_a_tandem(self._rules, queue) and (tandem := by_tandem(queue, order)):
             return [tandem]
         approximations = [by_clusters(self._rules, order, self._species_densities)]
         if has_moves and are_rates_resolved(self._rules) and (image := by_tandem_of_image(model, order)):

@@ -219,9 +219,8 @@ class FiniteRoad(Subject[AnyModel]):
             )
         except SeveralClasses:
             raise NoExactValue(_NO_START) from None
-        if (
-            "composition" in solution.meta and not self._counts
-        ):  # the solver has chosen one mixture among several
+        has_chosen_a_mixture = "composition" in solution.meta and not self._counts
+        if has_chosen_a_mixture:
             raise NoExactValue(_NO_START)
         return as_mpf(self._value_in(solution))
 
