@@ -277,5 +277,7 @@ def test_a_road_on_which_nothing_can_happen_ends(kernel):
 def test_what_does_not_apply_is_refused():
     with pytest.raises(ab.InputError, match="car-lists needs a ring whose sites are alike"):
         run(SLOW_SITE, "car-lists", sites=6, cars=3)
+    # The first release took any name for an open road.
+    assert ab.simulate("open-tasep", sites=6, time=10, kernel="car-lists").meta["kernels"] == ["rejection-free"]
     with pytest.raises(ab.LimitError, match="up to 7,500,000 sites"):
         ab.simulate("kls", sites=8_000_000)

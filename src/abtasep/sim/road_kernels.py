@@ -75,7 +75,9 @@ class RoadKernels:
             self.car_tables = self._if_resolved(car_tables(bonds) if self._cars else None)
 
         self.uses_channels = self._bond_tables is None or (not by_bonds and self._gains_by_channels())
-        if not by_bonds and system.fixed_cars != 0:
+        # Released programs may name any kernel for a road of bonds that starts empty. If it cannot run, another does.
+        takes_any_name = system.rules.fits_bonds and not self._cars
+        if not (by_bonds or takes_any_name or system.fixed_cars == 0):
             self._check_kernel()
 
     def _if_resolved(self, tables: CarTables | None) -> CarTables | None:
@@ -155,8 +157,7 @@ class RoadKernels:
         rules = self._system.rules
         event_rate = self.activity(state)
         if rules.is_open and not (state < rules.cars).any():
-            event_rate *= (
-                self._system.sites
-            )  # an empty road is about to fill, and each car that enters crosses it
+            # An empty road is about to fill, and each car that enters crosses it.
+            event_rate *= self._system.sites
         event_work = self._event_tables.event_work if self._bond_tables is None else LEAST_EVENT_WORK
         return self._attempt_tables.work_rate < event_work * event_rate

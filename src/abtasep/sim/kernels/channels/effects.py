@@ -29,9 +29,8 @@ class Effects(NamedTuple):
     update_starts: Integers
     bulk_stops: Integers
     distances: Integers  # [update]: the other channel's anchor, less this one's
-    channel_steps: (
-        Integers  # [update]: its number, less this one's. That of a channel is move × sites + anchor.
-    )
+    # A channel's number is move × sites + anchor.
+    channel_steps: Integers  # [update]: the other's number, less this one's
     changes: Integers  # [update]: in its unmet needs
     margin: int  # "far" is at least this many sites
 
