@@ -21,7 +21,7 @@ from abtasep.models.queues.model import QueueModel
 # returns is corrected, raise the revision and enter it for that method, whose older records are then computed again.
 REVISION = 3
 _FIRST_REVISION = 1
-_CORRECTED_IN = {"product-form": 3, "car-queue": 3, "refined": 2}
+_CORRECTED_IN = {"product-form": 3, "car-queue": 3, "refined": 3}
 _CORRECTED_FOR_QUEUES_IN = _CORRECTED_IN | {"exact": 2}
 
 _NAME_DIGITS = 20  # hexadecimal, of a SHA-256 digest

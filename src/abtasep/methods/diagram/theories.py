@@ -113,18 +113,15 @@ class Jam(Theory):
 
 
 class Hydro(Theory):
-    """The uniform state of the mean field (section 2.5).
-
-    With one species of car and one of hole, rules on two sites leave every arrangement equally likely, so it is exact.
-    """
+    """The uniform state of the mean field (section 2.5). It is exact where sites are independent."""
 
     name = "hydro"
 
     def prepare(self) -> None:
         lattice = load_lattice(self.model, None, "the method 'hydro'")
-        self._state = UniformState(MeanField(lattice))
-        is_exact = len(lattice.species) == 2 and moves_of(lattice).width <= 2
-        self._kind = "exact" if is_exact else "approximation"
+        field = MeanField(lattice)
+        self._state = UniformState(field)
+        self._kind = "exact" if field.is_exact else "approximation"
 
     def point(self, system: System) -> DiagramPoint:
         columns = self._state.diagram(fixed_density(system), self.settings.digits)
