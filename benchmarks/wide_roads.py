@@ -20,7 +20,7 @@ PHASES = {
     "nearly maximal current": (1, 1, 0.9),
 }
 LENGTH = 10  # of the long cars
-TRIES = 5
+TRIES = 3
 SEEDS = 40  # a ratio of two variances is then known to about 30%
 
 
@@ -75,7 +75,7 @@ def squared_error_of_a_second(runs):
 
 def open_road(phase, rates, scale):
     model = slow_road(*rates)
-    duration = 5e5 * scale
+    duration = 3e5 * scale
 
     def baseline():
         return theirs("road", SITES, *rates, duration, 1)
@@ -83,7 +83,7 @@ def open_road(phase, rates, scale):
     one = speed_ratio(lambda: ours(model, duration), baseline)
     many = speed_ratio(lambda: ours(model, duration / 4, replicas=64), baseline)
     # Equal times, so that both are as far from the start and have as much of the long-time tail.
-    short = duration / 5
+    short = duration / 10
     lanes = [ours(model, short, seed, replicas=64) for seed in range(SEEDS)]
     single = [theirs("road", SITES, *rates, short, seed) for seed in range(SEEDS)]
     gain = squared_error_of_a_second(single) / squared_error_of_a_second(lanes)
@@ -115,6 +115,7 @@ if __name__ == "__main__":
     plain_road(scale)
     generator = np.random.default_rng(1)
     landscapes = {
+        "1.1 to 1.8": generator.uniform(1.1, 1.8, SITES),
         "0.5 to 2": generator.uniform(0.5, 2, SITES),
         "0.1 to 10": 10 ** generator.uniform(-1, 1, SITES),
     }

@@ -12,24 +12,33 @@ from wide_models import KNOWN, LONG_CARS, SLOW_SITE, TWO_KINDS, lattice, open_ro
 
 import abtasep as ab
 from abtasep._support.storage import Store
+from abtasep.models.system_input import read_system
+from abtasep.sim.engine import NO_PAUSES
 from abtasep.sim.kernels.channels import picking, waits
+from abtasep.sim.kernels.channels.block_thinning import BlockThinning
+from abtasep.sim.kernels.channels.blocks import BlockTables, block_length
+from abtasep.sim.kernels.channels.event_tables import EventTables
+from abtasep.sim.kernels.channels.rejection_free import ChannelEvents
+from abtasep.sim.road import Road
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
-KERNELS = ["thinning", "rejection-free", "lanes"]
+SINGLE_KERNELS = ["thinning", "blocks", "rejection-free"]
+KERNELS = [*SINGLE_KERNELS, "lanes"]
 ERRORS_ALLOWED = 5
 SEEDS = 60
 PASSING = TWO_KINDS | {"rules": TWO_KINDS["rules"] | {"FS -> SF": "1/4"}}
 
 
 def run(definition, kernel, time=20_000, rng=1, **more):
-    """Simulate on this kernel. Lanes are 50 roads, each for a tenth of the time."""
-    choice = {"kernel": kernel, "time": time}
+    """Simulate on this kernel. Lanes are 50 roads, each for a tenth of the time. Blocks are one way of thinning."""
+    choice = {"kernel": kernel.replace("blocks", "thinning"), "time": time}
     if kernel == "lanes":
         choice = {"replicas": 50, "time": time / 10}
     with pytest.MonkeyPatch.context() as patch:
         # Small roads too get lanes, whether or not they pay.
         patch.setattr("abtasep.sim.lane_groups.settled_work_rate", lambda road: np.inf)
         patch.setattr("abtasep.sim.road_kernels._LEAST_THINNED_SITES", 0)
+        patch.setattr(BlockTables, "work_rate", lambda *_: 1 if kernel == "blocks" else np.inf)
         more = {"burn_in": 300, "workers": 1} | more
         return ab.simulate(lattice(definition), **choice, rng=rng, **more)
 
@@ -55,8 +64,8 @@ def misses(result, truth):
 @pytest.mark.parametrize("name", KNOWN)
 def test_reference_flows(name, kernel):
     definition, start, flow = KNOWN[name]
-    result = run(definition, kernel, start=start)
-    assert result.meta["kernels"] == [kernel]
+    result = run(definition, kernel, time=60_000, start=start)
+    assert result.meta["kernels"] == [kernel.replace("blocks", "thinning")]
     assert abs(result.flow - flow) < ERRORS_ALLOWED * result.flow_error < 0.08 * flow
 
 
@@ -102,12 +111,49 @@ def test_kinds_that_pass_have_flows_of_their_own(kernel):
         assert "F" in misses(result, brute_force(TWO_KINDS, "FFSOOOO"))
 
 
-@pytest.mark.parametrize("kernel", ["thinning", "rejection-free"])
+@pytest.mark.parametrize("kernel", SINGLE_KERNELS)
 def test_the_middle_of_a_long_road_is_run_like_its_ends(kernel):
     # Cars of length 10 are a TASEP on a ring that is shorter by 9 sites for each: 8 cars on 48 sites here.
     long_cars = plain({f"A{'O' * 10} -> OA{'O' * 9}": 1})
     result = run(long_cars, kernel, sites=120, cars=8, burn_in=2_000)
     assert abs(result.flow - 8 * 40 / 47 / 120) < ERRORS_ALLOWED * result.flow_error < 0.002
+
+
+@given(wide_roads(by_site=False), st.integers(0, 99))
+def test_the_open_channels_are_still_known_after_many_events(road, seed):
+    # Long enough to have a middle, and with rates of 0 at any distance from the ends.
+    sites = 60
+    generator = np.random.default_rng(seed)
+    definition = road[0] | {"parameters": {"mu": 1, "w": generator.integers(0, 4, sites).tolist()}}
+    size = {} if "left" in definition else {"cars": 25}
+    process = Road(read_system([lattice(definition)], start="uniform", **size))
+    channels = process.kernels.channels
+    start = process.start(generator)
+    by_blocks = BlockThinning(BlockTables(channels), start, generator)
+    by_events = ChannelEvents(EventTables(channels), start, generator)
+    for engine, unmet in ((by_blocks, by_blocks._road.unmet), (by_events, by_events._lists.unmet)):
+        engine.begin(300)
+        list(engine.advance(NO_PAUSES, None))
+        assert np.array_equal(unmet == 0, channels.unmet_needs(engine.state()).ravel() == 0)
+    tags = by_blocks._road.open_tags
+    assert sorted(tags[tags > 0] - 1) == np.flatnonzero(by_blocks._road.unmet == 0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("rule", "length"),
+    [("AO -> OA", 2), ("AOOO -> OAOO", 4), ("A*O -> O*A", 1), ("OAOA -> OOAA", 2), ("AAOO -> AOAO", 4)],
+)
+def test_a_block_ends_where_a_move_can_be_open_twice(rule, length):
+    (move,) = read_system([lattice(plain({rule: 1}))], sites=9, cars=3).rules.moves
+    assert block_length(move) == length
+
+
+def test_dense_long_cars_are_thinned_by_blocks():
+    rates = np.linspace(0.5, 2, 200)
+    process = Road(read_system([ab.load_model("long-cars", {"mu": rates})], cars=40, start="uniform"))
+    generator = np.random.default_rng(0)
+    spaced = np.tile(np.array([0, 1, 1, 1, 1], np.uint8), 40)
+    assert isinstance(process.engine(spaced, generator), BlockThinning)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -188,7 +234,7 @@ def test_a_density_that_wanders_gets_a_warning():
     assert sum("mean density" in " ".join(run.warnings) for run in runs) > 5
 
 
-@pytest.mark.parametrize("kernel", ["thinning", "rejection-free"])
+@pytest.mark.parametrize("kernel", SINGLE_KERNELS)
 def test_pauses_leave_the_run_as_it_is(kernel):
     alone = run(open_road(2), kernel)
     watched = run(open_road(2), kernel, observe=ab.Profile(0.7))
@@ -278,6 +324,8 @@ def test_what_does_not_apply_is_refused():
     with pytest.raises(ab.InputError, match="car-lists needs a ring whose sites are alike"):
         run(SLOW_SITE, "car-lists", sites=6, cars=3)
     # The first release took any name for an open road.
-    assert ab.simulate("open-tasep", sites=6, time=10, kernel="car-lists").meta["kernels"] == ["rejection-free"]
+    assert ab.simulate("open-tasep", sites=6, time=10, kernel="car-lists").meta["kernels"] == [
+        "rejection-free"
+    ]
     with pytest.raises(ab.LimitError, match="up to 7,500,000 sites"):
         ab.simulate("kls", sites=8_000_000)

@@ -1,6 +1,6 @@
 """Redraw the manual's pictures: `python docs/images/redraw.py [NAME ...]`, by default all of them.
 
-Each is what a command or a page of the manual draws, narrowed and reduced to a palette so that the repository stays small.
+Each is what a command or a page draws, narrowed and reduced to a palette so that the repository stays small.
 """
 
 import re

@@ -9,7 +9,9 @@ There are three families, from the most special to the most general:
 Between thinning and going from event to event, the choice is made anew for each epoch, from the state.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from abtasep.models.system import LatticeSystem
 from abtasep.sim.engine import Engine, State
 from abtasep.sim.kernels.car_form import CarTables, car_tables
 from abtasep.sim.kernels.car_lists import CAR_EVENT_WORK, CarLists
+from abtasep.sim.kernels.channels.block_thinning import BlockThinning
+from abtasep.sim.kernels.channels.blocks import BlockTables
 from abtasep.sim.kernels.channels.event_tables import LEAST_EVENT_WORK, EventTables
 from abtasep.sim.kernels.channels.rejection_free import ChannelEvents
 from abtasep.sim.kernels.channels.table import Channels
@@ -30,6 +34,7 @@ from abtasep.sim.kernels.thinning import Thinning
 from abtasep.sim.kernels.xoroshiro import DRAW_RANGE, LEAST_RESOLUTION
 
 KERNELS = ("auto", "thinning", "car-lists", "rejection-free")
+_EngineMaker: TypeAlias = Callable[[State, np.random.Generator], Engine]
 
 # Unless thinning is asked for, a model that fits bonds is thinned by channels only on an open road within these
 # bounds. Its rings and its shortest roads keep the runs that their seeds have always given. On the longest, channels
@@ -121,6 +126,10 @@ class RoadKernels:
         return AttemptTables(self.channels)
 
     @cached_property
+    def _block_tables(self) -> BlockTables:
+        return BlockTables(self.channels)
+
+    @cached_property
     def _event_tables(self) -> EventTables:
         return EventTables(self.channels)
 
@@ -135,8 +144,11 @@ class RoadKernels:
         """Return the kernel that was asked for, or else the one that is cheapest in `state`."""
         if self.car_tables is not None and self.kernel != "rejection-free":
             return self._car_engine(self.car_tables, state, generator)
-        if self.uses_channels and self._is_thinned(state):
-            return ChannelThinning(self._attempt_tables, state, generator)
+        if self.uses_channels:
+            return self._cheapest(state)(state, generator)
+        return self._by_events(state, generator)
+
+    def _by_events(self, state: State, generator: np.random.Generator) -> Engine:
         if self._bond_tables is None:
             return ChannelEvents(self._event_tables, state, generator)
         return RejectionFree(self._bond_tables, state, generator, self._system.rules.cars)
@@ -149,15 +161,27 @@ class RoadKernels:
             is_thinned = self.kernel == "thinning"
         return Thinning(tables, state, generator) if is_thinned else CarLists(tables, state, generator)
 
-    def _is_thinned(self, state: State) -> bool:
-        if self.kernel == "rejection-free" or self._attempt_tables.obstacle:
-            return False
-        if self.kernel == "thinning":
-            return True
+    def _event_rate(self, state: State) -> float:
+        """The rate of events to plan for."""
         rules = self._system.rules
         event_rate = self.activity(state)
         if rules.is_open and not (state < rules.cars).any():
             # An empty road is about to fill, and each car that enters crosses it.
-            event_rate *= self._system.sites
-        event_work = self._event_tables.event_work if self._bond_tables is None else LEAST_EVENT_WORK
-        return self._attempt_tables.work_rate < event_work * event_rate
+            return min(event_rate * self._system.sites, self._block_tables.attempt_rate)
+        return event_rate
+
+    def _cheapest(self, state: State) -> _EngineMaker:
+        """Of the kernels that may run the road's channels, the one with the least work in `state`."""
+        if self.kernel == "rejection-free" or self._attempt_tables.obstacle:
+            return self._by_events
+        event_rate = self._event_rate(state)
+        fits_bonds = self._bond_tables is not None
+        work_rates: dict[_EngineMaker, float] = {
+            partial(ChannelThinning, self._attempt_tables): self._attempt_tables.work_rate
+        }
+        if not fits_bonds and self._block_tables.can_run:
+            work_rates[partial(BlockThinning, self._block_tables)] = self._block_tables.work_rate(event_rate)
+        if self.kernel != "thinning":
+            event_work = LEAST_EVENT_WORK if fits_bonds else self._event_tables.event_work
+            work_rates[self._by_events] = event_work * event_rate
+        return min(work_rates, key=work_rates.__getitem__)

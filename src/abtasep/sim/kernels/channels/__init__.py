@@ -9,4 +9,6 @@ of different rates, nor with the number of patterns that a `*` stands for.
   `effects` tells it which channels an event opens or closes, and `waits` has its random times.
 - `thinning` tries channels whether they are open or not, on one road or on 64 at once. It reads the road as `bits`,
   has its loops in `attempts`, and gets its channels from `picking`. `takers` says which roads take part in an attempt.
+- `block_thinning` tries `blocks` of channels that exclude one another, as those of long cars do. `attempt_engine` has
+  what it shares with `thinning`.
 """

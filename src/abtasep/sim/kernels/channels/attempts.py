@@ -19,14 +19,11 @@ from numpy.typing import NDArray
 from abtasep._support.jit import inline, kernel
 from abtasep._support.types import Configuration, Floats, Integers
 from abtasep.sim.engine import CARS, EVENTS, FLOW, FLOW_SQUARED, HOPS
+from abtasep.sim.kernels.channels.attempt_engine import ATTEMPTS, SAMPLES
 from abtasep.sim.kernels.channels.bits import LANES, Rest, car_lanes, read_lane
 from abtasep.sim.kernels.channels.picking import BATCH, Guide, Picker, fill, pick_batch
 from abtasep.sim.kernels.xoroshiro import Emitter
 
-# The array `sums` is a tally up to CARS, in which the integrals are sums of samples. It has two more entries.
-ATTEMPTS = CARS + 1
-SAMPLES = CARS + 2
-SUMS_SIZE = CARS + 3
 # One addition keeps two counts: the events below this bit, and the hops, with their sign, from it up.
 # A batch has at most BATCH × LANES = 2**19 events.
 HOP_SHIFT = 20
@@ -174,7 +171,7 @@ def run_spans(
     paused_states: Configuration,
     paused_hops: Integers,
 ) -> None:
-    """Make the attempts of each of `spans`. After each, fill in a row of the last two arrays, if they have rows."""
+    """Do as `AttemptEngine._run_spans` says."""
     sums = roads.sums
     for span in range(len(spans)):
         attempts_left = spans[span]

@@ -10,10 +10,14 @@ site and gain another. Only three counts change, whatever the length of the car.
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
+from abtasep._support.jit import inline
 from abtasep._support.types import Integers
 from abtasep.models.lattices.moves import Move
 from abtasep.sim.kernels.channels.table import Channels
+
+NO_CHANNEL = uint64(2**64 - 1)
 
 
 class Effects(NamedTuple):
@@ -33,6 +37,18 @@ class Effects(NamedTuple):
     channel_steps: Integers  # [update]: the other's number, less this one's
     changes: Integers  # [update]: in its unmet needs
     margin: int  # "far" is at least this many sites
+
+    def most_updates(self) -> int:
+        """Return the most counts that one event updates, far from both ends."""
+        return int((self.bulk_stops - self.update_starts[:-1]).max(initial=0))
+
+
+@inline
+def channel_near_an_end(channel: uint64, anchor: int, sites: int, is_open_road: bool) -> uint64:
+    """Return `channel`, whose `anchor` may be past an end: taken round a ring, or NO_CHANNEL on an open road."""
+    if 0 <= anchor < sites:
+        return channel
+    return NO_CHANNEL if is_open_road else channel + uint64(anchor % sites - anchor)
 
 
 def _updates_of(move: Move, is_needed: Integers, reach: int) -> Integers:

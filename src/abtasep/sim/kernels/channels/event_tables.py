@@ -38,8 +38,7 @@ class EventTables:
         self.channels = channels
         self.bands = _bands_of(channels)
         self.effects = effects_of(channels)
-        updates = self.effects.bulk_stops - self.effects.update_starts[:-1]
-        self.event_work = LEAST_EVENT_WORK + int(updates.max(initial=0))
+        self.event_work = LEAST_EVENT_WORK + self.effects.most_updates()
 
 
 def _bands_of(channels: Channels) -> Bands:

@@ -16,7 +16,7 @@ from numpy import uint64
 from abtasep._support.jit import kernel
 from abtasep._support.types import Floats
 from abtasep.sim.engine import EVENTS, FLOW, FLOW_SQUARED, HOPS, Pauses, State
-from abtasep.sim.kernels.channels.effects import Effects
+from abtasep.sim.kernels.channels.effects import NO_CHANNEL, Effects, channel_near_an_end
 from abtasep.sim.kernels.channels.event_tables import UNIT_BITS, Bands, EventTables, OpenLists, list_channels
 from abtasep.sim.kernels.channels.waits import WAITS_IN_BATCH, Waits, new_waits, refill
 from abtasep.sim.kernels.clock import EVENTS_PER_CALL, LAST_EVENT, NOT_DRAWN, WAIT
@@ -125,29 +125,20 @@ def _run_until(
 
         # Which channels does it open or close? Each is noted, but only those are counted: that needs no branch.
         switches = uint64(0)
-        if margin <= anchor < sites - margin:
-            for row in range(uint64(update_starts[move]), uint64(bulk_stops[move])):
-                other = channel + uint64(channel_steps[row])
-                before = unmet[other]
-                after = before + changes[row]
-                unmet[other] = after
-                switched[switches] = other
-                switches += uint64(before * after == 0)
-        else:
-            for row in range(uint64(update_starts[move]), uint64(update_starts[move + uint64(1)])):
-                site = anchor + distances[row]
-                wrapped_site = site if 0 <= site < sites else site % sites
-                other = channel + uint64(channel_steps[row] + wrapped_site - site)
-                if is_open_road and site != wrapped_site:
-                    continue
+        is_in_bulk = margin <= anchor < sites - margin
+        last_row = bulk_stops[move] if is_in_bulk else update_starts[move + uint64(1)]
+        for row in range(uint64(update_starts[move]), uint64(last_row)):
+            other = channel + uint64(channel_steps[row])
+            if not is_in_bulk:
+                other = channel_near_an_end(other, anchor + distances[row], sites, is_open_road)
                 # An end's move, where it does not apply, misses the events in the bulk. So it must miss these too.
-                if row >= uint64(bulk_stops[move]) and not rates[other]:
+                if other == NO_CHANNEL or (row >= uint64(bulk_stops[move]) and not rates[other]):
                     continue
-                before = unmet[other]
-                after = before + changes[row]
-                unmet[other] = after
-                switched[switches] = other
-                switches += uint64(before * after == 0)
+            before = unmet[other]
+            after = before + changes[row]
+            unmet[other] = after
+            switched[switches] = other
+            switches += uint64(before * after == 0)
 
         # Each of them changes places with the channel at the border between the open and the closed of its band.
         for switch in range(switches):

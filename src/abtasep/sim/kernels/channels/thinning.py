@@ -11,20 +11,19 @@ Several roads share their attempts, as `takers` describes. Each is exact, but th
 reports only sums over its roads, and error bars come from that one pooled series.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy import uint64
 
 from abtasep._support.types import Floats, Integers
-from abtasep.sim.engine import CARS, FLOW, FLOW_SQUARED, HOPS, NO_PAUSES, Pauses, Progress, State
+from abtasep.sim.engine import CARS, HOPS, NO_PAUSES, Pauses, State
 from abtasep.sim.kernels.channels import attempts, bits
-from abtasep.sim.kernels.channels.attempts import ATTEMPTS, HOP_SHIFT, SAMPLES, SUMS_SIZE
+from abtasep.sim.kernels.channels.attempt_engine import ATTEMPTS, AttemptEngine
+from abtasep.sim.kernels.channels.attempts import HOP_SHIFT
 from abtasep.sim.kernels.channels.picking import guide_of, new_bytes, new_picker
 from abtasep.sim.kernels.channels.table import Channels
 from abtasep.sim.kernels.channels.takers import taker_patterns, takers_by_site
-from abtasep.sim.kernels.thinning import attempts_before
 from abtasep.sim.kernels.xoroshiro import DRAW_RANGE, LEAST_RESOLUTION
 
 # The work of an attempt is 1 for a bare pair. These rough amounts are added: for the loops over the rest, for each
@@ -114,21 +113,21 @@ class AttemptTables:
         return attempts.Lanes(patterns, uint64(2**replicas - 1), *new_bytes())
 
 
-class ChannelThinning:
+class ChannelThinning(AttemptEngine):
     """The `Engine` of this kernel. In lanes, its state is indexed by [replica, site], and its tally is their sum."""
 
     def __init__(self, tables: AttemptTables, state: State, generator: np.random.Generator) -> None:
+        super().__init__(tables.attempt_rate, generator)
         self.name = "lanes" if tables.in_lanes else "thinning"
         self._tables = tables
         self._first_state = state
-        self._generator = generator
         channels = tables.channels
         roads = np.atleast_2d(state)[:, : channels.sites]
         compiled, rest = tables.compiled
         self._roads = attempts.Roads(
             cells=bits.to_cells(roads, bits.planes_of(channels)),
             picker=new_picker(compiled.guide, generator),
-            sums=np.zeros(SUMS_SIZE),
+            sums=self._sums,
             channel_events=np.zeros(0 if rest is None else len(compiled.flows), np.uint32),
         )
         self._arguments = (compiled, rest, tables.lanes(len(roads)), self._roads)
@@ -137,33 +136,15 @@ class ChannelThinning:
         """Return R, times the work of an attempt."""
         return self._tables.work_rate
 
-    def begin(self, duration: float) -> None:
-        """Start a stretch, and draw its number of attempts."""
-        self._roads.sums[:] = 0
+    def _begin_counts(self) -> None:
         self._roads.channel_events[:] = 0
-        self._duration = duration
-        self._now = 0.0
-        self._attempts_left = int(self._generator.poisson(self._tables.attempt_rate * duration))
-        # However short the stretch, it has this sample.
         attempts.sample(*self._arguments)
 
-    def advance(self, pauses: Pauses, splitter: np.random.Generator | None) -> Iterator[None]:
-        """Make the attempts up to the last pause, or all that are left. Roads in lanes are never paused."""
-        if pauses is NO_PAUSES:
-            spans = np.array([self._attempts_left])
-        else:
-            assert splitter is not None
-            spans = attempts_before(pauses.times, self._attempts_left, self._now, self._duration, splitter)
-            self._now = pauses.times[-1]
+    def _run_spans(self, spans: Integers, pauses: Pauses) -> None:
+        if pauses is not NO_PAUSES:  # roads in lanes are never paused
             sites = self._tables.channels.sites
             pauses.states[:, sites:] = self._first_state[sites:]  # the wall of an open road
-        self._attempts_left -= int(spans.sum())
         attempts.run_spans(*self._arguments, spans, pauses.states, pauses.hops)
-        yield
-
-    def progress(self) -> Progress:
-        """Return the whole stretch as it was planned, since the rate of attempts never changes."""
-        return Progress(self._duration, self.work_rate() * self._duration)
 
     def _kind_hops(self) -> Floats:
         by_move = self._tables.channels.kind_displacements
@@ -174,15 +155,13 @@ class ChannelThinning:
         return hops
 
     def tally(self) -> Floats:
-        """Return the tally, in which each integral is the duration times the mean of the samples."""
-        sums = self._roads.sums
-        tally = np.concatenate([sums[: CARS + 1], self._kind_hops()])
-        tally[[FLOW, FLOW_SQUARED, CARS]] *= self._duration / sums[SAMPLES]
+        """Return the tally. In lanes, its hops are scaled to the mean number of attempts."""
+        tally = super().tally()
         mean_attempts = self._tables.attempt_rate * self._duration
         if self._tables.in_lanes and mean_attempts > _MANY_ATTEMPTS:
             # The noise in the number of attempts is common to all lanes. It is taken out, as in `kernels.lanes`.
-            tally[HOPS] *= mean_attempts / sums[ATTEMPTS]
-            tally[CARS + 1 :] *= mean_attempts / sums[ATTEMPTS]
+            tally[HOPS] *= mean_attempts / self._sums[ATTEMPTS]
+            tally[CARS + 1 :] *= mean_attempts / self._sums[ATTEMPTS]
         return tally
 
     def state(self) -> State:
