@@ -139,8 +139,11 @@ def pick_batch(guide: Guide, picker: Picker) -> None:
     rng = load_rng(search_rng)
 
     if even_channels:
+        # Told that both factors are short, the compiler multiplies many more at a time.
+        short_count = uint64(heads.dtype.type(even_channels))
+        head_bits = uint64(np.iinfo(heads.dtype).bits)
         for index in range(BATCH):
-            picks[index] = (uint64(heads[index]) * uint64(even_channels)) >> uint64(8 * heads.itemsize)
+            picks[index] = (uint64(heads[index]) * short_count) >> head_bits
         anew = -1
         while True:
             # The number of picks that stand, before the next that is made anew, is geometric.
