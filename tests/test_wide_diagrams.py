@@ -72,6 +72,28 @@ def test_an_array_replaces_a_list_and_is_not_swept():
     assert table.column("flow") == [pytest.approx(KNOWN["slow site"].flow)]
 
 
+def test_a_list_in_brackets_replaces_a_list_too():
+    model = ab.load_model("tasep", {"mu": [1, 2]})
+    assert ab.sweep(model, {"mu": "[1, 2, 3]"}, cars=1, method="exact", workers=1).column("sites") == [3]
+
+
+def test_kinds_may_be_given_one_flag_at_a_time(command):
+    (row,) = command("exact trucks --cars F=2 --sites 7 --cars S=1 --json").rows
+    assert row["flow"] == pytest.approx(KNOWN["two kinds"].flow)
+
+
+def test_an_exact_profile_is_drawn():
+    profile = ab.exact("bottleneck", sites=8, cars=3).profile()
+    assert ab.plot_table(profile).lines[0].get_ydata().tolist() == profile.column("density")
+
+
+def test_a_row_at_the_full_density_of_long_cars_is_reproduced(recwarn):
+    ab.plot_diagram(
+        ab.fundamental_diagram("long-cars", density="0.3,1/3", method="product-form"), seconds=0.1
+    )
+    assert not any("other values" in str(warning.message) for warning in recwarn)
+
+
 def test_a_zones_rate_can_be_swept():
     flows = ab.sweep("bottleneck", {"slow": [0.1, 1]}, sites=6, cars=3, method="exact", workers=1).column(
         "flow"
@@ -129,7 +151,7 @@ def test_a_checkpoint_of_a_mixture_is_not_taken_for_another_job(tmp_path):
         ("bottleneck", {}, ["simulation"]),
         ("trucks", {"mix": "S=0.2"}, ["product-form", "simulation"]),
         ("long-cars", {}, ["refined", "simulation"]),
-        (lattice(plain({"AO -> OA": 1, "A**********O -> O**********A": 1})), {}, ["hydro", "simulation"]),
+        (lattice(plain({"AO -> OA": 1, "AO*********A -> OA*********A": 1})), {}, ["hydro", "simulation"]),
     ],
 )
 def test_a_bare_diagram_takes_the_methods_that_apply(model, options, methods):

@@ -167,7 +167,8 @@ def _exact(options: Namespace) -> Status:
         table = deviations()
     else:
         table = getattr(result, options.show.replace("-", "_"))()
-    show(options, table, lambda: abtasep.plot_table(deviations()))
+    draws_profile = options.show == "profile" and not options.current
+    show(options, table, lambda: abtasep.plot_table(table if draws_profile else deviations()))
     return Status.DONE
 
 

@@ -49,6 +49,22 @@ def _with_values_joined(words: Sequence[str], options: Mapping[str, Option]) -> 
     return joined
 
 
+def _with_kinds_joined(words: Sequence[str]) -> list[str]:
+    """Make --cars F=3 --cars S=2 one option. Else argparse keeps only the last, though -p repeats in just this way."""
+    joined: list[str] = []
+    places: dict[str, int] = {}
+    for word in words:
+        flag, _, value = word.partition("=")
+        if flag not in _FLAGS_BY_KIND or "=" not in value:
+            joined.append(word)
+        elif flag in places:
+            joined[places[flag]] += f",{value}"
+        else:
+            places[flag] = len(joined)
+            joined.append(word)
+    return joined
+
+
 def respelled(arguments: Sequence[str]) -> list[str]:
     """Return the arguments with the command and its flags in their usual spelling, and each value with its flag."""
     command = find_word(arguments[0], COMMANDS) if arguments else None
@@ -58,4 +74,4 @@ def respelled(arguments: Sequence[str]) -> list[str]:
     end = arguments.index(_END_OF_FLAGS) if _END_OF_FLAGS in arguments else len(arguments)
     flags = [*options, *SHORT_FLAGS, *_WITHOUT_COMMAND]
     words = [_usual_flag(word, flags) for word in arguments[1:end]]
-    return [command, *_with_values_joined(words, options), *arguments[end:]]
+    return [command, *_with_kinds_joined(_with_values_joined(words, options)), *arguments[end:]]

@@ -44,6 +44,7 @@ _PEAK_WEIGHT = 4  # the peak is what a reader looks at, so if time is short it c
 _LEAST_SHARE = 0.15  # a new point leaves this much of a step on either side, so that steps shrink
 _DENSITY_DENOMINATOR = 10_000
 _SAME_VALUE = 1e-6  # relative; a row may have been computed with other `digits`
+_ROUNDING = 1e-12  # of the largest flow
 # A saved table may be damaged, or come from a model that this release refuses.
 _CANNOT_REBUILD = (AbtasepError, KeyError, TypeError, ValueError, AttributeError)
 
@@ -167,7 +168,9 @@ def _is_reproduced(runner: Runner, row_task: Task, points: Sequence[Point]) -> b
         return True
     point = with_a_flow[len(with_a_flow) // 2]
     found = _point_at(runner, row_task, Fraction(repr(point.density)))
-    return math.isclose(found.flow, point.flow, rel_tol=_SAME_VALUE)
+    # A density such as 1/3 is a float in the table, and a flow that is 0 there is not quite 0 at the float.
+    rounding = _ROUNDING * max(abs(point.flow) for point in with_a_flow)
+    return math.isclose(found.flow, point.flow, rel_tol=_SAME_VALUE, abs_tol=rounding)
 
 
 def _is_dear(rows: Table) -> bool:

@@ -56,7 +56,13 @@ def _require_fluctuations(density: Fraction) -> None:
 
 def _large_ring(model: AnyModel, digits: int | None) -> LargeRing:
     require_uniform(model, "the theory of large deviations")
-    return LargeRing(queue_at_values(as_started(model)), read_digits(digits))
+    try:
+        queue = queue_at_values(as_started(model))
+    except InputError as error:
+        raise InputError(
+            f"{error}; for the law of the flow, use `exact` on a small road, or simulate it"
+        ) from None
+    return LargeRing(queue, read_digits(digits))
 
 
 def _default_flows(highest_typical_flow: float) -> list[Fraction]:

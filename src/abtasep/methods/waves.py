@@ -135,7 +135,8 @@ def _read_ratios(model: ModelLike, parameters: Parameters | None, sites: int | N
     mu_a, mu_b, gamma, delta = two_speeds(loaded, "a wave")
     if not (mu_a and mu_b and gamma):
         raise InputError(
-            "a wave needs positive mu_a, mu_b and gamma, since eta, kappa and nu are ratios to them"
+            "a wave needs positive mu_a, mu_b and gamma, since eta, kappa and nu are ratios to them: that is, two "
+            "speeds, and slow cars that accelerate. For other models, use `pde` or simulation"
         )
     length = read_sites(_DEFAULT_SITES if sites is None else sites)
     return _ExactRatios(eta=mu_b / mu_a, kappa=delta / gamma, nu=gamma * length / mu_b)

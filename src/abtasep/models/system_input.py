@@ -87,8 +87,9 @@ def _check_road(system: LatticeSystem) -> None:
                 f"the parameter {name} has {len(values):,} values, one for each site, "
                 f"but the road has {system.sites:,} sites; make the two agree"
             )
+    size_from = next((f"the number of values of {name}" for name in model._lists), None)
     for zone in model._zones:
-        zone.on_road(system.sites)
+        zone.on_road(system.sites, size_from)
     if system.sites < fewest_sites(model):
         raise InputError(
             f"a ring of {system.sites} sites is shorter than the widest rule, which has {fewest_sites(model)}"

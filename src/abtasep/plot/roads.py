@@ -8,9 +8,11 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from scipy.ndimage import maximum_filter1d
 
+from abtasep._support.results import Table
 from abtasep._support.types import Floats
-from abtasep.plot.canvas import ink, legend, style
-from abtasep.plot.labels import DENSITY, series_name
+from abtasep.plot.canvas import finish, ink, legend, panels, style
+from abtasep.plot.columns import floats
+from abtasep.plot.labels import DENSITY, series_name, title_of
 from abtasep.sim.observers.recording import Recording
 
 # The first three go from light to dark, so that the order of speeds survives any colour-blindness, and print. The
@@ -159,3 +161,18 @@ def draw_profile(ax: Axes, recording: Recording) -> None:
             top = 1.5 * density.max()
     ax.set_ylim(0, top)
     legend(ax, place="below" if "hop_rate" in recording.data else "best")
+
+
+def plot_exact_profile(table: Table, ax: Axes | None) -> Axes:
+    """Draw the table `ExactSolution.profile`: the density of cars by site, and of each species if several."""
+    cars = table.meta["definition"]["cars"]
+    with panels(ax) as (ax,):
+        ax.plot(*floats(table, "site", "density"), color=ink(), marker=".", label="all cars (exact)")
+        for index, name in enumerate(cars if len(cars) > 1 else []):
+            colour, dashes, _ = style(index)
+            ax.plot(
+                *floats(table, "site", f"density_{name}"), color=colour, ls=dashes, label=series_name(name)
+            )
+        ax.set_ylim(0, 1)
+        ax.locator_params(axis="x", integer=True)
+        return finish(ax, "site", f"mean {DENSITY}", title_of(table.meta))

@@ -10,6 +10,7 @@ from abtasep._support.results import Table
 from abtasep.plot.deviations import plot_current, plot_deviations
 from abtasep.plot.diagram import plot_diagram
 from abtasep.plot.recordings import plot_recording
+from abtasep.plot.roads import plot_exact_profile
 from abtasep.plot.sweep import plot_sweep
 from abtasep.plot.wave import plot_wave_profile
 from abtasep.sim.observers.recording import Recording
@@ -20,6 +21,7 @@ _PICTURES: dict[str, Callable[[Table, Axes | None], Axes]] = {
     "K": plot_deviations,
     "scgf": plot_current,
     "density_slow": plot_wave_profile,
+    "site": plot_exact_profile,
 }
 
 
@@ -41,9 +43,7 @@ def _draw(table: Table, ax: Axes | None) -> Axes:
     for column, draw in _PICTURES.items():
         if column in table.columns:
             return plot_sweep(table, ax) if "axes" in table.meta else draw(table, ax)
-    raise InputError(
-        "this table has no picture; diagrams, sweeps, deviations, recordings and wave profiles do"
-    )
+    raise InputError("this table has no picture; diagrams, sweeps, deviations, recordings and profiles do")
 
 
 def plot_table(table: Table, ax: Axes | None = None) -> Axes:
@@ -52,7 +52,8 @@ def plot_table(table: Table, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     table : Table
-        A diagram, a sweep, large deviations, a recording or a wave's profile. It may come from `load_table`.
+        A diagram, a sweep, large deviations, a recording, or the profile of a wave or of an exact solution. It may
+        come from `load_table`.
     ax : matplotlib Axes, optional
         Where to draw. By default, on a new pyplot figure.
 

@@ -78,7 +78,8 @@ class Grid:
 def _is_swept(model: AnyModel, name: str, value: object) -> bool:
     """A list is swept. But a file holds one value for each site, and so does a sequence that replaces such a list."""
     was_by_site = isinstance(model, LatticeModel) and name in model._lists
-    if names_a_file(value) or (was_by_site and not isinstance(value, str)):
+    is_sequence = not isinstance(value, str) or value.lstrip().startswith("[")
+    if names_a_file(value) or (was_by_site and is_sequence):
         return False
     return is_list(value, f"parameter {name}")
 

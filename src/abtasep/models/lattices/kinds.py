@@ -17,6 +17,7 @@ from abtasep.models.base import Model, table_of
 from abtasep.models.expressions import fraction, whole_number
 from abtasep.models.lattices.model import LatticeModel
 from abtasep.models.lattices.moves import Move, MoveSet, moves_of
+from abtasep.models.reading.lists import is_list
 from abtasep.models.sizes import MAX_SITES
 
 Kind: TypeAlias = tuple[int, ...]  # the numbers of its species
@@ -103,7 +104,13 @@ def _read_counts(model: LatticeModel, cars: object) -> Counts:
 
 def _read_mix(model: LatticeModel, mix: object) -> Mix:
     """Return each species' share of the cars. If the user leaves out just one kind, it has the rest."""
-    shares = {name: fraction(value, f"mix: {name}") for name, value in _by_species(model, mix, "mix").items()}
+    shares = {}
+    for name, value in _by_species(model, mix, "mix").items():
+        if is_list(value, f"mix: {name}"):
+            raise InputError(
+                f"mix: the share of {name} must be one number, in a sweep too; got {quoted(value)}"
+            )
+        shares[name] = fraction(value, f"mix: {name}")
     for name, share in shares.items():
         if not 0 <= share <= 1:
             raise InputError(f"mix: the share of {name} must be from 0 to 1, got {float(share):g}")

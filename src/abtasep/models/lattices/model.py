@@ -18,7 +18,7 @@ from abtasep.models.arithmetic import substitute
 from abtasep.models.base import Model, check_rate, names_of, table_of
 from abtasep.models.lattices.landscape import Landscape
 from abtasep.models.lattices.rules import WILDCARD, Rule, read_patterns, spell_rule
-from abtasep.models.lattices.site_values import SiteValues, is_by_site, read_site_values
+from abtasep.models.lattices.site_values import SiteValues, hint_for_one_number, is_by_site, read_site_values
 from abtasep.models.lattices.zones import Zone, read_zones
 from abtasep.models.reading.characters import plain
 
@@ -127,9 +127,12 @@ class LatticeModel(Model):
         if is_by_site(value, what, was_by_site=name in self._lists):
             self._lists = {**self._lists, name: read_site_values(value, what)}
             self._values = {key: number for key, number in self._values.items() if key != name}
-        else:
+            return
+        try:
             super()._set(name, value)
-            self._lists = {key: values for key, values in self._lists.items() if key != name}
+        except InputError as error:
+            raise InputError(f"{error}{hint_for_one_number(name, value)}") from None
+        self._lists = {key: values for key, values in self._lists.items() if key != name}
 
     def _read_outside(self, outside: object) -> str | None:
         if outside is None:
@@ -203,7 +206,8 @@ class LatticeModel(Model):
         anchor = next(site for site, (old, new) in enumerate(zip(rule.before, rule.after)) if old != new)
         at_end = {"left": anchor, "right": sites - len(rule.before) + anchor}.get(rule.table)
         among = range(sites) if at_end is None else range(max(at_end, 0), min(at_end + 1, sites))
-        if among:
+        # A zone that does not fit is refused with the road, since the user may yet give a longer list.
+        if among and all(zone.fits(sites) for zone in self._zones):
             uniform, landscape = self._lowered()
             landscape.floats(substitute(rule.rate, uniform), sites, among, what)
 

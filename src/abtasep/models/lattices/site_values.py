@@ -106,9 +106,9 @@ def _from_file(file: object, column: object, what: str) -> SiteValues:
     elif column is not None:
         chosen = expressions.whole_number(column, f"{what}: the column, counted from 1,", 1, _MOST_COLUMNS)
     path = folder_of_model() / os.path.expanduser(file)
-    what = f"{what}, from {quoted(path)}"
+    what = f"{what} (from {quoted(path)})"
     try:
-        fields = read_column(path, chosen)
+        fields = read_column(path, chosen, MAX_VALUES)
     except InputError as error:
         raise type(error)(f"{what}: {error}") from None
     _check_count(len(fields), what)
@@ -134,6 +134,16 @@ def is_by_site(value: object, what: str, *, was_by_site: bool = False) -> bool:
     if not (was_by_site or value.lstrip().startswith("[")):
         return False
     return ":" not in value and is_list(value, what) and len(items_of(value, what)) > 1
+
+
+def hint_for_one_number(name: str, value: object) -> str:
+    """Return a line to add to an error, if a `value` that is no number may be meant as one for each site."""
+    if not isinstance(value, str):
+        return ""
+    if os.path.isfile(value):
+        return f"\nTo read a value for each site from that file, write {name}={FILE_MARK}{value}"
+    is_long_list = len(re.findall(r"\d\s*[,;](?=\s*\d)", value)) > 1
+    return f"\nFor one value at each site, put the list in brackets: {name}=[...]" if is_long_list else ""
 
 
 def read_site_values(value: object, what: str) -> SiteValues:

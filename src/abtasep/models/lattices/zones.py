@@ -19,6 +19,7 @@ MAX_ZONES = 1_000
 SITES = sp.Symbol("sites")
 _NAMES_IN_ENDS = Names(own=[SITES.name])
 _KEYS = ("from", "to", "parameters")
+_TO_WRAP = "to pass the end of a ring, write two zones"
 _EXAMPLE = "{ from = 40, to = 59, parameters = { mu = 0.3 } }"
 
 
@@ -49,20 +50,22 @@ class Zone:
             )
         return int(sp.floor(place))
 
-    def on_road(self, sites: int) -> range:
-        """Return its sites on a road of this many, or raise an `InputError` if it does not lie on that road."""
+    def fits(self, sites: int) -> bool:
+        """Return whether it lies on a road of this many sites."""
+        return 0 <= self._site(self.first, sites) <= self._site(self.last, sites) < sites
+
+    def on_road(self, sites: int, size_from: str | None = None) -> range:
+        """Return its sites on a road of this many, or raise an `InputError` that names what the size is from."""
         first = self._site(self.first, sites)
         last = self._site(self.last, sites)
         runs = f"zone {self.number} runs from site {first:,} to site {last:,}"
         if min(first, last) < 0 or max(first, last) >= sites:
             raise InputError(
                 f"{runs}, but a road of {sites:,} has the sites 0 to {sites - 1:,}; "
-                f'change {argument("sites")}, or write its ends as formulas such as "sites - 1"'
+                f'change {size_from or argument("sites")}, or write its ends as formulas such as "sites - 1"'
             )
         if first > last:
-            raise InputError(
-                f"{runs} on a road of {sites:,}, and so is empty; to pass the end of a ring, write two zones"
-            )
+            raise InputError(f"{runs} on a road of {sites:,}, and so is empty; {_TO_WRAP}")
         return range(first, last + 1)
 
     def to_dict(self) -> Meta:
@@ -91,10 +94,12 @@ def _read_zone(number: int, table: object, parameters: Names) -> Zone:
         raise InputError(f"{what}: {error}") from None
     if not values:
         raise InputError(f"{what} sets no parameter; give it one, as in {_EXAMPLE}")
-    zone = Zone(number, first, last, values)
-    if first.is_number and last.is_number:
-        zone.on_road(int(abs(first)) + int(abs(last)) + 2)  # what no road can mend is refused at once
-    return zone
+    # What no road can mend is refused at once.
+    if any(end.is_number and end.is_negative for end in (first, last)):
+        raise InputError(f'{what}: a site cannot be negative. They count from 0, and the last is "sites - 1"')
+    if first.is_number and last.is_number and (last - sp.floor(first)).is_negative:
+        raise InputError(f"{what} ends before it starts, and so is empty; {_TO_WRAP}")
+    return Zone(number, first, last, values)
 
 
 def read_zones(tables: object, parameters: Names) -> tuple[Zone, ...]:

@@ -14,14 +14,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from abtasep._support.errors import InputError, LimitError, quoted, unknown
+from abtasep._support.errors import InputError, LimitError, quoted, unknown, warn
 from abtasep.models.reading.characters import plain
 from abtasep.models.reading.toml_text import as_unicode
 
 # Room for a million lines of 100 characters. It stops a wrong path from being read whole.
 MAX_FILE_BYTES = 100_000_000
 
-_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes 1.8D+00
 _NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?:/{_DECIMAL}|\s*%)?")
 _WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 # What programs write where a value is missing. Such a field is a number gone wrong, and never a header or a name.
@@ -31,7 +31,7 @@ _NO_VALUE = re.compile(rf"[-+]?(?:nan|inf|infinity)|na|n/a|null|none|{_SPREADSHE
 _NO_CONTENT = re.compile(r"sep=.|```\w*", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?total|sum|mean|average|median", re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMENT = re.compile(rf"(?:^\s*(?!{_SPREADSHEET_ERROR})#|\s#\s).*")
+_COMMENT = re.compile(rf"(?:^|(?<=[\s\d]))(?!{_SPREADSHEET_ERROR})#.*")
 _IF_NO_SITE = ". If a line is for no site, put a # before it"
 _SPACES = " "
 # The first of these that a line holds separates its fields. Beside the first two, a comma can be a decimal comma.
@@ -119,6 +119,10 @@ def _rows_of(lines: dict[int, str], separator: str) -> list[_Row]:
     return [_Row(number, _fields_of(line, separator)) for number, line in lines.items()]
 
 
+def _counts_sites(fields: Sequence[str]) -> bool:
+    return any(all(field == str(site) for site, field in enumerate(fields, start)) for start in (0, 1))
+
+
 def _has_decimal_commas(rows: Sequence[_Row]) -> bool:
     """Whether lines that were cut at commas are really one column, of numbers such as 1,5."""
     header = rows[0].fields if any(map(_is_word, rows[0].fields)) else []
@@ -127,9 +131,7 @@ def _has_decimal_commas(rows: Sequence[_Row]) -> bool:
         return False
     if len(header) == 1 or any(len(row.fields) == 1 for row in body):
         return True
-    firsts = [row.fields[0] for row in body]
-    counts_sites = any(firsts == [str(site) for site in range(start, start + len(body))] for start in (0, 1))
-    if header or (counts_sites and len(body) > 2):
+    if header or (_counts_sites([row.fields[0] for row in body]) and len(body) > 2):
         return False
     line, fields = body[0]
     raise InputError(
@@ -175,13 +177,17 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 
 
 def _refuse_doubtful_header(rows: Sequence[_Row]) -> None:
-    """In "site,2019" above "0,1.8", the number may be a name."""
+    """In "site,2019" above "0,1.8", and in "0,1" above "AUG,1.8", a number may be the name of a column."""
     first, *others = rows
-    if (
-        _is_word(first.fields[0])
-        and len(first.fields) > 1
-        and all(_is_number(row.fields[0]) for row in others)
-    ):
+    if len(first.fields) == 1:
+        if first.fields == ["0"] and not any(row.fields == ["0"] for row in others):
+            warn(
+                f"in a file of rates, the 0 on line {first.line} is read as the first site's, and not as a header"
+            )
+        return
+    is_word = _is_word(first.fields[0])
+    is_unlike = all(_is_word(row.fields[0]) != is_word for row in others)
+    if is_unlike and (is_word or first.fields == list(map(str, range(len(first.fields))))):
         raise InputError(
             f"line {first.line} could be a header or the first site; put a # before it, or a header above it"
         )
@@ -206,11 +212,15 @@ def _refuse_ragged_rows(rows: Sequence[_Row]) -> None:
 
 
 def _last_numeric_column(rows: Sequence[_Row]) -> int:
-    """One number makes a column numeric. So a gap in it is reported, and no other column is taken in its place."""
-    for column in reversed(range(max(len(row.fields) for row in rows))):
+    """The column that is meant. Where its values are faulty they must be reported, and no other column taken.
+
+    So one number makes a column numeric, and one that only counts the sites is taken only if it is the last.
+    """
+    last = max(len(row.fields) for row in rows) - 1
+    for column in range(last, -1, -1):
         fields = [row.fields[column] for row in rows if column < len(row.fields)]
-        if any(map(_is_number, fields)) or all(map(_is_value, fields)):
-            return column
+        if any(map(_is_number, fields)) or all(field and not _is_word(field) for field in fields):
+            return last if _counts_sites(fields) else column
     raise InputError("the file holds no numbers")
 
 
@@ -230,7 +240,7 @@ def _field_at(row: _Row, column: int) -> Field:
         return Field(row.line, text.replace(",", "."))
     if not _NUMBER.fullmatch(text):
         raise InputError(f"line {row.line}: {quoted(text)} is not a number{_IF_NO_SITE}")
-    return Field(row.line, text)
+    return Field(row.line, text.lower().replace("d", "e"))
 
 
 def _along(row: _Row) -> list[Field]:
@@ -240,7 +250,7 @@ def _along(row: _Row) -> list[Field]:
     return [_field_at(row, column) for column in range(first, last)]
 
 
-def read_column(path: Path, column: int | str | None = None) -> list[Field]:
+def read_column(path: Path, column: int | str | None, most_values: int) -> list[Field]:
     """Return the values in one column of a file, as text.
 
     `column` is its number, counted from 1, or its name in the header. The default is the last column of numbers.
@@ -249,6 +259,9 @@ def read_column(path: Path, column: int | str | None = None) -> list[Field]:
     lines = _lines_of(_text_of(path))
     if not lines:
         raise InputError("the file holds no numbers")
+    # Cutting so many lines up would take seconds. Those that end in a digit are near enough to the count of values.
+    if sum(line[-1].isdigit() for line in lines.values()) > most_values or len(lines) > 2 * most_values:
+        raise LimitError(f"the file has {len(lines):,} lines, and a list can have {most_values:,} values")
     separator = _separator_of(lines[max(lines)])
     rows = _rows_of(lines, separator)
     if column is None and separator == "," and _has_decimal_commas(rows):

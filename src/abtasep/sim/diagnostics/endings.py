@@ -171,7 +171,7 @@ def _closed_bond_warning(site: int) -> str:
 def _chance_order_warning() -> str:
     return (
         "the kinds of car keep the random order in which they start, and on this road the flow may depend on it: "
-        f"the error does not allow for that; give a configuration as {argument('start')} to fix the order"
+        f"the error does not allow for that; to fix the order, give `simulate` a configuration as {argument('start')}"
     )
 
 

@@ -65,7 +65,7 @@ def test_long_names_and_stars_are_read_back():
         (plain({"AO -> OA": "sqrt(w)"}, parameters={"w": [1, -1]}), "at site 1 is not a finite real"),
         (plain({"AO -> OA": "v*w"}, parameters={"v": [1, 2], "w": [1, 2, 3]}), "v has 2 and w has 3"),
         (zoned(5, 2), "is empty"),
-        (zoned(-3, 2), "from site -3"),
+        (zoned(-3, 2), "cannot be negative"),
         (zoned("length", 2), "zone 1: from: unknown"),
         (zoned(1, 2, {}), "sets no parameter"),
         (zoned(1, 2, {"nu": 1}), "zone 1: unknown parameter 'nu'"),
@@ -94,6 +94,11 @@ def test_a_list_gives_the_size_of_the_road(values):
     system = road("tasep", {"mu": values}, cars=1)
     assert system.sites == 3
     assert system.model.parameters["mu"] == [1, Fraction(1, 2), 2]
+
+
+def test_a_longer_list_makes_room_for_a_zone():
+    too_short = ab.load_model(lattice(zoned(40, 59)), {"mu": [1, 2]})
+    assert road(too_short, {"mu": np.ones(60)}, cars=1).placed[0].rates.sum() == 50
 
 
 def test_a_number_takes_the_place_of_a_list():
@@ -125,6 +130,10 @@ def test_a_file_is_found_beside_its_model_and_its_values_are_stored(tmp_path, mo
         ("tasep", {"mu": [1, 2, 3]}, {"sites": 5, "cars": 1}, "has 3 values.* has 5 sites"),
         ("tasep", {"mu": [1, 2, 3]}, {"start": "AOOO"}, "has 3 values.* has 4 sites"),
         ("tasep", {"mu": "1,5"}, {"sites": 2, "cars": 1}, "decimal comma"),
+        ("tasep", {"mu": "1,2,3"}, {"cars": 1}, "put the list in brackets"),
+        ("tasep", {"mu": __file__}, {"cars": 1}, "write mu=@"),
+        (lattice(zoned(40, 59)), {"mu": [1, 2]}, {"cars": 1}, "change the number of values of mu"),
+        ("trucks", {}, {"sites": 9, "cars": 5, "mix": "S=0:1:3"}, "must be one number"),
         ("mm1", {"mu": [1, 2]}, {}, "a queue takes one number"),
         ("long-cars", {}, {"sites": 3, "cars": 1}, "shorter than the widest rule, which has 4"),
         (lattice(zoned(40, 59)), {}, {"sites": 50, "cars": 1}, "to site 59, but a road of 50"),

@@ -41,6 +41,8 @@ SAVED = {
     "names last": "1.8,AUG\n1.5,GCU\n2,AAA\n1.4,UAA\n",
     "blank lines": "\n\n1.8\n\n1.5\n  \n2\n1.4\n\n\n",
     "copied from a page": "```csv\nAUG,1.8\nGCU,1.5\nAAA,2\nUAA,1.4\n```\n",
+    "comments with no space": "1.8 #codon 1\n1.5# codon 2\n2 #3\n1.4\n",
+    "from Fortran": "1 1.8D+00\n2 1.5D+00\n3 2.0d0\n4 0.14D+01\n",
     "comments": "# made by a script\n1.8 # fast\n1.5\n#2.5\n2\n1.4\n",
     "commas": "site,codon,rate\n0,AUG,1.8\n1,GCU,1.5\n2,AAA,2\n3,UAA,1.4\n",
     "commas and spaces": "0, 1.8\n1, 1.5\n2, 2\n3, 1.4\n",
@@ -88,6 +90,11 @@ def test_whole_numbers_beside_their_sites_are_two_columns(read):
         ("#DIV/0!\n1.5\n2\n", "line 1: '#DIV/0!' is not a number"),
         ("about 1.8\n1.5\n2\n", "line 1 could be a header or the first site"),
         ("AUG,1.8\nGCU,1.5\nTotal,3.3\n", "line 3 is called 'Total'"),
+        ("site,rate\n1,1.8±0.1\n2,1.5±0.1\n", "line 2: '1.8±0.1' is not a number"),
+        ("site,rate\n1,\n2,\n3,\n", "line 2 has no value in column 2"),
+        ("0,np.float64(1.8)\n1,np.float64(1.5)\n", "line 1: 'np.float64"),
+        ("0,1\nAUG,1.8\nAAA,1.5\n", "line 1 could be a header or the first site"),
+        pytest.param("1\n" * 1_000_001, "a list can have 1,000,000", id="too long"),
         ("nan\n1.5\n2\n", "line 1: 'nan' is not a number"),
         ("0,#DIV/0!\n1,1.5\n2,2.5\n", "line 1: '#DIV/0!' is not a number"),
         ("0,1.8\n1,\n2,2\n3,1.4\n", "line 2 has no value in column 2"),
@@ -108,6 +115,11 @@ def test_whole_numbers_beside_their_sites_are_two_columns(read):
 def test_a_fault_is_named_with_its_line(read, content, cause):
     with pytest.raises(ab.InputError, match=cause):
         read(content)
+
+
+def test_a_lone_first_zero_may_be_a_header(read):
+    with pytest.warns(ab.InputWarning, match="not as a header"):
+        assert read("0\n1.5\n2\n") == [0, Fraction(3, 2), 2]
 
 
 def test_a_column_that_is_not_there_is_named(read):
