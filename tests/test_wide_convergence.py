@@ -119,3 +119,26 @@ def test_a_rule_of_one_site_in_a_hundred_or_of_a_rare_pattern_sets_a_slow_clock(
     assert turnover(in_a_zone) == pytest.approx(100)
     assert turnover(kinds(HOPS | {"FFFFF -> FFFFS": 1})) == pytest.approx(1000, rel=0.2)
     assert turnover(kinds(HOPS | {"FFFFF -> FFFFS": 1, "S -> F": 1})) == 1
+
+
+@pytest.mark.parametrize(("way_out", "is_trap"), [("OA -> OO", True), ("A -> O", False)])
+def test_an_open_road_that_can_fill_for_good_is_not_converged(way_out, is_trap):
+    road = ab.LatticeModel(
+        cars=["A"],
+        holes=["O"],
+        rules={"AO -> OA": 1, "OA -> AO": 1},
+        left={"O -> A": 0.01},
+        right={way_out: 1},
+    )
+    run = ab.simulate(road, sites=12, time=50_000, burn_in=1_000, rng=1)
+    assert (run.converged, any("once it is full" in warning for warning in run.warnings)) == (
+        not is_trap,
+        is_trap,
+    )
+
+
+def test_no_conserved_kind_is_thought_to_die_out():
+    hops = {"AO -> OA": 1, "BO -> OB": 0.3, "CO -> OC": 0.8, "DO -> OD": 0.1}
+    switches = {"BO -> AO": 0.5, "A -> B": 0.2, "C -> D": 0.3, "D -> C": 0.4}
+    two_kinds = ab.LatticeModel(cars=list("ABCD"), holes=["O"], rules=hops | switches)
+    assert ab.simulate(two_kinds, start="AOCOBOO", time=50_000, burn_in=500, rng=1).converged

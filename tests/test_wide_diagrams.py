@@ -169,7 +169,7 @@ def test_a_bare_diagram_takes_the_methods_that_apply(model, options, methods):
         ("fd bottleneck --method refined", "the value of mu changes; use simulation"),
         (
             "fd trucks --mix S=0.2 --method jam",
-            "takes no mixture of kinds of car; use simulation or exact or",
+            "one density of cars; use simulation or exact or product-form",
         ),
         ("fd trucks --cars F=2,S=1 --density 0.5", "either --cars or --density"),
         ("fd tasep --mix A=1", "one species of car"),

@@ -24,6 +24,7 @@ from abtasep.methods.diagram.theories import (
     Jam,
     ProductForm,
     Refined,
+    applies,
     default_theories,
 )
 from abtasep.models.expressions import whole_number
@@ -216,9 +217,14 @@ def _ready(name: str, model: AnyModel, settings: Settings) -> Method:
             )
         require_uniform(model, f"the method {name!r}")
     if settings.mix and not method.takes_mix:
+        usable = [
+            other
+            for other in _METHODS
+            if other.takes_mix and (other.is_finite or applies(other, model, settings))
+        ]
         raise InputError(
-            f"the method {name!r} takes no mixture of kinds of car; "
-            f"use {_names_of(other for other in _METHODS if other.takes_mix)}"
+            f"the method {name!r} takes no mixture of kinds of car, since it knows only one density of cars; "
+            f"use {_names_of(usable)}"
         )
     return method(model, settings)
 

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from abtasep._support.errors import InputError
-from abtasep.methods.diagram.method import DiagramPoint, Settings, Theory
+from abtasep.methods.diagram.method import DiagramPoint, Method, Settings, Theory
 from abtasep.methods.exact.limits import Numbers
 from abtasep.methods.exact.solution import solve
 from abtasep.methods.refined.theory import RefinedTheory
@@ -56,6 +56,18 @@ class ProductForm(Theory):
         self._rings: dict[frozenset[tuple[str, Fraction]], LargeRing | MixedRing] = {}
         self._ring_of(self.settings.mix)
 
+    def _large_ring(self) -> LargeRing:
+        queue = self._queue()
+        try:
+            return LargeRing(queue, self.settings.digits)
+        except InputError as error:
+            if isinstance(self.model, QueueModel):
+                raise
+            raise type(error)(
+                f"the method {self.name!r} takes this road as a ring of queues, whose lengths n are its gaps, "
+                f"but {error}"
+            ) from None
+
     def _mixed_ring(self, mix: Mix) -> MixedRing:
         try:
             queues = queues_of_kinds(load_lattice(self.model, None, "a mixture"))
@@ -66,9 +78,7 @@ class ProductForm(Theory):
     def _ring_of(self, mix: Mix | None) -> LargeRing | MixedRing:
         key = frozenset((mix or {}).items())
         if key not in self._rings:
-            self._rings[key] = (
-                self._mixed_ring(mix) if mix else LargeRing(self._queue(), self.settings.digits)
-            )
+            self._rings[key] = self._mixed_ring(mix) if mix else self._large_ring()
         return self._rings[key]
 
     def point(self, system: System) -> DiagramPoint:
@@ -141,7 +151,8 @@ class Refined(Theory):
         return DiagramPoint.from_columns(self._theory.diagram(fixed_density(system)))
 
 
-def _applies(theory: type[Theory], model: AnyModel, settings: Settings) -> bool:
+def applies(theory: type[Method], model: AnyModel, settings: Settings) -> bool:
+    """Return whether `theory` can be made ready for `model`."""
     try:
         theory(model, settings)
     except InputError:
@@ -160,4 +171,4 @@ def default_theories(model: AnyModel, mix: Mix | None = None) -> list[str]:
     if rules.fits_bonds and not mix:
         return [Jam.name, Refined.name] if has_two_speeds else [Refined.name]
     best_first = [theory for theory in (Refined, ProductForm, Hydro) if theory.takes_mix or not mix]
-    return next(([theory.name] for theory in best_first if _applies(theory, model, Settings(mix=mix))), [])
+    return next(([theory.name] for theory in best_first if applies(theory, model, Settings(mix=mix))), [])

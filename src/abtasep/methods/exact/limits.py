@@ -63,7 +63,8 @@ def symbolic_limit(symbols: int, current: bool) -> Limit:
     if current and symbols > 1:
         states //= 2
     return Limit(
-        states, f"a formula in {symbols} symbols (set some with {argument('parameters')} to go further)"
+        states,
+        f"a formula in {symbols} symbol{'s' * (symbols != 1)} (set some with {argument('parameters')} to go further)",
     )
 
 

@@ -14,9 +14,8 @@ from abtasep.numeric.queues.rings.finite_ring import has_product_law
 
 Source: TypeAlias = ChainObservables | ProductObservables | MappedObservables
 
-_QUICK_STATES = (
-    5_000  # a chain of this size takes about as long as the mapping to queues and its product form
-)
+# A chain of this size takes about as long as the mapping to queues and its product form.
+_QUICK_STATES = 5_000
 
 
 def chain_observables(problem: ExactChain) -> ChainObservables:

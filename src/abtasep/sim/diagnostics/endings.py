@@ -47,6 +47,10 @@ _WILL_STOP = (
     "small rings of this density always come to a standstill, for want of the room or company that the rules need: "
     "this flow may last long, but it is probably not the steady one, which would be 0"
 )
+_CAN_FILL = (
+    "no rule can empty this road once it is full of cars: this flow may last long, but it is probably not the steady "
+    "one, which would be 0"
+)
 
 # Replicas are grouped by the moves left to them, and each two groups cost a null space. This bounds that work;
 # a difference among further groups is missed.
@@ -83,6 +87,8 @@ class Ending:
         Some queue is in a state that it will leave for good, or a species is left that small rings lose for good.
     will_stop
         Small rings of its density stop from every start.
+    can_fill
+        It is an open road that can become full, and would stay so.
     closed_bond
         A site from which no car can cross to the next, where that leaves no steady flow anywhere.
     has_chance_order
@@ -99,6 +105,7 @@ class Ending:
     had_a_choice: bool = False
     is_in_transit: bool = False
     will_stop: bool = False
+    can_fill: bool = False
     closed_bond: int | None = None
     has_chance_order: bool = False
     queued: float = field(default=0.0, compare=False)
@@ -192,6 +199,8 @@ def ending_warnings(endings: Sequence[Ending]) -> list[str]:
         warnings.append(_BY_CHANCE)
     elif any(ending.will_stop for ending in endings):
         warnings.append(_WILL_STOP)
+    elif any(ending.can_fill for ending in endings):
+        warnings.append(_CAN_FILL)
     elif any(ending.is_in_transit for ending in endings):
         warnings.append(_IN_TRANSIT)
     elif any(ending.has_chance_order for ending in endings):

@@ -1,19 +1,20 @@
 """Whether the random order in which kinds of car start can affect the flow.
 
-Kinds that cannot pass keep their order round the ring, so each order is a closed class. If a car only steps forward
-into its own gap, at a rate that depends on nothing but that gap and its species, the gaps are a zero-range process.
-Their law is then a product over the cars, and all orders have one flow. Nothing is claimed for other models.
+Kinds that cannot pass keep their order round the ring, so each order is a closed class. If the cars map to queues
+of one phase each, the gaps are a zero-range process. Their law is then a product over the cars, and all orders have one
+flow. Nothing more is claimed here: for several phases that takes partial balance, which the simulator does not know.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import combinations
 
-import sympy as sp
-
-from abtasep.models.lattices.conservation import Offspring, needed_species, trimmed
+from abtasep._support.errors import InputError
+from abtasep.models.lattices.conservation import Offspring, needed_species
 from abtasep.models.lattices.kinds import Kind, kinds_of
-from abtasep.models.lattices.moves import ANY, Move, MoveSet, Pattern
+from abtasep.models.lattices.model import LatticeModel
+from abtasep.models.lattices.moves import ANY, Move, Pattern
+from abtasep.models.mappings import queues_of_kinds
 from abtasep.models.system import LatticeSystem
 
 
@@ -47,21 +48,15 @@ def _has_several_orders(counts: Counter[Kind], passing: set[frozenset[Kind]]) ->
     )
 
 
-def _see_only_their_gaps(rules: MoveSet, moves: Sequence[Move], cars: Collection[int]) -> bool:
-    """Whether each move takes one car a site forward, at a rate that its species and its gap decide."""
-    hole = rules.cars
-    # Where a pattern ends on the next car, by the rest of the pattern and then by that car's species.
-    rates: dict[Pattern, dict[int, sp.Expr]] = defaultdict(lambda: dict.fromkeys(cars, sp.S.Zero))
-    for move in moves:
-        before = trimmed(move.before)
-        car, *ahead = before
-        if rules.varies(move) or car not in cars or trimmed(move.after) != (hole, car, *ahead[1:]):
-            return False
-        if ahead[-1] in cars:
-            rates[before[:-1]][ahead.pop()] += move.rate
-        if set(ahead) != {hole}:
-            return False
-    return all(len(set(by_next_car.values())) == 1 for by_next_car in rates.values())
+def _is_zero_range(model: LatticeModel, kinds: Collection[Kind]) -> bool:
+    """Whether the cars of these `kinds` are queues with one phase each."""
+    if any(len(kind) > 1 for kind in kinds):
+        return False
+    try:
+        queues_of_kinds(model)
+    except InputError:
+        return False
+    return True
 
 
 def order_may_matter(system: LatticeSystem) -> bool:
@@ -76,4 +71,4 @@ def order_may_matter(system: LatticeSystem) -> bool:
     moves = [move for move in rules.moves if needed_species(rules, move) <= reachable]
     if not _has_several_orders(counts, _passing_pairs(moves, list(counts))):
         return False
-    return not _see_only_their_gaps(rules, moves, [car for car in reachable if car < rules.cars])
+    return not _is_zero_range(system.model, counts)

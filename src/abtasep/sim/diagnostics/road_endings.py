@@ -18,6 +18,7 @@ import numpy as np
 
 from abtasep._support.types import Flags, Integers
 from abtasep.models.lattices.conservation import Offspring, is_hop, needed_species, smallest_families
+from abtasep.models.lattices.kinds import kinds_of
 from abtasep.models.lattices.moves import ANY, Move, MoveSet, Pattern
 from abtasep.models.lattices.wall import moves_with_wall
 from abtasep.sim.diagnostics.endings import Change, Ending, ring_fingerprint
@@ -90,15 +91,21 @@ def _leaves_a_choice(rules: MoveSet, present: set[int]) -> bool:
     """Whether a ring that starts with the species `present` could be left with one family of species, or with another.
 
     A *family* is all that can arise from one species of car and one of hole. A ring that has come down to a smallest
-    family stays in it. It may get there if each species from outside that family can be used up.
+    family stays in it. It may get there if each species from outside that family can be used up; but
+    never if that would be the end of a conserved kind of car.
     """
+    kinds = [kind for kind in kinds_of(rules) if present.intersection(kind)]
     reachable = Offspring(rules).of(present)
     can_be_used_up: set[int] = set()
     for move in rules.moves:
         if needed_species(rules, move) <= reachable:
             can_be_used_up |= move.used_up
     smallest = smallest_families(rules, reachable)
-    within_reach = [family for family in smallest if present - family <= can_be_used_up]
+    within_reach = [
+        family
+        for family in smallest
+        if present - family <= can_be_used_up and all(family.intersection(kind) for kind in kinds)
+    ]
     return len(within_reach) > 1
 
 

@@ -7,14 +7,14 @@ no car can ever hop again.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from abtasep._support.types import Flags
 from abtasep.models.lattices.conservation import is_hop
 from abtasep.models.lattices.kinds import kinds_of
-from abtasep.models.lattices.moves import EVERYWHERE, Move
+from abtasep.models.lattices.moves import ANY, EVERYWHERE, Move
 from abtasep.models.lattices.patterns import matches
 from abtasep.models.lattices.rate_signs import without_idle_moves
 from abtasep.models.small_rings import dying_species, small_lattices_must_stop, small_lattices_split
@@ -82,6 +82,20 @@ def _closed_bond(system: LatticeSystem) -> int | None:
     return bonds[closed[0]] if len(closed) else None
 
 
+def _can_fill_for_good(system: LatticeSystem) -> bool:
+    """Whether some move can leave an open road full of one species of car, on which nothing more can happen."""
+    rules = system.rules
+    if not rules.is_open:
+        return False
+    acting = [placed for placed in system.placed if placed.rates.any()]
+    for car in range(rules.cars):
+        if any({car, ANY}.issuperset(placed.move.after) for placed in acting):
+            holds = partial(np.equal, np.full(system.sites, car, np.uint8))
+            if not any((matches(placed, holds, True) & (placed.rates > 0)).any() for placed in acting):
+                return True
+    return False
+
+
 def _has_rival_bottlenecks(system: LatticeSystem) -> bool:
     """Whether the rates change in more places than at the edges of one zone."""
     is_edge = np.zeros(system.sites, bool)
@@ -123,6 +137,7 @@ class SiteEndings:
         may_split = system.spelled_start == "uniform" and small_lattices_split(rules, *size)
         self._by_pairs = RoadEndings(rules, present, may_split, dying_species(rules, *size))
         self._will_stop = small_lattices_must_stop(rules, *size)
+        self._can_fill = _can_fill_for_good(system)
         self._closed_bond = _closed_bond(system)
         self._has_chance_order = order_may_matter(system)
         kinds = sum(not present.isdisjoint(kind) for kind in kinds_of(rules))
@@ -135,6 +150,7 @@ class SiteEndings:
         ending = replace(
             self._by_pairs.of(state, is_compared),
             will_stop=self._will_stop,
+            can_fill=self._can_fill,
             closed_bond=self._closed_bond,
             has_chance_order=self._has_chance_order,
             queued=_queued(road < rules.cars) if self._queues_compete else 0.0,
