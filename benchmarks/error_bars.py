@@ -161,7 +161,7 @@ def open_tasep_flow(sites, alpha=1, beta=1):
 
 
 def true_flow(road, model):
-    if road.model == "tasep":
+    if road.model == "tasep" and np.ndim(road.parameters.get("mu")) == 0:
         rate = road.parameters.get("mu", 1)
         return rate * road.cars * (road.sites - road.cars) / (road.sites * (road.sites - 1))
     if road.model == "open-tasep":
