@@ -134,9 +134,7 @@ def test_the_command_waits_for_a_whole_curve(words, command, a_second_a_point, m
 
 
 def test_a_live_point_has_every_digit_of_its_free_flow(monkeypatch):
-    monkeypatch.setattr(
-        RefinedTheory, "_best_estimate", lambda *_: Estimate(13.6, 0.05, 3, free_flow=14.9876)
-    )
+    monkeypatch.setattr(RefinedTheory, "_estimate", lambda *_: Estimate(13.6, 0.05, 3, free_flow=14.9876))
     runner = Runner(ab.load_model("abtasep"), ["refined"], Settings())
     assert curves._computed(runner, Task("refined", None, None), 0.25).free_flow == 14.9876
     assert "free_flow" not in ab.fundamental_diagram(method="refined", density=0.25).to_json()

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 
@@ -83,7 +84,9 @@ class ModelTheory:
         else:
             self.queue = QueueTheory(model)
             self.results = self.queue.results
-        self.composition = composition_of(model, mix=mix, symbolic=True)
+        composition = composition_of(model, mix=mix, symbolic=True)
+        # Its warning need not advise a mix, since the note goes on to treat any.
+        self.composition = replace(composition, kinds=()) if composition else None
         if self.composition and not mix:
             self.results = {"composition": self.composition.warning, **self.results}
 
