@@ -132,13 +132,14 @@ class LatticeSystem(System):
     @cached_property
     def kinds_shown(self) -> dict[str, Kind]:
         kinds = named_kinds(self.model, self.rules)
-        if len(kinds) == 1 or (self.counts is None and self.configuration is None):
-            return {}
-        if self.counts is None and self.configuration is not None:
+        if self.counts is not None:
+            mixed = len(kinds)
+        elif self.configuration is not None:
             present = set(np.flatnonzero(np.bincount(self.configuration)).tolist())
-            if sum(not present.isdisjoint(kind) for kind in kinds.values()) < 2:
-                return {}
-        return kinds
+            mixed = sum(not present.isdisjoint(kind) for kind in kinds.values())
+        else:
+            return {}
+        return kinds if mixed > 1 else {}
 
     @property
     def fixed_cars(self) -> int | None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from abtasep._support.errors import InputError
 from abtasep._support.storage import Store, digest
-from abtasep._support.types import Meta, NumberLike, Parameters, PathLike
+from abtasep._support.types import CarsLike, Meta, MixLike, NumberLike, Parameters, PathLike
 from abtasep._support.wording import argument, worded
 from abtasep._support.words import find_word
 from abtasep._support.workers import run_steps
@@ -113,9 +113,9 @@ def simulate(
     parameters: Parameters | None = None,
     *,
     sites: NumberLike | None = None,
-    cars: NumberLike | Mapping[str, NumberLike] | None = None,
+    cars: CarsLike | None = None,
     density: NumberLike | None = None,
-    mix: Mapping[str, NumberLike] | str | None = None,
+    mix: MixLike | None = None,
     time: NumberLike | None = None,
     burn_in: NumberLike | None = None,
     replicas: NumberLike = 1,

@@ -112,10 +112,10 @@ def read_traffic(model: AnyModel, density: object, cars: object, mix: object) ->
 
 def default_sites(methods: Sequence[str], model: AnyModel) -> int:
     """Return the size of the finite roads, for a user who gives none."""
+    usual = DEFAULT_EXACT_SITES if Exact.name in methods else DEFAULT_SITES
     if not isinstance(model, LatticeModel):
-        return DEFAULT_EXACT_SITES if Exact.name in methods else DEFAULT_SITES
-    usual = max(DEFAULT_EXACT_SITES, fewest_sites(model)) if Exact.name in methods else DEFAULT_SITES
-    return model._listed_sites or usual
+        return usual
+    return model._listed_sites or max(usual, fewest_sites(model))
 
 
 class Task(NamedTuple):
@@ -180,12 +180,10 @@ def plan(
     lines = []
     for name in methods:
         shown = task(name, asked if keeps_density and not METHODS[name].is_finite else on_ring)
-        is_compared = reference and name != reference
-        lines.append(
-            Line(
-                shown, (task(name, on_ring), task(reference, on_ring)) if reference and is_compared else None
-            )
-        )
+        comparison = None
+        if reference and name != reference:
+            comparison = (task(name, on_ring), task(reference, on_ring))
+        lines.append(Line(shown, comparison))
     return lines
 
 

@@ -32,7 +32,6 @@ class Sites(NamedTuple):
 
 EVERYWHERE = Sites(0, -1)
 LEFT_END = Sites(0, 0)
-RIGHT_END = Sites(-1, -1)
 
 
 class Move(NamedTuple):
